@@ -1,0 +1,133 @@
+"""The loops over ellipse × angle. Each holds one ray's float32 radii at a time, in a buffer that stays in cache."""
+
+import math
+
+import numpy as np
+
+from contourkit.jit import kernel
+
+SHARES = 256  # a radius is split between two bins in whole shares, so that sums are exact in any order
+
+
+@kernel
+def ray_terms(ellipses: np.ndarray, center: np.ndarray, frame: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Six numbers ``(6, m)`` for each ellipse that encloses `center`, and which ellipses those are.
+
+    The point ``center + r * frame @ d`` is on the ellipse where ``|P d|² r² + 2 (l · d) r = 1``. The rows are the
+    four entries of P and the two of l.
+    """
+    terms, encloses, m = np.empty((6, len(ellipses)), np.float32), np.empty(len(ellipses), np.bool_), 0
+    for i in range(len(ellipses)):
+        a, b, cos, sin = ellipses[i, 2], ellipses[i, 3], math.cos(ellipses[i, 4]), math.sin(ellipses[i, 4])
+        dx, dy = center[0] - ellipses[i, 0], center[1] - ellipses[i, 1]
+        u, v = (dx * cos + dy * sin) / a, (dy * cos - dx * sin) / b
+        room = 1 - u * u - v * v
+        encloses[i] = room > 1e-12
+        if encloses[i]:
+            root = math.sqrt(room)
+            for k in range(2):
+                du, dv = (frame[0, k] * cos + frame[1, k] * sin) / a, (frame[1, k] * cos - frame[0, k] * sin) / b
+                terms[k, m], terms[2 + k, m], terms[4 + k, m] = du / root, dv / root, (u * du + v * dv) / room
+            m += 1
+    return terms[:, :m].copy(), encloses
+
+
+@kernel
+def cast(terms: np.ndarray, angle: float, radii: np.ndarray) -> None:
+    """Fill `radii` with where one ray leaves each ellipse."""
+    c, s = np.float32(math.cos(angle)), np.float32(math.sin(angle))
+    one, least, most = np.float32(1), np.float32(1e-30), np.float32(1e30)
+    p0, p1, p2, p3, l0, l1 = terms[0], terms[1], terms[2], terms[3], terms[4], terms[5]
+    for i in range(len(radii)):
+        u, v, linear = p0[i] * c + p1[i] * s, p2[i] * c + p3[i] * s, l0[i] * c + l1[i] * s
+        square = u * u + v * v
+        both = np.sqrt(linear * linear + square) + abs(linear)
+        # Of the two forms of the positive root, take the one that does not cancel.
+        radius = (one if linear > 0 else both) / (both if linear > 0 else square)
+        radius = radius if radius < most else most
+        radii[i] = radius if radius > least else least
+
+
+@kernel
+def _count_up_to(keys: np.ndarray, limit: np.int32) -> np.int32:
+    count = np.int32(0)
+    for i in range(len(keys)):
+        count = np.int32(count + np.int32(keys[i] <= limit))
+    return count
+
+
+@kernel
+def _middle_pair(keys: np.ndarray, guess: int) -> tuple[np.int32, np.int32]:
+    """The two middle values of positive integers, by bisection. Counting vectorises; partitioning does not."""
+    half, low, high, step = (len(keys) + 1) // 2, 0, 2**31 - 1, 0
+    while low < high:
+        probe = guess + (2 * step - 1) * 2**17  # first try 1% either side of the last ray's median
+        if step > 1 or not low <= probe < high:
+            probe = (low + high) // 2
+        count, step = _count_up_to(keys, np.int32(probe)), step + 1
+        if count >= half:
+            high = probe
+        if count <= half:
+            low = probe if count == half else probe + 1
+    split, lower, upper = np.int32(low), np.int32(0), np.int32(2**31 - 1)
+    for i in range(len(keys)):
+        lower = max(lower, keys[i] if keys[i] <= split else np.int32(0))
+        upper = min(upper, keys[i] if keys[i] > split else np.int32(2**31 - 1))
+    return lower, lower if len(keys) % 2 or _count_up_to(keys, split) > half else upper
+
+
+@kernel
+def middle_radii(terms: np.ndarray, angles: np.ndarray) -> np.ndarray:
+    """The two middle radii ``(n_angles, 2)`` on each ray; they are the same for an odd count."""
+    radii, pairs, guess = np.empty(terms.shape[1], np.float32), np.empty((len(angles), 2), np.int32), 0
+    keys = radii.view(np.int32)  # positive floats are ordered like their bits
+    for j in range(len(angles)):
+        cast(terms, angles[j], radii)
+        pairs[j, 0], pairs[j, 1] = _middle_pair(keys, guess)
+        guess = pairs[j, 0]
+    return pairs.view(np.float32)
+
+
+@kernel
+def add_to_bins(radii: np.ndarray, start: float, step: float, counts: np.ndarray) -> None:
+    """Linear binning onto ``start + step * arange(len(counts))``. Radii off the grid, and NaN, are left out."""
+    bins = len(counts) - 1
+    origin, scale, end = np.float32(start), np.float32(SHARES / step), np.float32(bins * SHARES)
+    places = np.empty(len(radii), np.uint32)
+    for i in range(len(radii)):
+        place = (radii[i] - origin) * scale + np.float32(0.5)
+        places[i] = np.int32(place if (place >= 0) & (place < end) else end)
+    # One write per radius: the high bits of a cell count radii, and the low bits sum their shares of the next bin.
+    packed = np.zeros(bins + 1, np.int64)
+    for i in range(len(radii)):
+        packed[places[i] // np.uint32(SHARES)] += 2**35 + places[i] % np.uint32(SHARES)
+    for k in range(bins):
+        onward = packed[k] & (2**35 - 1)
+        counts[k] += (packed[k] >> 35) * SHARES - onward
+        counts[k + 1] += onward
+
+
+@kernel
+def bin_radii(terms: np.ndarray, angles: np.ndarray, starts: np.ndarray, step: float, bins: int) -> np.ndarray:
+    """A histogram ``(n_angles, bins)`` of each ray, whose grid begins at its own entry of `starts`."""
+    radii, counts = np.empty(terms.shape[1], np.float32), np.zeros((len(angles), bins), np.int64)
+    for j in range(len(angles)):
+        cast(terms, angles[j], radii)
+        add_to_bins(radii, starts[j], step, counts[j])
+    return counts
+
+
+@kernel
+def convolve_rows(counts: np.ndarray, taps: np.ndarray) -> np.ndarray:
+    """Each row convolved with an odd number of symmetric float32 `taps`, with zeros beyond its ends."""
+    bins, reach = counts.shape[1], len(taps) // 2
+    padded, out = np.zeros(bins + 2 * reach, np.float32), np.zeros(counts.shape, np.float32)
+    for j in range(len(counts)):
+        row = out[j]
+        for i in range(bins):
+            padded[reach + i] = counts[j, i]
+        for k in range(len(taps)):
+            shifted, tap = padded[k:], taps[k]
+            for i in range(bins):
+                row[i] += tap * shifted[i]
+    return out

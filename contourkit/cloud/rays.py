@@ -1,0 +1,127 @@
+"""Section 2.2: rays from the median centre, and the median radius on each."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+
+from contourkit.cloud import kernels
+from contourkit.cloud.sampling import HEAD, Cloud
+from contourkit.cloud.selection import medians, middle
+from contourkit.errors import FitError
+from contourkit.geometry.ellipse import turn, unit_vectors
+
+THIN = 8  # past this ratio of axes, evenly spaced rays would miss the tips
+
+
+@dataclass(frozen=True)
+class Fan:
+    """Where the rays go: radius ``r`` on the ray at `angle` is the point ``center + r * frame @ (cos, sin)``.
+
+    `frame` is the typical radius times the identity, which keeps radii near 1 and safe in float32. For a thin
+    cloud it also stretches, so that the rays spread evenly along the outline.
+    """
+
+    center: np.ndarray
+    frame: np.ndarray
+    angles: np.ndarray
+
+    @classmethod
+    def through(cls, cloud: Cloud, n_angles: int) -> "Fan":
+        frame = _typical_frame(cloud.head[:1000])
+        return cls(medians(cloud, _centers), frame, turn(n_angles))
+
+    @property
+    def unit(self) -> float:
+        """The length, in the points' units, of a radius of 1 (its geometric mean when stretched)."""
+        return float(np.sqrt(self.frame[0, 0] * self.frame[1, 1]))
+
+    @cached_property
+    def vectors(self) -> np.ndarray:
+        return unit_vectors(self.angles) @ self.frame.T
+
+    def vertices(self, radii: np.ndarray) -> np.ndarray:
+        return self.center + radii[:, None] * self.vectors
+
+    def terms(self, ellipses: np.ndarray) -> np.ndarray:
+        return kernels.ray_terms(ellipses, self.center, self.frame)[0]
+
+    def each_ray(self, ellipses: np.ndarray) -> Iterator[np.ndarray]:
+        """The radii of the enclosing ellipses, one ray at a time."""
+        return _cast_each(self.terms(ellipses), self.angles)
+
+    def histogram(self, starts: np.ndarray, step: float, bins: int, ellipses: np.ndarray) -> np.ndarray:
+        return kernels.bin_radii(self.terms(ellipses), self.angles, starts, step, bins)
+
+
+def _centers(ellipses: np.ndarray) -> np.ndarray:
+    return ellipses.T[:2]
+
+
+def _cast_each(terms: np.ndarray, angles: np.ndarray) -> Iterator[np.ndarray]:
+    for angle in angles:
+        radii = np.empty(terms.shape[1], np.float32)
+        kernels.cast(terms, angle, radii)
+        yield radii
+
+
+def _typical_frame(ellipses: np.ndarray) -> np.ndarray:
+    _, _, a, b, theta = ellipses.T
+    unit, ratio = middle(np.sqrt(a * b)), middle(a / b)
+    if ratio < THIN:
+        return unit * np.eye(2)
+    pivot = np.angle(np.exp(2j * theta).sum()) / 2
+    tilt = pivot + middle((theta - pivot + np.pi / 2) % np.pi - np.pi / 2)
+    cos, sin = np.cos(tilt), np.sin(tilt)
+    # The triangular square root of the typical ellipse's shape, so that the first ray still points along +x.
+    height = np.sqrt(ratio * sin**2 + cos**2 / ratio)
+    return unit * np.array([[1 / height, (ratio - 1 / ratio) * cos * sin / height], [0, height]])
+
+
+def scouts(n_angles: int) -> np.ndarray:
+    """The few rays on which defaults are estimated."""
+    return np.arange(0, n_angles, max(1, n_angles // 20))
+
+
+class Rays:
+    """A fan cast through a cloud. Its reductions never hold the ellipse × angle matrix."""
+
+    def __init__(self, cloud: Cloud, n_angles: int) -> None:
+        self.cloud = cloud
+        self.fan = Fan.through(cloud, n_angles)
+        self._head = self.fan.terms(cloud.head)
+        self._head_is_all = len(cloud) <= HEAD
+        require_enclosing(self._head.shape[1])
+
+    def median(self) -> np.ndarray:
+        """The exact median radius on each ray."""
+        if self._head_is_all:
+            return self._median_of(self._head)
+        if self.cloud.lazy:
+            return medians(self.cloud, self.fan.each_ray)
+        return self._median_of(self.cloud.reduce(self.fan.terms))
+
+    def rough_median(self) -> np.ndarray:
+        """The median of the first thousand enclosing ellipses."""
+        return self._median_of(self._head[:, :1000].copy())
+
+    def _median_of(self, terms: np.ndarray) -> np.ndarray:
+        return kernels.middle_radii(terms, self.fan.angles).mean(axis=1, dtype=float)
+
+    def pilot(self) -> np.ndarray:
+        """The head's radii ``(ray, ellipse)`` on the scout rays."""
+        return np.array(list(_cast_each(self._head, self.fan.angles[scouts(len(self.fan.angles))])))
+
+    def histogram(self, starts: np.ndarray, step: float, bins: int) -> np.ndarray:
+        if self._head_is_all:
+            return kernels.bin_radii(self._head, self.fan.angles, starts, step, bins)
+        return self.cloud.reduce(partial(self.fan.histogram, starts, step, bins))
+
+
+def require_enclosing(count: int) -> None:
+    if not count:
+        raise FitError(
+            "No sampled ellipse encloses the median centre, so the points do not surround one place. If they hold "
+            "several shapes, use find_ellipses; otherwise raise n_conics."
+        )

@@ -1,0 +1,68 @@
+"""Sample files that come with contourkit, and real footage that is downloaded on first use."""
+
+import os
+from pathlib import Path
+from typing import NamedTuple
+from urllib.parse import quote
+
+from contourkit.errors import InputError
+from contourkit.io import bundled
+
+__all__ = ["fetch", "sample"]
+
+HOST = "https://raw.githubusercontent.com"
+REBOUND = "harrislab-brown/LowWeberDropRebound/3cb0ec976caad67db5837307c6a84d0b84e57ef2/Supplemental movies"
+BURNING = "yiren6/analyze_svf/d8aacdc76b4cde408c337383047b2d0732a3995d"
+
+
+class Remote(NamedTuple):
+    folder: str
+    source: str
+    sha256: str
+
+
+REMOTE = {
+    "movie1.mp4": Remote("drop-rebound", f"{REBOUND}/Movie 1.mp4", "db040ecc5e0eee9c46e2594f4a8528102c505debad42473bbd9861fc9e100c54"),
+    "movie5.mp4": Remote("drop-rebound", f"{REBOUND}/Movie 5.mp4", "c1a44cfe1f9490e4b24e8b79e67f75fe438b6ca261565f21d2a58fb2da09fb4f"),
+    "E073C09A_00134.tif": Remote("burning-droplet", f"{BURNING}/E073C09A_00134.tif", "0fee0efab6eff6017846bce678307b5288b4396a8af60b0d8584e475c429e6b0"),
+    "E073C09A_00195.tif": Remote("burning-droplet", f"{BURNING}/E073C09A_00195.tif", "c1f9fa92552b0441cbf99a8d6fa5f03244634521947af3f37dd91470996141ec"),
+}
+
+
+def sample(name: str) -> Path:
+    """The path of a synthetic sample file, such as ``"lobed-outline.csv"`` or ``"simulated-burn.mp4"``."""
+    files = {path.name: path for path in sorted(bundled.folder("data").iterdir()) if path.suffix != ".md"}
+    if name not in files:
+        raise InputError(f"There is no sample {name!r}. Choose from {', '.join(files)}.")
+    return files[name]
+
+
+def fetch(name: str) -> Path:
+    """The path of a real video or still, downloaded and checked if it is not yet in the cache.
+
+    The cache is the folder that ``CONTOURKIT_DATA`` names, or else the user's cache folder.
+
+    Parameters
+    ----------
+    name : str
+        ``"movie1.mp4"`` (a falling drop) or ``"movie5.mp4"`` (bouncing drops): MIT licence, © 2025 Harris Lab;
+        cite Gabbard et al., arXiv:2505.00902. ``"E073C09A_00134.tif"`` or ``"E073C09A_00195.tif"`` (a fuel
+        droplet): MIT licence, © 2023 Yiren Shen; cite Xu et al., Fuel 354:129313 (2023).
+
+    Raises
+    ------
+    OSError
+        The download failed. The message says what to fetch by hand, and where to put it.
+    """
+    import pooch
+
+    if name not in REMOTE:
+        raise InputError(f"There is no footage {name!r}. Choose from {', '.join(REMOTE)}.")
+    remote = REMOTE[name]
+    folder = Path(os.environ.get("CONTOURKIT_DATA") or pooch.os_cache("contourkit")).expanduser() / remote.folder
+    url, downloader = f"{HOST}/{quote(remote.source)}", pooch.HTTPDownloader(timeout=10)
+    try:
+        return Path(pooch.retrieve(url, f"sha256:{remote.sha256}", name, folder, downloader=downloader))
+    except (OSError, ValueError) as error:
+        cause = "its checksum is wrong" if isinstance(error, ValueError) else type(error).__name__
+        raise OSError(f"Could not download {name} ({cause}). Get {url} and save it as {folder / name}.") from None

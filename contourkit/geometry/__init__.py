@@ -1,0 +1,1 @@
+"""Points, conics, ellipses and contours: arrays in, arrays out."""

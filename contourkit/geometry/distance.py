@@ -1,0 +1,50 @@
+"""The exact orthogonal distance to an ellipse, and its derivatives."""
+
+import math
+
+import numpy as np
+
+from contourkit.jit import kernel
+
+
+@kernel
+def _foot(u: float, v: float, b: float) -> tuple[float, float]:
+    """``cos t, sin t`` of the point nearest to ``(u, v)`` on the ellipse with semi-axes 1 and `b`.
+
+    The foot is ``(p, b q)`` with ``p = u / (s + 1 - b²)`` and ``q = b v / s``, for the one ``s > 0`` that makes
+    ``p² + q² = 1``. Newton's method on ``1 / hypot(p, q)`` climbs to it from below without overshooting.
+    Lifting `v` off the major axis by a negligible amount makes the axis an ordinary case.
+    """
+    au, bv, focus = abs(u), b * max(abs(v), 1e-20 * b), 1 - b * b
+    s = max(bv, au - focus)
+    p, q, norm = 1.0, 0.0, 1.0
+    for _ in range(100):
+        p, q = au / (s + focus), bv / s
+        norm = math.sqrt(p * p + q * q)
+        if not norm > 1 + 1e-14:
+            break
+        s += (norm - 1) * norm * norm / (p * p / (s + focus) + q * q / s)
+    return math.copysign(p / norm, u), math.copysign(q / norm, v)
+
+
+@kernel
+def distances_and_slopes(points: np.ndarray, ellipse: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Signed distances ``(N,)``, positive outside, and their Jacobian ``(N, 5)``.
+
+    `ellipse` is ``x, y, a, b, theta``. The derivatives are with respect to `ellipse.coefficients`, which unlike
+    the angle stay well defined for a circle.
+    """
+    x, y, a, b, theta = ellipse[0], ellipse[1], ellipse[2], ellipse[3], ellipse[4]
+    cos, sin, ratio = math.cos(theta), math.sin(theta), b / a
+    distances, slopes = np.empty(len(points)), np.empty((len(points), 5))
+    for i in range(len(points)):
+        dx, dy = points[i, 0] - x, points[i, 1] - y
+        u, v = dx * cos + dy * sin, dy * cos - dx * sin
+        p, q = _foot(u / a, v / a, ratio)
+        length = math.sqrt((ratio * p) ** 2 + q * q)
+        nu, nv = ratio * p / length, q / length
+        distances[i] = (u - a * p) * nu + (v - b * q) * nv
+        nx, ny, wx, wy = nu * cos - nv * sin, nu * sin + nv * cos, p * cos - q * sin, p * sin + q * cos
+        slopes[i, 0], slopes[i, 1] = -nx, -ny
+        slopes[i, 2], slopes[i, 3], slopes[i, 4] = -nx * wx, -nx * wy - ny * wx, -ny * wy
+    return distances, slopes

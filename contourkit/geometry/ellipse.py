@@ -1,0 +1,119 @@
+"""An ellipse in its natural parameters."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import ellipe
+
+from contourkit.errors import InputError
+from contourkit.geometry.distance import distances_and_slopes
+from contourkit.geometry.points import as_points
+
+
+def turn(n: int) -> np.ndarray:
+    """`n` evenly spaced angles in ``[0, 2 pi)``."""
+    return np.arange(n) * (2 * np.pi / n)
+
+
+def unit_vectors(angles: np.ndarray) -> np.ndarray:
+    return np.stack([np.cos(angles), np.sin(angles)], axis=-1)
+
+
+@dataclass(frozen=True)
+class Ellipse:
+    """Centre ``(x, y)``, semi-axes ``a >= b > 0``, and the major axis's angle `theta` in ``[0, pi)``.
+
+    Axes in the other order and angles outside that range are put right. It unpacks like a tuple.
+
+    Examples
+    --------
+    >>> ellipse = Ellipse(0, 0, 2, 1, 0)
+    >>> ellipse.distance([[3, 0], [0, 0]])
+    array([1., 1.])
+    """
+
+    x: float
+    y: float
+    a: float
+    b: float
+    theta: float = 0.0
+
+    def __post_init__(self) -> None:
+        x, y, a, b, theta = map(float, self)
+        if not (math.isfinite(x + y + a + b + theta) and a > 0 and b > 0):
+            raise InputError(f"An ellipse needs finite numbers and positive semi-axes; got {self}.")
+        if a < b:
+            a, b, theta = b, a, theta + math.pi / 2
+        # The second remainder is for a tiny negative angle, which the first rounds up to pi.
+        self.__dict__.update(x=x, y=y, a=a, b=b, theta=theta % math.pi % math.pi)
+
+    def __iter__(self) -> Iterator[float]:
+        return iter((self.x, self.y, self.a, self.b, self.theta))
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return np.array(tuple(self), dtype=dtype)
+
+    @property
+    def center(self) -> np.ndarray:
+        return np.array([self.x, self.y])
+
+    @property
+    def area(self) -> float:
+        return math.pi * self.a * self.b
+
+    @property
+    def perimeter(self) -> float:
+        return 4 * self.a * float(ellipe(1 - (self.b / self.a) ** 2))
+
+    @property
+    def axes(self) -> np.ndarray:
+        """The two semi-axes as rows, so that ``center + unit_circle @ axes`` is the ellipse."""
+        cos, sin = math.cos(self.theta), math.sin(self.theta)
+        return np.array([[self.a * cos, self.a * sin], [-self.b * sin, self.b * cos]])
+
+    def at(self, t: Any) -> np.ndarray:
+        """The points ``(..., 2)`` at eccentric angles `t`."""
+        return self.center + unit_vectors(np.asarray(t, float)) @ self.axes
+
+    def outline(self, n: int = 200) -> np.ndarray:
+        """`n` vertices, the first not repeated."""
+        return self.at(turn(n))
+
+    def distance(self, points: Any) -> np.ndarray:
+        """The exact orthogonal distance from each point to the curve."""
+        return np.abs(distances_and_slopes(as_points(points), np.array(self))[0])
+
+
+def polar(ellipse: Ellipse, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Radius and angle of `points` in the frame where `ellipse` is the unit circle."""
+    u, v = (ellipse.axes / [[ellipse.a**2], [ellipse.b**2]]) @ (points - ellipse.center).T
+    return np.hypot(u, v), np.arctan2(v, u)
+
+
+def rescaled(ellipse: Ellipse, origin: np.ndarray, unit: float) -> Ellipse:
+    """The ellipse after every point ``p`` has become ``origin + unit * p``."""
+    x, y = origin + unit * ellipse.center
+    return Ellipse(x, y, unit * ellipse.a, unit * ellipse.b, ellipse.theta)
+
+
+def coefficients(ellipse: Ellipse) -> np.ndarray:
+    """``x, y, sxx, sxy, syy``: the centre, and the symmetric matrix that stretches a unit circle into it.
+
+    Optimisers and votes work on these: they have no wrap-around, and a circle has just one set.
+    """
+    x, y, a, b, theta = ellipse
+    mean, half = (a + b) / 2, (a - b) / 2
+    cos, sin = half * math.cos(2 * theta), half * math.sin(2 * theta)
+    return np.array([x, y, mean + cos, sin, mean - cos])
+
+
+def from_coefficients(values: np.ndarray) -> Ellipse:
+    """The inverse of `coefficients`."""
+    x, y, sxx, sxy, syy = values.tolist()
+    mean, half = (sxx + syy) / 2, math.hypot((sxx - syy) / 2, sxy)
+    least = 1e-14 * (abs(mean) + half)
+    a, b = max(abs(mean + half), least), max(abs(mean - half), least)
+    return Ellipse(x, y, a, b, math.atan2(2 * sxy, sxx - syy) / 2)

@@ -1,0 +1,106 @@
+"""Turn whatever a user calls points into a checked array."""
+
+import zlib
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from contourkit.checks import LARGEST, MAX_POINTS, SMALLEST
+from contourkit.errors import FitError, InputError, warn
+
+
+def as_points(points: Any) -> np.ndarray:
+    """Return a new ``(N, 2)`` float64 array from an array, list, DataFrame or OpenCV contour."""
+    if isinstance(points, str | bytes) or hasattr(points, "__fspath__"):
+        raise InputError("Expected points, but got a file name. Read it first with read_points(path).")
+    if hasattr(points, "__len__") and getattr(points, "ndim", 1) and len(points) > MAX_POINTS:
+        raise InputError(f"{len(points):,} points are past the limit of {MAX_POINTS:,}. Fit a random subset.")
+    array = _numbers(_xy_columns(points) if hasattr(points, "columns") else points)
+    if array.ndim == 3 and array.shape[1:] == (1, 2):
+        array = array[:, 0]
+    if array.ndim != 2 or array.shape[1] != 2:
+        remedy = "Transpose it." if array.ndim == 2 and len(array) == 2 else "Give one (x, y) row per point."
+        raise InputError(f"Points must have shape (N, 2), not {array.shape}. {remedy}")
+    return np.ascontiguousarray(array)
+
+
+def _xy_columns(table: Any) -> Any:
+    names = [str(name).strip().lower() for name in table.columns]
+    if names.count("x") == names.count("y") == 1:
+        table = table.iloc[:, [names.index("x"), names.index("y")]]
+    return table.to_numpy(dtype=object, na_value=np.nan)
+
+
+def _numbers(values: Any) -> np.ndarray:
+    try:
+        if np.iscomplexobj(values):
+            raise TypeError("they are complex")
+        if np.ma.isMaskedArray(values):
+            return values.astype(float).filled(np.nan)
+        return np.array(values, dtype=float)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"Points must be real numbers in rows of (x, y): {error}") from None
+
+
+@dataclass(frozen=True)
+class PointSet:
+    """Points that could hold a contour.
+
+    Attributes
+    ----------
+    rows : (N, 2) array
+        As given, NaN rows included, so that masks and indices match the user's array.
+    first : int array
+        The row at which each distinct finite point first appears.
+    """
+
+    rows: np.ndarray
+    first: np.ndarray
+
+    @classmethod
+    def checked(cls, points: Any) -> "PointSet":
+        rows = as_points(points)
+        finite = np.flatnonzero(np.isfinite(rows[:, 0]) & np.isfinite(rows[:, 1]))
+        if dropped := len(rows) - len(finite):
+            warn(f"Dropped {dropped} of {len(rows)} rows that hold NaN or infinity.")
+        first = finite[np.sort(np.unique(rows[finite].view(complex), return_index=True)[1])]
+        if len(first) < 5:
+            raise InputError(f"An ellipse needs at least five distinct points; got {len(first)}.")
+        _check_spread(rows[first])
+        return cls(rows, first)
+
+    @cached_property
+    def distinct(self) -> np.ndarray:
+        return self.rows[self.first]
+
+    @cached_property
+    def finite(self) -> np.ndarray:
+        return self.rows[np.isfinite(self.rows).all(axis=1)]
+
+    @property
+    def fingerprint(self) -> str:
+        """Tells whether a cloud was sampled from these points."""
+        return f"{zlib.crc32(np.sort(self.distinct.view(complex).ravel()).tobytes()):08x}"
+
+
+def _check_spread(points: np.ndarray) -> None:
+    columns = np.ascontiguousarray(points.T)
+    reach = np.abs(columns).max(axis=1)
+    if reach.max() > LARGEST or reach.max() < SMALLEST:
+        raise InputError(f"Coordinates must be between {SMALLEST} and {LARGEST} in size. Change their unit.")
+    # Compare each point's distance from one line with what rounding its own coordinates could cause.
+    columns = columns / np.maximum(reach, SMALLEST)[:, None]
+    x, y = columns - columns[:, [np.abs(columns).sum(axis=0).argmin()]]
+    away = np.abs(x) + np.abs(y)
+    far = away.argmax()
+    rounding = 1e-14 * (np.abs(columns).sum(axis=0) * away[far] + away)
+    if (np.abs(x * y[far] - y * x[far]) <= rounding).all():
+        raise FitError("The points are collinear, so they enclose nothing. Check that x and y are different columns.")
+
+
+def middle_and_size(points: np.ndarray) -> tuple[np.ndarray, float]:
+    """An origin and a unit of length for algebra on distinct points. Far outliers move neither."""
+    middle = np.median(points, axis=0)
+    return middle, max(float(np.median(np.hypot(*(points - middle).T))), SMALLEST)

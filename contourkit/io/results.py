@@ -1,0 +1,87 @@
+"""Save results as netCDF or CSV, and load them again."""
+
+import csv
+import io
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from contourkit import __version__
+from contourkit.errors import InputError
+from contourkit.io import atomic
+
+FORMAT = 1
+SUFFIXES = (".nc", ".csv")
+
+
+def save(result: Any, path: str | PathLike[str]) -> Path:
+    """Write a `Fit`, or a Dataset such as that of `measure_frames`, replacing `path` in one step.
+
+    ``.nc`` (netCDF) keeps everything, and `load` reads it back. ``.csv`` has one row per frame, or per vertex of
+    a fit, with units in the header.
+
+    Examples
+    --------
+    >>> result = ck.fit(ck.Ellipse(0, 0, 2, 1).outline(), "median", rng=7)
+    >>> int(load(save(result, "fit.nc")).attrs["seed"])
+    7
+    """
+    return atomic.write(path, encode(result, check_suffix(path)))
+
+
+def check_suffix(path: str | PathLike[str]) -> str:
+    if (suffix := Path(path).suffix.lower()) not in SUFFIXES:
+        raise InputError(f"Cannot tell how to save {path}. End its name in .nc (netCDF) or .csv.")
+    return suffix
+
+
+def encode(result: Any, suffix: str) -> bytes:
+    """The content of the file that `save` writes."""
+    dataset = result.to_dataset() if hasattr(result, "xy") else result
+    if not isinstance(dataset, xr.Dataset):
+        raise InputError(f"Only a Fit or a Dataset can be saved, not a {type(result).__name__}.")
+    if suffix == ".csv":
+        return _table(dataset).encode("utf-8-sig")  # without the mark, Excel misreads ² and µ
+    stamped = dataset.drop_encoding().assign_attrs(contourkit_format=FORMAT, contourkit_version=__version__)
+    return bytes(stamped.to_netcdf(engine="h5netcdf"))
+
+
+def _table(dataset: xr.Dataset) -> str:
+    if "frame" in dataset.coords and not dataset.frame.ndim:
+        dataset = dataset.expand_dims("frame")
+    along = next((name for name in ("frame", "angle", *dataset.dims) if name in dataset.dims), None)
+    columns = [dataset[name] for name in (*dataset.coords, *dataset.data_vars) if dataset[name].dims == (along,)]
+    if not columns or (along not in ("frame", "angle") and len(dataset.dims) > 1) or "method" in set(dataset.dims) - {along}:
+        raise InputError("This Dataset is not one table. Select one method or case, or save it as .nc.")
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(_cell(f"{c.name} ({c.attrs['units']})" if c.attrs.get("units") else c.name) for c in columns)
+    writer.writerows(zip(*(map(_cell, column.values.tolist()) for column in columns), strict=True))
+    return text.getvalue()
+
+
+def _cell(value: Any) -> Any:
+    """NaN is an empty cell, and text is never a formula."""
+    if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
+        return "'" + value
+    return "" if isinstance(value, float) and np.isnan(value) else value
+
+
+def load(path: str | PathLike[str]) -> xr.Dataset:
+    """Read a netCDF file that `save` wrote. The whole Dataset is in memory, and the file is closed."""
+    path = Path(path).expanduser()
+    if not path.is_file():
+        raise InputError(f"Cannot read {path}: there is no such file. Check the path.")
+    try:
+        dataset = xr.load_dataset(path, engine="h5netcdf", decode_timedelta=False, phony_dims="sort")
+    except (OSError, ValueError, KeyError, RuntimeError):
+        raise InputError(f"{path} is not a netCDF file, or is damaged. load reads the .nc files of save.") from None
+    version = dataset.attrs.get("contourkit_format")
+    if not isinstance(version, int | np.integer):
+        raise InputError(f"{path} was not saved by contourkit. Open it with xarray.open_dataset.")
+    if version > FORMAT:
+        raise InputError(f"{path} has format {version}, and this release reads up to {FORMAT}. Upgrade contourkit.")
+    return dataset

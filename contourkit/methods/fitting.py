@@ -1,0 +1,84 @@
+"""The way in to every method."""
+
+from dataclasses import replace
+from typing import Any
+
+from contourkit import checks
+from contourkit.errors import InputError, warn
+from contourkit.methods.problem import Problem
+from contourkit.methods.result import Fit
+from contourkit.methods.table import DEFAULT, METHODS, check_method, options_of
+
+
+def fit(
+    points: Any,
+    method: str = DEFAULT,
+    *,
+    n_conics: int | None = None,
+    n_angles: int = 200,
+    rng: checks.Rng = None,
+    bandwidth: float | None = None,
+    threshold: float | None = None,
+    guess: Any = None,
+    cloud: Any = None,
+    chunks: int | None = None,
+) -> Fit:
+    """Fit one closed contour to points that may have outliers and gaps.
+
+    Parameters
+    ----------
+    points : (N, 2) array_like
+        Also a DataFrame or an OpenCV contour. Rows with NaN are dropped with a warning.
+    method : str
+        ``"adaptive"`` needs no tuning. ``"median"``, ``"mode"`` and ``"ridge"`` also give free outlines;
+        ``"ransac"``, ``"hough"``, ``"rosin"``, ``"orthogonal"`` and ``"direct"`` give ellipses.
+    n_conics : int, default 10,000
+        How many five-point conics to sample.
+    n_angles : int
+        How many vertices the contour has.
+    rng : int or numpy.random.Generator, optional
+    bandwidth : float, optional
+        The kernel width of mode, ridge and Hough, in the points' units. Estimated by default.
+    threshold : float, optional
+        RANSAC's inlier distance, in the points' units. Estimated by default.
+    guess : Ellipse, optional
+        Where the orthogonal fit starts, in place of the direct fit.
+    cloud : xarray.Dataset, optional
+        A result of `sample_ellipses` on these points, to reuse. Its seed replaces `rng`.
+    chunks : int, optional
+        Conics per Dask chunk. It never changes the result.
+
+    Raises
+    ------
+    InputError
+        The points or an argument cannot be used.
+    FitError
+        The points hold no contour.
+
+    Examples
+    --------
+    >>> scene = ck.study.ellipse_scene(outliers=0.3, rng=0)
+    >>> result = fit(scene.points, "mode", rng=0)
+    >>> round(result.area / scene.truth.area, 1)
+    1.0
+    """
+    options = _options(check_method(method), bandwidth=bandwidth, threshold=threshold, guess=guess)
+    result = solve(Problem.posed(points, n_conics, n_angles, rng, chunks, cloud), method, **options)
+    for message in result.warnings:
+        warn(message)
+    return result
+
+
+def _options(method: str, **options: Any) -> dict[str, Any]:
+    given = {name: value for name, value in options.items() if value is not None}
+    for name in given.keys() - options_of(method):
+        takers = ", ".join(other for other in METHODS if name in options_of(other))
+        raise InputError(f"The {method} method has no {name}. Leave it out, or use one that has: {takers}.")
+    return {name: value if name == "guess" else checks.positive(name, value) for name, value in given.items()}
+
+
+def solve(problem: Problem, method: str, **options: Any) -> Fit:
+    """Run one method. Doubts are left in `Fit.warnings`, since catching warnings is not thread-safe."""
+    result = METHODS[method](problem, **options)
+    settings = {"n_conics": problem.n_conics, "n_angles": problem.n_angles, "seed": problem.seed}
+    return replace(result, method=method, settings=result.settings | settings)

@@ -1,0 +1,72 @@
+"""What every method is given."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from contourkit import checks
+from contourkit.cloud.rays import Rays
+from contourkit.cloud.sampling import Cloud, chunk_size
+from contourkit.errors import InputError
+from contourkit.geometry.ellipse import Ellipse
+from contourkit.geometry.points import PointSet
+from contourkit.methods.result import Fit
+
+
+@dataclass
+class Problem:
+    """Checked points and settings. The cloud and its rays are made when a method first asks for them."""
+
+    points: PointSet
+    seed: int
+    n_conics: int
+    n_angles: int
+    chunks: int | None = None
+
+    @classmethod
+    def posed(
+        cls,
+        points: Any,
+        n_conics: int | None = None,
+        n_angles: int = 200,
+        rng: checks.Rng = None,
+        chunks: int | None = None,
+        cloud: Any = None,
+    ) -> "Problem":
+        """Check the arguments of `fit`."""
+        if cloud is not None and (n_conics is not None or chunks is not None):
+            raise InputError("A cloud already has its n_conics and chunks. Give them to sample_ellipses instead.")
+        n_conics = checks.count("n_conics", 10_000 if n_conics is None else n_conics, 1, checks.MAX_CONICS)
+        n_angles = checks.count("n_angles", n_angles, 3, checks.MAX_ANGLES)
+        chunks, seed = chunk_size(n_conics, chunks), checks.seed_from(rng)
+        problem = cls(PointSet.checked(points), seed, n_conics, n_angles, chunks)
+        if cloud is not None:
+            problem._adopt(cloud)
+        return problem
+
+    def _adopt(self, cloud: Any) -> None:
+        from contourkit.cloud.labelled import unlabelled
+
+        self.cloud = unlabelled(cloud)
+        if cloud.attrs.get("points", self.points.fingerprint) != self.points.fingerprint:
+            raise InputError("This cloud was sampled from other points. Call sample_ellipses on these.")
+        self.seed, self.n_conics = int(cloud.attrs.get("seed", self.seed)), len(self.cloud)
+
+    @cached_property
+    def cloud(self) -> Cloud:
+        return Cloud.sampled(self.points.distinct, self.seed, self.n_conics, self.chunks)
+
+    @cached_property
+    def rays(self) -> Rays:
+        return Rays(self.cloud, self.n_angles)
+
+    def from_radii(self, radii: np.ndarray, **details: Any) -> Fit:
+        """The fit that has one radius on each of the `rays`."""
+        fan = self.rays.fan
+        return Fit(xy=fan.vertices(radii), center=fan.center, points=self.points.rows, **details)
+
+    def from_ellipse(self, ellipse: Ellipse, **details: Any) -> Fit:
+        xy = ellipse.outline(self.n_angles)
+        return Fit(xy=xy, center=ellipse.center, points=self.points.rows, ellipse=ellipse, **details)

@@ -1,0 +1,148 @@
+"""What every method returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from html import escape
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from contourkit.geometry.contour import Contour
+from contourkit.geometry.ellipse import Ellipse
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Fit:
+    """A contour fitted to points. Lengths are in the points' units.
+
+    Attributes
+    ----------
+    xy : (n_angles, 2) array
+        The vertices, the first not repeated.
+    center : (2,) array
+        An ellipse's centre; the origin of the rays for median, mode and ridge; otherwise the `centroid`.
+    points : (N, 2) array
+        The input.
+    method : str
+    settings : dict
+        ``seed``, ``n_conics``, ``n_angles``, and the ``bandwidth`` or ``threshold`` that was used.
+    ellipse : Ellipse or None
+        The result as an ellipse, where it is one.
+    inliers : (N,) bool array or None
+        Which rows of `points` lie on the contour, where the method decides that.
+    noise, area_std : float or None
+        The inliers' standard deviation about the contour, and the standard error of `area`.
+    radial_std : (n_angles,) array or None
+        The standard error of each vertex along its ray from `center`. See `band`.
+    warnings : tuple of str
+        Reasons to doubt the result. `fit` also issues each as a `FitWarning`.
+    """
+
+    xy: np.ndarray
+    center: np.ndarray
+    points: np.ndarray
+    method: str = ""
+    settings: dict[str, Any] = field(default_factory=dict)
+    ellipse: Ellipse | None = None
+    inliers: np.ndarray | None = None
+    noise: float | None = None
+    area_std: float | None = None
+    radial_std: np.ndarray | None = None
+    warnings: tuple[str, ...] = ()
+
+    @cached_property
+    def _shape(self) -> Ellipse | Contour:
+        return self.ellipse or Contour(self.xy)
+
+    @property
+    def area(self) -> float:
+        """Exact for an ellipse, otherwise that of the polygon `xy`."""
+        return self._shape.area
+
+    @property
+    def perimeter(self) -> float:
+        return self._shape.perimeter
+
+    @property
+    def centroid(self) -> np.ndarray:
+        """The centre of the enclosed area."""
+        return self._shape.center if isinstance(self._shape, Ellipse) else self._shape.centroid
+
+    @property
+    def seed(self) -> int:
+        """Pass this as `rng` to get the same fit again."""
+        return self.settings["seed"]
+
+    @property
+    def band(self) -> tuple[np.ndarray, np.ndarray] | None:
+        """The inner and outer vertices of the pointwise 95% band, where the method gives one."""
+        if self.radial_std is None:
+            return None
+        spokes = self.xy - self.center
+        share = (1.96 * self.radial_std / np.hypot(*spokes.T))[:, None]
+        return self.xy - np.minimum(share, 1) * spokes, self.xy + share * spokes
+
+    def distance(self, points: Any) -> np.ndarray:
+        """The distance from each of `points` to the contour."""
+        return self._shape.distance(points)
+
+    def to_dataset(self) -> xr.Dataset:
+        """Everything in the fit as a Dataset, ready for `contourkit.save`."""
+        import xarray as xr
+
+        dx, dy = (self.xy - self.center).T
+        variables = {
+            "contour_x": ("angle", self.xy[:, 0]),
+            "contour_y": ("angle", self.xy[:, 1]),
+            "radius": ("angle", np.hypot(dx, dy)),
+            "radial_std": ("angle", self.radial_std),
+            "point_x": ("point", self.points[:, 0]),
+            "point_y": ("point", self.points[:, 1]),
+            "inliers": ("point", self.inliers),
+            "center_x": ((), self.center[0]),
+            "center_y": ((), self.center[1]),
+            **{name: ((), getattr(self, name)) for name in ("area", "area_std", "perimeter", "noise")},
+            **{name: ((), getattr(self.ellipse, name, None)) for name in ("a", "b", "theta")},
+        }
+        return xr.Dataset(
+            {name: variable for name, variable in variables.items() if variable[1] is not None},
+            {"angle": ("angle", np.arctan2(dy, dx).round(12) % (2 * np.pi), {"units": "rad"})},
+            {"method": self.method, **self.settings, "warnings": " ".join(self.warnings)},
+        )
+
+    def plot(self, **options: Any) -> Any:
+        """The points and the contour as a HoloViews overlay. `options` go to `contourkit.plots.fits`."""
+        from contourkit import plots
+
+        return plots.fits(self.points, [self], **options)
+
+    def _summary(self) -> dict[str, str]:
+        rows = {
+            "method": self.method,
+            "centre": f"{self.center[0]:.10g}, {self.center[1]:.10g}",
+            "area": f"{self.area:.6g}" + ("" if self.area_std is None else f" ± {self.area_std:.2g}"),
+            "perimeter": f"{self.perimeter:.6g}",
+        }
+        if self.ellipse:
+            rows["ellipse"] = "a = {:.6g}, b = {:.6g}, theta = {:.4f} rad".format(*tuple(self.ellipse)[2:])
+        if self.inliers is not None:
+            rows["inliers"] = f"{self.inliers.sum()} of {len(self.inliers)}"
+        if self.noise is not None:
+            rows["noise"] = f"{self.noise:.3g}"
+        return rows | {k: f"{v:.4g}" if isinstance(v, float) else str(v) for k, v in self.settings.items()}
+
+    def __str__(self) -> str:
+        return "\n".join(f"{name:<10} {value}" for name, value in self._summary().items())
+
+    def __repr__(self) -> str:
+        return f"<Fit {self.method!r} of {len(self.points)} points, area {self.area:.6g}>"
+
+    def _repr_html_(self) -> str:
+        rows = [*self._summary().items(), *(("warning", text) for text in self.warnings)]
+        cells = (f'<tr><th>{name}</th><td style="text-align:left">{escape(text)}</td></tr>' for name, text in rows)
+        return f"<table>{''.join(cells)}</table>"

@@ -1,0 +1,28 @@
+"""The list of methods. `fit`, `compare`, the widgets and the command line all read it."""
+
+import inspect
+from collections.abc import Callable
+from functools import cache
+
+from contourkit.errors import InputError
+from contourkit.methods import median, mode
+from contourkit.methods.result import Fit
+
+# Each takes a Problem, then its own options as keywords. The order fixes their colours, so add at the end.
+METHODS: dict[str, Callable[..., Fit]] = {
+    "median": median.fit,
+    "mode": mode.fit,
+}
+DEFAULT = "median"
+
+
+def check_method(name: str) -> str:
+    if not isinstance(name, str) or name not in METHODS:
+        raise InputError(f"There is no method {name!r}. Choose from {', '.join(METHODS)}.")
+    return name
+
+
+@cache
+def options_of(name: str) -> tuple[str, ...]:
+    """The keywords that a method takes."""
+    return tuple(inspect.signature(METHODS[name]).parameters)[1:]

@@ -1,0 +1,5 @@
+"""Synthetic scenes with known truth, error measures, and the paper's comparisons."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

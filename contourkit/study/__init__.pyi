@@ -1,0 +1,4 @@
+from .errors import mean_error as mean_error
+from .scenes import Scene as Scene
+from .scenes import ellipse_scene as ellipse_scene
+from .scenes import lobed_scene as lobed_scene
