@@ -22,10 +22,22 @@ class Remote(NamedTuple):
 
 
 REMOTE = {
-    "movie1.mp4": Remote("drop-rebound", f"{REBOUND}/Movie 1.mp4", "db040ecc5e0eee9c46e2594f4a8528102c505debad42473bbd9861fc9e100c54"),
-    "movie5.mp4": Remote("drop-rebound", f"{REBOUND}/Movie 5.mp4", "c1a44cfe1f9490e4b24e8b79e67f75fe438b6ca261565f21d2a58fb2da09fb4f"),
-    "E073C09A_00134.tif": Remote("burning-droplet", f"{BURNING}/E073C09A_00134.tif", "0fee0efab6eff6017846bce678307b5288b4396a8af60b0d8584e475c429e6b0"),
-    "E073C09A_00195.tif": Remote("burning-droplet", f"{BURNING}/E073C09A_00195.tif", "c1f9fa92552b0441cbf99a8d6fa5f03244634521947af3f37dd91470996141ec"),
+    "movie1.mp4": Remote(
+        "drop-rebound", f"{REBOUND}/Movie 1.mp4", "db040ecc5e0eee9c46e2594f4a8528102c505debad42473bbd9861fc9e100c54"
+    ),
+    "movie5.mp4": Remote(
+        "drop-rebound", f"{REBOUND}/Movie 5.mp4", "c1a44cfe1f9490e4b24e8b79e67f75fe438b6ca261565f21d2a58fb2da09fb4f"
+    ),
+    "E073C09A_00134.tif": Remote(
+        "burning-droplet",
+        f"{BURNING}/E073C09A_00134.tif",
+        "0fee0efab6eff6017846bce678307b5288b4396a8af60b0d8584e475c429e6b0",
+    ),
+    "E073C09A_00195.tif": Remote(
+        "burning-droplet",
+        f"{BURNING}/E073C09A_00195.tif",
+        "c1f9fa92552b0441cbf99a8d6fa5f03244634521947af3f37dd91470996141ec",
+    ),
 }
 
 

@@ -14,6 +14,7 @@ from contourkit.cloud.rays import Rays
 FINEST = 2e-6  # float32 radii resolve no narrower kernel
 MOST_BINS = 1024
 BINS_PER_BANDWIDTH = 3
+WIDTH = 5.0  # of the default kernel; errors on noisy ellipses change little between 4 and 9
 
 
 @dataclass(frozen=True)
@@ -25,10 +26,15 @@ class Survey:
     high: float
 
     @classmethod
-    def of(cls, pilot: np.ndarray, bandwidth: float | None) -> "Survey":
-        """Survey radii ``(ray, ellipse)``, estimating the bandwidth unless one is given.
+    def of(cls, rays: Rays, bandwidth: float | None) -> "Survey":
+        """`bandwidth` is in the points' units, or None to estimate it."""
+        return cls.from_radii(rays.pilot(), rays.rough_median, bandwidth and bandwidth / rays.fan.unit)
 
-        The estimate scales with the shortest interval that holds a quarter of a ray's radii. That is the width
+    @classmethod
+    def from_radii(cls, pilot: np.ndarray, middles: np.ndarray, bandwidth: float | None) -> "Survey":
+        """Survey the radii ``(ray, ellipse)`` of a few rays and the rough medians of all.
+
+        The default bandwidth scales with the shortest interval that holds a quarter of a ray's radii. That is the width
         of the main peak, which the long tail of huge ellipses does not touch.
         """
         count = pilot.shape[1]
@@ -37,10 +43,10 @@ class Survey:
         if bandwidth is None:
             quarter = min(n - 1, max(2, n // 4))
             widths = (radii[:, quarter:] - radii[:, : n - quarter]).min(axis=1)
-            bandwidth = 2.0 * float(np.median(widths)) * count**-0.2
+            bandwidth = WIDTH * float(np.median(widths)) * count**-0.2
         bandwidth = min(max(bandwidth, FINEST), 1e6)
-        low = 0.8 * radii[:, n // 50].min()
-        high = 1.2 * min(radii[:, n - 1 - n // 10].max(), 2 * radii[:, n // 2].max())
+        low = 0.8 * min(radii[:, n // 50].min(), middles.min())
+        high = 1.2 * np.clip(radii[:, n - 1 - n // 10].max(), middles.max(), 2 * middles.max())
         return cls(bandwidth, low - 4 * bandwidth, high + 4 * bandwidth)
 
     def grid(self, most_bins: int) -> tuple[float, int]:

@@ -26,7 +26,7 @@ def ray_terms(ellipses: np.ndarray, center: np.ndarray, frame: np.ndarray) -> tu
         if encloses[i]:
             root = math.sqrt(room)
             for k in range(2):
-                du, dv = (frame[0, k] * cos + frame[1, k] * sin) / a, (frame[1, k] * cos - frame[0, k] * sin) / b
+                du, dv = ((frame[0, k] * cos + frame[1, k] * sin) / a, (frame[1, k] * cos - frame[0, k] * sin) / b)
                 terms[k, m], terms[2 + k, m], terms[4 + k, m] = du / root, dv / root, (u * du + v * dv) / room
             m += 1
     return terms[:, :m].copy(), encloses

@@ -147,10 +147,12 @@ def ray_density(rays: xr.Dataset, bandwidth: float | None = None) -> xr.DataArra
     given = None if bandwidth is None else checks.positive("bandwidth", bandwidth)
     unit, stretch = dask.compute(rays.typical_radius.data, rays.stretch.data)
     radii = (rays.radius.transpose("ellipse", "angle").data / (unit * stretch)).astype(np.float32)
-    pilot = np.asarray(radii[:HEAD, scouts(radii.shape[1])])
-    pilot = pilot[~np.isnan(pilot[:, 0])].T
-    require_enclosing(pilot.shape[1])
-    survey = Survey.of(pilot, given and given / float(unit))
+    head = np.asarray(radii[:HEAD])
+    head = head[~np.isnan(head[:, 0])]
+    require_enclosing(len(head))
+    survey = Survey.from_radii(
+        head.T[scouts(head.shape[1])], np.median(head[:1000], axis=0), given and given / float(unit)
+    )
     step, bins = survey.grid(DENSITY_BINS)
     count = partial(_histogram, survey.low, step, bins)
     if isinstance(radii, da.Array):
@@ -159,10 +161,24 @@ def ray_density(rays: xr.Dataset, bandwidth: float | None = None) -> xr.DataArra
         counts = parts.sum(axis=0).compute()
     else:
         counts = count(radii)[0]
-    density = smoothed(counts[:, 1:].copy(), survey.bandwidth / step) / (counts[:, :1] * step * unit)
-    grid = unit * (survey.low + step * np.arange(bins))
+    return _density(counts[:, 1:].copy(), counts[:, :1], survey, step, unit, rays.angle.values)
+
+
+def density_of(rays: Rays, bandwidth: float | None, most_bins: int) -> xr.DataArray:
+    """`ray_density` without the ellipse × angle matrix, quick enough to follow a slider."""
+    fan = rays.fan
+    survey = Survey.of(rays, bandwidth)
+    step, bins = survey.grid(most_bins)
+    counts = rays.histogram(np.full(len(fan.angles), survey.low), step, bins)
+    total = rays.cloud.reduce(lambda ellipses: fan.terms(ellipses).shape[1])
+    return _density(counts, total, survey, step, fan.unit, fan.angles)
+
+
+def _density(counts: np.ndarray, total: Any, survey: Survey, step: float, unit: float, angles: Any) -> xr.DataArray:
+    density = smoothed(counts, survey.bandwidth / step) / (total * step * np.float64(unit))
+    grid = unit * (survey.low + step * np.arange(counts.shape[1]))
     attrs = {"bandwidth": float(unit * max(survey.bandwidth, step))}
-    coords = {"angle": rays.angle, "radius": grid[grid >= 0]}
+    coords = {"angle": ("angle", angles, {"units": "rad"}), "radius": grid[grid >= 0]}
     return xr.DataArray(density[:, grid >= 0], coords, ("angle", "radius"), "density", attrs)
 
 

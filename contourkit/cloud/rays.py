@@ -10,6 +10,7 @@ from contourkit.cloud import kernels
 from contourkit.cloud.sampling import HEAD, Cloud
 from contourkit.cloud.selection import medians, middle
 from contourkit.errors import FitError
+from contourkit.geometry.contour import Contour
 from contourkit.geometry.ellipse import turn, unit_vectors
 
 THIN = 8  # past this ratio of axes, evenly spaced rays would miss the tips
@@ -43,6 +44,14 @@ class Fan:
 
     def vertices(self, radii: np.ndarray) -> np.ndarray:
         return self.center + radii[:, None] * self.vectors
+
+    def radii_of(self, xy: np.ndarray) -> np.ndarray:
+        """The radius at which each ray last crosses the outline `xy`."""
+        return Contour((xy - self.center) @ np.linalg.inv(self.frame).T).radii(np.zeros(2), self.angles)
+
+    def nearest(self, direction: np.ndarray) -> int:
+        """The ray that points most nearly along `direction`."""
+        return int((self.vectors @ direction / np.hypot(*self.vectors.T)).argmax())
 
     def terms(self, ellipses: np.ndarray) -> np.ndarray:
         return kernels.ray_terms(ellipses, self.center, self.frame)[0]
@@ -102,6 +111,7 @@ class Rays:
             return medians(self.cloud, self.fan.each_ray)
         return self._median_of(self.cloud.reduce(self.fan.terms))
 
+    @cached_property
     def rough_median(self) -> np.ndarray:
         """The median of the first thousand enclosing ellipses."""
         return self._median_of(self._head[:, :1000].copy())

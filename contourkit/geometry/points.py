@@ -15,7 +15,7 @@ def as_points(points: Any) -> np.ndarray:
     """Return a new ``(N, 2)`` float64 array from an array, list, DataFrame or OpenCV contour."""
     if isinstance(points, str | bytes) or hasattr(points, "__fspath__"):
         raise InputError("Expected points, but got a file name. Read it first with read_points(path).")
-    if hasattr(points, "__len__") and getattr(points, "ndim", 1) and len(points) > MAX_POINTS:
+    if hasattr(points, "__len__") and getattr(points, "shape", None) != () and len(points) > MAX_POINTS:
         raise InputError(f"{len(points):,} points are past the limit of {MAX_POINTS:,}. Fit a random subset.")
     array = _numbers(_xy_columns(points) if hasattr(points, "columns") else points)
     if array.ndim == 3 and array.shape[1:] == (1, 2):
@@ -38,7 +38,7 @@ def _numbers(values: Any) -> np.ndarray:
         if np.iscomplexobj(values):
             raise TypeError("they are complex")
         if np.ma.isMaskedArray(values):
-            return values.astype(float).filled(np.nan)
+            return np.ma.filled(values.astype(float), np.nan)
         return np.array(values, dtype=float)
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"Points must be real numbers in rows of (x, y): {error}") from None

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 from numbers import Integral
 
 from contourkit.errors import InputError
@@ -18,19 +19,16 @@ def _bare(name: str) -> str:
     return re.sub(r"\s*(\(.*\)|\[.*\]|/.*)$", "", name).strip().lower()
 
 
-def named_pair(header: list[str]) -> tuple[int, int] | None:
-    """The positions of x and y, if the header names them."""
+def named(header: list[str]) -> tuple[list[int], list[int]] | None:
+    """The positions that could be x and those that could be y, if the header names both."""
     names = [_bare(name) for name in header]
     if axes := [i for i, name in enumerate(names) if re.fullmatch(r"axis-\d", name)][-2:]:
-        return (axes[1], axes[0]) if len(axes) == 2 else None  # napari: the last axis is x
+        return (axes[1:], axes[:1]) if len(axes) == 2 else None  # napari: the last axis is x
     pairs = [(pattern.replace("{}", "x"), pattern.replace("{}", "y")) for pattern in PATTERNS]
     for pair in [*pairs, ("col|column|centroid-1", "row|centroid-0")]:
         xs, ys = ([i for i, name in enumerate(names) if re.fullmatch(pattern, name)] for pattern in pair)
-        if len(xs) == len(ys) == 1:
-            return xs[0], ys[0]
         if xs and ys:
-            found = ", ".join(repr(header[i]) for i in xs + ys)
-            raise InputError(f"more than one pair of columns could be x and y: {found}. {REMEDY}")
+            return xs, ys
     return None
 
 
@@ -46,7 +44,7 @@ def _position(column: str | int, header: list[str], width: int) -> int:
 
 
 def _counts_up(cells: list[str]) -> bool:
-    return all(map(str.isdecimal, cells)) and all(int(b) > int(a) for a, b in zip(cells, cells[1:], strict=False))
+    return all(map(str.isdecimal, cells)) and all(int(b) > int(a) for a, b in pairwise(cells))
 
 
 def choose(header: list[str], rows: list[list[str]], columns: Columns) -> tuple[int, int]:
@@ -59,8 +57,11 @@ def choose(header: list[str], rows: list[list[str]], columns: Columns) -> tuple[
         if x == y:
             raise InputError(f"x and y are the same column. {REMEDY}")
         return x, y
-    if pair := named_pair(header):
-        return pair
+    if pair := named(header):
+        if len(found := pair[0] + pair[1]) > 2:
+            listed = ", ".join(repr(header[i]) for i in found)
+            raise InputError(f"more than one pair of columns could be x and y: {listed}. {REMEDY}")
+        return found[0], found[1]
     cells = [[row[i] for row in rows if i < len(row)] for i in range(width)]
     numeric = [i for i in range(width) if 2 * sum(map(is_numeric, cells[i])) > len(rows)]
     if len(numeric) == 3 and _counts_up(cells[numeric[0]]):

@@ -13,7 +13,7 @@ import numpy as np
 from contourkit.checks import MAX_POINTS
 from contourkit.errors import InputError
 from contourkit.io import tables
-from contourkit.io.columns import Columns, choose, decimal_mark, named_pair
+from contourkit.io.columns import Columns, choose, decimal_mark, named
 from contourkit.io.tables import Row, is_numeric, number
 
 TOO_MANY = f"it is past the limit of {MAX_POINTS:,} points. Save a random subset."
@@ -95,7 +95,7 @@ def _head(preview: list[Row]) -> tuple[list[str], int]:
     usual = int(np.median([count for count in counts if count >= 2]))
     first = next(i for i, count in enumerate(counts) if count >= usual)
     for i, (_, cells) in enumerate(preview):
-        if not counts[i] and named_pair(cells):  # the data follow it, after any rows of units
+        if not counts[i] and named(cells):  # the data follow it, after any rows of units
             return _aligned(cells, preview[first][1]), next((j for j in range(i, len(counts)) if counts[j]), i + 1)
         if i >= first + 20:
             break
@@ -124,8 +124,6 @@ def _from_rows(rows: Iterator[Row], columns: Columns, decimal: str | None) -> np
     preview = list(islice(rows, tables.PREVIEW))
     header, first = _head(preview)
     sample = [cells for _, cells in preview[first:]]
-    if not sample:
-        raise InputError("no numbers follow its header.")
     pair = choose(header, sample, columns)
     decimal = decimal or decimal_mark([cells[i] for cells in sample for i in pair if i < len(cells)])
     width = len(header) or int(np.median([len(cells) for cells in sample]))

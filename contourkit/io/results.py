@@ -54,7 +54,11 @@ def _table(dataset: xr.Dataset) -> str:
         dataset = dataset.expand_dims("frame")
     along = next((name for name in ("frame", "angle", *dataset.dims) if name in dataset.dims), None)
     columns = [dataset[name] for name in (*dataset.coords, *dataset.data_vars) if dataset[name].dims == (along,)]
-    if not columns or (along not in ("frame", "angle") and len(dataset.dims) > 1) or "method" in set(dataset.dims) - {along}:
+    if (
+        not columns
+        or (along not in ("frame", "angle") and len(dataset.dims) > 1)
+        or "method" in set(dataset.dims) - {along}
+    ):
         raise InputError("This Dataset is not one table. Select one method or case, or save it as .nc.")
     text = io.StringIO()
     writer = csv.writer(text)

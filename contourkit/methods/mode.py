@@ -7,6 +7,5 @@ from contourkit.methods.result import Fit
 
 def fit(problem: Problem, bandwidth: float | None = None) -> Fit:
     """On each ray, the peak of the density of those radii."""
-    unit = problem.rays.fan.unit
-    survey = Survey.of(problem.rays.pilot(), bandwidth and bandwidth / unit)
+    survey, unit = Survey.of(problem.rays, bandwidth), problem.rays.fan.unit
     return problem.from_radii(modes(problem.rays, survey), settings={"bandwidth": survey.bandwidth * unit})

@@ -1,7 +1,8 @@
 """What every method is given."""
 
-from dataclasses import dataclass
-from functools import cached_property
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,9 @@ class Problem:
     n_conics: int
     n_angles: int
     chunks: int | None = None
+    seconds: dict[str, float] = field(default_factory=dict)  # what each shared part took to make
+    used: set[str] = field(default_factory=set)  # the shared parts that have been asked for
+    _parts: dict[str, Any] = field(default_factory=dict)
 
     @classmethod
     def posed(
@@ -49,18 +53,26 @@ class Problem:
     def _adopt(self, cloud: Any) -> None:
         from contourkit.cloud.labelled import unlabelled
 
-        self.cloud = unlabelled(cloud)
+        self._parts["cloud"] = unlabelled(cloud)
         if cloud.attrs.get("points", self.points.fingerprint) != self.points.fingerprint:
             raise InputError("This cloud was sampled from other points. Call sample_ellipses on these.")
         self.seed, self.n_conics = int(cloud.attrs.get("seed", self.seed)), len(self.cloud)
 
-    @cached_property
+    @property
     def cloud(self) -> Cloud:
-        return Cloud.sampled(self.points.distinct, self.seed, self.n_conics, self.chunks)
+        return self._shared("cloud", Cloud.sampled, self.points.distinct, self.seed, self.n_conics, self.chunks)
 
-    @cached_property
+    @property
     def rays(self) -> Rays:
-        return Rays(self.cloud, self.n_angles)
+        return self._shared("rays", Rays, self.cloud, self.n_angles)
+
+    def _shared(self, name: str, make: Callable[..., Any], *args: Any) -> Any:
+        self.used.add(name)
+        if name not in self._parts:
+            start = time.perf_counter()
+            self._parts[name] = make(*args)
+            self.seconds[name] = time.perf_counter() - start
+        return self._parts[name]
 
     def from_radii(self, radii: np.ndarray, **details: Any) -> Fit:
         """The fit that has one radius on each of the `rays`."""

@@ -9,10 +9,7 @@ from contourkit.methods import median, mode
 from contourkit.methods.result import Fit
 
 # Each takes a Problem, then its own options as keywords. The order fixes their colours, so add at the end.
-METHODS: dict[str, Callable[..., Fit]] = {
-    "median": median.fit,
-    "mode": mode.fit,
-}
+METHODS: dict[str, Callable[..., Fit]] = {"median": median.fit, "mode": mode.fit}
 DEFAULT = "median"
 
 

@@ -104,7 +104,8 @@ def _scatter(
     kept, arc = round(n_points * (1 - _within("outliers", outliers, 1))), 1 - _within("gap", gap, 1)
     noise = _within("noise", noise, checks.LARGEST)
     along, jitter, box, along_rival, rival_jitter = (np.random.default_rng([seed, i]) for i in range(5))
-    rival = Ellipse(*ellipse.center + [0.4, 0.3] @ ellipse.axes, 0.8 * ellipse.a, 1.3 * ellipse.b, ellipse.theta + 1.4)
+    x, y = ellipse.center + np.array([0.4, 0.3]) @ ellipse.axes
+    rival = Ellipse(x, y, 0.8 * ellipse.a, 1.3 * ellipse.b, ellipse.theta + 1.4)
     parts = [
         at(2 * np.pi * (along.random() + arc * along.random(kept))) + jitter.normal(0, noise, (kept, 2)),
         ellipse.center + BOX * ellipse.a * box.uniform(-1, 1, (n_points - kept, 2)),

@@ -1,0 +1,5 @@
+"""Widgets for JupyterLab: state and wiring, with no mathematics."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,1 @@
+from .explorer import explore_fit as explore_fit

@@ -1,0 +1,154 @@
+"""The explorer: one point set, any methods, and the ray that explains them."""
+
+from typing import Any, NamedTuple
+
+import ipywidgets as w
+import numpy as np
+
+from contourkit import plots, study
+from contourkit.apps import controls
+from contourkit.apps.app import App, action
+from contourkit.apps.live import LivePlot
+from contourkit.apps.scoreboard import scoreboard
+from contourkit.cloud.labelled import density_of
+from contourkit.errors import FitError, InputError
+from contourkit.geometry.ellipse import unit_vectors
+from contourkit.geometry.points import PointSet, middle_and_size
+from contourkit.methods.comparing import race
+from contourkit.methods.problem import Problem
+from contourkit.study.photograph import spoil
+
+OWN, COIN = "Your points", "Coin photograph"
+SCENES = {
+    "Ellipse": lambda **settings: study.ellipse_scene(300, **settings),
+    "Two ellipses": lambda **settings: study.ellipse_scene(300, rivals=120, **settings),
+    "Lobed shape": lambda **settings: study.lobed_scene(300, **settings),
+}
+SCENE_RADIUS = 141
+SPOILED = {"noise": 1.5, "outliers": 20, "gap": 10}  # where a synthetic scene starts; real points start at 0
+SIDE = (340, 112)
+
+
+class Source(NamedTuple):
+    points: np.ndarray
+    radius: float
+    truth: Any = None
+    image: Any = None
+
+
+def explore_fit(points: Any = None) -> w.Widget:
+    """An app in which to compare the methods on `points`, on synthetic scenes, or on a photographed coin.
+
+    Click the points or the bottom plot to pick a ray. The app's ``fits`` holds the current `Fit` of each method.
+    """
+    return Explorer(None if points is None else PointSet.checked(points).finite)
+
+
+class Explorer(App):
+    def __init__(self, points: Any) -> None:
+        self._own, own = points, points is not None
+        start = dict.fromkeys(SPOILED, 0) if own else SPOILED
+        super().__init__(
+            source=controls.choice("Points", "Where the points come from", [OWN] * own + [*SCENES, COIN]),
+            n_conics=controls.steps(
+                "Conics",
+                "How many five-point conics to sample",
+                10_000,
+                [20, 100, 300, 1000, 3000, 10_000, 30_000, 100_000],
+            ),
+            bandwidth=controls.steps(
+                "Bandwidth %", "Kernel width, in % of the radius", 0, [0, 0.1, 0.2, 0.5, 1, 2, 5, 10, 20]
+            ),
+            noise=controls.slider("Noise %", "Added scatter, in % of the radius", start["noise"], 0, 10, 0.5),
+            outliers=controls.slider("Outliers %", "Share of points added at random", start["outliers"], 0, 80, 5),
+            gap=controls.slider("Gap %", "Share of the outline with no points", start["gap"], 0, 90, 5),
+            methods=controls.MethodPicker("median", "mode"),
+        )
+        self.plane, self.density, self.profile = (LivePlot(self._pick_point), LivePlot(), LivePlot(self._pick_angle))
+        self.table = w.HTML()
+        self.fits: dict[str, Any] = {}
+        *sliders, picker = self.controls.values()
+        again = controls.button("New points", "Draw the noise, outliers and gap afresh", self._reseed)
+        self.start(
+            controls.row(*sliders),
+            controls.row(picker, again, self.reset_button),
+            controls.row(self.plane, w.VBox([self.density, self.profile])),
+            self.table,
+            self.status,
+        )
+
+    def forget(self) -> None:
+        self._seed, self._direction, self._synthetic = (0, unit_vectors(np.array(0.8)), self["source"] in SCENES)
+        self._fitted: Any = None
+        self._center = np.zeros(2)
+
+    def changed(self, name: str) -> None:
+        if name == "source" and self._synthetic != (self["source"] in SCENES):
+            self._synthetic = not self._synthetic
+            for key, value in SPOILED.items():
+                self.controls[key].value = value * self._synthetic
+
+    @action
+    def _reseed(self) -> None:
+        self._seed += 1
+
+    @action
+    def _pick_point(self, at: np.ndarray) -> None:
+        self._direction = at - self._center
+
+    @action
+    def _pick_angle(self, at: np.ndarray) -> None:
+        self._direction = unit_vectors(np.radians(at[0]))
+
+    def _source(self) -> Source:
+        shares = {"outliers": self["outliers"] / 100, "gap": self["gap"] / 100, "rng": self._seed}
+        if self["source"] in SCENES:
+            scene = SCENES[self["source"]](noise=self["noise"] / 100 * SCENE_RADIUS, **shares)
+            return Source(scene.points, SCENE_RADIUS, scene.truth)
+        image, points = study.coin_edges() if self["source"] == COIN else (None, self._own)
+        radius = middle_and_size(np.unique(points, axis=0))[1]
+        return Source(spoil(points, self["noise"] / 100 * radius, **shares), radius, image=image)
+
+    def draw(self) -> None:
+        source = self._source()
+        try:
+            self._fit(source)
+        except (InputError, FitError):
+            self.fits, self.table.value, self._fitted = {}, "", None
+            self._show_plane(source, [])
+            for plot in (self.density, self.profile):
+                plot.layout.visibility = "hidden"
+            raise
+        for name, remark in self._race.remarks().items():
+            self.say(f"{name}: {remark}")
+        self._show(source)
+
+    def _fit(self, source: Source) -> None:
+        settings = self._seed, [control.value for control in self.controls.values()]
+        if settings != self._fitted:  # picking a ray needs no new fit
+            self._problem = Problem.posed(source.points, self["n_conics"], rng=0)
+            bandwidth = self["bandwidth"] / 100 * source.radius or None
+            self._race = race(self._problem, self["methods"], bandwidth=bandwidth)
+            self._density = density_of(self._problem.rays, bandwidth, 1024)
+            self.fits, self._fitted, self._center = self._race.fits, settings, self._problem.rays.fan.center
+            self.table.value = scoreboard(list(self.fits.values()), self._race.seconds, source.truth)
+
+    def _show(self, source: Source) -> None:
+        fan, results = self._problem.rays.fan, list(self.fits.values())
+        ray = fan.nearest(self._direction)
+        angle = np.arctan2(*fan.vectors[ray, ::-1]) % (2 * np.pi)
+        ends = fan.center + np.outer([0, 4], fan.vectors[ray])
+        self._show_plane(source, results, cloud=self._problem.cloud.head, ray=ends)
+        marks = {fit.method: fan.unit * fan.radii_of(fit.xy)[ray] for fit in results}
+        title = f"Ray at {np.degrees(angle):.0f}°, bandwidth {self._density.bandwidth:.3g}"
+        self.density.show(plots.ray(self._density[ray], marks, size=SIDE, title=title, legend=None))
+        view = {"center": fan.center, "selected": angle, "size": SIDE, "legend": None}
+        self.profile.show(plots.against_angle(results, source.truth, title="Click to pick a ray", **view))
+        for plot in (self.density, self.profile):
+            plot.layout.visibility = "visible"
+
+    def _show_plane(self, source: Source, results: list[Any], **layers: Any) -> None:
+        title = "Points, sampled ellipses and fits" + ("" if source.truth is None else " (truth dashed)")
+        around = None if source.truth is None else [[-235, -235], [235, 235]]
+        view = {"truth": source.truth, "image": source.image, "around": around, "size": (370, 310), "legend": None}
+        self.plane.show(plots.fits(source.points, results, title=title, **view, **layers))

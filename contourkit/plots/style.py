@@ -1,0 +1,109 @@
+"""The colours, layers and frames that all plots share."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import holoviews as hv
+import numpy as np
+from bokeh.models import WheelZoomTool
+from bokeh.palettes import Greys256
+
+from contourkit.methods.table import METHODS
+from contourkit.plots import backend
+
+Size = tuple[int, int]
+Limits = tuple[float, float]
+
+# From the colour-blind-safe palettes of Okabe and Ito, and of Paul Tol.
+PALETTE = ("#0072B2", "#D55E00", "#44AA99", "#882255", "#E69F00", "#56B4E9", "#999933", "#AA4499", "#117733")
+INK, GREY, MARK = "#222222", "#999999", "#332288"
+EMPTY = np.empty((0, 2))
+LONGEST_SIDE = 700  # of an image, in pixels sent to the browser
+
+
+def color(method: str) -> str:
+    """The colour that `method` has in every plot; grey for any other name."""
+    return PALETTE[list(METHODS).index(method) % len(PALETTE)] if method in METHODS else GREY
+
+
+def line(xy: Any, color: str = INK, label: str = "", **style: Any) -> hv.Curve:
+    return hv.Curve(np.asarray(xy, float), label=label).opts(color=color, **{"line_width": 2, **style})
+
+
+def dots(xy: Any, color: str = INK, label: str = "", **style: Any) -> hv.Points:
+    return hv.Points(np.asarray(xy, float), label=label).opts(color=color, **{"size": 3.5, **style})
+
+
+def upright(x: float, limits: Limits, color: str = MARK, label: str = "", **style: Any) -> hv.Curve:
+    return line(np.c_[[x, x], limits], color, label, **style)
+
+
+def loops(outlines: Iterable[np.ndarray]) -> np.ndarray:
+    """Closed outlines as one path, separated by NaN. Many paths would be twenty times slower to draw."""
+    return np.vstack([EMPTY, *(np.vstack([xy, xy[:1], [[np.nan, np.nan]]]) for xy in outlines)])
+
+
+def raster(xs: np.ndarray, ys: np.ndarray, values: np.ndarray, palette: Iterable[str]) -> hv.Image:
+    """An image stretched to 256 levels, so that its colour scale never needs an update."""
+    values = np.nan_to_num(values.astype(np.float32), posinf=0, neginf=0)
+    levels = ((values - values.min()) * (255 / (np.ptp(values) or 1))).round().astype(np.uint8)
+    return hv.Image((xs, ys, levels)).opts(cmap=list(palette), clim=(0, 255))
+
+
+def picture(image: Any, corner: tuple[int, int] = (0, 0)) -> hv.Image:
+    """A grey image whose first pixel is centred on `corner`."""
+    image = np.asarray(image)
+    step = min(-(-max(image.shape) // LONGEST_SIDE), max(1, min(image.shape) // 2))
+    ys, xs = (np.arange(0, n, step) for n in image.shape)
+    return raster(xs + corner[0], ys + corner[1], image[::step, ::step], Greys256)
+
+
+def span(values: Any, pad: float = 0.06) -> Limits:
+    """Axis limits that hold every finite value."""
+    values = np.asarray(values, float)
+    values = values[np.isfinite(values)]
+    low, high = (values.min(), values.max()) if values.size else (0, 1)
+    margin = pad * (high - low) if high - low > 1e-9 * abs(high) else 0.01 * abs(high) or 1
+    return float(low - margin), float(high + margin)
+
+
+def chart(layers: list[Any], size: Size, title: str, legend: str | None = "right", **options: Any) -> hv.Overlay:
+    """Layers in a frame of `size`. `legend` is its position, or None."""
+    backend.load()
+    return hv.Overlay(layers).opts(
+        frame_width=size[0],
+        frame_height=size[1],
+        title=title,
+        show_legend=legend is not None,
+        legend_position=legend or "right",
+        legend_opts={"spacing": 0, "padding": 4, "label_text_font_size": "9pt", "background_fill_alpha": 0.7},
+        fontsize={"title": 10, "labels": 9, "ticks": 8},
+        shared_axes=False,
+        default_tools=["pan", "wheel_zoom", "save", "reset"],
+        active_tools=[],
+        hooks=[_calm_tools],
+        **options,
+    )
+
+
+def _calm_tools(plot: Any, _: Any) -> None:
+    """Let the page scroll past a plot, and keep circles round when zooming."""
+    toolbar = plot.state.toolbar
+    toolbar.update(logo=None, active_scroll=None, active_drag=None)
+    toolbar.tools = list({type(tool): tool for tool in toolbar.tools if type(tool).__name__ != "BoxZoomTool"}.values())
+    for tool in toolbar.select({"type": WheelZoomTool}):
+        tool.zoom_on_axis = False
+
+
+def plane(layers: list[Any], around: Any, size: Size, title: str, on_image: bool = False, **options: Any) -> Any:
+    """A chart with equal scales in x and y that shows the points `around`. On an image, y runs down."""
+    limits = np.array([span(column, 0 if on_image else 0.06) for column in np.transpose(around)])
+    half = (np.ptp(limits, axis=1) / size).max() * np.array(size) / 2
+    (left, top), (right, bottom) = limits.mean(axis=1) - half, limits.mean(axis=1) + half
+    unit = " (px)" if on_image else ""
+    axes: dict[str, Any] = {"xlim": (left, right), "ylim": (top, bottom), "xlabel": f"x{unit}", "ylabel": f"y{unit}"}
+    return chart(layers, size, title, invert_yaxis=on_image, **axes, **options)
+
+
+def corners(image: Any) -> np.ndarray:
+    return np.array([[0, 0], np.shape(image)[::-1]]) - 0.5

@@ -1,0 +1,198 @@
+"""Drive a real JupyterLab in Chromium, and read what its plots hold."""
+
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import time
+import urllib.request
+from contextlib import contextmanager
+from pathlib import Path
+
+from playwright.sync_api import sync_playwright
+
+CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+TOKEN = "for-tests"
+FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
+
+# figures(app) lists the Bokeh figures inside an element, in the order of the page.
+SCRIPT = """
+window.figures = (app) => {
+  const found = [];
+  const inside = (el) => el && (el === app || inside(el.parentNode || el.host));
+  const walk = (view) => {
+    if (view.model.type === "Figure" && view.el.isConnected && inside(view.el)) found.push(view);
+    (view.child_views || []).forEach(walk);
+  };
+  (window.Bokeh ? Bokeh.index.roots : []).forEach(walk);
+  const box = (view) => view.el.getBoundingClientRect();
+  return found.sort((a, b) => Math.round((box(a).x - box(b).x) / 50) || box(a).y - box(b).y);
+};
+window.plotted = (app) => figures(app).map((view) => view.model.renderers.map((renderer) =>
+  Object.values(renderer.data_source.data).map((column) => {
+    const sum = (v) => v?.length && typeof v !== "string"
+      ? Array.prototype.reduce.call(v, (s, x, i) => s + sum(x) * (1 + i % 7), 0) : Number(v) || 0;
+    return sum(column);
+  })).join());
+"""
+
+
+@contextmanager
+def jupyterlab(folder, base_url="/"):
+    """Serve the lessons from `folder` with `contourkit lab`, and yield the address."""
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    home = Path(folder) / ".jupyter"
+    settings = home / "JUPYTER_CONFIG_DIR/lab/user-settings/@jupyterlab/apputils-extension"
+    settings.mkdir(parents=True, exist_ok=True)
+    (settings / "notification.jupyterlab-settings").write_text('{"fetchNews": "false"}')
+    names = ("JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR", "JUPYTER_RUNTIME_DIR", "IPYTHONDIR")
+    env = os.environ | {name: str(home / name) for name in names} | {"JUPYTER_TOKEN": TOKEN}
+    command = [Path(sys.executable).with_name("contourkit"), "lab", folder, "--no-browser", "--allow-root"]
+    command += ["--ip=127.0.0.1", f"--port={port}", f"--ServerApp.base_url={base_url}", "--expose-app-in-browser"]
+    command += ["--LabApp.news_url=None", "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate"]
+    command += ["--LabApp.extension_manager=readonly"]
+    address = f"http://127.0.0.1:{port}{base_url}"
+    with subprocess.Popen(command, env=env, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as server:
+        try:
+            _wait_for(address)
+            yield address
+        finally:
+            server.terminate()
+
+
+def _wait_for(address):
+    for _ in range(300):
+        try:
+            urllib.request.build_opener(urllib.request.ProxyHandler({})).open(address + "api").close()
+            return
+        except OSError:
+            time.sleep(0.2)
+    raise TimeoutError("JupyterLab did not start")
+
+
+@contextmanager
+def chromium():
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=CHROMIUM, args=FLAGS)
+        yield browser
+        browser.close()
+
+
+@contextmanager
+def notebook(browser, address, name):
+    """Open a lesson on a small laptop's screen and run all of it. Requests to other hosts count as errors."""
+    page = browser.new_page(viewport={"width": 1366, "height": 768})
+    page.set_default_timeout(90_000)
+    lesson = Notebook(page)
+    page.on("console", lambda message: message.type == "error" and lesson.errors.append(message.text))
+    page.on("pageerror", lambda error: lesson.errors.append(str(error)))
+    page.route(lambda url: url.startswith("http") and "//127.0.0.1" not in url, lambda route: route.abort())
+    page.add_init_script(SCRIPT)
+    page.goto(f"{address}lab/workspaces/{name[:2]}/tree/{name}?token={TOKEN}&reset")
+    try:
+        page.wait_for_function("window.jupyterapp?.shell.currentWidget?.sessionContext?.kernelDisplayStatus === 'idle'")
+        lesson.run_all()
+        yield lesson
+    finally:
+        page.evaluate("jupyterapp.shell.currentWidget?.sessionContext?.shutdown()")
+        page.close()
+
+
+class Notebook:
+    def __init__(self, page):
+        self.page, self.errors = page, []
+
+    def run_all(self):
+        self.page.evaluate("jupyterapp.commands.execute('notebook:run-all-cells')")
+        self.page.wait_for_function(
+            """jupyterapp.shell.currentWidget.content.widgets.every(
+                 ({model}) => model.type !== "code" || (model.executionCount && model.executionState === "idle"))"""
+        )
+
+    def app(self, index=0, plots=1):
+        """The lesson's app number `index`, scrolled into view with its plots drawn."""
+        self.page.evaluate(
+            """async (index) => {
+              const notebook = jupyterapp.shell.currentWidget.content;
+              const shows = (cell) => cell.model.outputs?.toJSON().some(
+                (output) => output.data?.["application/vnd.jupyter.widget-view+json"] && output.output_type === "execute_result");
+              window.cell = notebook.widgets.filter(shows)[index];
+              await notebook.scrollToItem(notebook.widgets.indexOf(cell), "end");
+            }""",
+            index,
+        )
+        self.page.wait_for_function(f"figures(cell.node).length >= {plots}")
+        root = self.page.evaluate_handle("cell.node.querySelector('.contourkit-app')")
+        root.evaluate("(app, index) => { app.dataset.app = index; app.scrollIntoView({block: 'center'}) }", index)
+        self.page.wait_for_timeout(400)
+        return App(self.page, self.page.locator(f"[data-app='{index}']"))
+
+
+class App:
+    def __init__(self, page, root):
+        self.page, self.root = page, root
+
+    def plotted(self):
+        """One checksum of the data in each plot."""
+        return self.root.evaluate("plotted")
+
+    @contextmanager
+    def changing(self, *plots):
+        """Wait until what happens in the block has changed the data of each of `plots`."""
+        before = self.plotted()
+        yield
+        self.page.wait_for_function(
+            "([app, before, plots]) => { const now = plotted(app); return plots.every((i) => now[i] && now[i] !== before[i]) }",
+            arg=[self.root.element_handle(), before, list(plots or [0])],
+            timeout=30_000,
+        )
+        self.page.wait_for_timeout(300)
+
+    def control(self, label):
+        return self.root.locator(".widget-inline-hbox", has=self.page.get_by_text(label, exact=True))
+
+    def slide(self, label, share):
+        """Drag a slider's handle to `share` of its track."""
+        track = self.control(label).locator(".noUi-base").bounding_box()
+        self.control(label).locator(".noUi-handle").hover()
+        self.page.mouse.down()
+        self.page.mouse.move(track["x"] + share * track["width"], track["y"], steps=3)
+        self.page.mouse.up()
+
+    def choose(self, label, option):
+        self.control(label).locator("select").select_option(label=option)
+
+    def type(self, label, text):
+        self.control(label).locator("input").fill(text)
+        self.control(label).locator("input").press("Enter")
+
+    def press(self, label):
+        self.root.get_by_role("button", name=label, exact=True).click()
+
+    def _screen(self, plot, x, y):
+        return self.root.evaluate(
+            """(app, [plot, x, y]) => {
+              const view = figures(app)[plot], box = view.el.getBoundingClientRect();
+              return [box.x + view.frame.x_scale.compute(x), box.y + view.frame.y_scale.compute(y)];
+            }""",
+            [plot, float(x), float(y)],
+        )
+
+    def click(self, plot, x, y):
+        self.page.mouse.click(*self._screen(plot, x, y))
+
+    def drag(self, plot, start, end):
+        self.page.mouse.move(*self._screen(plot, *start))
+        self.page.mouse.down()
+        self.page.mouse.move(*self._screen(plot, *end), steps=8)
+        self.page.mouse.up()
+
+    def title(self, plot):
+        return self.root.evaluate("(app, plot) => figures(app)[plot].model.title.text", plot)
+
+    @property
+    def status(self):
+        return self.root.locator(".contourkit-status").first
