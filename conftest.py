@@ -2,6 +2,7 @@
 
 import os
 
+import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -18,5 +19,5 @@ settings.load_profile("seeded")
 def _examples(request, doctest_namespace):
     """Examples know the package as `ck`, and write to a scratch folder."""
     if isinstance(request.node, pytest.DoctestItem):
-        doctest_namespace["ck"] = contourkit
+        doctest_namespace.update(ck=contourkit, np=np)
         request.getfixturevalue("monkeypatch").chdir(request.getfixturevalue("tmp_path"))

@@ -17,3 +17,5 @@ __version__: str
 from . import datasets as datasets
 from .io.results import load as load
 from .io.results import save as save
+from .methods.comparing import compare as compare
+from .methods.several import find_ellipses as find_ellipses

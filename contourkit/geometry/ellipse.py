@@ -79,12 +79,17 @@ class Ellipse:
         return self.center + unit_vectors(np.asarray(t, float)) @ self.axes
 
     def outline(self, n: int = 200) -> np.ndarray:
-        """`n` vertices, the first not repeated."""
-        return self.at(turn(n))
+        """`n` vertices, beginning in the +x direction from the centre."""
+        return self.at(lap(self, n))
 
     def distance(self, points: Any) -> np.ndarray:
         """The exact orthogonal distance from each point to the curve."""
         return np.abs(distances_and_slopes(as_points(points), np.array(self))[0])
+
+
+def lap(ellipse: Ellipse, n: int) -> np.ndarray:
+    """`n` evenly spaced eccentric angles, the first of them in the +x direction."""
+    return turn(n) + math.atan2(-ellipse.a * math.sin(ellipse.theta), ellipse.b * math.cos(ellipse.theta))
 
 
 def polar(ellipse: Ellipse, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -117,3 +122,9 @@ def from_coefficients(values: np.ndarray) -> Ellipse:
     least = 1e-14 * (abs(mean) + half)
     a, b = max(abs(mean + half), least), max(abs(mean - half), least)
     return Ellipse(x, y, a, b, math.atan2(2 * sxy, sxx - syy) / 2)
+
+
+def from_axes(center: np.ndarray, axes: np.ndarray) -> Ellipse:
+    """The ellipse ``center + unit_circle @ axes``, for any 2 × 2 matrix."""
+    _, (a, b), ((cos, sin), _) = np.linalg.svd(axes)
+    return Ellipse(center[0], center[1], a, max(b, 1e-16 * a), math.atan2(sin, cos))

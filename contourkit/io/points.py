@@ -96,7 +96,10 @@ def _head(preview: list[Row]) -> tuple[list[str], int]:
     first = next(i for i, count in enumerate(counts) if count >= usual)
     for i, (_, cells) in enumerate(preview):
         if not counts[i] and named(cells):  # the data follow it, after any rows of units
-            return _aligned(cells, preview[first][1]), next((j for j in range(i, len(counts)) if counts[j]), i + 1)
+            start = next((j for j in range(i, len(counts)) if counts[j]), None)
+            if start is None:
+                raise InputError("no numbers follow its header.")
+            return _aligned(cells, preview[max(start, first)][1]), start
         if i >= first + 20:
             break
     while first and counts[first - 1] and is_numeric(preview[first - 1][1][0]):

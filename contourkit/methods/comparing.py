@@ -1,15 +1,20 @@
 """Section 5.1: several methods on one shared cloud."""
 
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+import xarray as xr
+
+from contourkit import checks
 from contourkit.errors import FitError
+from contourkit.geometry.contour import as_shape
 from contourkit.methods.fitting import solve
 from contourkit.methods.problem import Problem
 from contourkit.methods.result import Fit
-from contourkit.methods.table import options_of
+from contourkit.methods.table import check_methods, options_of
 
 
 @dataclass
@@ -42,3 +47,53 @@ def race(problem: Problem, methods: Iterable[str], **options: Any) -> Race:
         own = time.perf_counter() - start - (sum(problem.seconds.values()) - shared)
         result.seconds[method] = own + sum(problem.seconds.get(part, 0) for part in problem.used)
     return result
+
+
+def compare(
+    points: Any,
+    truth: Any = None,
+    *,
+    methods: Iterable[str] | None = None,
+    n_conics: int | None = None,
+    n_angles: int = 200,
+    rng: checks.Rng = None,
+    chunks: int | None = None,
+) -> xr.Dataset:
+    """Fit `points` with every method, or those in `methods`, all from one cloud of ellipses.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over ``method``: ``area``, ``perimeter``, ``center_x``, ``center_y``, ``seconds``, the outline
+        ``contour_x`` and ``contour_y``, and, given a `truth` (an Ellipse, a Contour or vertices), the mean
+        ``error``. ``status`` is "ok", "doubtful" or "failed", with the reason in ``message``. A method that
+        failed has NaN. Select with ``.sel({"method": name})``: as a keyword, ``method`` is xarray's own.
+
+    Examples
+    --------
+    >>> scene = ck.study.ellipse_scene(outliers=0.3, rng=0)
+    >>> error = compare(scene.points, scene.truth, rng=0).error
+    >>> bool(error.sel({"method": "ransac"}) < 1 < error.sel({"method": "direct"}))
+    True
+    """
+    names, problem = check_methods(methods), Problem.posed(points, n_conics, n_angles, rng, chunks)
+    shape, result = None if truth is None else as_shape(truth), race(problem, names)
+    remarks = result.remarks()
+
+    def column(measure: Callable[[Fit], Any], *size: int) -> list[Any]:
+        return [measure(result.fits[name]) if name in result.fits else np.full(size, np.nan) for name in names]
+
+    variables = {
+        "status": ["failed" if n in result.failures else "doubtful" if n in remarks else "ok" for n in names],
+        **({"error": column(lambda fit: shape.distance(fit.xy).mean())} if shape else {}),
+        "area": column(lambda fit: fit.area),
+        "perimeter": column(lambda fit: fit.perimeter),
+        "center_x": column(lambda fit: fit.center[0]),
+        "center_y": column(lambda fit: fit.center[1]),
+        "seconds": [result.seconds[name] for name in names],
+        "message": [remarks.get(name, "") for name in names],
+    }
+    xy = np.array(column(lambda fit: fit.xy, problem.n_angles, 2))
+    outlines = {"contour_x": (("method", "angle"), xy[..., 0]), "contour_y": (("method", "angle"), xy[..., 1])}
+    table = {name: ("method", np.array(values)) for name, values in variables.items()}
+    return xr.Dataset(table | outlines, {"method": names}, {"seed": problem.seed, "n_conics": problem.n_conics})

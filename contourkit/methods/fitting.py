@@ -3,8 +3,11 @@
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from contourkit import checks
 from contourkit.errors import InputError, warn
+from contourkit.geometry.ellipse import from_axes, polar
 from contourkit.methods.problem import Problem
 from contourkit.methods.result import Fit
 from contourkit.methods.table import DEFAULT, METHODS, check_method, options_of
@@ -81,4 +84,18 @@ def solve(problem: Problem, method: str, **options: Any) -> Fit:
     """Run one method. Doubts are left in `Fit.warnings`, since catching warnings is not thread-safe."""
     result = METHODS[method](problem, **options)
     settings = {"n_conics": problem.n_conics, "n_angles": problem.n_angles, "seed": problem.seed}
-    return replace(result, method=method, settings=result.settings | settings)
+    doubts = result.warnings or _too_little_arc(problem.points.distinct, result)
+    return replace(result, method=method, settings=result.settings | settings, warnings=doubts)
+
+
+def _too_little_arc(points: np.ndarray, result: Fit) -> tuple[str, ...]:
+    """Doubt a contour that is mostly extrapolated, unless it is an ellipse that the points lie on exactly."""
+    points = points[:: 1 + len(points) // 500]
+    spokes = result.xy - result.center
+    shape = from_axes(result.center, np.asarray(np.linalg.qr(spokes, mode="r")) * np.sqrt(2 / len(spokes)))
+    radii, angles = polar(shape, points)
+    angles = np.sort(angles)
+    covered = 1 - np.diff(angles, append=angles[0] + 2 * np.pi).max() / (2 * np.pi)
+    if covered > 0.4 or np.abs(radii - 1).max() < 1e-6:
+        return ()
+    return (f"The points span only {covered:.0%} of the contour, and the rest is a guess. Add points farther round.",)

@@ -111,7 +111,7 @@ class Fit:
         }
         return xr.Dataset(
             {name: variable for name, variable in variables.items() if variable[1] is not None},
-            {"angle": ("angle", np.arctan2(dy, dx).round(12) % (2 * np.pi), {"units": "rad"})},
+            {"angle": ("angle", np.unwrap(np.arctan2(dy, dx)).round(12), {"units": "rad"})},
             {"method": self.method, **self.settings, "warnings": " ".join(self.warnings)},
         )
 

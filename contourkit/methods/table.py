@@ -1,15 +1,23 @@
 """The list of methods. `fit`, `compare`, the widgets and the command line all read it."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cache
 
 from contourkit.errors import InputError
-from contourkit.methods import median, mode
+from contourkit.methods import direct, hough, median, mode, orthogonal, ransac, rosin
 from contourkit.methods.result import Fit
 
 # Each takes a Problem, then its own options as keywords. The order fixes their colours, so add at the end.
-METHODS: dict[str, Callable[..., Fit]] = {"median": median.fit, "mode": mode.fit}
+METHODS: dict[str, Callable[..., Fit]] = {
+    "median": median.fit,
+    "mode": mode.fit,
+    "ransac": ransac.fit,
+    "hough": hough.fit,
+    "rosin": rosin.fit,
+    "orthogonal": orthogonal.fit,
+    "direct": direct.fit,
+}
 DEFAULT = "median"
 
 
@@ -23,3 +31,11 @@ def check_method(name: str) -> str:
 def options_of(name: str) -> tuple[str, ...]:
     """The keywords that a method takes."""
     return tuple(inspect.signature(METHODS[name]).parameters)[1:]
+
+
+def check_methods(names: Iterable[str] | None) -> list[str]:
+    """Distinct known names; all of them for None."""
+    names = [names] if isinstance(names, str) else list(METHODS if names is None else names)
+    if not names:
+        raise InputError(f"No method was named. Choose from {', '.join(METHODS)}.")
+    return list(dict.fromkeys(map(check_method, names)))

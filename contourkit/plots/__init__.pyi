@@ -1,4 +1,9 @@
 from .fitted import against_angle as against_angle
 from .fitted import fits as fits
 from .rays import ray as ray
+from .studies import convergence as convergence
+from .studies import error_against_conics as error_against_conics
+from .studies import error_grid as error_grid
+from .studies import run_times as run_times
+from .studies import spread as spread
 from .style import color as color

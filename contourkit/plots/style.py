@@ -43,6 +43,11 @@ def loops(outlines: Iterable[np.ndarray]) -> np.ndarray:
     return np.vstack([EMPTY, *(np.vstack([xy, xy[:1], [[np.nan, np.nan]]]) for xy in outlines)])
 
 
+def box(corner: Any, opposite: Any) -> np.ndarray:
+    (left, top), (right, bottom) = corner, opposite
+    return loops([np.array([[left, top], [right, top], [right, bottom], [left, bottom]])])
+
+
 def raster(xs: np.ndarray, ys: np.ndarray, values: np.ndarray, palette: Iterable[str]) -> hv.Image:
     """An image stretched to 256 levels, so that its colour scale never needs an update."""
     values = np.nan_to_num(values.astype(np.float32), posinf=0, neginf=0)

@@ -1,3 +1,9 @@
+from . import paper as paper
+from .comparison import beside_paper as beside_paper
+from .comparison import run_times as run_times
+from .comparison import table3 as table3
+from .counts import convergence as convergence
+from .counts import stability as stability
 from .errors import mean_error as mean_error
 from .photograph import coin_edges as coin_edges
 from .scenes import Scene as Scene

@@ -117,8 +117,8 @@ class Notebook:
         self.page.evaluate(
             """async (index) => {
               const notebook = jupyterapp.shell.currentWidget.content;
-              const shows = (cell) => cell.model.outputs?.toJSON().some(
-                (output) => output.data?.["application/vnd.jupyter.widget-view+json"] && output.output_type === "execute_result");
+              const shows = (cell) => cell.model.outputs?.toJSON().some(({data, output_type}) =>
+                output_type === "execute_result" && data["application/vnd.jupyter.widget-view+json"]);
               window.cell = notebook.widgets.filter(shows)[index];
               await notebook.scrollToItem(notebook.widgets.indexOf(cell), "end");
             }""",
@@ -145,7 +145,7 @@ class App:
         before = self.plotted()
         yield
         self.page.wait_for_function(
-            "([app, before, plots]) => { const now = plotted(app); return plots.every((i) => now[i] && now[i] !== before[i]) }",
+            "([app, before, plots]) => plots.every((i) => (plotted(app)[i] ?? before[i]) !== before[i])",
             arg=[self.root.element_handle(), before, list(plots or [0])],
             timeout=30_000,
         )
