@@ -4,12 +4,15 @@ Lengths here are in the fan's unit, in which a typical radius is 1.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from contourkit.cloud import kernels
 from contourkit.cloud.rays import Rays
+
+Chooser = Callable[[np.ndarray, float], np.ndarray]  # density (angle, bin), step -> one bin per ray
 
 FINEST = 2e-6  # float32 radii resolve no narrower kernel
 MOST_BINS = 1024
@@ -72,16 +75,21 @@ def between_bins(density: np.ndarray, bins: np.ndarray) -> np.ndarray:
 
 
 def modes(rays: Rays, survey: Survey) -> np.ndarray:
-    """The radius of the highest peak on each ray.
-
-    A kernel too narrow for one grid across all radii is reached by zooming in on each ray's peak.
-    """
-    step, bins = survey.grid(MOST_BINS)
+    """The radius of the highest peak on each ray."""
     starts = np.full(len(rays.fan.angles), survey.low)
+    return climb(rays, survey.bandwidth, starts, *survey.grid(MOST_BINS), lambda density, _: density.argmax(axis=1))
+
+
+def climb(rays: Rays, bandwidth: float, starts: np.ndarray, step: float, bins: int, choose: Chooser) -> np.ndarray:
+    """The radius that `choose` picks on each ray, from grids that begin at `starts`.
+
+    A kernel too narrow for those grids is reached by zooming in on each ray's pick.
+    """
     while True:
-        density = smoothed(rays.histogram(starts, step, bins), survey.bandwidth / step)
-        peaks = starts + step * between_bins(density, density.argmax(axis=1))
-        if step <= survey.bandwidth / 1.5:
-            return peaks
-        step, bins = max(survey.bandwidth / BINS_PER_BANDWIDTH, step / 32), MOST_BINS // 2
-        starts = peaks - step * bins / 2
+        density = smoothed(rays.histogram(starts, step, bins), bandwidth / step)
+        picks = starts + step * between_bins(density, choose(density, step))
+        if step <= bandwidth / 1.5:
+            return picks
+        finer = max(bandwidth / BINS_PER_BANDWIDTH, step / 32)
+        step, bins = finer, math.ceil(12 * step / finer)
+        starts = picks - step * bins / 2

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from contourkit.errors import InputError
-from contourkit.geometry.ellipse import Ellipse
+from contourkit.geometry.ellipse import Ellipse, from_axes, polar
 from contourkit.geometry.points import as_points
 
 
@@ -98,3 +98,18 @@ class Contour:
 def as_shape(outline: Any) -> Ellipse | Contour:
     """Accept an ellipse, a contour, or the vertices of one."""
     return outline if isinstance(outline, Ellipse | Contour) else Contour(outline)
+
+
+def like(xy: np.ndarray) -> Ellipse:
+    """The ellipse with the centroid and the spread of the vertices `xy`. It gives back an ellipse's own outline."""
+    center = Contour(xy).centroid
+    return from_axes(center, np.asarray(np.linalg.qr(xy - center, mode="r")) * np.sqrt(2 / len(xy)))
+
+
+def coverage(ellipse: Ellipse, points: np.ndarray) -> float:
+    """The share of the way round `ellipse` that is left without the one or two widest gaps between `points`."""
+    if len(points) < 2:
+        return 0.0
+    angles = np.sort(polar(ellipse, points)[1])
+    second, widest = np.sort(np.diff(angles, append=angles[0] + 2 * np.pi))[-2:] / (2 * np.pi)
+    return float(1 - widest - (second if second > 8 / len(points) else 0))  # a lesser second is just spacing

@@ -2,13 +2,16 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.special import xlogy
 
+from contourkit.cloud.sampling import Cloud
 from contourkit.geometry.ellipse import Ellipse, rescaled
 from contourkit.geometry.points import middle_and_size
+from contourkit.methods.beliefs import weigh
 
 EXACT = 1e-9  # the least noise, in the field's units
 CUT = 2.5  # standard deviations within which a point counts as on the curve
@@ -51,6 +54,10 @@ class Field:
     def part(self, rows: slice | np.ndarray) -> "Field":
         return replace(self, xy=self.xy[rows], weights=self.weights[rows])
 
+    def cloud(self, seed: int, n_conics: int) -> Cloud:
+        """Conics through these points, in the user's units."""
+        return Cloud.sampled(self.middle + self.size * self.xy, seed, n_conics, None)
+
     def inward(self, ellipses: np.ndarray) -> np.ndarray:
         """Rows of natural parameters, from the user's units to the field's."""
         return (ellipses - [*self.middle, 0, 0, 0]) / [self.size, self.size, self.size, self.size, 1]
@@ -58,18 +65,32 @@ class Field:
     def outward(self, ellipse: Ellipse) -> Ellipse:
         return rescaled(ellipse, self.middle, self.size)
 
-    def odds(self, distances: np.ndarray, noise: float, share: float, length: float) -> np.ndarray:
-        """How much likelier each point is as one of the `share` of inliers than as an outlier."""
-        peak = share / (1 - share) * self.area / (max(length, self.least_length) * noise * math.sqrt(2 * math.pi))
-        return peak * np.exp(-0.5 * np.minimum((distances / noise) ** 2, 200))
+    def peak(self, share: float, length: float) -> float:
+        """The odds, times the noise, that a point right on a curve is one of its `share` of inliers."""
+        return share / (1 - share) * self.area / (max(length, self.least_length) * math.sqrt(2 * math.pi))
 
-    def gain(self, odds: np.ndarray, share: float) -> float:
-        """The log-likelihood of the mixture, less that of outliers alone."""
-        return float(self.weights @ (np.log1p(odds) + math.log(1 - share)))
+    def expect(self, before: "Beliefs", distances: Any, angles: Any, variances: Any, shape: Any) -> "Beliefs":
+        """One expectation step for the curve `shape`, which has a ``perimeter`` and a least radius ``b``."""
+        peak = self.peak(before.share, shape.perimeter)
+        pulls = np.zeros(len(distances)) if before.pulls is None else before.pulls
+        inlier, pulls, noise, gain = weigh(distances, angles, variances, pulls, self.weights, before.noise, peak)
+        noise, total = max(min(noise, 0.3 * shape.b), 0.2 * before.noise, self.least_noise), float(self.weights.sum())
+        share = (float(inlier.sum()) + 0.5) / (total + 1)
+        return Beliefs(noise, share, gain + total * math.log(1 - before.share), inlier, pulls)
 
-    def share(self, belief: np.ndarray) -> float:
-        """The share of inliers, from each point's weighted probability of being one; never 0 or 1."""
-        return (float(belief.sum()) + 0.5) / (float(self.weights.sum()) + 1)
+
+class Beliefs(NamedTuple):
+    """The inliers' `noise` and `share`; the log-likelihood's `gain` over outliers alone; and for each point its
+    weighted probability of being an `inlier`, and the precision with which it `pulls` the curve."""
+
+    noise: float
+    share: float
+    gain: float = 0.0
+    inlier: Any = None
+    pulls: Any = None
+
+    def afresh(self) -> "Beliefs":
+        return Beliefs(self.noise, self.share)
 
 
 def _box(xy: np.ndarray) -> np.ndarray:
@@ -90,7 +111,7 @@ def _declumped(xy: np.ndarray, length: float) -> np.ndarray:
     scouts = xy[:150]
     tenth = len(scouts) // 10
     reach = np.sqrt(np.partition(cdist(xy, scouts, "sqeuclidean"), tenth, axis=1)[:, tenth])
-    return np.clip(reach / (length / 40), 0.01, 1)
+    return np.clip(reach / (length / 40), 0.03, 1) ** 2
 
 
 def _rounding(xy: np.ndarray) -> float:

@@ -7,7 +7,8 @@ import numpy as np
 
 from contourkit import checks
 from contourkit.errors import InputError, warn
-from contourkit.geometry.ellipse import from_axes, polar
+from contourkit.geometry.contour import coverage, like
+from contourkit.geometry.ellipse import polar
 from contourkit.methods.problem import Problem
 from contourkit.methods.result import Fit
 from contourkit.methods.table import DEFAULT, METHODS, check_method, options_of
@@ -91,11 +92,8 @@ def solve(problem: Problem, method: str, **options: Any) -> Fit:
 def _too_little_arc(points: np.ndarray, result: Fit) -> tuple[str, ...]:
     """Doubt a contour that is mostly extrapolated, unless it is an ellipse that the points lie on exactly."""
     points = points[:: 1 + len(points) // 500]
-    spokes = result.xy - result.center
-    shape = from_axes(result.center, np.asarray(np.linalg.qr(spokes, mode="r")) * np.sqrt(2 / len(spokes)))
-    radii, angles = polar(shape, points)
-    angles = np.sort(angles)
-    covered = 1 - np.diff(angles, append=angles[0] + 2 * np.pi).max() / (2 * np.pi)
-    if covered > 0.4 or np.abs(radii - 1).max() < 1e-6:
+    shape = result.ellipse or like(result.xy)
+    covered = coverage(shape, points)
+    if covered > 0.4 or np.abs(polar(shape, points)[0] - 1).max() < 1e-5:
         return ()
     return (f"The points span only {covered:.0%} of the contour, and the rest is a guess. Add points farther round.",)

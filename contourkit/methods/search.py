@@ -1,17 +1,19 @@
 """Find the ellipse that best explains a `Field`, and its noise, with no threshold given."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from contourkit.cloud.consensus import count_near
+from contourkit.errors import FitError
 from contourkit.geometry.distance import distances_and_slopes
-from contourkit.geometry.ellipse import Ellipse, coefficients, from_coefficients
-from contourkit.methods.field import Field, surprise
+from contourkit.geometry.ellipse import Ellipse, coefficients, from_coefficients, polar
+from contourkit.methods.field import Beliefs, Field, stands_out, surprise
 
 LADDER = np.array([0.3, 0.12, 0.05, 0.02, 0.008, 0.002])  # inlier distances, as shares of the semi-minor axis
 SCORED_POINTS = 500
+LOOSE = 0.3  # the prior standard deviation of an ellipse's coefficients, as a share of its size
+IDENTITY = np.eye(5)
 VOTE = 256  # a whole point's weight, in integers
 
 
@@ -24,7 +26,6 @@ class Found:
     share: float
     evidence: float
     distances: np.ndarray
-    belief: np.ndarray
 
 
 def best_ellipse(field: Field, ellipses: np.ndarray, tries: int = 4) -> Found:
@@ -39,6 +40,15 @@ def best_ellipse(field: Field, ellipses: np.ndarray, tries: int = 4) -> Found:
         if len(found) == tries or found[-1].share > 0.9:
             break
     return max(found, key=lambda candidate: candidate.evidence)
+
+
+def clear_ellipse(field: Field, seed: int, n_conics: int, tries: int) -> Found | None:
+    """The best ellipse of a new cloud, if it stands out from the clutter."""
+    try:
+        best = best_ellipse(field, field.cloud(seed, n_conics).head, tries)
+    except FitError:
+        return None
+    return best if stands_out(best.distances, best.noise, best.ellipse, 5) else None
 
 
 def _score(field: Field, ellipses: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -58,26 +68,23 @@ def _leads_to(found: Found, start: Ellipse, noise: float) -> bool:
     return bool(np.abs(coefficients(found.ellipse) - coefficients(start)).max() < 1.5 * min(noise, 2 * found.noise))
 
 
-def polish(field: Field, ellipse: Ellipse, noise: float, share: float, most_steps: int = 40) -> Found:
+def polish(field: Field, ellipse: Ellipse, noise: float, share: float, most_steps: int = 25) -> Found:
     """Expectation–maximisation on exact distances, with a damped Gauss–Newton step for the ellipse."""
+    beliefs, covariance = Beliefs(noise, share), np.zeros((5, 5))
     for remaining in reversed(range(most_steps)):
         distances, slopes = distances_and_slopes(field.xy, np.array(ellipse))
-        odds = field.odds(distances, noise, share, ellipse.perimeter)
-        belief = field.weights * odds / (1 + odds)
-        weighted = slopes.T * (belief / noise**2)
-        precision = weighted @ slopes + _prior(ellipse, noise)
-        step = np.linalg.solve(precision, -weighted @ distances)
-        squares = belief @ (distances + slopes @ step) ** 2
-        fitted = math.sqrt(squares / max(belief.sum() - 5, 0.5))
-        fitted = max(min(fitted, 0.3 * ellipse.b), 0.2 * noise, field.least_noise)
-        if not remaining or (step @ precision @ step < 0.02 and abs(fitted / noise - 1) < 0.01):
+        variances = np.einsum("ij,ij->i", slopes @ covariance, slopes)
+        noise, beliefs = (
+            beliefs.noise,
+            field.expect(beliefs, distances, polar(ellipse, field.xy)[1], variances, ellipse),
+        )
+        weighted = slopes.T * beliefs.pulls
+        precision = weighted @ slopes + IDENTITY * ((LOOSE * ellipse.a) ** -2 + 1e-12 / noise**2)
+        covariance = np.linalg.inv(precision)
+        step = -covariance @ (weighted @ distances)
+        if not remaining or (step @ precision @ step < 0.02 and abs(beliefs.noise / noise - 1) < 0.01):
             break
         step *= min(1, 0.5 * ellipse.a / (np.abs(step).max() + 1e-300))
-        ellipse, noise, share = from_coefficients(coefficients(ellipse) + step), fitted, field.share(belief)
-    occam = 0.5 * np.linalg.slogdet(precision * (0.3 * ellipse.a) ** 2)[1]
-    return Found(ellipse, noise, share, field.gain(odds, share) - occam, distances, belief)
-
-
-def _prior(ellipse: Ellipse, noise: float) -> np.ndarray:
-    """Damps the directions that the points leave open, and keeps the system solvable."""
-    return np.eye(5) * ((0.3 * ellipse.a) ** -2 + 1e-12 / noise**2)
+        ellipse = from_coefficients(coefficients(ellipse) + step)
+    occam = np.linalg.slogdet(precision * (LOOSE * ellipse.a) ** 2)[1] / 2
+    return Found(ellipse, beliefs.noise, beliefs.share, beliefs.gain - occam, distances)

@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 
 from contourkit import checks
-from contourkit.cloud.sampling import HEAD, Cloud
-from contourkit.errors import FitError
-from contourkit.methods.field import Field, stands_out
+from contourkit.cloud.sampling import HEAD
+from contourkit.methods.field import Field
 from contourkit.methods.problem import Problem
 from contourkit.methods.result import Fit
-from contourkit.methods.search import Found, best_ellipse, polish
+from contourkit.methods.search import Found, clear_ellipse, polish
 
 MOST_POINTS = 20_000
 REACH = 3.5  # standard deviations within which an ellipse takes a point for its own
@@ -56,20 +55,13 @@ def _peel(field: Field, seed: int) -> list[Found]:
     found: list[Found] = []
     field, misses, seeds = replace(field, least_length=0.2 * field.least_length), 0, np.random.default_rng(seed)
     while len(field.xy) > 5 and misses < ATTEMPTS:
-        best = _next(field, int(seeds.integers(2**63)))
-        if best is None or not stands_out(best.distances, best.noise, best.ellipse, 5):
+        best = clear_ellipse(field, int(seeds.integers(2**63)), HEAD, tries=8)
+        if best is None:
             misses += 1
             continue
         found.append(best)
         field, misses = field.part(np.abs(best.distances) > REACH * best.noise), 0
     return found
-
-
-def _next(field: Field, seed: int) -> Found | None:
-    try:
-        return best_ellipse(field, Cloud.sampled(field.middle + field.size * field.xy, seed, HEAD, None).head, 8)
-    except FitError:
-        return None
 
 
 def _owners(found: list[Found], xy: np.ndarray) -> np.ndarray:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from functools import cache
 
 from contourkit.errors import InputError
-from contourkit.methods import direct, hough, median, mode, orthogonal, ransac, rosin
+from contourkit.methods import adaptive, direct, hough, median, mode, orthogonal, ransac, ridge, rosin
 from contourkit.methods.result import Fit
 
 # Each takes a Problem, then its own options as keywords. The order fixes their colours, so add at the end.
@@ -17,8 +17,10 @@ METHODS: dict[str, Callable[..., Fit]] = {
     "rosin": rosin.fit,
     "orthogonal": orthogonal.fit,
     "direct": direct.fit,
+    "ridge": ridge.fit,
+    "adaptive": adaptive.fit,
 }
-DEFAULT = "median"
+DEFAULT = "adaptive"
 
 
 def check_method(name: str) -> str:
