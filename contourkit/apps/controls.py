@@ -44,6 +44,10 @@ def text(label: str, tip: str, placeholder: str = "") -> w.Text:
     return w.Text(placeholder=placeholder, continuous_update=False, **_look(label, tip))
 
 
+def switch(label: str, tip: str, value: bool = False) -> w.ToggleButton:
+    return w.ToggleButton(value, description=label, tooltip=tip, layout={"width": "auto"})
+
+
 def button(label: str, tip: str, on_click: Callable[[], None]) -> w.Button:
     control = w.Button(description=label, tooltip=tip, layout={"width": "auto"})
     control.on_click(lambda _: on_click())

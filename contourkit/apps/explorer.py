@@ -62,16 +62,17 @@ class Explorer(App):
             noise=controls.slider("Noise %", "Added scatter, in % of the radius", start["noise"], 0, 10, 0.5),
             outliers=controls.slider("Outliers %", "Share of points added at random", start["outliers"], 0, 80, 5),
             gap=controls.slider("Gap %", "Share of the outline with no points", start["gap"], 0, 90, 5),
-            methods=controls.MethodPicker("median", "mode"),
+            methods=controls.MethodPicker("median", "mode", "adaptive"),
+            as_image=controls.switch("Density map", "Show the density of radii on every ray in the bottom plot"),
         )
         self.plane, self.density, self.profile = (LivePlot(self._pick_point), LivePlot(), LivePlot(self._pick_angle))
         self.table = w.HTML()
         self.fits: dict[str, Any] = {}
-        *sliders, picker = self.controls.values()
+        *sliders, picker, switch = self.controls.values()
         again = controls.button("New points", "Draw the noise, outliers and gap afresh", self._reseed)
         self.start(
             controls.row(*sliders),
-            controls.row(picker, again, self.reset_button),
+            controls.row(picker, switch, again, self.reset_button),
             controls.row(self.plane, w.VBox([self.density, self.profile])),
             self.table,
             self.status,
@@ -139,11 +140,16 @@ class Explorer(App):
         angle = np.arctan2(*fan.vectors[ray, ::-1]) % (2 * np.pi)
         ends = fan.center + np.outer([0, 4], fan.vectors[ray])
         self._show_plane(source, results, cloud=self._problem.cloud.head, ray=ends)
-        marks = {fit.method: fan.unit * fan.radii_of(fit.xy)[ray] for fit in results}
+        rays = slice(None) if self["as_image"] else [ray]
+        radii = {fit.method: fan.unit * fan.radii_of(fit.xy, rays) for fit in results}
+        marks = {name: values[ray % len(values)] for name, values in radii.items()}
         title = f"Ray at {np.degrees(angle):.0f}°, bandwidth {self._density.bandwidth:.3g}"
         self.density.show(plots.ray(self._density[ray], marks, size=SIDE, title=title, legend=None))
-        view = {"center": fan.center, "selected": angle, "size": SIDE, "legend": None}
-        self.profile.show(plots.against_angle(results, source.truth, title="Click to pick a ray", **view))
+        view: dict[str, Any] = {"size": SIDE, "legend": None, "title": "Click to pick a ray"}
+        if self["as_image"]:
+            self.profile.show(plots.density(self._density, radii, selected=fan.angles[ray], **view))
+        else:
+            self.profile.show(plots.against_angle(results, source.truth, center=fan.center, selected=angle, **view))
         for plot in (self.density, self.profile):
             plot.layout.visibility = "visible"
 

@@ -45,9 +45,9 @@ class Fan:
     def vertices(self, radii: np.ndarray) -> np.ndarray:
         return self.center + radii[:, None] * self.vectors
 
-    def radii_of(self, xy: np.ndarray) -> np.ndarray:
-        """The radius at which each ray last crosses the outline `xy`."""
-        return Contour((xy - self.center) @ np.linalg.inv(self.frame).T).radii(np.zeros(2), self.angles)
+    def radii_of(self, xy: np.ndarray, rays: slice | list[int]) -> np.ndarray:
+        """The radius at which each of some `rays` last crosses the outline `xy`."""
+        return Contour((xy - self.center) @ np.linalg.inv(self.frame).T).radii(np.zeros(2), self.angles[rays])
 
     def nearest(self, direction: np.ndarray) -> int:
         """The ray that points most nearly along `direction`."""

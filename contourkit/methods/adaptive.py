@@ -50,7 +50,9 @@ def fit(problem: Problem) -> Fit:
 def _choose(field: Field, ellipses: np.ndarray) -> tuple[Outline, Outline, float]:
     """The best ellipse; that or the best free outline; and how many neighbours share one error."""
     found = best_ellipse(field.part(slice(SEARCHED)), ellipses)
-    field = replace(field, least_length=max(field.least_length, found.ellipse.perimeter))  # no reward for short cuts
+    field = replace(
+        field, least_length=field.least_length * np.clip(found.ellipse.perimeter / field.least_length, 1, 1.5)
+    )  # no reward for short cuts
     few = field.part(slice(SEARCHED))
     plain = grow(few, starts.plain(found))
     free = _freest(few, plain, ellipses)

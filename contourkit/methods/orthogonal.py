@@ -64,6 +64,8 @@ def _doubts(ellipse: Ellipse, solution: Any) -> tuple[str, ...]:
     firmness = np.linalg.svd(solution.jac, compute_uv=False)[-1]  # noise / firmness is the largest standard error
     if not solution.success or noise > 0.7 * ellipse.a * firmness:
         return ("The orthogonal fit is barely determined: very different ellipses fit as well. Add more of the arc.",)
+    if noise > ellipse.b / 6 and ellipse.a > 8 * ellipse.b:
+        return ("The ellipse is hardly wider than the noise, and may just wrap a short arc. Add more of the arc.",)
     if noise > ellipse.b / 3:
         return (
             "The points scatter by over a third of the semi-minor axis. If some are outliers, use a robust method.",

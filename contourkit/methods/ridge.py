@@ -12,7 +12,7 @@ from contourkit.methods.result import Fit
 MOST_BINS = 384
 STEEPEST = 2.0  # radial change per radian, relative to the guide, in typical radii
 STIFFNESS = 1.0  # log density given up per radian to avoid a slope of 1
-FLOOR = 0.02
+FLOOR = 0.02  # of a ray's highest density, added so that crossing an empty stretch has a finite cost
 
 
 def fit(problem: Problem, bandwidth: float | None = None) -> Fit:

@@ -1,5 +1,6 @@
 from .fitted import against_angle as against_angle
 from .fitted import fits as fits
+from .rays import density as density
 from .rays import ray as ray
 from .studies import convergence as convergence
 from .studies import error_against_conics as error_against_conics

@@ -16,7 +16,8 @@ GANDER = np.c_[[1, 2, 5, 7, 9, 3, 6, 8], [7, 6, 8, 7, 5, 7, 2, 4]]
 
 @pytest.mark.parametrize("guess", [None, (5, 5, 4, 3, 0)])
 def test_orthogonal_reproduces_the_published_fit(guess):
-    fit = ck.fit(GANDER, "orthogonal", guess=guess)
+    with pytest.warns(ck.FitWarning, match="barely determined"):  # a's standard error exceeds a
+        fit = ck.fit(GANDER, "orthogonal", guess=guess)
     assert tuple(fit.ellipse)[:4] == pytest.approx((2.6996, 3.8160, 6.5187, 3.0319), abs=2e-4)
 
 

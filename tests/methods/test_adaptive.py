@@ -1,0 +1,123 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from scipy.ndimage import gaussian_filter1d
+
+import contourkit as ck
+from contourkit.geometry.ellipse import turn
+from contourkit.methods import beliefs
+from contourkit.study import ellipse_scene, lobed_scene, mean_error
+from contourkit.study.scenes import ELLIPSE
+from tests.strategies import seeds
+
+
+def test_on_ellipses_it_matches_a_fit_that_is_told_the_inliers():
+    scenes = [ellipse_scene(noise=2, outliers=0.4, gap=0.1, rng=seed) for seed in range(20)]
+    fits = [ck.fit(scene.points, rng=0) for scene in scenes]
+    told = [mean_error(ck.fit(scene.points[scene.inliers], "orthogonal"), ELLIPSE) for scene in scenes]
+    assert all(fit.method == "adaptive" and fit.ellipse for fit in fits)
+    assert np.mean([mean_error(fit, ELLIPSE) for fit in fits]) < 1.15 * np.mean(told)
+    assert np.mean([fit.noise for fit in fits]) == pytest.approx(2, rel=0.08)
+    assert np.mean([fit.inliers == scene.inliers for fit, scene in zip(fits, scenes, strict=True)]) > 0.96
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_it_follows_a_lobed_outline(seed):
+    scene = lobed_scene(300, outliers=0.3, rng=seed)
+    fit = ck.fit(scene.points, rng=0)
+    assert fit.ellipse is None
+    assert mean_error(fit, scene.truth) < 0.5
+
+
+@pytest.mark.parametrize("make", [ellipse_scene, lobed_scene])
+def test_area_intervals_cover_the_truth(make):
+    scenes = [make(200, noise=1.5, outliers=0.3, gap=0.1, rng=seed) for seed in range(60)]
+    fits = [ck.fit(scene.points, n_conics=3000, rng=0) for scene in scenes]
+    misses = np.abs([(fit.area - scene.truth.area) / fit.area_std for fit, scene in zip(fits, scenes, strict=True)])
+    assert (misses < 1.96).mean() >= 0.85
+    assert np.median(misses) > 0.3  # and are not just wide
+
+
+def test_the_band_widens_in_a_gap():
+    scene = lobed_scene(300, gap=0.2, rng=0)
+    fit = ck.fit(scene.points, rng=0)
+    from_points = np.linalg.norm(fit.xy[:, None] - scene.points, axis=2).min(axis=1)
+    assert fit.radial_std[from_points.argmax()] > 5 * np.median(fit.radial_std)
+    inner, outer = map(ck.Contour, fit.band)
+    assert inner.area < scene.truth.area < outer.area
+
+
+def wire(rng, n):
+    return np.outer(rng.uniform(-300, 300, n), [0.6, -0.8]) + rng.normal(30, 1, (n, 2))
+
+
+INTRUDERS = {
+    "second ellipse": lambda rng: ellipse_scene(1, noise=2, rivals=130, rng=rng).points,
+    "wire": lambda rng: wire(rng, 120),
+    "wire with most of the points": lambda rng: wire(rng, 300),
+    "sharp highlight": lambda rng: ck.Ellipse(20, 10, 40, 30).outline(150) + rng.normal(0, 0.4, (150, 2)),
+    "clump": lambda rng: rng.normal((120, 125), 3, (200, 2)),
+}
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("intruder", INTRUDERS)
+def test_it_is_not_drawn_to_structured_outliers(intruder, seed):
+    rng = np.random.default_rng(seed)
+    points = np.vstack([ellipse_scene(200, noise=2, gap=0.15, rng=rng).points, INTRUDERS[intruder](rng)])
+    assert mean_error(ck.fit(points, rng=0), ELLIPSE) < 1
+
+
+def test_correlated_noise_keeps_its_error_bar():
+    misses = []
+    for seed in range(12):
+        noise = gaussian_filter1d(np.random.default_rng(seed).normal(size=(2000, 2)), 12, axis=0, mode="wrap")
+        fit = ck.fit(ELLIPSE.at(turn(2000)) + 2 * noise / noise.std(), n_conics=1000, rng=0)
+        assert fit.area_std > 3 * ELLIPSE.perimeter * 2 / np.sqrt(2000)  # that of independent noise
+        misses.append(abs(fit.area - ELLIPSE.area) / fit.area_std)
+    assert np.median(misses) < 1.3
+
+
+@pytest.mark.parametrize("n", [5, 6, 100])
+def test_exact_points(n):
+    fit = ck.fit(ELLIPSE.outline(n), rng=0)
+    assert tuple(fit.ellipse) == pytest.approx(tuple(ELLIPSE), abs=1e-8)
+    assert fit.inliers.all()
+    assert fit.area_std is None if n == 5 else fit.area_std < 1e-3
+
+
+@pytest.mark.parametrize("n", [15, 100, 2000])
+@pytest.mark.parametrize("kind", ["uniform", "normal"])
+def test_pure_clutter_is_doubted(kind, n):
+    with pytest.warns(ck.FitWarning, match="may be chance"):
+        ck.fit(getattr(np.random.default_rng(n), kind)(size=(n, 2)), rng=0)
+
+
+def numpy_visibility(counts, rate):
+    """The exact posterior of a chain that closes on itself, by products of transfer matrices."""
+    moves = np.array([[1 - beliefs.INTO_GAP, beliefs.INTO_GAP], [beliefs.OUT_OF_GAP, 1 - beliefs.OUT_OF_GAP]])
+    rates = np.array([rate, rate / beliefs.SPARSE])
+    steps = [np.diag(rates**count * np.exp(-rates)) @ moves for count in counts]
+    laps = [np.linalg.multi_dot(steps[j:] + steps[:j]) for j in range(len(counts))]
+    return np.array([lap[0, 0] / lap.trace() for lap in laps])
+
+
+@given(seeds)
+def test_visibility_agrees_with_numpy(seed):
+    counts = np.random.default_rng(seed).poisson(np.roll(np.repeat([1.5, 0.1], [30, 10]), seed)).astype(float)
+    np.testing.assert_allclose(beliefs.visibility(counts, 1.5), numpy_visibility(counts, 1.5), atol=0.02)
+
+
+def test_weighing_agrees_with_numpy():
+    rng = np.random.default_rng(0)
+    distances, angles, weights = rng.normal(0, 2, 300), rng.uniform(-3, 2, 300), rng.uniform(0.5, 1, 300)
+    variances, pulls = rng.uniform(0, 0.5, (2, 300))
+    misses, doubts = distances / (1 - pulls * variances), variances / (1 - pulls * variances)
+    odds = 20 / np.sqrt(1 + doubts) * np.exp(-(misses**2) / (2 + 2 * doubts))
+    sectors = (angles % (2 * np.pi) / (2 * np.pi) * beliefs.SECTORS).astype(int)
+    here = beliefs.presence(np.bincount(sectors, weights * odds / (1 + odds), beliefs.SECTORS))[sectors]
+    chance = here * odds / (1 + here * odds)
+    inlier, pulls, noise, gain = beliefs.weigh(distances, angles, variances, pulls, weights, 1.0, 20.0)
+    np.testing.assert_allclose([inlier, pulls], [weights * chance, weights * chance / (1 + (1 - chance) * doubts)])
+    assert noise**2 == pytest.approx(inlier @ (misses / (1 + doubts)) ** 2 / (inlier @ (1 / (1 + doubts))))
+    assert gain == pytest.approx(weights @ np.log1p(20 * here * np.exp(-(distances**2) / 2)))
