@@ -12,7 +12,7 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     There is no ``fastmath``: results must not depend on where a chunk ends, and NaN marks missing rows.
     Numba's cache watches only the kernel's own file, so kernels that call each other share a module.
     """
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # neither the install nor the home folder is writable

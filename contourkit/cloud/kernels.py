@@ -79,12 +79,11 @@ def _middle_pair(keys: np.ndarray, guess: int) -> tuple[np.int32, np.int32]:
 @kernel
 def middle_radii(terms: np.ndarray, angles: np.ndarray) -> np.ndarray:
     """The two middle radii ``(n_angles, 2)`` on each ray; they are the same for an odd count."""
-    radii, pairs, guess = np.empty(terms.shape[1], np.float32), np.empty((len(angles), 2), np.int32), 0
+    radii, pairs = np.empty(terms.shape[1], np.float32), np.empty((len(angles), 2), np.int32)
     keys = radii.view(np.int32)  # positive floats are ordered like their bits
     for j in range(len(angles)):
         cast(terms, angles[j], radii)
-        pairs[j, 0], pairs[j, 1] = _middle_pair(keys, guess)
-        guess = pairs[j, 0]
+        pairs[j, 0], pairs[j, 1] = _middle_pair(keys, pairs[j - 1, 0] if j else keys[0])
     return pairs.view(np.float32)
 
 

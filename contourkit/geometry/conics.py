@@ -17,13 +17,8 @@ HUGE = 1e6  # an ellipse this much longer than its sample is a parabola plus rou
 
 
 @kernel
-def _line(x: np.ndarray, y: np.ndarray, i: int, j: int) -> tuple[float, float, float]:
-    return y[i] - y[j], x[j] - x[i], x[i] * y[j] - x[j] * y[i]
-
-
-@kernel
-def _twice_area(x: np.ndarray, y: np.ndarray, i: int, j: int, k: int) -> float:
-    return (x[j] - x[i]) * (y[k] - y[i]) - (x[k] - x[i]) * (y[j] - y[i])
+def _line(x0: float, y0: float, x1: float, y1: float) -> tuple[float, float, float]:
+    return y0 - y1, x1 - x0, x0 * y1 - x1 * y0
 
 
 @kernel
@@ -33,9 +28,10 @@ def conic_through(x: np.ndarray, y: np.ndarray) -> Six:
     Two pairs of lines through the first four points are each a conic through them. The blend of the two that
     also passes through the fifth is the determinant of equation 2, in a tenth of the arithmetic.
     """
-    p, q, r, s = _line(x, y, 0, 1), _line(x, y, 2, 3), _line(x, y, 0, 2), _line(x, y, 1, 3)
-    m = _twice_area(x, y, 0, 2, 4) * _twice_area(x, y, 1, 3, 4)
-    n = _twice_area(x, y, 0, 1, 4) * _twice_area(x, y, 2, 3, 4)
+    p, q = _line(x[0], y[0], x[1], y[1]), _line(x[2], y[2], x[3], y[3])
+    r, s = _line(x[0], y[0], x[2], y[2]), _line(x[1], y[1], x[3], y[3])
+    m = (r[0] * x[4] + r[1] * y[4] + r[2]) * (s[0] * x[4] + s[1] * y[4] + s[2])
+    n = (p[0] * x[4] + p[1] * y[4] + p[2]) * (q[0] * x[4] + q[1] * y[4] + q[2])
     return (
         m * p[0] * q[0] - n * r[0] * s[0],
         m * (p[0] * q[1] + p[1] * q[0]) - n * (r[0] * s[1] + r[1] * s[0]),
@@ -71,7 +67,7 @@ def _in_general_position(x: np.ndarray, y: np.ndarray) -> bool:
     for i in range(3):
         for j in range(i + 1, 4):
             for k in range(j + 1, 5):
-                area = abs(_twice_area(x, y, i, j, k))
+                area = abs((x[j] - x[i]) * (y[k] - y[i]) - (x[k] - x[i]) * (y[j] - y[i]))
                 least, most = min(least, area), max(most, area)
     return least > FLAT * most
 
