@@ -1,0 +1,46 @@
+"""Fit an outline to one frame's edge points, and decide whether to believe it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from contourkit.droplets.edges import Stages
+from contourkit.geometry.contour import like
+from contourkit.geometry.ellipse import polar
+from contourkit.methods.fitting import solve
+from contourkit.methods.problem import Problem
+from contourkit.methods.result import Fit
+
+
+class Recipe(NamedTuple):
+    method: str
+    n_conics: int
+    n_angles: int
+    seed: int  # the same for every frame, so that a frame's outline does not depend on its place
+
+    def __call__(self, stages: Stages) -> Fit:
+        return solve(Problem.posed(stages.points, self.n_conics, self.n_angles, self.seed), self.method)
+
+
+def verdict(stages: Stages, fit: Fit, roi: tuple[int, int, int, int]) -> str:
+    """The frame's status. The tests are the same for every method."""
+    radius = np.sqrt(fit.area / np.pi)
+    if (fit.xy.min(axis=0) < np.add(roi[:2], 0.5)).any() or (fit.xy.max(axis=0) > np.subtract(roi[2:], 1.5)).any():
+        return "clipped"
+    if stages.blur > max(4, 0.4 * radius):
+        return "blurred"
+    on_edge = fit.distance(stages.points) < max(0.75, 0.02 * radius)
+    angles = np.sort(polar(like(fit.xy), stages.points[on_edge])[1])
+    gaps = np.diff(angles, append=angles[:1] + 2 * np.pi) / (2 * np.pi)
+    unseen = gaps[gaps > max(0.03, 3 / len(stages.outermost))]
+    believable = (
+        not fit.warnings
+        and on_edge.mean() > 0.85
+        and unseen.max(initial=0) < (0.3 if fit.ellipse else 0.2)
+        and unseen.sum() < 0.6
+        and abs(np.log(fit.area / stages.morphological_area)) < 0.15 + 1.5 / radius
+        and (fit.radial_std is None or fit.radial_std.max() < max(1, 0.04 * radius))
+    )
+    return "ok" if believable else "poor_fit"
+
+

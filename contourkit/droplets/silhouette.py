@@ -1,0 +1,108 @@
+"""Section 6.1, first half: from grey levels to solid shapes."""
+
+from functools import cache
+
+import numpy as np
+from scipy import ndimage
+from skimage.filters import threshold_otsu
+
+GRID = 20  # the backlight is fitted to this many samples each way
+
+
+def oriented(image: np.ndarray, dark: bool) -> np.ndarray:
+    """The image in float32, with the drop darker than its surroundings, and no NaN."""
+    if image.dtype.kind == "f" or image.dtype.itemsize > 2:
+        finite = np.isfinite(image)
+        low, high = (float(f(image[finite])) for f in (np.min, np.max)) if finite.any() else (0, 0)
+        image = np.where(finite, (image.astype(float) - low) / (high - low or 1), float(dark))
+    return image.astype(np.float32) * (1 if dark else -1)
+
+
+def shrunk(image: np.ndarray, factor: int) -> np.ndarray:
+    """The means of blocks of `factor` × `factor` pixels."""
+    rows, columns = (n // factor * factor for n in image.shape)
+    image = sum(image[i:rows:factor, :columns] for i in range(factor))
+    return sum(image[:, i:columns:factor] for i in range(factor)) / np.float32(factor**2)
+
+
+@cache
+def _quadratics() -> np.ndarray:
+    y, x = np.mgrid[-1 : 1 : GRID * 1j, -1 : 1 : GRID * 1j].reshape(2, -1)
+    return np.stack([x**0, x, x * x, y, x * y, y * y], axis=1)
+
+
+def darkness(image: np.ndarray) -> np.ndarray | None:
+    """0 for the backlight, however uneven, to 1 for the darkest solid thing. None if there is only noise."""
+    black = np.maximum(np.maximum(image[1:, 1:], image[:-1, :-1]), np.maximum(image[1:, :-1], image[:-1, 1:])).min()
+    rows, columns = (np.linspace(0, n - 1, GRID).round().astype(int) for n in image.shape)
+    samples, terms = image[np.ix_(rows, columns)].ravel().astype(float) - black, _quadratics()
+    lit = samples >= 0.5 * np.sort(samples)[-GRID]
+    for _ in range(3):  # fit to what is lit; whatever lies near the fit is lit
+        normal = terms[lit].T @ terms[lit] + np.diag([1e-9, 0.1, 0.1, 0.1, 0.1, 0.1])
+        c = np.linalg.solve(normal, samples[lit] @ terms[lit])
+        lit = samples >= 0.8 * terms @ c
+    noise = 1.05 * np.median(np.abs(image[rows, 1:] - image[rows, :-1]))
+    top = float((terms @ c).max())
+    if not top > 5 * noise:
+        return None
+    y, x = np.linspace(-1, 1, len(image), dtype=np.float32)[:, None], np.linspace(-1, 1, image.shape[1], dtype=np.float32)
+    c = c.astype(np.float32)
+    light = np.maximum((c[0] + (c[1] + c[2] * x) * x) + (c[3] + c[5] * y) * y + c[4] * y * x, np.float32(0.2 * top))
+    return (1 - (image - black) / light).clip(0, 1)
+
+
+def otsu(dark: np.ndarray) -> float:
+    """Otsu's threshold, kept off the noise when the drop is a tiny part of the image."""
+    counts = np.bincount((dark[::2, ::2] * 63.99).astype(np.uint8).ravel(), minlength=64) + 1e-6
+    return float(np.clip(threshold_otsu(hist=(counts, (np.arange(64) + 1) / 64)), 0.25, 0.6))
+
+
+def grown(mask: np.ndarray, steps: int) -> np.ndarray:
+    """Dilation by an octagon, which is near enough to a disc and far quicker."""
+    for step in range(steps):
+        before, mask = mask, mask.copy()
+        mask[1:] |= before[:-1]
+        mask[:-1] |= before[1:]
+        before = mask.copy() if step % 5 in (1, 3) else before
+        mask[:, 1:] |= before[:, :-1]
+        mask[:, :-1] |= before[:, 1:]
+    return mask
+
+
+def opened(mask: np.ndarray, steps: int) -> np.ndarray:
+    """`mask` without its parts that are at most ``2 * steps`` wide."""
+    return grown(~grown(~mask, steps), steps)
+
+
+def widened(box: tuple[slice, ...], margin: int) -> tuple[slice, ...]:
+    return tuple(slice(max(0, s.start - margin), s.stop + margin) for s in box)
+
+
+def filled(dark: np.ndarray, level: float, seal: int) -> np.ndarray:
+    """``dark > level`` with bright centres filled in, even where the rim is faint or broken for ``2 * seal`` pixels.
+
+    A hole is a bright centre if much of its surround is dark. That spares the inside of a soot shell or a wire mesh.
+    """
+    mask = dark > level
+    labels, count = ndimage.label(~grown(dark > 0.2, seal))
+    if count > 200:  # noise reaches the faint level
+        labels, count = ndimage.label(~grown(mask, seal))
+    outside = np.unique(np.r_[labels[0], labels[-1], labels[:, 0], labels[:, -1]])
+    solid = mask.copy()
+    for label, box in enumerate(ndimage.find_objects(labels)[:200], 1):
+        if label not in outside:
+            band = 2 + min(s.stop - s.start for s in box) // 8
+            box = widened(box, seal + band + 1)
+            hole = grown(labels[box] == label, seal + 1)
+            if mask[box][grown(hole, band) & ~hole].mean() > 0.3:
+                solid[box] |= hole
+    return ~_specks(~solid) if solid.any() else solid
+
+
+def _specks(background: np.ndarray) -> np.ndarray:
+    """`background` without the holes that are too small to have been seen behind the seal."""
+    labels, _ = ndimage.label(background)
+    sizes = np.bincount(labels.ravel())
+    keep = sizes > 0.1 * sizes[0]
+    keep[np.r_[labels[0], labels[-1], labels[:, 0], labels[:, -1]]] = True
+    return background & keep[labels]

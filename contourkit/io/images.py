@@ -1,0 +1,148 @@
+"""Still images and TIFF stacks as grey arrays."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tifffile
+from PIL import Image, ImageOps
+
+from contourkit.checks import MAX_PIXELS
+from contourkit.errors import InputError
+
+TIFFS = {".tif", ".tiff"}
+SUFFIXES = TIFFS | {".png", ".jpg", ".jpeg", ".bmp", ".pgm", ".ppm", ".webp"}
+LUMA = np.float32([0.299, 0.587, 0.114])
+Layout = tuple[int, tuple[int, ...], np.dtype]  # frames, (rows, columns), type
+
+
+def check_size(shape: tuple[int, ...]) -> None:
+    if shape[0] * shape[1] > MAX_PIXELS:
+        raise InputError(f"Frames of {shape[1]:,} × {shape[0]:,} are past the limit of {MAX_PIXELS:,} pixels. Crop them.")
+
+
+def grey(pixels: np.ndarray) -> np.ndarray:
+    """Luminance from a last axis of grey and alpha, RGB or RGBA, in the same type."""
+    luma = pixels[..., :3] @ LUMA if pixels.shape[-1] >= 3 else pixels[..., 0].astype(np.float32)
+    whole = pixels.dtype.kind != "f"
+    if pixels.shape[-1] in (2, 4) and np.ptp(pixels[..., -1]):
+        white = np.iinfo(pixels.dtype).max if whole else 1.0
+        alpha = pixels[..., -1] / np.float32(white)
+        behind = white * (np.average(luma, weights=alpha) < white / 2)  # whichever shows the opaque part
+        luma = alpha * luma + (1 - alpha) * behind
+    return (luma.round() if whole else luma).astype(pixels.dtype)
+
+
+def _from_pillow(path: Path, page: int = 0) -> np.ndarray:
+    with Image.open(path, formats=["PNG", "JPEG", "BMP", "PPM", "WEBP", "TIFF", "GIF"]) as file:
+        check_size(file.size[::-1])
+        file.seek(page)
+        image = ImageOps.exif_transpose(file)
+        if image.mode in ("L", "I", "F") or image.mode.startswith("I;16"):
+            return np.asarray(image)
+        return grey(np.asarray(image.convert("RGBA")))
+
+
+def _as_shown(pixels: np.ndarray, page: Any) -> np.ndarray:
+    """A TIFF page's samples as a viewer would show them."""
+    pixels = pixels.astype(np.uint8) if pixels.dtype == bool else pixels
+    if page.photometric == tifffile.PHOTOMETRIC.PALETTE:
+        return grey(page.colormap.T[pixels])
+    if pixels.ndim == 3:
+        pixels = grey(np.moveaxis(pixels, page.axes.index("S"), -1))
+    if page.photometric == tifffile.PHOTOMETRIC.MINISWHITE:
+        return (2**page.bitspersample - 1 if pixels.dtype.kind == "u" else 0) - pixels
+    return pixels
+
+
+@dataclass(frozen=True)
+class Stack:
+    """A TIFF file of one page or many."""
+
+    path: Path
+
+    def layout(self) -> Layout:
+        with tifffile.TiffFile(self.path) as tiff:
+            series, first = tiff.series[0], tiff.pages.first
+            check_size((first.imagelength, first.imagewidth))
+            stacked = [(axis, n) for axis, n in zip(series.axes, series.shape, strict=True) if axis not in "YXS" and n > 1]
+            if len(stacked) > 1:
+                raise InputError(
+                    f"{self.path} has the axes {series.axes} of sizes {series.shape}. Save one channel as a stack, or "
+                    "pass an array of (frame, y, x)."
+                )
+            count = series.shape[0] if self._packed(tiff) else len(self._pages(tiff))
+        image = next(self._decode(0, 1))
+        return count, image.shape, image.dtype
+
+    @staticmethod
+    def _packed(tiff: Any) -> bool:
+        """Whether one page holds all frames: ImageJ's form above 4 GB, or a few frames saved as colour planes."""
+        first, series = tiff.pages.first, tiff.series[0]
+        planes = first.axes == "SYX" and first.photometric == tifffile.PHOTOMETRIC.MINISBLACK
+        return len(tiff.pages) == 1 and (planes or series.shape != first.shape) and series.dataoffset is not None
+
+    @staticmethod
+    def _pages(tiff: Any) -> range:
+        thumbnail = len(tiff.pages) > 1 and tiff.pages[-1].keyframe.is_reduced
+        return range(len(tiff.pages) - thumbnail)
+
+    def _decode(self, start: int, stop: int) -> Iterator[np.ndarray]:
+        with tifffile.TiffFile(self.path) as tiff:
+            packed = tifffile.memmap(self.path, mode="r") if self._packed(tiff) else None
+            for index in range(start, stop):
+                page: Any = tiff.pages[0 if packed is not None else index].aspage()
+                check_size((page.imagelength, page.imagewidth))
+                if page.compression in tifffile.TIFF.DECOMPRESSORS and page.bitspersample in (1, 8, 16, 32, 64):
+                    yield _as_shown(page.asarray() if packed is None else np.array(packed[index]), page)
+                else:  # tifffile leaves LZW, JPEG and odd depths to a codec package; Pillow has them built in
+                    yield _from_pillow(self.path, index)
+
+    def read(self, start: int, stop: int) -> Iterator[np.ndarray | None]:
+        while start < stop:
+            try:
+                for image in self._decode(start, stop):
+                    start += 1
+                    yield image
+            except Exception:  # a damaged page can fail in any way; go on with the next
+                start += 1
+                yield None
+
+
+@dataclass(frozen=True)
+class Stills:
+    """One frame per file."""
+
+    paths: tuple[Path, ...]
+
+    def layout(self) -> Layout:
+        """The commonest size among some of the files, and a type that holds them all."""
+        kinds, error = [], None
+        for path in self.paths[:: max(1, len(self.paths) // 9)]:
+            try:
+                image = _still(path)
+                kinds.append((image.shape, image.dtype))
+            except Exception as caught:
+                error = caught
+        if error and not kinds:
+            raise error
+        shapes, types = zip(*kinds, strict=True)
+        return len(self.paths), Counter(shapes).most_common(1)[0][0], np.result_type(*types)
+
+    def read(self, start: int, stop: int) -> Iterator[np.ndarray | None]:
+        for path in self.paths[start:stop]:
+            try:
+                yield _still(path)
+            except Exception:
+                yield None
+
+
+def _still(path: Path) -> np.ndarray:
+    if path.suffix.lower() not in TIFFS:
+        return _from_pillow(path)
+    if (count := Stack(path).layout()[0]) > 1:
+        raise InputError(f"{path} is itself a stack of {count} frames. Open one stack at a time.")
+    return next(Stack(path)._decode(0, 1))
