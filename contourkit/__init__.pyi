@@ -15,12 +15,12 @@ from .methods.result import Fit as Fit
 
 __version__: str
 from . import datasets as datasets
-from .io.results import load as load
-from .io.results import save as save
-from .methods.comparing import compare as compare
-from .methods.several import find_ellipses as find_ellipses
 from . import droplets as droplets
 from .droplets.burning import burning_rate as burning_rate
 from .droplets.events import find_events as find_events
 from .droplets.measuring import measure_frames as measure_frames
 from .io.frames import open_frames as open_frames
+from .io.results import load as load
+from .io.results import save as save
+from .methods.comparing import compare as compare
+from .methods.several import find_ellipses as find_ellipses

@@ -1,17 +1,29 @@
 """Compute Dask tasks on whichever scheduler is active, and show how far they have come."""
 
-import sys
 from collections.abc import Callable, Sequence
+from concurrent.futures import as_completed
 from typing import Any, TypeAlias
 
 import dask
+import loky
+from dask.optimization import cull
 from tqdm.auto import tqdm
 
 Progress: TypeAlias = bool | Callable[[int, int], None]  # a bar or none, or a function of (done, total)
+Finished = Callable[..., None]
+
+MOST_WORKERS = 8
+IDLE_SECONDS = 30  # after which worker processes end
 
 
-def compute(tasks: Sequence[Any], progress: Progress, unit: str, sizes: Sequence[int] | None = None) -> list[Any]:
-    """The results of delayed `tasks`, each of which does `sizes` units of the work."""
+def compute(
+    tasks: Sequence[Any], progress: Progress, unit: str, sizes: Sequence[int] | None = None, processes: bool = False
+) -> list[Any]:
+    """The results of delayed `tasks`, each of which does `sizes` units of the work.
+
+    `processes` asks for worker processes in place of threads, for long work that is mostly Python. A scheduler or
+    a cluster that the user has chosen always wins.
+    """
     work = dict(zip((task.key for task in tasks), sizes or [1] * len(tasks), strict=True))
     total, done = sum(work.values()), 0
     with tqdm(total=total, unit=unit, delay=0.5, leave=False, disable=None if progress is True else True) as bar:
@@ -24,11 +36,41 @@ def compute(tasks: Sequence[Any], progress: Progress, unit: str, sizes: Sequence
                 if callable(progress):
                     progress(done, total)
 
-        client = getattr(dask.base.get_scheduler(collections=tasks), "__self__", None)
-        if client is None:
-            callbacks = [(None, None, None, finished, None)]
-            return list(dask.compute(*tasks, optimize_graph=False, callbacks=callbacks))
-        futures = client.compute(list(tasks), optimize_graph=False)
-        for future in sys.modules["distributed"].as_completed(futures):
-            finished(future.key)
-        return client.gather(futures)
+        chosen = dask.base.get_scheduler()
+        if client := getattr(chosen, "__self__", None):
+            return _on_cluster(client, tasks, finished)
+        if processes and chosen is None and loky.cpu_count() > 1 and (graphs := _separately(tasks)):
+            return _in_processes(graphs, finished)
+        return list(dask.compute(*tasks, optimize_graph=False, callbacks=[(None, None, None, finished, None)]))
+
+
+def _on_cluster(client: Any, tasks: Sequence[Any], finished: Finished) -> list[Any]:
+    import distributed
+
+    futures = client.compute(list(tasks), optimize_graph=False)
+    for future in distributed.as_completed(futures):
+        finished(future.key)
+    return client.gather(futures)
+
+
+def _separately(tasks: Sequence[Any]) -> dict[Any, dict] | None:
+    """Each task's own graph, so that its frames never travel between processes. None if they share much work."""
+    whole = dict(dask.delayed(list(tasks)).dask)
+    if len(cull(whole, tasks[0].key)[0]) * len(tasks) > 3 * len(whole):
+        return None
+    return {task.key: cull(whole, task.key)[0] for task in tasks}
+
+
+def _in_processes(graphs: dict[Any, dict], finished: Finished) -> list[Any]:
+    """Unlike those of multiprocessing, loky's workers are reused, and need no ``__main__`` guard in a script."""
+    workers, alone = min(loky.cpu_count(), MOST_WORKERS), {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+    pool = loky.get_reusable_executor(workers, timeout=IDLE_SECONDS, env=alone)
+    futures = {pool.submit(dask.get, graph, key): key for key, graph in graphs.items()}
+    try:
+        for future in as_completed(futures):
+            future.result()
+            finished(futures[future])
+    except BaseException:
+        pool.shutdown(kill_workers=True)
+        raise
+    return [future.result() for future in futures]

@@ -6,13 +6,15 @@ import numpy as np
 from scipy import ndimage
 from skimage.feature import canny
 
-from contourkit.droplets import silhouette
+from contourkit.droplets import morphology, silhouette
+from contourkit.droplets.contact import closed_at_mirror
+from contourkit.droplets.morphology import grown
 from contourkit.droplets.regions import Region
 from contourkit.droplets.subpixel import half_intensity
 from contourkit.errors import FitError
 
 SIGMA = 1.2  # of Canny's smoothing
-MOST_DIRECTIONS = 240
+MOST_DIRECTIONS = 200
 LARGEST = 150  # a drop of a greater radius is segmented at a lower resolution
 
 
@@ -65,52 +67,55 @@ def trace(frame: np.ndarray, drop: Region, dark: bool, origin: np.ndarray) -> St
     image, corner = silhouette.shrunk(window, step), np.array([left, top]) + (step - 1) / 2
     center, radius = (np.array([drop.x, drop.y]) - corner) / step, drop.radius / step
     smooth = ndimage.gaussian_filter(image, SIGMA)
-    black, white = np.percentile(smooth[::2, ::2], [2, 85])
-    darkness = silhouette.darkness(smooth)
-    if darkness is None or not white > black:
+    black, white = silhouette.quantiles(smooth[::2, ::2], 0.02, 0.85)
+    if not white > black:
         raise FitError("There is no contrast round the drop.")
-    threshold = silhouette.filled(darkness, max(silhouette.otsu(darkness), drop.level * (drop.level > 0.6)), 1 + int(radius / 10))
+    darkness = ((white - smooth) / (white - black)).clip(0, 1)
+    threshold = silhouette.filled(
+        darkness, max(silhouette.otsu(darkness), drop.level * (drop.level > 0.6)), 1 + int(radius / 10)
+    )
     wire = _wire_width(threshold, radius)
-    opened = silhouette.opened(threshold, int(0.75 * wire + 1.5))
+    opened = morphology.opened(threshold, int(0.75 * wire + 1.5))
     region = _part_at(opened, center, radius)
     edges = canny((smooth - black) / (white - black), 0, 0.1, 0.25, mode="nearest")
-    outermost = _outermost(edges & silhouette.grown(region, 3 + int(radius / 20)), region)
-    wires = threshold & ~silhouette.grown(opened, 2) if wire else np.zeros_like(region)
-    clear = ~silhouette.grown(wires, int(1.5 * wire + 2) if wire else 0)[outermost[:, 1], outermost[:, 0]]
-    points, blur = half_intensity(image, smooth, outermost[clear], center, radius)
-    corner = corner + origin
+    outermost = _outermost(edges & grown(region, 3 + int(radius / 20)), region)
+    menisci = grown(threshold & ~grown(opened, 2), 1.5 * wire + 2) if wire else np.zeros_like(region)
+    points, blur = half_intensity(image, smooth, outermost[~menisci[outermost[:, 1], outermost[:, 0]]], center, radius)
+    (points, region), corner = closed_at_mirror(points, darkness, region), corner + origin
     placed = corner + step * outermost, corner + step * points
     return Stages(tuple(corner), step, image, threshold, opened, region, edges, step * wire, *placed, step * blur)
 
 
 def _wire_width(mask: np.ndarray, radius: float) -> float:
     """The mean width of the thin, long things that reach the window's border."""
-    thick = silhouette.opened(mask, int(0.3 * radius))
-    thin = mask & ~silhouette.grown(thick, 2)
-    if not (thin[[0, -1]].any() or thin[:, [0, -1]].any()):
+    if not morphology.touches_border(mask):
         return 0.0
-    labels = ndimage.label(thin)[0]
-    at_border = np.setdiff1d(np.r_[labels[0], labels[-1], labels[:, 0], labels[:, -1]], [0])
-    attached = np.intersect1d(at_border, labels[silhouette.grown(thick, 4)])
+    thick = morphology.opened(mask, 0.3 * radius)
+    labels, count = ndimage.label(mask & ~grown(thick, 2))
+    attached = np.intersect1d(np.flatnonzero(morphology.at_border(labels, count)), labels[grown(thick, 4)])
     widths = []
     for label in attached:
         yx = np.argwhere(labels == label)
         narrow, long = np.sqrt(12 * np.linalg.eigvalsh(np.cov(yx.T, bias=True)).clip(0) + 1)
-        if long > 1.5 * narrow:
+        if long > 1.5 * narrow and narrow < 0.4 * radius:
             widths.append(len(yx) / long)
     return float(np.median(widths)) if widths else 0.0
 
 
 def _part_at(mask: np.ndarray, center: np.ndarray, radius: float) -> np.ndarray:
-    """The part of `mask` at `center`, cut from anything that hangs on by a neck."""
-    steps = int(0.3 * radius)
-    labels, count = ndimage.label(~silhouette.grown(~mask, steps))
-    if not count:
+    """The part of `mask` at `center`. If it leads out of the window, it is cut at ever wider necks."""
+    depths, (y, x) = morphology.depth(mask), np.ogrid[: len(mask), : mask.shape[1]]
+    central = depths * ((x - center[0]) ** 2 + (y - center[1]) ** 2 < (radius / 2) ** 2)
+    peak = central.argmax()
+    if not central.flat[peak]:
         raise FitError("Nothing is left of the drop once the wires are removed.")
-    yx = np.argwhere(labels)
-    nearest = labels[tuple(yx[((yx - center[::-1]) ** 2).sum(axis=1).argmin()])]
-    region = silhouette.grown(labels == nearest, steps + steps // 2 + 1) & mask
-    return region if count == 1 else region & ~silhouette.grown((labels > 0) & (labels != nearest), steps)
+    for neck in central.flat[peak] * np.array([0.3, 0.55, 0.75, 0.9]):
+        cores, count = ndimage.label(depths >= neck)
+        away = morphology.depth(cores != cores.flat[peak])
+        region = mask & (away <= neck + 0.12 * radius + 1)
+        if not morphology.touches_border(region):
+            break
+    return region if count == 1 else region & (away < morphology.depth((cores == 0) | (away == 0)))
 
 
 def _outermost(edges: np.ndarray, region: np.ndarray) -> np.ndarray:

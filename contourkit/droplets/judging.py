@@ -3,13 +3,15 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from contourkit.droplets.edges import Stages
-from contourkit.geometry.contour import like
-from contourkit.geometry.ellipse import polar
+from contourkit.geometry.contour import Contour
 from contourkit.methods.fitting import solve
 from contourkit.methods.problem import Problem
 from contourkit.methods.result import Fit
+
+STOPS = 200
 
 
 class Recipe(NamedTuple):
@@ -30,17 +32,15 @@ def verdict(stages: Stages, fit: Fit, roi: tuple[int, int, int, int]) -> str:
     if stages.blur > max(4, 0.4 * radius):
         return "blurred"
     on_edge = fit.distance(stages.points) < max(0.75, 0.02 * radius)
-    angles = np.sort(polar(like(fit.xy), stages.points[on_edge])[1])
-    gaps = np.diff(angles, append=angles[:1] + 2 * np.pi) / (2 * np.pi)
+    stops = np.unique(KDTree(Contour(fit.xy).outline(STOPS)).query(stages.points[on_edge])[1])
+    gaps = np.diff(stops, append=stops[:1] + STOPS) / STOPS  # as shares of the perimeter
     unseen = gaps[gaps > max(0.03, 3 / len(stages.outermost))]
     believable = (
         not fit.warnings
-        and on_edge.mean() > 0.85
+        and on_edge.mean() > 0.92
         and unseen.max(initial=0) < (0.3 if fit.ellipse else 0.2)
         and unseen.sum() < 0.6
         and abs(np.log(fit.area / stages.morphological_area)) < 0.15 + 1.5 / radius
-        and (fit.radial_std is None or fit.radial_std.max() < max(1, 0.04 * radius))
+        and (fit.radial_std is None or fit.radial_std.max() < max(1, 0.03 * radius))
     )
     return "ok" if believable else "poor_fit"
-
-

@@ -19,7 +19,7 @@ from contourkit.methods.result import Fit
 from contourkit.methods.table import DEFAULT, check_method
 from contourkit.progress import Progress
 
-CONICS = 1000  # edge points are clean enough that more change nothing
+CONICS = 500  # edge points are clean enough that more change nothing
 
 # The power of length in each measure, and its description. The centroid stays in pixels.
 MEASURES = {
@@ -97,7 +97,9 @@ def measure_frames(
     settings = {**recipe._asdict(), "roi": list(aim.roi), "polarity": "dark" if finder.dark else "bright"}
     optional = {"pixel_size": scale, "start": aim.start and list(aim.start)}
     attrs = {key: frames.attrs[key] for key in ("source", "fps", "fps_source") if key in frames.attrs}
-    return _dataset(_without_fragments(readings), frames.frame.values, attrs | settings | {k: v for k, v in optional.items() if v})
+    return _dataset(
+        _without_fragments(readings), frames.frame.values, attrs | settings | {k: v for k, v in optional.items() if v}
+    )
 
 
 def _half(progress: Progress, which: int) -> Progress:

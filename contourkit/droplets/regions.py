@@ -1,5 +1,6 @@
 """Everything in a frame that could be the drop."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -7,11 +8,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from contourkit.cloud.selection import middle
 from contourkit.droplets import silhouette
+from contourkit.droplets.morphology import at_border, depth, eroded, grown, touches_border, widened
 
-WORKING_SIDE = 300  # frames are searched at about this size, and finer only if that finds nothing
+WORKING_SIDE = 200  # frames are searched at about this size, and finer only if that finds nothing
 LEAST_RADIUS = 3  # in those pixels
-DEEP = 0.75  # a second threshold, which parts a drop from its paler reflection
+DEEP = 0.7  # a second threshold, which parts a drop from its paler reflection
+LONGEST = 7  # times its width; more is a scale bar or a wire
 MOST = 40  # regions per threshold
 
 
@@ -55,54 +59,71 @@ class Finder:
         dark = silhouette.darkness(silhouette.shrunk(silhouette.oriented(image, self.dark), self.factor))
         if dark is None:
             return []
-        levels = silhouette.otsu(dark), DEEP
-        found = (self._describe(dark, level, *blob) for level in levels for blob in blobs(silhouette.filled(dark, level, 2)))
+        otsu = silhouette.otsu(dark)
+        has_grey_things = eroded((dark > otsu) & (dark < DEEP), 1).any()
+        found = (
+            self._describe(dark, level, *blob)
+            for level in (otsu, DEEP)[: 1 + has_grey_things]
+            for blob in blobs(silhouette.filled(dark, level, 2))
+        )
         return [region for region in found if region.merit > 0]
 
     def _describe(self, dark: np.ndarray, level: float, box: tuple[slice, ...], blob: np.ndarray) -> Region:
-        yx = np.argwhere(blob) + [box[0].start, box[1].start]
-        middle, radius = yx.mean(axis=0), np.sqrt(len(yx) / np.pi)
-        offsets = yx - middle
-        minor, major = 2 * np.sqrt(np.linalg.eigvalsh(offsets.T @ offsets / len(yx)) + 1 / 12)
-        clipped = bool((yx.min(axis=0) == 0).any() or (yx.max(axis=0) == np.subtract(dark.shape, 1)).any())
-        rim = dark[box][blob & silhouette.grown(~blob, 3)]
-        merit = radius * min(1, radius**2 / (minor * major)) ** 4 * np.sqrt(minor / major) * np.median(rim) ** 2
-        merit *= 1 - 0.6 * np.hypot(*(middle / dark.shape - 0.5))
-        merit *= (0.03 if clipped else 1) * (major < 7 * minor) * (0.1 if len(yx) > 0.45 * dark.size and not self.dark else 1)
-        y, x = self.factor * (middle + 0.5) - 0.5
-        reach = np.sqrt((offsets**2).sum(axis=1).max()) + 1
-        return Region(x, y, self.factor * radius, self.factor * reach, self.factor * float(merit), clipped, level)
+        rows, columns = np.nonzero(blob)
+        y, x, radius = rows.mean(), columns.mean(), math.sqrt(len(rows) / math.pi)
+        dy, dx = rows - y, columns - x
+        mean, half = (dx @ dx + dy @ dy) / 2, math.hypot((dx @ dx - dy @ dy) / 2, dx @ dy)
+        minor, major = (2 * math.sqrt(abs(mean + sign * half) / len(rows) + 1 / 12) for sign in (-1, 1))
+        rows, columns, y, x = rows + box[0].start, columns + box[1].start, y + box[0].start, x + box[1].start
+        clipped = bool(
+            min(rows[0], columns.min()) == 0 or rows[-1] == len(dark) - 1 or columns.max() == dark.shape[1] - 1
+        )
+        merit = radius * min(1, radius**2 / (minor * major)) ** 4 * math.sqrt(minor / major) * (major < LONGEST * minor)
+        merit *= 1 - 0.6 * math.hypot(y / len(dark) - 0.5, x / dark.shape[1] - 0.5)
+        if merit:
+            aperture = not self.dark and len(rows) > 0.45 * dark.size  # the lit field of view, with the drop in it
+            merit *= _contrast(dark[box], blob) ** 2 * (0.03 if clipped or aperture else 1)
+        reach, k = math.sqrt((dx * dx + dy * dy).max()) + 1, self.factor
+        return Region(k * (x + 0.5) - 0.5, k * (y + 0.5) - 0.5, k * radius, k * reach, k * merit, clipped, level)
+
+
+def _contrast(dark: np.ndarray, blob: np.ndarray) -> float:
+    """Between just inside and just outside. A shadow or a soot shell has little."""
+    rim, halo = dark[blob & ~eroded(blob, 3)], dark[grown(blob, 3) & ~blob]
+    return max(0, middle(rim) - middle(halo)) if len(halo) else 0.01
 
 
 def blobs(mask: np.ndarray) -> Iterator[tuple[tuple[slice, ...], np.ndarray]]:
     """The thick parts of `mask`, each as a box and a mask in it. Wires and necks under half their width are cut."""
-    labels, _ = ndimage.label(~silhouette.grown(~mask, LEAST_RADIUS - 1))
+    depths = np.minimum(depth(mask), max(mask.shape))
+    labels, _ = ndimage.label(depths >= LEAST_RADIUS)
     boxes = sorted(enumerate(ndimage.find_objects(labels), 1), key=lambda item: -labels[item[1]].size)
     for label, box in boxes[:MOST]:
-        box = silhouette.widened(box, LEAST_RADIUS + 1)
-        depth = _depth(labels[box] == label) + (LEAST_RADIUS - 1) * (labels[box] == label)
-        for blob in _thick_parts(depth):
+        box = widened(box, LEAST_RADIUS + 4)
+        for blob in _thick_parts(depths[box] * (labels[box] == label)):
             yield box, blob & mask[box]
 
 
-def _depth(mask: np.ndarray) -> np.ndarray:
-    """How many erosions each pixel survives, plus one."""
-    depth, outside = np.zeros(np.add(mask.shape, 2), np.int16), np.pad(~mask, 1, constant_values=True)
-    while not outside.all():
-        depth += 2 * ~outside
-        outside = silhouette.grown(outside, 2)
-    return depth[1:-1, 1:-1] - mask
-
-
-def _thick_parts(depth: np.ndarray) -> Iterator[np.ndarray]:
-    left = depth.copy()
-    for _ in range(8):
-        peak = np.unravel_index(left.argmax(), left.shape)
-        if (radius := int(left[peak])) < max(LEAST_RADIUS, depth.max() // 8):
+def _thick_parts(depths: np.ndarray) -> Iterator[np.ndarray]:
+    left, least = depths.copy(), max(LEAST_RADIUS, depths.max() / 8)
+    for _ in range(6):
+        peak = left.argmax()
+        if (radius := float(left.flat[peak])) < least:
             return
-        cores = ndimage.label(depth > radius // 2)[0]
-        core = cores == cores[peak]
-        blob = silhouette.grown(core, radius // 2 + 1)
-        if depth[core].max() == radius:  # or it is a spur of a thicker part
-            yield blob
-        left[silhouette.grown(blob, 1)] = 0
+        neck = max(radius / 2, LEAST_RADIUS)
+        cores = ndimage.label(depths >= neck)[0]
+        core = cores == cores.flat[peak]
+        away = depth(~core)
+        if depths[core].max() == radius:  # or it is a spur of a thicker part
+            yield away <= neck + 1
+            yield from _halves(depths * core, radius)
+        left[away <= 1.5 * neck] = 0
+
+
+def _halves(depths: np.ndarray, radius: float) -> Iterator[np.ndarray]:
+    """Also the halves of a shape with a wide waist. Only the frames before can tell a drop and its reflection from
+    one stretched drop."""
+    cores, count = ndimage.label(depths >= 0.85 * radius)
+    if count > 1 or touches_border(depths):
+        inner = np.flatnonzero(~at_border(cores, count))[1:4]
+        yield from (depth(cores != label) <= radius for label in inner)

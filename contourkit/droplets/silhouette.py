@@ -6,7 +6,12 @@ import numpy as np
 from scipy import ndimage
 from skimage.filters import threshold_otsu
 
+from contourkit.cloud.selection import middle
+from contourkit.droplets.morphology import at_border, depth, eroded, widened
+
 GRID = 20  # the backlight is fitted to this many samples each way
+FAINT = 0.2  # the darkness that can still close a rim
+MOST_HOLES = 200
 
 
 def oriented(image: np.ndarray, dark: bool) -> np.ndarray:
@@ -41,41 +46,28 @@ def darkness(image: np.ndarray) -> np.ndarray | None:
         normal = terms[lit].T @ terms[lit] + np.diag([1e-9, 0.1, 0.1, 0.1, 0.1, 0.1])
         c = np.linalg.solve(normal, samples[lit] @ terms[lit])
         lit = samples >= 0.8 * terms @ c
-    noise = 1.05 * np.median(np.abs(image[rows, 1:] - image[rows, :-1]))
+    noise = 1.05 * middle(np.abs(image[rows, 1:] - image[rows, :-1]).ravel())
     top = float((terms @ c).max())
     if not top > 5 * noise:
         return None
-    y, x = np.linspace(-1, 1, len(image), dtype=np.float32)[:, None], np.linspace(-1, 1, image.shape[1], dtype=np.float32)
+    y, x = (
+        np.linspace(-1, 1, len(image), dtype=np.float32)[:, None],
+        np.linspace(-1, 1, image.shape[1], dtype=np.float32),
+    )
     c = c.astype(np.float32)
     light = np.maximum((c[0] + (c[1] + c[2] * x) * x) + (c[3] + c[5] * y) * y + c[4] * y * x, np.float32(0.2 * top))
     return (1 - (image - black) / light).clip(0, 1)
 
 
+def quantiles(values: np.ndarray, *shares: float) -> np.ndarray:
+    """`numpy.quantile` to the nearest value, at a fraction of its overhead."""
+    return np.sort(values, axis=None)[[round(share * (values.size - 1)) for share in shares]]
+
+
 def otsu(dark: np.ndarray) -> float:
     """Otsu's threshold, kept off the noise when the drop is a tiny part of the image."""
     counts = np.bincount((dark[::2, ::2] * 63.99).astype(np.uint8).ravel(), minlength=64) + 1e-6
-    return float(np.clip(threshold_otsu(hist=(counts, (np.arange(64) + 1) / 64)), 0.25, 0.6))
-
-
-def grown(mask: np.ndarray, steps: int) -> np.ndarray:
-    """Dilation by an octagon, which is near enough to a disc and far quicker."""
-    for step in range(steps):
-        before, mask = mask, mask.copy()
-        mask[1:] |= before[:-1]
-        mask[:-1] |= before[1:]
-        before = mask.copy() if step % 5 in (1, 3) else before
-        mask[:, 1:] |= before[:, :-1]
-        mask[:, :-1] |= before[:, 1:]
-    return mask
-
-
-def opened(mask: np.ndarray, steps: int) -> np.ndarray:
-    """`mask` without its parts that are at most ``2 * steps`` wide."""
-    return grown(~grown(~mask, steps), steps)
-
-
-def widened(box: tuple[slice, ...], margin: int) -> tuple[slice, ...]:
-    return tuple(slice(max(0, s.start - margin), s.stop + margin) for s in box)
+    return min(max(float(threshold_otsu(hist=(counts, (np.arange(64) + 1) / 64))), 0.25), 0.6)
 
 
 def filled(dark: np.ndarray, level: float, seal: int) -> np.ndarray:
@@ -83,26 +75,22 @@ def filled(dark: np.ndarray, level: float, seal: int) -> np.ndarray:
 
     A hole is a bright centre if much of its surround is dark. That spares the inside of a soot shell or a wire mesh.
     """
-    mask = dark > level
-    labels, count = ndimage.label(~grown(dark > 0.2, seal))
-    if count > 200:  # noise reaches the faint level
-        labels, count = ndimage.label(~grown(mask, seal))
-    outside = np.unique(np.r_[labels[0], labels[-1], labels[:, 0], labels[:, -1]])
-    solid = mask.copy()
-    for label, box in enumerate(ndimage.find_objects(labels)[:200], 1):
-        if label not in outside:
-            band = 2 + min(s.stop - s.start for s in box) // 8
-            box = widened(box, seal + band + 1)
-            hole = grown(labels[box] == label, seal + 1)
-            if mask[box][grown(hole, band) & ~hole].mean() > 0.3:
-                solid[box] |= hole
-    return ~_specks(~solid) if solid.any() else solid
-
-
-def _specks(background: np.ndarray) -> np.ndarray:
-    """`background` without the holes that are too small to have been seen behind the seal."""
-    labels, _ = ndimage.label(background)
-    sizes = np.bincount(labels.ravel())
-    keep = sizes > 0.1 * sizes[0]
-    keep[np.r_[labels[0], labels[-1], labels[:, 0], labels[:, -1]]] = True
-    return background & keep[labels]
+    mask, faint = dark > level, dark > FAINT
+    labels, count = ndimage.label(eroded(~faint, seal))
+    if count > MOST_HOLES:  # noise reaches the faint level
+        (labels, count), faint = ndimage.label(eroded(~mask, seal)), mask
+    spared, solid = at_border(labels, count), mask.copy()
+    for label, box in enumerate(ndimage.find_objects(labels), 1):
+        if not spared[label]:
+            edge, band = seal + 3, 2 + min(s.stop - s.start + 2 * seal for s in box) // 8
+            box = widened(box, edge + band)
+            away = depth(labels[box] != label)
+            spared[label] = mask[box][(away > edge - 1) & (away <= edge + band)].mean() < 0.3
+            if not spared[label]:
+                solid[box] |= (away <= seal + 1) | ((away <= edge + band) & faint[box])
+    gaps, count = ndimage.label(~solid)  # what is left enclosed goes too, unless it was spared
+    kept = at_border(gaps, count)
+    if kept[1:].all():
+        return solid
+    kept[gaps[spared.take(labels)]] = True
+    return solid | ~kept.take(gaps)

@@ -63,7 +63,9 @@ def simulate_burn(
     radii = np.sqrt(squares / (1 + (abs(waves) ** 2).sum(axis=1) / 2)) / 2 / pixel_size
     camera = _Camera(size, wire_width, checks.positive("blur", blur), noise, seed, centers, radii, waves)
     chunks = da.arange(n_frames, chunks=16)
-    frames = chunks.map_blocks(camera.shoot, new_axis=(1, 2), chunks=(*chunks.chunks, size, size), meta=np.empty((0,) * 3, "u1"))
+    frames = chunks.map_blocks(
+        camera.shoot, new_axis=(1, 2), chunks=(*chunks.chunks, size, size), meta=np.empty((0,) * 3, "u1")
+    )
     xy = centers[:, None] + (radii[:, None] * _swell(waves, turn(360)))[..., None] * unit_vectors(turn(360))
     variables = {
         "frames": (("frame", "y", "x"), frames, {"fps": fps, "source": "simulated burn"}),
@@ -117,10 +119,14 @@ class _Camera:
         still = wires if self.wire_width else np.full_like(x, 1e6), np.minimum(bead, lead), light
         return np.stack([self._frame(i, x + self.size / 2, y + self.size / 2, *still) for i in numbers])
 
-    def _frame(self, i: int, x: np.ndarray, y: np.ndarray, wires: np.ndarray, probe: np.ndarray, light: np.ndarray) -> np.ndarray:
+    def _frame(
+        self, i: int, x: np.ndarray, y: np.ndarray, wires: np.ndarray, probe: np.ndarray, light: np.ndarray
+    ) -> np.ndarray:
         """Shapes are signed distances, so a blurred edge is at half intensity exactly on the true outline."""
         x, y, radius, angles = x - self.centers[i, 0], y - self.centers[i, 1], self.radii[i], turn(720)
-        drop = np.hypot(x, y) - radius * np.interp(np.arctan2(y, x), angles, _swell(self.waves[i], angles), period=2 * np.pi)
+        drop = np.hypot(x, y) - radius * np.interp(
+            np.arctan2(y, x), angles, _swell(self.waves[i], angles), period=2 * np.pi
+        )
         fillet = 1.5 * self.wire_width + 1e-9
         menisci = np.minimum(drop, wires) - np.maximum(fillet - abs(drop - wires), 0) ** 2 / (4 * fillet)
         highlight = ndtr((0.22 * radius - np.hypot(x + 0.1 * radius, y)) / (2 * self.blur))

@@ -3,9 +3,10 @@
 import numpy as np
 from scipy import ndimage
 
+from contourkit.droplets.silhouette import quantiles
 from contourkit.errors import FitError
 
-SAMPLES = 25  # along each normal
+SAMPLES = 21  # along each normal
 
 
 def half_intensity(
@@ -16,7 +17,9 @@ def half_intensity(
     if len(pixels) < 10:
         raise FitError("The drop has hardly any edge. Check its focus and contrast.")
     # The smoothing that gave the slopes has widened the edge by 3 pixels, in quadrature.
-    blur = float(np.sqrt(max(np.ptp(np.percentile(smooth[::3, ::3], [2, 85])) ** 2 / np.median(slopes) ** 2 - 9, 1)))
+    blur = float(
+        np.sqrt(max((np.ptp(quantiles(smooth[::3, ::3], 0.02, 0.85)) / quantiles(slopes, 0.5)[0]) ** 2 - 9, 1))
+    )
     along = np.linspace(-1, 1, SAMPLES) * min(2 + 1.3 * blur, max(3, 0.5 * radius))
     places = pixels[:, None] + along[:, None] * normals[:, None]
     profiles = ndimage.map_coordinates(image, places[..., ::-1].T, order=1, mode="nearest").T
@@ -30,7 +33,9 @@ def half_intensity(
     return pixels[keep] + offsets[:, None] * normals[keep], blur
 
 
-def _facing_out(smooth: np.ndarray, pixels: np.ndarray, center: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _facing_out(
+    smooth: np.ndarray, pixels: np.ndarray, center: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Leave out the sides of wires and the edges of a bright centre. Canny's pixels are never on the border."""
     x, y = pixels.T
     gradients = np.stack([smooth[y, x + 1] - smooth[y, x - 1], smooth[y + 1, x] - smooth[y - 1, x]], axis=1) / 2
@@ -47,7 +52,7 @@ def _levels(profiles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """
     own = np.stack([profiles[:, :3].mean(axis=1), profiles[:, -3:].mean(axis=1)])
     shared = np.stack([ndimage.median_filter(side, 1 + len(side) // 8 * 2, mode="wrap") for side in own])
-    contrast = np.percentile(shared[1] - shared[0], 75)
+    contrast = quantiles(shared[1] - shared[0], 0.75)[0]
     extreme = np.stack([profiles[:, : SAMPLES // 2 + 1].min(axis=1), profiles[:, SAMPLES // 2 :].max(axis=1)])
     inner, outer = np.where(np.abs(own - shared) > 0.15 * contrast, extreme, shared)
     return (inner + outer) / 2, outer - inner > 0.25 * contrast

@@ -18,6 +18,7 @@ from contourkit.progress import Progress, compute
 
 SAMPLES = 5  # frames from which polarity and scale are judged
 LEAST_SIDE = 12
+LONG = 128  # frames: two seconds of work, which is about what it takes to start worker processes
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,9 @@ class Aim:
             return cls(box, None)
         x, y = _numbers("start", start, "x, y")
         if not (box[0] - 0.5 <= x < box[2] and box[1] - 0.5 <= y < box[3]):
-            raise InputError(f"start=({x:g}, {y:g}) is outside the area {box} that is searched. Give (x, y) in the frame.")
+            raise InputError(
+                f"start=({x:g}, {y:g}) is outside the area {box} that is searched. Give (x, y) in the frame."
+            )
         return cls(box, (x, y))
 
     @property
@@ -79,7 +82,7 @@ def each_chunk(frames: xr.DataArray, task: Callable[..., list], extras: Any, pro
     faults = da.asarray(frames.fault.data).rechunk((sizes,)).to_delayed(optimize_graph=False)
     parts = np.split(np.fromiter(extras, object, len(frames)), np.cumsum(sizes)[:-1])
     tasks = [dask.delayed(task)(*arguments) for arguments in zip(blocks, faults, parts, strict=True)]
-    return [result for results in compute(tasks, progress, "frame", sizes) for result in results]
+    return [result for results in compute(tasks, progress, "frame", sizes, len(frames) >= LONG) for result in results]
 
 
 def finder_for(frames: xr.DataArray, aim: Aim) -> Finder:
@@ -108,7 +111,10 @@ def inspect_frame(image: Any, *, roi: Any = None, start: Any = None) -> Stages:
     frames = open_frames(image)
     if len(frames) != 1:
         raise InputError(f"inspect_frame takes one frame, not {len(frames)}. Pass open_frames(source)[number].")
-    pixels, aim = frames.values[0], Aim.checked(frames.shape, roi, start)
+    return inspect_pixels(frames.values[0], Aim.checked(frames.shape, roi, start))
+
+
+def inspect_pixels(pixels: np.ndarray, aim: Aim) -> Stages:
     finder = Finder.suited_to([aim.crop(pixels)], aim.inner_start)
     (drop,) = follow([finder(aim.crop(pixels))], aim.inner_start)
     if drop is None:

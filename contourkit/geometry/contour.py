@@ -31,7 +31,7 @@ class Contour:
 
     @cached_property
     def _sides(self) -> np.ndarray:
-        return np.diff(self.xy, axis=0, append=self.xy[:1])
+        return np.concatenate([self.xy[1:], self.xy[:1]]) - self.xy
 
     @cached_property
     def _triangles(self) -> np.ndarray:
@@ -103,7 +103,7 @@ def as_shape(outline: Any) -> Ellipse | Contour:
 def like(xy: np.ndarray) -> Ellipse:
     """The ellipse with the centroid and the spread of the vertices `xy`. It gives back an ellipse's own outline."""
     center = Contour(xy).centroid
-    return from_axes(center, np.asarray(np.linalg.qr(xy - center, mode="r")) * np.sqrt(2 / len(xy)))
+    return from_axes(center, (xy - center) * np.sqrt(2 / len(xy)))
 
 
 def coverage(ellipse: Ellipse, points: np.ndarray) -> float:

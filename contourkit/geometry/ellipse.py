@@ -125,6 +125,6 @@ def from_coefficients(values: np.ndarray) -> Ellipse:
 
 
 def from_axes(center: np.ndarray, axes: np.ndarray) -> Ellipse:
-    """The ellipse ``center + unit_circle @ axes``, for any 2 × 2 matrix."""
-    _, (a, b), ((cos, sin), _) = np.linalg.svd(axes)
+    """The ellipse ``center + unit_circle @ axes``, for any matrix of two columns."""
+    _, (a, b), ((cos, sin), _) = np.linalg.svd(axes, full_matrices=False)
     return Ellipse(center[0], center[1], a, max(b, 1e-16 * a), math.atan2(sin, cos))

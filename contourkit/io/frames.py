@@ -61,7 +61,9 @@ def _from_array(source: Any) -> xr.DataArray:
         source = source.transpose("frame", "y", "x", ...)
     data = _grey_stack(source.data if source is labelled else source)
     coords: dict[str, Any] = {"frame": np.arange(len(data)), "fault": np.zeros(len(data), np.int8)}
-    coords |= {n: labelled[n].data.reshape(-1) for n in coords if n in labelled.coords and labelled[n].size == len(data)}
+    coords |= {
+        n: labelled[n].data.reshape(-1) for n in coords if n in labelled.coords and labelled[n].size == len(data)
+    }
     attrs = {"source": "array", "fps_source": "given" if "fps" in labelled.attrs else "none"} | labelled.attrs
     return _labelled(data, coords["frame"], coords["fault"], attrs)
 
@@ -115,7 +117,9 @@ def _paths(source: Any) -> list[Path]:
     stills = [p for p in visible if p.suffix.lower() in images.SUFFIXES]
     if not stills and (path.is_dir() or len(visible) != 1):
         what = "holds no images" if path.is_dir() or visible else "does not exist"
-        raise InputError(f"{source} {what}. Give one video, a TIFF stack, or images ({', '.join(sorted(images.SUFFIXES))}).")
+        raise InputError(
+            f"{source} {what}. Give one video, a TIFF stack, or images ({', '.join(sorted(images.SUFFIXES))})."
+        )
     return sorted(stills or visible, key=_natural)
 
 
@@ -135,7 +139,9 @@ def _from_files(source: Any) -> xr.DataArray:
         raise
     except Exception as error:  # each decoder has errors of its own
         cause = getattr(error, "strerror", None) or error
-        raise InputError(f"Cannot read frames from {name} ({cause}). Check that it is a whole video or image.") from None
+        raise InputError(
+            f"Cannot read frames from {name} ({cause}). Check that it is a whole video or image."
+        ) from None
     dtype, step = dtype.newbyteorder("="), _chunk(shape, dtype, 64 if isinstance(reader, Video) else 16)
     read, starts = dask.delayed(partial(_block, reader, shape, dtype), nout=2), range(0, count, step)
     sizes = [min(step, count - start) for start in starts]
@@ -146,7 +152,9 @@ def _from_files(source: Any) -> xr.DataArray:
     return _labelled(data, np.arange(count), lazy_faults, {"source": label, **rate})
 
 
-def _block(reader: Any, shape: tuple[int, ...], dtype: np.dtype, start: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
+def _block(
+    reader: Any, shape: tuple[int, ...], dtype: np.dtype, start: int, stop: int
+) -> tuple[np.ndarray, np.ndarray]:
     block, faults = np.zeros((stop - start, *shape), dtype), np.zeros(stop - start, np.int8)
     for i, image in enumerate(reader.read(start, stop)):
         if image is None or image.shape != shape:

@@ -21,7 +21,9 @@ Layout = tuple[int, tuple[int, ...], np.dtype]  # frames, (rows, columns), type
 
 def check_size(shape: tuple[int, ...]) -> None:
     if shape[0] * shape[1] > MAX_PIXELS:
-        raise InputError(f"Frames of {shape[1]:,} × {shape[0]:,} are past the limit of {MAX_PIXELS:,} pixels. Crop them.")
+        raise InputError(
+            f"Frames of {shape[1]:,} × {shape[0]:,} are past the limit of {MAX_PIXELS:,} pixels. Crop them."
+        )
 
 
 def grey(pixels: np.ndarray) -> np.ndarray:
@@ -68,7 +70,9 @@ class Stack:
         with tifffile.TiffFile(self.path) as tiff:
             series, first = tiff.series[0], tiff.pages.first
             check_size((first.imagelength, first.imagewidth))
-            stacked = [(axis, n) for axis, n in zip(series.axes, series.shape, strict=True) if axis not in "YXS" and n > 1]
+            stacked = [
+                (axis, n) for axis, n in zip(series.axes, series.shape, strict=True) if axis not in "YXS" and n > 1
+            ]
             if len(stacked) > 1:
                 raise InputError(
                     f"{self.path} has the axes {series.axes} of sizes {series.shape}. Save one channel as a stack, or "

@@ -53,11 +53,18 @@ class Video:
         with _opened(path) as (container, stream):
             check_size((stream.height, stream.width))
             packets = [(p.pts, p.is_discard) for p in _packets(container, stream) if p.size]
-            stamps, rate = [pts for pts, discarded in packets if not discarded], stream.average_rate or stream.guessed_rate
+            stamps, rate = (
+                [pts for pts, discarded in packets if not discarded],
+                stream.average_rate or stream.guessed_rate,
+            )
             if len(packets) < stream.frames:
-                warn(f"{path.name} has only {len(packets)} of the {stream.frames} frames it lists. It may be cut short.")
+                warn(
+                    f"{path.name} has only {len(packets)} of the {stream.frames} frames it lists. It may be cut short."
+                )
             if stream.sample_aspect_ratio not in (None, 0, 1) and container.format.name != "gif":
-                warn(f"The pixels of {path.name} are not square ({stream.sample_aspect_ratio}), so shapes are distorted.")
+                warn(
+                    f"The pixels of {path.name} are not square ({stream.sample_aspect_ratio}), so shapes are distorted."
+                )
             reordered = container.format.name == "avi" and stream.codec_context.has_b_frames
             timed = None not in stamps and len(set(stamps)) == len(stamps) and container.format.name != "gif"
             return cls(path, len(stamps), np.sort(stamps) if timed and not reordered else None, rate and float(rate))

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from contourkit.geometry.ellipse import Ellipse, polar, turn
+from contourkit.jit import kernel
 from contourkit.methods.field import Beliefs, Field
 
 HARMONICS = 20
@@ -22,12 +23,16 @@ POWERS = np.arange(3.5, 8.1, 0.5)  # from outlines with corners to very smooth o
 ORDERS = (np.arange(2 * HARMONICS + 1) + 1) // 2
 
 
-def basis(angles: np.ndarray, harmonics: int = HARMONICS) -> np.ndarray:
+@kernel
+def basis(angles: np.ndarray, harmonics: int) -> np.ndarray:
     """Rows of ``1, cos t, sin t, cos 2t, ...``."""
-    waves = np.empty((len(angles), harmonics + 1), complex)
-    waves[:, 0], waves[:, 1:] = 1j, np.exp(1j * angles)[:, None]
-    waves[:, 1:] = waves[:, 1:].cumprod(axis=1)
-    return waves.view(float)[:, 1:].copy()
+    waves = np.empty((len(angles), 2 * harmonics + 1))
+    for i in range(len(angles)):
+        wave, first, waves[i, 0] = 1 + 0j, complex(math.cos(angles[i]), math.sin(angles[i])), 1
+        for k in range(1, harmonics + 1):
+            wave *= first
+            waves[i, 2 * k - 1], waves[i, 2 * k] = wave.real, wave.imag
+    return waves
 
 
 @cache
@@ -143,7 +148,7 @@ def grow(field: Field, outline: Outline, trust: float = 1.0, most_steps: int = 2
         factor, covariance = np.linalg.cholesky(precision), np.linalg.inv(precision)
         penalty = stiffness @ (outline.series - mean) ** 2 / 2 + np.log(factor.diagonal() / np.sqrt(stiffness)).sum()
         evidence = trust * beliefs.gain - penalty
-        if not remaining or abs(evidence - previous) < 0.1:
+        if not remaining or abs(evidence - previous) < 0.15:
             break
         series, previous = mean + covariance @ (weighted @ (view.radii - 1)), evidence
         outline = Outline(outline.frame, series, _roughness(series, 1 - stiffness * covariance.diagonal()), beliefs)

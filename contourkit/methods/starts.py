@@ -30,7 +30,7 @@ def along(field: Field, xy: np.ndarray, noise: float | None = None) -> Outline:
     frame = like(xy)
     radii, angles = polar(frame, xy)
     even = turn(128)
-    series = np.interp(even, angles, radii, period=2 * np.pi) @ basis(even) / np.where(ORDERS, 64, 128)
+    series = np.interp(even, angles, radii, period=2 * np.pi) @ basis(even, HARMONICS) / np.where(ORDERS, 64, 128)
     roughness = max(float(np.mean(series[FREE:13] ** 2 * ORDERS[FREE:13] ** 4)), 0.01)
     outline = Outline(frame, series, (roughness, 4), Beliefs(1, 0.7))
     if noise is None:

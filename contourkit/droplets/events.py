@@ -1,0 +1,82 @@
+"""Micro-explosions and other deformations, which the paper wants and does not compute."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy import ndimage
+
+from contourkit import checks
+from contourkit.errors import InputError, warn
+
+LEAST = 0.01  # of the radius
+LEAST_PIXELS = 0.2  # below this, edge noise on a small drop would count
+BRIDGE = 2  # calm frames that do not end an event
+
+
+def check_track(track: Any) -> xr.Dataset:
+    needed = ("status", "time", "diameter", "deformation")
+    if not isinstance(track, xr.Dataset) or any(name not in track or track[name].dims != ("frame",) for name in needed):
+        raise InputError("track must be the Dataset that measure_frames returns, or a range of its frames.")
+    return track
+
+
+def find_events(track: xr.Dataset, threshold: float | None = None) -> xr.Dataset:
+    """Find the stretches in which the drop departs from an ellipse.
+
+    Parameters
+    ----------
+    track : xarray.Dataset
+        From `measure_frames`, with a method that gives free outlines.
+    threshold : float, optional
+        The ``deformation`` that starts an event; it lasts until that has halved. By default it is three times the
+        calm level, and at least 1% of the radius and 0.2 pixels.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over ``event``: ``start_frame``, ``end_frame`` (the last of the event), ``start``, ``duration``, and
+        ``severity``, the greatest deformation. The attribute ``threshold`` is the value used.
+
+    Examples
+    --------
+    >>> burn = ck.droplets.simulate_burn(30, explosions=[12], rng=0)
+    >>> find_events(ck.measure_frames(burn.frames, rng=0)).start_frame.values
+    array([12])
+    """
+    spans, threshold = event_spans(check_track(track), threshold)
+    ok = track.status.values == "ok"
+    if ok.any() and (unseen := np.count_nonzero(track.status.values == "poor_fit")) > 0.05 * len(ok):
+        warn(f"{unseen} of {len(ok)} frames have a poor fit, and may hide events. The adaptive method loses fewest.")
+    time, frame = track.time.values, track.frame.values
+    first, last = np.array(spans, int).reshape(-1, 2).T
+    interval, in_time = np.median(np.diff(time)) if len(time) > 1 else 0, {"units": track.time.attrs.get("units", "")}
+    variables = {
+        "start_frame": ("event", frame[first]),
+        "end_frame": ("event", frame[last]),
+        "start": ("event", time[first], in_time),
+        "duration": ("event", time[last] - time[first] + interval, in_time),
+        "severity": ("event", np.array([np.nanmax(track.deformation.values[a : b + 1]) for a, b in spans], float)),
+    }
+    return xr.Dataset(variables, {"event": np.arange(len(spans))}, {"threshold": threshold})
+
+
+def event_spans(track: xr.Dataset, threshold: float | None) -> tuple[list[tuple[int, int]], float]:
+    """The first and last position of each event, and the threshold. Bad frames do not split an event."""
+    rows = np.flatnonzero((track.status == "ok") & track.deformation.notnull())
+    deformation, radii = (
+        track.deformation.values[rows],
+        track.diameter.values[rows] / track.attrs.get("pixel_size", 1) / 2,
+    )
+    if not len(rows):
+        return [], threshold or LEAST
+    if threshold is None:
+        threshold = max(LEAST, 3 * float(np.quantile(deformation, 0.25)))
+        in_pixels = "pixel_size" in track.attrs or track.diameter.attrs.get("units") == "px"
+        limits = np.maximum(threshold, in_pixels * LEAST_PIXELS / radii)
+    else:
+        limits = np.full(len(rows), checks.positive("threshold", threshold))
+    raised = np.pad(deformation > limits / 2, BRIDGE)
+    labels = ndimage.label(ndimage.binary_closing(raised, np.ones(BRIDGE + 1))[BRIDGE:-BRIDGE])[0]
+    runs = (run for (run,) in ndimage.find_objects(labels) if (deformation > limits)[run].any())
+    return [(rows[run.start], rows[run.stop - 1]) for run in runs], float(threshold)

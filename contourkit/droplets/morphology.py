@@ -1,0 +1,68 @@
+"""Erosion and dilation by a disc of any size, at the cost of two passes over the image.
+
+They run several times a frame. scikit-image's exact versions take twenty times as long.
+"""
+
+import numpy as np
+
+from contourkit.jit import kernel
+
+STRAIGHT, DIAGONAL = 5, 7  # chamfer steps, whose distances are within 8% of Euclid's
+
+
+@kernel
+def chamfer(mask: np.ndarray, target: bool) -> np.ndarray:
+    """The distance from each pixel to the nearest whose value is `target`, in fifths of a pixel."""
+    rows, columns = mask.shape
+    padded = np.empty((rows + 2, columns + 2), np.int32)
+    padded[:] = 2**29
+    for y in range(rows):
+        for x in range(columns):
+            padded[y + 1, x + 1] = 0 if mask[y, x] == target else 2**29
+    for step in (1, -1):
+        for i in range(rows):
+            y = i + 1 if step > 0 else rows - i
+            row, last = padded[y], padded[y - step]
+            for x in range(columns):
+                row[x + 1] = min(row[x + 1], last[x + 1] + STRAIGHT, min(last[x], last[x + 2]) + DIAGONAL)
+            near = 2**29
+            for j in range(columns):
+                x = j + 1 if step > 0 else columns - j
+                near = min(near + STRAIGHT, row[x])
+                row[x] = near
+    return padded[1:-1, 1:-1]
+
+
+def depth(mask: np.ndarray) -> np.ndarray:
+    """Each pixel's distance from the outside of `mask`, in pixels. What is past the border counts as inside."""
+    return chamfer(np.ascontiguousarray(mask), False) / np.float32(STRAIGHT)
+
+
+def grown(mask: np.ndarray, radius: float) -> np.ndarray:
+    return chamfer(np.ascontiguousarray(mask), True) <= int(STRAIGHT * (radius + 0.4))
+
+
+def eroded(mask: np.ndarray, radius: float) -> np.ndarray:
+    return chamfer(np.ascontiguousarray(mask), False) > int(STRAIGHT * (radius + 0.4))
+
+
+def opened(mask: np.ndarray, radius: float) -> np.ndarray:
+    """`mask` without its parts that are at most ``2 * radius`` wide."""
+    return grown(eroded(mask, radius), radius)
+
+
+def widened(box: tuple[slice, ...], margin: int) -> tuple[slice, ...]:
+    return tuple(slice(max(0, s.start - margin), s.stop + margin) for s in box)
+
+
+def at_border(labels: np.ndarray, count: int) -> np.ndarray:
+    """By label, whether it reaches the border."""
+    reaches = np.zeros(count + 1, bool)
+    for side in (labels[0], labels[-1], labels[:, 0], labels[:, -1]):
+        reaches[side] = True
+    reaches[0] = False
+    return reaches
+
+
+def touches_border(mask: np.ndarray) -> bool:
+    return bool(mask[0].any() or mask[-1].any() or mask[:, 0].any() or mask[:, -1].any())

@@ -1,0 +1,106 @@
+"""Fig. 16 and Table 5: each method's outline against a reference."""
+
+from collections.abc import Iterable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy import ndimage
+from skimage.measure import find_contours
+
+from contourkit import checks
+from contourkit.droplets.tracking import Aim, each_chunk, inspect_pixels
+from contourkit.errors import FitError, InputError
+from contourkit.geometry.contour import Contour
+from contourkit.geometry.ellipse import turn
+from contourkit.io.frames import open_frames
+from contourkit.methods.comparing import race
+from contourkit.methods.problem import Problem
+from contourkit.methods.table import check_methods
+from contourkit.progress import Progress
+
+Reference = tuple[Contour, float] | None  # an outline and its area
+
+
+def score_frames(
+    frames: Any,
+    references: Any,
+    methods: Iterable[str] | None = None,
+    *,
+    n_conics: int = 2000,
+    rng: checks.Rng = None,
+    progress: Progress = True,
+) -> xr.Dataset:
+    """Score methods on the same edge points against your own segmentation of each frame.
+
+    Parameters
+    ----------
+    frames : path or array
+    references : path, array or list
+        One mask per frame, in any form that `open_frames` takes and brighter inside the drop; or a list of
+        `Contour`. A frame with a blank mask is not scored.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over ``(method, frame)``: ``area_error`` in %, unsigned, and ``edge_deviation``, the mean radial distance in
+        pixels. The last "method" is the morphological area. Poor fits count; NaN means there was no fit.
+        ``.mean("frame")`` is Table 5.
+    """
+    names, frames = check_methods(methods), open_frames(frames)
+    settings = checks.count("n_conics", n_conics, 1, 100_000), checks.seed_from(rng)
+    task = partial(_score_chunk, names, *settings)
+    scores = np.transpose(each_chunk(frames, task, _references(references, frames.shape), progress))
+    variables = {
+        "area_error": (("method", "frame"), scores[0], {"units": "%"}),
+        "edge_deviation": (("method", "frame"), scores[1], {"units": "px"}),
+    }
+    return xr.Dataset(
+        variables, {"method": [*names, "morphological"], "frame": frames.frame.values}, {"seed": settings[1]}
+    )
+
+
+def _references(given: Any, shape: tuple[int, ...]) -> list[Reference]:
+    if isinstance(given, list) and all(isinstance(c, Contour) for c in given):
+        if len(given) != shape[0]:
+            raise InputError(f"There are {shape[0]} frames but {len(given)} outlines. Give one for each frame.")
+        return [(contour, contour.area) for contour in given]
+    masks = open_frames(given)
+    if masks.shape != shape:
+        raise InputError(
+            f"The frames are {shape} but the masks are {masks.shape}. Give one mask per frame, of its size."
+        )
+    return each_chunk(masks, lambda images, *_: [_from_mask(image) for image in images], range(shape[0]), False)
+
+
+def _from_mask(image: np.ndarray) -> Reference:
+    if not np.ptp(image):
+        return None
+    labels = ndimage.label(image > image.min() / 2 + image.max() / 2)[0]
+    mask = labels == 1 + np.bincount(labels.ravel())[1:].argmax()
+    loops = find_contours(ndimage.gaussian_filter(np.pad(mask, 3).astype(float), 0.7), 0.5)
+    return (
+        (Contour(max(loops, key=len)[:-1, ::-1] - 3), float(ndimage.binary_fill_holes(mask).sum())) if loops else None
+    )
+
+
+def _score_chunk(names: list[str], n_conics: int, seed: int, images: Any, _: Any, references: Any) -> list[np.ndarray]:
+    return [_score(names, n_conics, seed, *pair) for pair in zip(images, references, strict=True)]
+
+
+def _score(names: list[str], n_conics: int, seed: int, image: np.ndarray, reference: Reference) -> np.ndarray:
+    scores = np.full((len(names) + 1, 2), np.nan)
+    if reference is None:
+        return scores
+    (truth, area), angles = reference, turn(200)
+    try:
+        stages = inspect_pixels(image, Aim.checked(image.shape, None, truth.centroid))
+        scores[-1, 0] = 100 * abs(stages.morphological_area / area - 1)
+        fits = race(Problem.posed(stages.points, n_conics, rng=seed), names).fits
+    except (FitError, InputError):
+        return scores
+    for name, fit in fits.items():
+        deviation = np.abs(Contour(fit.xy).radii(truth.centroid, angles) - truth.radii(truth.centroid, angles))
+        scores[names.index(name)] = 100 * abs(fit.area / area - 1), deviation.mean()
+    return scores

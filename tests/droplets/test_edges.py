@@ -1,0 +1,72 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from scipy import ndimage
+
+import contourkit as ck
+from contourkit.droplets import morphology
+from tests.droplets.drawing import X, Y, bar, disc, photo
+from tests.strategies import seeds
+
+DROP = disc(140.3, 80.6, 30)
+SOOT = 0.5 * (disc(140, 80, 62) - disc(140, 80, 59))
+SCENES = {
+    "plain": photo(DROP),
+    "bright on dark": 255 - photo(DROP),
+    "noisy": photo(DROP, noise=15),
+    "dim": photo(DROP, light=30, noise=1),
+    "thin wires": photo(DROP, bar(140, 80, 0.3, 2), bar(140, 80, 1.9, 2)),
+    "thick wires": photo(DROP, bar(140, 80, 0.3, 10), bar(140, 80, 1.9, 10)),
+    "wire mesh": photo(DROP, bar(140, 80, 0, 3), bar(140, 80, 1.57, 3), bar(60, 20, 0, 3), bar(60, 20, 1.57, 3)),
+    "sloping light": photo(DROP, light=60 + 0.75 * X),
+    "vignette": photo(DROP, light=240 * np.exp(-((X - 120) ** 2 + (Y - 80) ** 2) / 15_000)),
+    "large bright centre": photo(DROP * (1 - disc(140, 80, 23))),
+    "bright centre breaks the rim": photo(DROP * (1 - disc(140, 68, 13)) * (1 - bar(140, 0, 1.57, 8) * (Y < 70))),
+    "nozzle nearer the middle": photo(DROP, (abs(X - 70) < 30) * (Y < 100)),
+    "soot shell": photo(DROP, SOOT),
+    "caption and satellite": photo(DROP, (abs(X - 50) < 40) * (abs(Y - 140) < 4), disc(100, 80, 6)),
+    "pale beside black": photo(0.5 * DROP, X < 40),
+    "round field of view": photo(DROP, 1 - disc(120, 80, 78)),
+    "NaN pixels": np.where((X + Y < 20), np.nan, photo(DROP) / 255),
+}
+
+
+@pytest.mark.parametrize("scene", SCENES)
+def test_the_drop_is_measured_with_no_settings(scene):
+    track = ck.measure_frames(SCENES[scene], rng=0).squeeze()
+    assert track.status == "ok"
+    assert (track.x, track.y, track.diameter) == pytest.approx((140.3, 80.6, 60), abs=0.3)
+    assert track.volume == pytest.approx(np.pi / 6 * 60**3, rel=0.015)
+
+
+@pytest.mark.parametrize("width", [3, 6, 10])
+def test_wire_width_is_found(width):
+    stages = ck.droplets.inspect_frame(photo(DROP, bar(140, 80, 0.5, width)))
+    assert stages.wire_width == pytest.approx(width, abs=1)
+    assert stages.morphological_area == pytest.approx(np.pi * 900, rel=0.05)
+
+
+def test_subpixel_points_beat_whole_pixels():
+    stages, truth = ck.droplets.inspect_frame(photo(DROP)), ck.Ellipse(140.3, 80.6, 30, 30)
+    assert truth.distance(stages.points).mean() < 0.06 < 0.2 < truth.distance(stages.outermost).mean()
+
+
+@pytest.mark.parametrize("shade", [0.55, 1])
+def test_a_drop_on_its_reflection_is_cut_at_the_surface(shade):
+    track = ck.measure_frames(photo(disc(120, 108, 36) * (Y < 136.5), shade * disc(120, 165, 36) * (Y > 136.5)), rng=0)
+    cap = 36**2 * np.arccos(28.5 / 36) - 28.5 * np.sqrt(36**2 - 28.5**2)
+    assert track.area.item() == pytest.approx(np.pi * 36**2 - cap, rel=0.01)
+
+
+@pytest.mark.parametrize(("radius", "size"), [(7, 100), (12, 1500), (400, 1000)])
+def test_drops_of_any_size(radius, size):
+    y, x = np.indices((size, size)) - size / 2
+    image = ndimage.gaussian_filter(np.clip(np.hypot(x, y) - radius + 0.5, 0, 1), 0.7)
+    assert ck.measure_frames(image, rng=0).diameter.item() == pytest.approx(2 * radius, rel=0.015)
+
+
+@given(seeds)
+def test_chamfer_is_near_the_exact_distance(seed):
+    mask = np.random.default_rng(seed).random((40, 50)) > 0.01
+    mask[3, 4] = False
+    np.testing.assert_allclose(morphology.depth(mask), ndimage.distance_transform_edt(mask), rtol=0.08)
