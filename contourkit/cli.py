@@ -93,6 +93,51 @@ def fit(
     click.echo(result)
 
 
+@commands.command()
+@click.argument("source", type=PATH)
+@_common
+@click.option("--pixel-size", type=float, metavar="MM", help="Millimetres per pixel. Default: lengths in pixels.")
+@click.option("--fps", type=float, help="The capture rate. Default: the video's playback rate.")
+@click.option("--roi", metavar="LEFT,TOP,RIGHT,BOTTOM", help="The pixels to search.")
+@click.option("--start", metavar="X,Y", help="A point inside the wanted drop.")
+@click.option(
+    "--report",
+    is_flag=False,
+    flag_value="",
+    metavar="[PAGE]",
+    help="Also write an HTML page. Default: beside the output.",
+)
+def measure(
+    source: Path, method: str | None, seed: int, output: Path | None, force: bool, report: str | None, **settings: Any
+) -> None:
+    """Measure the drop in every frame of SOURCE: a video, a TIFF stack, an image, a folder or a quoted glob."""
+    import contourkit as ck
+    from contourkit.droplets.summary import summarise
+    from contourkit.io import atomic, results
+    from contourkit.methods.table import DEFAULT
+
+    page = None if report is None else Path(report) if report else (output or Path("report")).with_suffix(".html")
+    if output:
+        results.check_suffix(output)
+    if page and page.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"The report's name must end in .html; got {page}.")
+    _check_target(output, source, force)
+    _check_target(page, source, force)
+    frames = ck.open_frames(source, settings.pop("fps"))
+    settings |= {name: settings[name].split(",") for name in ("roi", "start") if settings[name] is not None}
+    track = ck.measure_frames(frames, method or DEFAULT, rng=seed, **settings)
+    if output:
+        ck.save(track, output)
+    summary = summarise(track)
+    click.echo("\n".join(f"{name:<11} {value}" for name, value in summary.lines.items()))
+    if page:
+        from contourkit.plots.report import report as html_of
+
+        atomic.write(page, html_of(track, frames, summary).encode())
+    if not (track.status == "ok").any():
+        raise FitError("No frame could be measured. If the drop is small or faint, give --roi or --start.")
+
+
 def _one_line(kind: str, message: Any) -> None:
     click.echo(f"contourkit: {kind}: {' '.join(str(message).split())}", err=True)
 

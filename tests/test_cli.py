@@ -1,13 +1,18 @@
+import re
 import subprocess
 import sys
 
+import numpy as np
+import pandas as pd
 import pytest
+import tifffile
 
 import contourkit as ck
 from contourkit.cli import main
 from contourkit.io.bundled import copy_notebooks
 
 SAMPLE = str(ck.datasets.sample("ellipse-with-outliers.csv"))
+BURN = str(ck.datasets.sample("simulated-burn.mp4"))
 
 
 @pytest.fixture(autouse=True)
@@ -44,6 +49,10 @@ def test_nothing_is_replaced_without_force(tmp_path):
         ["fit", SAMPLE, "-o", SAMPLE, "--force"],
         ["fit", SAMPLE, "--seed", "many"],
         ["fti"],
+        ["measure", "absent.mp4"],
+        ["measure", SAMPLE],
+        ["measure", BURN, "--roi", "1,2"],
+        ["measure", BURN, "--fps", "0"],
     ],
 )
 def test_a_mistake_is_one_line(capsys, arguments):
@@ -63,3 +72,31 @@ def test_lessons_are_never_copied_over_edits(tmp_path):
     first = copy_notebooks(tmp_path / "course")[0]
     first.write_text("edited")
     assert copy_notebooks(tmp_path / "course")[0].read_text() == "edited"
+
+
+def test_measure_writes_a_table_and_a_report(tmp_path, capsys):
+    name = "<img src=x onerror=alert(1)>.tif"
+    burn = ck.droplets.simulate_burn(24, explosions=[10], rng=0)
+    tifffile.imwrite(name, burn.frames.values)
+    options = [
+        "--pixel-size",
+        str(burn.pixel_size),
+        "--fps",
+        str(burn.fps),
+        "--roi",
+        "10,10,190,190",
+        "--start",
+        "99,99",
+    ]
+    assert main(["measure", name, *options, "-o", "run.csv", "--report"]) == 0
+    printed = capsys.readouterr().out
+    assert "24 ok" in printed
+    assert "1, starting at frames 10" in printed
+    assert float(re.search(r"K = (\S+)", printed)[1]) == pytest.approx(0.8, rel=0.01)
+    np.testing.assert_allclose(pd.read_csv("run.csv")["area (mm²)"], burn.area, rtol=0.01)
+    page = (tmp_path / "run.html").read_text("utf-8")
+    assert "&lt;img src=x" in page
+    assert "<img src=x" not in page
+    assert "<script src=" not in page
+    assert main(["measure", name, "-o", "run.nc", "--report"]) == 1  # run.html exists
+    assert not (tmp_path / "run.nc").exists()

@@ -44,6 +44,15 @@ def text(label: str, tip: str, placeholder: str = "") -> w.Text:
     return w.Text(placeholder=placeholder, continuous_update=False, **_look(label, tip))
 
 
+def number(label: str, tip: str, value: float) -> w.FloatText:
+    return w.FloatText(value, **_look(label, tip))
+
+
+def narrow(*widgets: w.DOMWidget, width: int) -> None:
+    for widget in widgets:
+        widget.layout.width = f"{width}px"
+
+
 def switch(label: str, tip: str, value: bool = False) -> w.ToggleButton:
     return w.ToggleButton(value, description=label, tooltip=tip, layout={"width": "auto"})
 

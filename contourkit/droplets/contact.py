@@ -10,26 +10,21 @@ SHADE = 0.3  # the least darkness of a reflection
 TILTS = np.radians([-6, -4, -2, 0, 2, 4, 6])
 
 
-def closed_at_mirror(points: np.ndarray, darkness: np.ndarray, region: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """`points` and `region`, cut off in a straight line at a contact. Without one they are unchanged."""
+def find_mirror(points: np.ndarray, darkness: np.ndarray, region: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+    """A point on the surface and its normal, if the drop with these edge `points` touches a reflection."""
     beside = (darkness > SHADE) & ~region
     if len(points) < 30 or not morphology.touches_border(beside):
-        return points, region
+        return None
     beside = morphology.eroded(beside, 4)
     if not (beside & morphology.grown(region, 10)).any():
-        return points, region
+        return None
     center, gradient = points.mean(axis=0), np.array(np.gradient(darkness))
     x, y = np.argwhere(beside).mean(axis=0)[::-1] - center
     toward = np.arctan2(y, x)
     level = np.round(toward / (np.pi / 2)) * np.pi / 2  # surfaces are mostly level, and this direction is rough
     angles = TILTS + (level if abs(toward - level) < 0.3 else toward)
     match, offset, normal = max((_mirror(points, center, angle, gradient) for angle in angles), key=lambda m: m[0])
-    if match < 0.3:
-        return points, region
-    origin, (y, x) = center + offset * normal, np.ogrid[: len(region), : region.shape[1]]
-    return _cut(points, origin, normal, darkness), region & (
-        (x - origin[0]) * normal[0] + (y - origin[1]) * normal[1] < 0
-    )
+    return (center + offset * normal, normal) if match > 0.3 else None
 
 
 def _at(image: np.ndarray, xy: np.ndarray) -> np.ndarray:
@@ -53,13 +48,18 @@ def _mirror(
     return matches.max(), offsets[matches.argmax()], normal
 
 
-def _cut(points: np.ndarray, origin: np.ndarray, normal: np.ndarray, darkness: np.ndarray) -> np.ndarray:
+def cut_at(
+    origin: np.ndarray, normal: np.ndarray, points: np.ndarray, darkness: np.ndarray, region: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """`points` and `region`, ending in a straight line at the surface."""
+    y, x = np.ogrid[: len(region), : region.shape[1]]
+    region = region & ((x - origin[0]) * normal[0] + (y - origin[1]) * normal[1] < 0)
     tangent = np.array([-normal[1], normal[0]])
     along, depths = (points - origin) @ tangent, (origin - points) @ normal
     steps = np.arange(along.min(), along.max(), middle(np.hypot(*np.diff(points, axis=0).T)))
     touching = steps[_at(darkness, origin + steps[:, None] * tangent) > 0.55]
     if len(touching) < 6:
-        return points[depths > -1]
+        return points[depths > -1], region
     keep = (depths > 0) & ((depths > 8) | (along < touching[0]) | (along > touching[-1]))
     line = steps[(steps > touching[0]) & (steps < touching[-1])][1:-1]
-    return np.vstack([points[keep], origin + line[:, None] * tangent])
+    return np.vstack([points[keep], origin + line[:, None] * tangent]), region

@@ -7,7 +7,7 @@ from scipy import ndimage
 from skimage.feature import canny
 
 from contourkit.droplets import morphology, silhouette
-from contourkit.droplets.contact import closed_at_mirror
+from contourkit.droplets.contact import cut_at, find_mirror
 from contourkit.droplets.morphology import grown
 from contourkit.droplets.regions import Region
 from contourkit.droplets.subpixel import half_intensity
@@ -39,6 +39,8 @@ class Stages:
         face outwards and are clear of the wires.
     blur : float
         The edge's width in pixels: its contrast over its steepest slope.
+    mirror : (point, normal) or None
+        The line at which the drop meets its reflection.
     """
 
     corner: tuple[float, float]
@@ -52,6 +54,7 @@ class Stages:
     outermost: np.ndarray
     points: np.ndarray
     blur: float
+    mirror: tuple[np.ndarray, np.ndarray] | None
 
     @property
     def morphological_area(self) -> float:
@@ -79,11 +82,16 @@ def trace(frame: np.ndarray, drop: Region, dark: bool, origin: np.ndarray) -> St
     region = _part_at(opened, center, radius)
     edges = canny((smooth - black) / (white - black), 0, 0.1, 0.25, mode="nearest")
     outermost = _outermost(edges & grown(region, 3 + int(radius / 20)), region)
-    menisci = grown(threshold & ~grown(opened, 2), 1.5 * wire + 2) if wire else np.zeros_like(region)
+    menisci = grown(threshold & ~grown(opened, 2), 2 + min(1.5 * wire, 0.2 * radius)) if wire else np.zeros_like(region)
     points, blur = half_intensity(image, smooth, outermost[~menisci[outermost[:, 1], outermost[:, 0]]], center, radius)
-    (points, region), corner = closed_at_mirror(points, darkness, region), corner + origin
+    corner = corner + origin
+    if mirror := find_mirror(points, darkness, region):
+        points, region = cut_at(*mirror, points, darkness, region)
+        mirror = corner + step * mirror[0], mirror[1]
     placed = corner + step * outermost, corner + step * points
-    return Stages(tuple(corner), step, image, threshold, opened, region, edges, step * wire, *placed, step * blur)
+    return Stages(
+        tuple(corner), step, image, threshold, opened, region, edges, step * wire, *placed, step * blur, mirror
+    )
 
 
 def _wire_width(mask: np.ndarray, radius: float) -> float:

@@ -79,4 +79,13 @@ def event_spans(track: xr.Dataset, threshold: float | None) -> tuple[list[tuple[
     raised = np.pad(deformation > limits / 2, BRIDGE)
     labels = ndimage.label(ndimage.binary_closing(raised, np.ones(BRIDGE + 1))[BRIDGE:-BRIDGE])[0]
     runs = (run for (run,) in ndimage.find_objects(labels) if (deformation > limits)[run].any())
-    return [(rows[run.start], rows[run.stop - 1]) for run in runs], float(threshold)
+    return [_with_poor_fits(track.status.values, rows[run.start], rows[run.stop - 1]) for run in runs], float(threshold)
+
+
+def _with_poor_fits(status: np.ndarray, first: int, last: int) -> tuple[int, int]:
+    """The most violent frames are the likeliest to be flagged, so those next to an event belong to it."""
+    while first > 0 and status[first - 1] == "poor_fit":
+        first -= 1
+    while last + 1 < len(status) and status[last + 1] == "poor_fit":
+        last += 1
+    return first, last

@@ -1,5 +1,6 @@
 """Fit an outline to one frame's edge points, and decide whether to believe it."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +22,11 @@ class Recipe(NamedTuple):
     seed: int  # the same for every frame, so that a frame's outline does not depend on its place
 
     def __call__(self, stages: Stages) -> Fit:
-        return solve(Problem.posed(stages.points, self.n_conics, self.n_angles, self.seed), self.method)
+        fit = solve(Problem.posed(stages.points, self.n_conics, self.n_angles, self.seed), self.method)
+        if stages.mirror is None:
+            return fit
+        origin, normal = stages.mirror  # a robust fit may take the flat contact for outliers, and round it off
+        return replace(fit, xy=fit.xy - np.outer(((fit.xy - origin) @ normal).clip(0), normal), ellipse=None)
 
 
 def verdict(stages: Stages, fit: Fit, roi: tuple[int, int, int, int]) -> str:
@@ -39,8 +44,8 @@ def verdict(stages: Stages, fit: Fit, roi: tuple[int, int, int, int]) -> str:
         not fit.warnings
         and on_edge.mean() > 0.92
         and unseen.max(initial=0) < (0.3 if fit.ellipse else 0.2)
-        and unseen.sum() < 0.6
+        and unseen.sum() < 0.7
         and abs(np.log(fit.area / stages.morphological_area)) < 0.15 + 1.5 / radius
-        and (fit.radial_std is None or fit.radial_std.max() < max(1, 0.03 * radius))
+        and (fit.radial_std is None or fit.radial_std.max() < max(1, (0.06 if stages.wire_width else 0.03) * radius))
     )
     return "ok" if believable else "poor_fit"

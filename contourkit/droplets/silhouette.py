@@ -1,6 +1,7 @@
 """Section 6.1, first half: from grey levels to solid shapes."""
 
 from functools import cache
+from typing import Any
 
 import numpy as np
 from scipy import ndimage
@@ -26,8 +27,8 @@ def oriented(image: np.ndarray, dark: bool) -> np.ndarray:
 def shrunk(image: np.ndarray, factor: int) -> np.ndarray:
     """The means of blocks of `factor` × `factor` pixels."""
     rows, columns = (n // factor * factor for n in image.shape)
-    image = sum(image[i:rows:factor, :columns] for i in range(factor))
-    return sum(image[:, i:columns:factor] for i in range(factor)) / np.float32(factor**2)
+    strips: Any = sum(image[i:rows:factor, :columns] for i in range(factor))
+    return np.asarray(sum(strips[:, i:columns:factor] for i in range(factor))) / np.float32(factor**2)
 
 
 @cache
@@ -73,7 +74,8 @@ def otsu(dark: np.ndarray) -> float:
 def filled(dark: np.ndarray, level: float, seal: int) -> np.ndarray:
     """``dark > level`` with bright centres filled in, even where the rim is faint or broken for ``2 * seal`` pixels.
 
-    A hole is a bright centre if much of its surround is dark. That spares the inside of a soot shell or a wire mesh.
+    A hole is a bright centre if much of its surround is dark. This spares the inside of a soot shell or a wire mesh.
+    The lit field of a round aperture is spared for its size.
     """
     mask, faint = dark > level, dark > FAINT
     labels, count = ndimage.label(eroded(~faint, seal))
@@ -85,7 +87,8 @@ def filled(dark: np.ndarray, level: float, seal: int) -> np.ndarray:
             edge, band = seal + 3, 2 + min(s.stop - s.start + 2 * seal for s in box) // 8
             box = widened(box, edge + band)
             away = depth(labels[box] != label)
-            spared[label] = mask[box][(away > edge - 1) & (away <= edge + band)].mean() < 0.3
+            surround = mask[box][(away > edge - 1) & (away <= edge + band)]
+            spared[label] = surround.mean() < 0.3 or np.count_nonzero(away == 0) > 0.3 * dark.size
             if not spared[label]:
                 solid[box] |= (away <= seal + 1) | ((away <= edge + band) & faint[box])
     gaps, count = ndimage.label(~solid)  # what is left enclosed goes too, unless it was spared

@@ -15,7 +15,7 @@ from contourkit.errors import InputError
 
 TIFFS = {".tif", ".tiff"}
 SUFFIXES = TIFFS | {".png", ".jpg", ".jpeg", ".bmp", ".pgm", ".ppm", ".webp"}
-LUMA = np.float32([0.299, 0.587, 0.114])
+LUMA = np.array([0.299, 0.587, 0.114], np.float32)
 Layout = tuple[int, tuple[int, ...], np.dtype]  # frames, (rows, columns), type
 
 

@@ -1,5 +1,8 @@
 from .fitted import against_angle as against_angle
 from .fitted import fits as fits
+from .frames import frame as frame
+from .frames import scores as scores
+from .frames import track as track
 from .rays import density as density
 from .rays import ray as ray
 from .studies import convergence as convergence

@@ -55,12 +55,12 @@ def raster(xs: np.ndarray, ys: np.ndarray, values: np.ndarray, palette: Iterable
     return hv.Image((xs, ys, levels)).opts(cmap=list(palette), clim=(0, 255))
 
 
-def picture(image: Any, corner: tuple[int, int] = (0, 0)) -> hv.Image:
-    """A grey image whose first pixel is centred on `corner`."""
+def picture(image: Any, corner: tuple[float, float] = (0, 0), pitch: int = 1) -> hv.Image:
+    """A grey image whose first pixel is centred on `corner`, with pixels `pitch` apart."""
     image = np.asarray(image)
     step = min(-(-max(image.shape) // LONGEST_SIDE), max(1, min(image.shape) // 2))
     ys, xs = (np.arange(0, n, step) for n in image.shape)
-    return raster(xs + corner[0], ys + corner[1], image[::step, ::step], Greys256)
+    return raster(pitch * xs + corner[0], pitch * ys + corner[1], image[::step, ::step], Greys256)
 
 
 def span(values: Any, pad: float = 0.06) -> Limits:

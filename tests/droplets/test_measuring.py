@@ -80,6 +80,6 @@ def test_bad_settings(options, cause):
 def test_scores_against_masks():
     frames, masks = [photo(disc(120, 80, 30))] * 3, [disc(120, 80, 30) > 0.5, disc(120, 80, 33) > 0.5, X < 0]
     scores = ck.droplets.score_frames(np.array(frames), np.array(masks), ["median"], rng=0)
-    np.testing.assert_allclose(scores.edge_deviation.loc["median"], [0, 3, np.nan], atol=0.15)
+    np.testing.assert_allclose(scores.edge_deviation.loc["median"], [0, 3, np.nan], atol=0.25)  # masks are whole pixels
     np.testing.assert_allclose(scores.area_error.loc["median"], [0, 100 * (1 - (30 / 33) ** 2), np.nan], atol=0.7)
     assert scores.area_error.loc["morphological", 0] < 3

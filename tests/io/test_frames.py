@@ -16,7 +16,7 @@ def assert_shows(source, expected=FRAMES, atol=0.01):
     """The same pictures, whatever the bit depth."""
     frames = ck.open_frames(source).values.astype(float)
     assert frames.shape == expected.shape
-    assert np.abs(frames / frames.max() - expected / expected.max()).mean() < atol
+    assert np.abs(frames / np.median(frames) - expected / np.median(expected)).mean() < atol
 
 
 def write_video(path, frames, codec="mpeg4", form="yuv420p", rotation=0, **options):

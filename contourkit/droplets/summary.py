@@ -1,0 +1,39 @@
+"""What a track says, in a few lines."""
+
+from collections import Counter
+from contextlib import suppress
+from typing import NamedTuple
+
+import xarray as xr
+
+from contourkit.droplets.burning import BurningRate, burning_rate
+from contourkit.droplets.events import find_events
+from contourkit.errors import FitError
+
+SHRINKING = 0.02  # a drop whose d² falls by less than this share is not said to burn
+
+
+class Summary(NamedTuple):
+    events: xr.Dataset
+    rate: BurningRate | None
+    lines: dict[str, str]
+
+
+def summarise(track: xr.Dataset) -> Summary:
+    events, rate, good = find_events(track), None, track.diameter.dropna("frame").values
+    origin = {"given": "as given", "file": "the file's playback rate; give fps if capture was at another"}
+    lines = {
+        "source": str(track.source),
+        "frames": ", ".join(f"{n} {status}" for status, n in Counter(track.status.values.tolist()).most_common()),
+        "frame rate": f"{track.fps:g} per second, {origin[track.fps_source]}" if "fps" in track.attrs else "unknown",
+    }
+    if len(good):
+        lines["diameter"] = f"{good[0]:.5g} {track.diameter.units} at first, {good[-1]:.5g} at last"
+        with suppress(FitError):
+            rate = burning_rate(track.assign_attrs(fps_source="reported above"))
+    if rate and rate.K * (rate.window[1] - rate.window[0]) < SHRINKING * good.max() ** 2:
+        rate = None
+    starts = ", ".join(map(str, events.start_frame.values[:10])) + (", …" if len(events.event) > 10 else "")
+    lines["burning"] = str(rate or "no steady fall in d²")
+    lines["events"] = f"{len(events.event)}, starting at frames {starts}" if starts else "none"
+    return Summary(events, rate, lines)

@@ -1,0 +1,97 @@
+"""Frames, the stages of their analysis, and the curves that come of it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import holoviews as hv
+import numpy as np
+import xarray as xr
+
+from contourkit.droplets.burning import BurningRate
+from contourkit.droplets.edges import Stages
+from contourkit.errors import InputError
+from contourkit.plots import style
+from contourkit.plots.style import Size, color, dots, line, loops
+
+STAGES = ("frame", "threshold", "opened", "region", "canny", "outermost", "points")
+YELLOW, RED = "#F0E442", "#B00020"
+LABELS = {"d2": "d²", "area_error": "area error", "edge_deviation": "edge deviation"}
+
+
+def frame(
+    image: Any,
+    outlines: Mapping[str, Any] | None = None,
+    *,
+    stages: Stages | None = None,
+    stage: str = "frame",
+    marks: Any = style.EMPTY,
+    around: Any = None,
+    size: Size = (330, 330),
+    title: str = "",
+    legend: str | None = "right",
+) -> hv.Overlay:
+    """Figs. 12 to 15: a frame under `outlines`, which are vertices keyed by method.
+
+    Parameters
+    ----------
+    stages, stage
+        A result of `inspect_frame`, and the attribute of it to show: "threshold", "opened", "region", "canny",
+        "outermost" or "points".
+    marks : (n, 2) array_like
+        A further path to draw.
+    around : (n, 2) array_like, optional
+        Points that the view must hold, in place of the whole frame.
+    """
+    if stage not in STAGES:
+        raise InputError(f"There is no stage {stage!r}. Choose from {', '.join(STAGES)}.")
+    shown, picture = getattr(stages, stage, style.EMPTY), style.picture(image)
+    if stages and shown.dtype == bool:
+        picture, shown = style.picture(shown, stages.corner, stages.step), style.EMPTY
+    layers = [picture, line(marks, YELLOW, line_width=1.5)]
+    for name, xy in (outlines or {}).items():
+        layers.append(line(style.EMPTY if xy is None else loops([xy]), color(name), name))
+    view = style.corners(image) if around is None else around
+    return style.plane([*layers, dots(shown, YELLOW, size=3)], view, size, title, on_image=True, legend=legend)
+
+
+def _label(name: str, units: str) -> str:
+    return LABELS.get(name, name.replace("_", " ")) + ("" if units in ("", "1") else f" ({units})")
+
+
+def track(
+    track: xr.Dataset,
+    name: str = "d2",
+    *,
+    events: xr.Dataset | None = None,
+    rate: BurningRate | None = None,
+    selected: float | None = None,
+    size: Size = (480, 220),
+    title: str = "",
+) -> hv.Overlay:
+    """One variable of `measure_frames`, or "d2", against time. Events are shaded, and bad frames are crosses.
+
+    `rate` adds the fitted d² law, and `selected` marks a time.
+    """
+    if name != "d2" and name not in track:
+        raise InputError(f"The track has no {name!r}. Choose d2 or one of its variables.")
+    values = (track.diameter**2 if name == "d2" else track[name]).values
+    units = f"{track.diameter.units}²" if name == "d2" else track[name].attrs.get("units", "")
+    time, (low, high), bad = track.time.values, style.span(values, 0.1), track.status.values != "ok"
+    spans = np.empty((0, 2)) if events is None else np.c_[events.start, events.start + events.duration]
+    shaded = hv.Rectangles(np.array([(start, low, stop, high) for start, stop in spans]).reshape(-1, 4))
+    layers = [
+        shaded.opts(color="#E69F00", alpha=0.25, line_alpha=0),
+        dots(np.c_[time, values], color(track.attrs.get("method", "")), size=3),
+        line(np.c_[time, rate.fitted] if rate and name == "d2" else style.EMPTY, line_width=1),
+        dots(np.c_[time, np.full(len(time), low + 0.04 * (high - low))][bad], RED, marker="x", size=6),
+        style.upright(np.nan if selected is None else selected, (low, high), line_width=1),
+    ]
+    labels = {"xlabel": _label("time", track.time.units), "ylabel": _label(name, units)}
+    return style.chart(layers, size, title, None, xlim=style.span(time, 0.02), ylim=(low, high), **labels)
+
+
+def scores(scores: xr.Dataset, name: str = "edge_deviation", *, size: Size = (480, 220), title: str = "") -> hv.Overlay:
+    """Fig. 16: "edge_deviation" or "area_error" of `score_frames`, frame by frame."""
+    rows = zip(scores.method.values.tolist(), scores[name].values, strict=True)
+    layers = [line(np.c_[scores.frame, row], color(method), method) for method, row in rows if np.isfinite(row).any()]
+    return style.chart(layers, size, title, xlabel="frame", ylabel=_label(name, scores[name].units))

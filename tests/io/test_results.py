@@ -1,0 +1,62 @@
+import errno
+import os
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import contourkit as ck
+
+SAVED = Path(__file__).parent / "saved"  # written by each release's format; never change or remove one
+
+
+@pytest.fixture(scope="module")
+def track():
+    return ck.load(SAVED / "track-format-1.nc")
+
+
+def test_format_1_opens_whole(track):
+    assert track.status.values.tolist() == ["ok", "empty", "ok"]
+    assert (track.source, track.method, track.seed, track.pixel_size) == ("simulated burn", "adaptive", 7, 0.0165)
+    assert (track.fps_source, track.roi.tolist(), track.area.units) == ("given", [5, 5, 195, 195], "mm²")
+    outline = ck.Contour(np.c_[track.contour_x[0], track.contour_y[0]])
+    assert outline.area * 0.0165**2 == pytest.approx(track.area[0], rel=1e-3)
+    fit = ck.load(SAVED / "fit-format-1.nc")
+    assert (fit.inliers.dtype, fit.sizes["point"], round(float(fit.a))) == (bool, 50, 200)
+
+
+def test_round_trips(tmp_path, scene):
+    frames = ck.droplets.simulate_burn(2, rng=0).frames.assign_attrs(source="капля µ")
+    results = [ck.measure_frames(frames), ck.fit(scene.points).to_dataset(), ck.compare(scene.points, methods="mode")]
+    for result in [*results, ck.find_events(results[0])]:
+        loaded = ck.load(ck.save(result, tmp_path / "é.nc"))
+        xr.testing.assert_identical(loaded, result.assign_attrs(contourkit_format=1, contourkit_version=ck.__version__))
+
+
+def test_csv_has_a_row_per_frame_and_no_formulas(tmp_path, track):
+    table = pd.read_csv(ck.save(track.assign({"=note": ("frame", ["=1+1", "@x", "fine"])}), tmp_path / "t.csv"))
+    np.testing.assert_allclose(table["diameter (mm)"], track.diameter, rtol=1e-14)
+    assert table["'=note"].tolist() == ["'=1+1", "'@x", "fine"]
+
+
+def test_newer_and_foreign_files_are_refused(tmp_path, track):
+    track.assign_attrs(contourkit_format=2).to_netcdf(tmp_path / "new.nc", engine="h5netcdf")
+    xr.Dataset({"a": 1}).to_netcdf(tmp_path / "other.nc", engine="h5netcdf")
+    (tmp_path / "cut.nc").write_bytes((SAVED / "track-format-1.nc").read_bytes()[:3000])
+    for name, cause in {"new": "Upgrade", "other": "not saved by", "cut": "damaged", "absent": "no such file"}.items():
+        with pytest.raises(ck.InputError, match=cause):
+            ck.load(tmp_path / f"{name}.nc")
+
+
+@pytest.mark.parametrize("fault", [OSError(errno.ENOSPC, "No space left on device"), KeyboardInterrupt()])
+def test_a_failed_write_leaves_the_earlier_file_and_nothing_else(tmp_path, track, monkeypatch, fault):
+    def fail(_):
+        raise fault
+
+    (tmp_path / "run.nc").write_text("earlier")
+    monkeypatch.setattr(os, "fsync", fail)
+    with pytest.raises(type(fault)):
+        ck.save(track, tmp_path / "run.nc")
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"run.nc": "earlier"}
