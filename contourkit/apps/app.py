@@ -71,7 +71,7 @@ class App(w.VBox):
         if run:
             request, earlier = self._in_cell.get(run[0], (run[1], self))
             if run[0] and request != run[1]:
-                _close(earlier)  # the cell was rerun; its old views would stay alive
+                close(earlier)  # the cell was rerun; its old views would stay alive
             self._in_cell[run[0]] = run[1], self
         self.forget()
         self.refresh()
@@ -109,7 +109,7 @@ class App(w.VBox):
             self.busy, self.status.value = False, " ".join([*self._said, *doubts])
 
 
-def _close(widget: w.Widget) -> None:
+def close(widget: w.Widget) -> None:
     for child in getattr(widget, "children", ()):
-        _close(child)
+        close(child)
     widget.close()

@@ -15,8 +15,9 @@ def find_mirror(points: np.ndarray, darkness: np.ndarray, region: np.ndarray) ->
     beside = (darkness > SHADE) & ~region
     if len(points) < 30 or not morphology.touches_border(beside):
         return None
-    beside = morphology.eroded(beside, 4)
-    if not (beside & morphology.grown(region, 10)).any():
+    thick = max(4, 0.22 * np.sqrt(np.count_nonzero(region) / np.pi))  # anything thinner is a wire
+    beside = morphology.eroded(beside, thick)
+    if not (beside & morphology.grown(region, thick + 6)).any():
         return None
     center, gradient = points.mean(axis=0), np.array(np.gradient(darkness))
     x, y = np.argwhere(beside).mean(axis=0)[::-1] - center
@@ -36,7 +37,8 @@ def _mirror(
 ) -> tuple[float, float, np.ndarray]:
     """The best line across `angle`: how well it mirrors the edge, its offset from `center`, and its normal.
 
-    Only an edge that faces the line counts, and its image must face back. That rules out the drop's own symmetry.
+    An edge must face the line and its image face back, which rules out the drop's own symmetry; and that on both
+    sides of the contact.
     """
     normal = np.array([np.cos(angle), np.sin(angle)])
     heights, darkening = (points - center) @ normal, normal[0] * gradient[1] + normal[1] * gradient[0]
@@ -44,7 +46,9 @@ def _mirror(
     depths, facing = offsets[:, None] - heights, -_at(darkening, points)
     near = (depths > 2) & (depths < 10)
     mirrored = np.minimum(_at(darkening, points + 2 * depths[..., None] * normal), facing).clip(0)
-    matches = (mirrored * near).sum(axis=1) / (near @ np.abs(facing) + 2 * np.abs(facing).max() + 1e-9)
+    left = (points - center) @ [-normal[1], normal[0]] > 0
+    sides, slack = (near & left, near & ~left), np.abs(facing).max() + 1e-9
+    matches = np.min([(mirrored * side).sum(axis=1) / (side @ np.abs(facing) + slack) for side in sides], axis=0)
     return matches.max(), offsets[matches.argmax()], normal
 
 

@@ -1,11 +1,14 @@
 from .fitted import against_angle as against_angle
+from .fitted import conic as conic
 from .fitted import fits as fits
 from .frames import frame as frame
 from .frames import scores as scores
 from .frames import track as track
+from .rays import crossings as crossings
 from .rays import density as density
 from .rays import ray as ray
 from .studies import convergence as convergence
+from .studies import curves as curves
 from .studies import error_against_conics as error_against_conics
 from .studies import error_grid as error_grid
 from .studies import run_times as run_times

@@ -5,7 +5,10 @@ from typing import Any
 
 import holoviews as hv
 import numpy as np
+from skimage.measure import find_contours
 
+from contourkit.errors import InputError
+from contourkit.geometry.conics import conic_through
 from contourkit.geometry.contour import as_shape
 from contourkit.geometry.ellipse import turn
 from contourkit.geometry.points import as_points
@@ -51,13 +54,14 @@ def fits(
     points = as_points(points)
     layers = [] if image is None else [style.picture(image)]
     if cloud is not None:
-        layers.append(line(_cloud_path(cloud), style.GREY, line_width=1, alpha=0.3))
+        layers.append(line(cloud_path(cloud), style.GREY, line_width=1, alpha=0.3))
     layers += _points(points, results, "#F0E442" if image is not None else style.INK)
     if truth is not None:
         layers.append(line(loops([as_shape(truth).outline()]), label="truth", line_dash="dashed", line_width=1))
-    for result in results:
-        layers += _band(result)
-        layers.append(line(loops([result.xy]), color(result.method), result.method))
+    for i, result in enumerate(results):
+        repeated = sum(other.method == result.method for other in results) > 1
+        ink, label = (style.PALETTE[i % 9], f"fit {i + 1}") if repeated else (color(result.method), result.method)
+        layers += [*_band(result), line(loops([result.xy]), ink, label)]
     if ray is not None:
         layers.append(line(ray, style.MARK, line_width=1.5))
     if around is None:
@@ -76,7 +80,8 @@ def _points(points: np.ndarray, results: Sequence[Fit], ink: str) -> list[hv.Poi
     masks = [r.inliers for r in results if r.inliers is not None and len(r.inliers) == len(points)]
     if not masks:
         return [dots(points[shown], ink)]
-    points, inliers = points[shown], masks[-1][shown]
+    several = all(r.method == "find_ellipses" for r in results)
+    points, inliers = points[shown], (np.any(masks, axis=0) if several else masks[-1])[shown]
     return [dots(points[~inliers], "#888888", "outliers", marker="x", size=5), dots(points[inliers], ink, "inliers")]
 
 
@@ -88,7 +93,7 @@ def _band(result: Fit) -> list[hv.Polygons]:
     return [ring.opts(color=color(result.method), alpha=0.25, line_width=0, line_alpha=0)]
 
 
-def _cloud_path(cloud: Any) -> np.ndarray:
+def cloud_path(cloud: Any) -> np.ndarray:
     if hasattr(cloud, "theta"):
         cloud = cloud[["x", "y", "a", "b", "theta"]].head(ellipse=20 * MOST_ELLIPSES).to_dataarray().values.T
     x, y, a, b, theta = cloud[~np.isnan(cloud[:, 0])][:MOST_ELLIPSES].T[..., None]
@@ -124,3 +129,20 @@ def against_angle(
         layers.append(style.upright(np.degrees(selected), limits, line_width=1.5))
     label = "radius" if truth is None else "error"
     return style.chart(layers, size, title, legend, ylim=limits, ylabel=label, **DEGREES)
+
+
+def conic(points: Any, around: Any, *, size: Size = (400, 330)) -> hv.Overlay:
+    """Fig. 1: the conic through five `points`, in a view that holds `around`. The title says which kind it is."""
+    x, y = np.ascontiguousarray(as_points(points).T)
+    if len(x) != 5:
+        raise InputError(f"A conic goes through five points, not {len(x)}.")
+    A, B, C, D, E, F = conic_through(x, y)
+    low, high = np.min(around, axis=0), np.max(around, axis=0)
+    corner, step = 1.5 * low - 0.5 * high, (high - low) / 100
+    u, v = corner[:, None, None] + step[:, None, None] * np.mgrid[:201, :201]
+    branches = find_contours(A * u * u + B * u * v + C * v * v + D * u + E * v + F, 0)
+    path = np.vstack([style.EMPTY, *(np.vstack([corner + step * xy, [np.nan, np.nan]]) for xy in branches)])
+    test = (B * B - 4 * A * C) / (A * A + B * B + C * C or 1)
+    kind = "an ellipse" if test < 0 else "a hyperbola" if test > 0 else "a parabola, or lines"
+    layers = [line(path, style.MARK), dots(np.c_[x, y], size=11)]
+    return style.plane(layers, around, size, f"B² − 4AC = {test:.2f}: {kind}", legend=None)

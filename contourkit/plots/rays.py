@@ -1,29 +1,39 @@
 """The density of radii: along one ray, and over all of them."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import holoviews as hv
 import numpy as np
 import xarray as xr
 from bokeh.palettes import Greys256
 
+from contourkit.geometry.ellipse import unit_vectors
 from contourkit.plots import style
-from contourkit.plots.fitted import DEGREES
-from contourkit.plots.style import Size, color, line
+from contourkit.plots.fitted import DEGREES, cloud_path
+from contourkit.plots.style import Size, color, dots, line, loops
 
 
 def ray(
     density: xr.DataArray,
     marks: Mapping[str, float] | None = None,
     *,
+    histogram: tuple[np.ndarray, np.ndarray] | None = None,
     size: Size = (420, 200),
     title: str = "",
     legend: str | None = "right",
 ) -> hv.Overlay:
-    """Fig. 8: one ray of `ray_density`, with a line at each radius in `marks`, which is keyed by method."""
+    """Fig. 8: one ray of `ray_density`, with a line at each radius in `marks`, which is keyed by method.
+
+    `histogram` is a result of ``numpy.histogram`` on the density's scale, to draw underneath.
+    """
     radius, values, marks = density.radius.values, density.values, marks or {}
     limits = 0, 1.1 * float(values.max()) or 1
     layers = [line(np.c_[radius, values], label="KDE", line_width=1.5)]
+    if histogram is not None:
+        heights, edges = histogram
+        limits = 0, max(limits[1], 1.1 * heights.max())
+        layers.insert(0, line(np.c_[edges.repeat(2)[1:-1], heights.repeat(2)], style.GREY, "histogram"))
     layers += [style.upright(value, limits, color(name), name) for name, value in marks.items()]
     xlim = style.span(np.r_[radius[values > 0.04 * values.max()], list(marks.values())], 0.15)
     return style.chart(layers, size, title, legend, xlim=xlim, ylim=limits, xlabel="radius", ylabel="density")
@@ -55,3 +65,37 @@ def density(
     if selected is not None:
         layers.append(style.upright(np.degrees(selected), limits, line_width=1.5))
     return style.chart(layers, size, title, legend, ylim=limits, ylabel="radius", **DEGREES)
+
+
+def crossings(
+    points: Any, cloud: xr.Dataset, rays: xr.Dataset, angle: float, *, size: Size = (340, 280)
+) -> tuple[hv.Overlay, hv.Overlay]:
+    """Fig. 2: where the ray nearest `angle` (in radians) leaves each ellipse; and every radius against angle."""
+    one, median = rays.sel(angle=angle, method="nearest"), rays.radius.median("ellipse").values
+    center, way = np.array([rays.center_x, rays.center_y]), unit_vectors(one.direction.values)
+    hits, degrees = one.radius.dropna("ellipse").values, np.degrees(rays.direction.values)
+    outline, ink, limits = (
+        center + median[:, None] * unit_vectors(rays.direction.values),
+        color("median"),
+        (0, 1.8 * median.max()),
+    )
+    in_plane = [
+        line(cloud_path(cloud), style.GREY, line_width=1, alpha=0.6),
+        dots(points, size=2.5),
+        line(loops([outline]), ink),
+        line(center + np.outer([0, 9 * limits[1]], way), style.MARK, line_width=1.5),
+        dots(center + np.outer(hits, way), color("mode"), size=6),
+        dots([center + np.median(hits) * way], ink, size=11),
+    ]
+    each = [np.c_[np.r_[degrees, np.nan], np.r_[row, np.nan]] for row in rays.radius.dropna("ellipse").values[:100]]
+    unrolled = [
+        line(np.vstack(each), style.GREY, line_width=1),
+        line(np.c_[degrees, median], ink, line_width=3),
+        dots(np.c_[np.full(len(hits), np.degrees(one.direction)), hits], color("mode"), size=6),
+    ]
+    return (
+        style.plane(in_plane, points, size, f"{len(hits)} ellipses enclose the centre", legend=None),
+        style.chart(
+            unrolled, size, "The same, unrolled; the median is blue", None, ylim=limits, ylabel="radius", **DEGREES
+        ),
+    )

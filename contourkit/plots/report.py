@@ -35,7 +35,7 @@ def report(track: xr.Dataset, frames: xr.DataArray, summary: Summary) -> str:
     draw, (curves_div, outlines_div) = components(grids)
     settings = {key: track.attrs[key] for key in ("method", "pixel_size", "roi", "start", "seed") if key in track.attrs}
     rows = "".join(f"<tr><th>{k}</th><td>{escape(str(v))}</td></tr>" for k, v in (summary.lines | settings).items())
-    scripts = Resources("inline", components=["bokeh"]).render_js()
+    scripts = "".join(f"<script>{code}</script>" for code in Resources("inline", components=["bokeh"]).js_raw)
     parts = {"scripts": scripts, "rows": rows, "curves": curves_div, "outlines": outlines_div, "draw": draw}
     return PAGE.format(title=escape(str(track.source)), **parts)
 

@@ -1,5 +1,6 @@
 """The results of `contourkit.study`."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import holoviews as hv
@@ -7,6 +8,7 @@ import numpy as np
 import xarray as xr
 from bokeh.palettes import Blues256
 
+from contourkit.methods.table import METHODS
 from contourkit.plots import style
 from contourkit.plots.style import Size, color, dots, line
 from contourkit.study.comparison import CASE
@@ -105,3 +107,13 @@ def error_grid(
     axes = {"xlim": (-0.5, values.shape[1] - 0.5), "ylim": (-0.5, len(values) - 0.5), "xrotation": 40}
     labels = {"xlabel": "", "ylabel": "outliers, gap, noise"}
     return style.chart(layers, size, title, None, invert_yaxis=True, **ticks, **axes, **labels)
+
+
+def curves(
+    x: Any, ys: Mapping[str, Any], xlabel: str, ylabel: str, *, size: Size = SIZE, title: str = ""
+) -> hv.Overlay:
+    """Labelled curves over one `x`, for your own experiments. A label that names a method has its colour."""
+    inks = (color(name) if name in METHODS else (style.INK, style.GREY, style.MARK)[i % 3] for i, name in enumerate(ys))
+    layers = [line(np.c_[x, y], ink, name) for (name, y), ink in zip(ys.items(), inks, strict=True)]
+    limits = {"xlim": style.span(x, 0.02), "ylim": style.span([0, *np.ravel(list(ys.values()))])}
+    return style.chart(layers, size, title, "right", xlabel=xlabel, ylabel=ylabel, **limits)

@@ -2,6 +2,7 @@ from . import paper as paper
 from .comparison import beside_paper as beside_paper
 from .comparison import run_times as run_times
 from .comparison import table3 as table3
+from .cost import watch as watch
 from .counts import convergence as convergence
 from .counts import stability as stability
 from .errors import mean_error as mean_error

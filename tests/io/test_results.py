@@ -22,7 +22,7 @@ def test_format_1_opens_whole(track):
     assert (track.source, track.method, track.seed, track.pixel_size) == ("simulated burn", "adaptive", 7, 0.0165)
     assert (track.fps_source, track.roi.tolist(), track.area.units) == ("given", [5, 5, 195, 195], "mm²")
     outline = ck.Contour(np.c_[track.contour_x[0], track.contour_y[0]])
-    assert outline.area * 0.0165**2 == pytest.approx(track.area[0], rel=1e-3)
+    assert outline.area * 0.0165**2 == pytest.approx(track.area.values[0], rel=1e-3)
     fit = ck.load(SAVED / "fit-format-1.nc")
     assert (fit.inliers.dtype, fit.sizes["point"], round(float(fit.a))) == (bool, 50, 200)
 

@@ -1,0 +1,54 @@
+"""Table 3 as a grid whose cells open."""
+
+import ipywidgets as w
+import numpy as np
+import xarray as xr
+
+from contourkit import plots
+from contourkit.apps import controls
+from contourkit.apps.app import App, action
+from contourkit.apps.live import LivePlot
+from contourkit.errors import InputError
+from contourkit.methods.fitting import fit
+from contourkit.study.comparison import CASE, run_of
+from contourkit.study.errors import mean_error
+
+
+def explore_study(study: xr.Dataset) -> w.Widget:
+    """Click a cell of a result of `contourkit.study.table3` to see that method on that scene."""
+    if not isinstance(study, xr.Dataset) or "median_error" not in study:
+        raise InputError("study must be the Dataset that contourkit.study.table3 returns.")
+    return StudyExplorer(study)
+
+
+class StudyExplorer(App):
+    def __init__(self, study: xr.Dataset) -> None:
+        super().__init__(run=controls.slider("Run", "Which of the case's runs to show", 1, 1, study.sizes["run"]))
+        self._study, self._cases = study, study.median_error.stack(case=CASE).case.values
+        self.grid, self.scene = LivePlot(self._pick), LivePlot()
+        self.start(
+            controls.row(self.controls["run"], self.reset_button), controls.row(self.grid, self.scene), self.status
+        )
+
+    def forget(self) -> None:
+        self._cell = 0, len(self._cases) // 2
+
+    @action
+    def _pick(self, at: np.ndarray) -> None:
+        column, row = np.clip(at.round(), 0, [len(self._study.method) - 1, len(self._cases) - 1])
+        self._cell = int(column), int(row)
+
+    def draw(self) -> None:
+        self.grid.show(
+            plots.error_grid(self._study, selected=self._cell, size=(360, 270), title="Median error. Click a cell")
+        )
+        method, case = str(self._study.method.values[self._cell[0]]), self._cases[self._cell[1]]
+        scene, seed = run_of(self._study, self["run"] - 1, **dict(zip(CASE, case, strict=True)))
+        results, title = [], f"{method}: no fit"
+        try:
+            results = [fit(scene.points, method, n_conics=int(self._study.n_conics[-1]), rng=seed)]
+            title = f"{method}: error {mean_error(results[0], scene.truth):.3g} (truth dashed)"
+        finally:
+            self.scene.show(
+                plots.fits(scene.points, results, truth=scene.truth, size=(290, 290), title=title, legend=None)
+            )
