@@ -16,6 +16,8 @@ WORKING_SIDE = 200  # frames are searched at about this size, and finer only if 
 LEAST_RADIUS = 3  # in those pixels
 DEEP = 0.7  # a second threshold, which parts a drop from its paler reflection
 LONGEST = 7  # times its width; more is a scale bar or a wire
+LARGEST = 0.45  # share of the frame, past which a bright region may be the background
+PARTIAL = 0.03  # of its merit is left to a region that is cut by the border
 MOST = 40  # regions per threshold
 
 
@@ -48,12 +50,23 @@ class Finder:
         shape = images[0].shape
         factor = max(1, min(-(-max(shape) // WORKING_SIDE), min(shape) // 60))
         while True:
-            found = [(r, f) for f in (cls(True, factor), cls(False, factor)) for image in images for r in f(image)]
+            found = [pair for image in images for pair in cls._either_way(image, factor)]
             found = [(r, f) for r, f in found if start and r.away(*start) < 1 and not r.clipped] or found
             best, finder = max(found, key=lambda pair: pair[0].merit, default=(None, cls(True, factor)))
             if factor == 1 or (best and not best.clipped and best.radius >= 8 * factor) or factor * 1500 < max(shape):
                 return finder
             factor //= 2
+
+    @classmethod
+    def _either_way(cls, image: np.ndarray, factor: int) -> list[tuple[Region, "Finder"]]:
+        """Dark and bright regions, without the bright centre of a drop that the border cuts."""
+        found = [(region, finder) for finder in (cls(True, factor), cls(False, factor)) for region in finder(image)]
+        cut = [(r, f) for r, f in found if r.clipped and math.pi * r.radius**2 < LARGEST * image.size]
+        return [
+            (region, finder)
+            for region, finder in found
+            if not any(f != finder and r.away(*region[:2]) < 1 and r.merit / PARTIAL > region.merit for r, f in cut)
+        ]
 
     def __call__(self, image: np.ndarray) -> list[Region]:
         dark = silhouette.darkness(silhouette.shrunk(silhouette.oriented(image, self.dark), self.factor))
@@ -81,8 +94,8 @@ class Finder:
         merit = radius * min(1, radius**2 / (minor * major)) ** 4 * math.sqrt(minor / major) * (major < LONGEST * minor)
         merit *= 1 - 0.6 * math.hypot(y / len(dark) - 0.5, x / dark.shape[1] - 0.5)
         if merit:
-            aperture = not self.dark and len(rows) > 0.45 * dark.size  # the lit field of view, with the drop in it
-            merit *= _contrast(dark[box], blob) ** 2 * (0.03 if clipped or aperture else 1)
+            aperture = not self.dark and len(rows) > LARGEST * dark.size  # the lit field of view, with the drop in it
+            merit *= _contrast(dark[box], blob) ** 2 * (PARTIAL if clipped or aperture else 1)
         reach, k = math.sqrt((dx * dx + dy * dy).max()) + 1, self.factor
         return Region(k * (x + 0.5) - 0.5, k * (y + 0.5) - 0.5, k * radius, k * reach, k * merit, clipped, level)
 

@@ -190,6 +190,16 @@ class App:
         self.page.mouse.move(*self._screen(plot, *end), steps=8)
         self.page.mouse.up()
 
+    def upload(self, name, content):
+        with self.page.expect_file_chooser() as chooser:
+            self.root.locator(".widget-upload").first.click()
+        chooser.value.set_files({"name": name, "mimeType": "application/octet-stream", "buffer": content})
+
+    def download(self, label):
+        with self.page.expect_download() as download:
+            self.root.get_by_text(label).first.click()
+        return download.value.path()
+
     def title(self, plot):
         return self.root.evaluate("(app, plot) => figures(app)[plot].model.title.text", plot)
 

@@ -1,8 +1,14 @@
 import urllib.error
 import urllib.request
 
+import numpy as np
+import pandas as pd
 import pytest
 from playwright.sync_api import expect
+
+import contourkit as ck
+
+expect.set_options(timeout=60_000)
 
 
 def test_the_server_asks_for_its_token(served):
@@ -32,3 +38,116 @@ def test_explorer(lesson):
     app = notebook.app(plots=3)
     with app.changing(0, 1, 2):
         app.slide("Noise %", 0.6)
+
+
+def test_five_points(lesson):
+    notebook = lesson("01_five_point_ellipses")
+    app = notebook.app(0)
+    with app.changing():
+        app.drag(0, (-200, 280), (-380, 300))
+    app = notebook.app(1)
+    assert "an ellipse" in app.title(0)
+    with app.changing():
+        app.drag(0, (160, 0), (-20, 10))
+    assert "a hyperbola" in app.title(0)
+    app = notebook.app(2)
+    with app.changing():
+        app.slide("Conics", 0.95)
+    with app.changing():
+        app.press("New points")
+
+
+def test_median(lesson):
+    app = lesson("02_median_contour").app(plots=2)
+    start = app.plotted()
+    with app.changing(0, 1):
+        app.slide("Angle", 0.6)
+    with app.changing(0, 1):
+        app.press("Reset")
+    assert app.plotted() == start
+
+
+def test_mode(lesson):
+    notebook = lesson("03_mode_and_density")
+    app = notebook.app(0, plots=2)
+    with app.changing(0, 1):
+        app.slide("Rival points", 0.6)
+    app = notebook.app(1)
+    with app.changing():
+        app.slide("Bin shift %", 0.5)
+
+
+def test_comparison(lesson):
+    notebook = lesson("04_comparing_methods")
+    app = notebook.app(0, plots=3)
+    with app.changing(0, 1, 2):
+        app.press("ridge")
+    with app.changing(2):
+        app.press("Density map")
+    app = notebook.app(1, plots=2)
+    with app.changing(0, 1):
+        app.click(0, 2, 7)
+    assert app.title(1).startswith("ransac")
+
+
+def test_frame_explorer(lesson):
+    app = lesson("05_droplet_frames").app(0)
+    with app.changing():
+        app.slide("Frame", 0.3)
+    with app.changing():
+        app.choose("Show", "4. Canny edges")
+    with app.changing():
+        app.choose("Show", "Frame")
+    with app.changing():
+        app.drag(0, (30, 35), (170, 175))
+    expect(app.root).to_contain_text("roi=(")
+    app.click(0, 100, 110)
+    expect(app.root).to_contain_text("start=(")
+    app.choose("Drag draws", "along a known length")
+    app.page.wait_for_timeout(500)
+    with app.changing():
+        app.drag(0, (50, 180), (150, 180))
+    assert float(app.control("mm per px").locator("input").input_value()) == pytest.approx(0.01, rel=0.02)
+    app.press("Measure all frames")
+    expect(app.root).to_contain_text("2, starting at frames 48, 84")
+    app.page.wait_for_function("app => figures(app).length === 2", arg=app.root.element_handle())
+    app.page.wait_for_timeout(500)
+    with app.changing(0, 1):
+        app.click(1, 0.86, 0.6)
+    assert app.title(0) == "Frame 86: ok"
+    assert len(pd.read_csv(app.download("Download .csv"))) == 120
+
+
+def test_own_data(lesson):
+    notebook = lesson("06_your_own_data")
+    app = notebook.app(0)
+    app.upload("<img src=x>.csv", b"x,y\n1,2\n3,oops\n4,5\n")
+    expect(app.status).to_contain_text("<img src=x>.csv: line 3 has 'oops'")
+    with app.changing():
+        app.upload("ring.csv", pd.DataFrame(ck.Ellipse(0, 0, 9, 6).outline(40), columns=["x", "y"]).to_csv().encode())
+    with app.changing():
+        app.click(0, 2, 2)
+    expect(app.status).to_contain_text("ring.csv: 41 points")
+    with app.changing():
+        app.drag(0, (2, 2), (-3, 1))
+    app.choose("A click", "extends my reference outline")
+    for corner in ck.Ellipse(0, 0, 9, 6).outline(4):
+        with app.changing():
+            app.click(0, *corner)
+    expect(app.root).to_contain_text("mean error")
+    saved = ck.load(app.download("Download .nc"))
+    assert (saved.area.item(), saved.inliers.sum()) == (pytest.approx(54 * np.pi), 40)
+
+    app = notebook.app(1, plots=0)
+    app.upload("mine.mp4", ck.datasets.sample("simulated-burn.mp4").read_bytes())
+    app = notebook.app(1)
+    with app.changing():
+        app.slide("Frame", 0.5)
+
+
+def test_scaling(lesson):
+    app = lesson("07_scaling_with_dask").app()
+    app.slide("Conics", 0.5)
+    expect(app.status).to_contain_text("Press Run")
+    with app.changing():
+        app.press("Run")

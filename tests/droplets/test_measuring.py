@@ -83,3 +83,7 @@ def test_scores_against_masks():
     np.testing.assert_allclose(scores.edge_deviation.loc["median"], [0, 3, np.nan], atol=0.25)  # masks are whole pixels
     np.testing.assert_allclose(scores.area_error.loc["median"], [0, 100 * (1 - (30 / 33) ** 2), np.nan], atol=0.7)
     assert scores.area_error.loc["morphological", 0] < 3
+
+
+def test_the_bright_centre_of_a_cut_drop_is_not_taken_for_it():
+    assert ck.measure_frames(photo(disc(215, 80, 45) * (1 - disc(210, 80, 14)))).status == "clipped"
