@@ -14,7 +14,7 @@ CSS = """
 .contourkit-status .widget-html-content { line-height: 1.4; }
 .contourkit-table td, .contourkit-table th { padding: 0 8px; line-height: 1.35; text-align: right; }
 .contourkit-toggle.mod-active { font-weight: bold; }
-.contourkit-row .widget-readout { min-width: 52px; }
+.contourkit-row .widget-readout { min-width: 52px; flex: 0 0 auto; max-width: none; }
 """
 
 

@@ -62,14 +62,14 @@ class FrameExplorer(App):
         self.picture, self.curve = LivePlot(self._pick_drop, self._dragged), LivePlot(self._jump)
         self.notes, self.links = w.HTML(layout={"width": "470px"}), w.HTML()
         self.bar = w.FloatProgress(min=0, max=1, layout={"width": "100px", "visibility": "hidden"})
-        play = w.Play(min=0, max=last, interval=150, tooltip="Play", layout={"width": "100px"})
+        play = w.Play(min=0, max=last, interval=150, tooltip="Play", layout={"width": "124px"})
         w.jslink((play, "value"), (self.controls["frame"], "value"))
         run = controls.button(
             "Measure all frames", "Uses adaptive if it is on, else the first method that is", self.run
         )
         run.button_style = "primary"
         frame, stage, curve, *settings, picker = self.controls.values()
-        controls.narrow(frame, stage, curve, width=262)
+        controls.narrow(frame, stage, curve, width=255)
         controls.narrow(*settings[1:], width=205)
         controls.narrow(settings[0], width=262)
         self.start(

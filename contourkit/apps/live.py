@@ -57,7 +57,8 @@ class LivePlot(w.Output):
 
     def _write(self, figure: hv.Overlay, options: dict[str, Any]) -> None:
         for subplot, layer in zip(self._plot.subplots.values(), figure, strict=True):
-            source, data = subplot.handles["source"], subplot.get_data(layer, {}, {})[0]
+            style = dict(subplot.style[subplot.cyclic_index])  # an image's colour map is set again from this
+            source, data = subplot.handles["source"], subplot.get_data(layer, {}, style)[0]
             if not all(_same(source.data.get(name), column) for name, column in data.items()):
                 source.data = data
         state = self._plot.state

@@ -82,7 +82,7 @@ def _points(points: np.ndarray, results: Sequence[Fit], ink: str) -> list[hv.Poi
         return [dots(points[shown], ink)]
     several = all(r.method == "find_ellipses" for r in results)
     points, inliers = points[shown], (np.any(masks, axis=0) if several else masks[-1])[shown]
-    return [dots(points[~inliers], "#888888", "outliers", marker="x", size=5), dots(points[inliers], ink, "inliers")]
+    return [dots(points[~inliers], "#666666", "outliers", marker="x", size=6), dots(points[inliers], ink, "inliers")]
 
 
 def _band(result: Fit) -> list[hv.Polygons]:

@@ -126,8 +126,9 @@ class Notebook:
         )
         self.page.wait_for_function(f"figures(cell.node).length >= {plots}")
         root = self.page.evaluate_handle("cell.node.querySelector('.contourkit-app')")
-        root.evaluate("(app, index) => { app.dataset.app = index; app.scrollIntoView({block: 'center'}) }", index)
-        self.page.wait_for_timeout(400)
+        for _ in range(3):  # the cells around it take their size as they come into view
+            root.evaluate("(app, index) => { app.dataset.app = index; app.scrollIntoView({block: 'center'}) }", index)
+            self.page.wait_for_timeout(300)
         return App(self.page, self.page.locator(f"[data-app='{index}']"))
 
 
