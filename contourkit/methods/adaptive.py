@@ -96,7 +96,9 @@ def _freest(field: Field, plain: Outline, ellipses: np.ndarray) -> Outline:
 def _report(problem: Problem, field: Field, outline: Outline, sharing: float) -> Fit:
     angles, noise = lap(outline.frame, problem.n_angles), outline.beliefs.noise
     covariance, distances = uncertainty.covariance(field, outline, sharing), outline.distances(field.xy)
-    convincing = np.abs(distances).max() < 1e-5 or stands_out(distances, noise, outline.frame, outline.freedom)
+    convincing = np.abs(distances).max() < 1e-5 * outline.b or stands_out(
+        distances, noise, outline.frame, outline.freedom
+    )
     scaled = np.nan_to_num((problem.points.rows - field.middle) / field.size, nan=1e12).clip(-1e12, 1e12)
     details: dict[str, Any] = {
         "inliers": np.concatenate([outline.holds(part) for part in np.array_split(scaled, 1 + len(scaled) // 50_000)]),

@@ -13,7 +13,7 @@ from contourkit.geometry.ellipse import Ellipse, rescaled
 from contourkit.geometry.points import middle_and_size
 from contourkit.methods.beliefs import weigh
 
-EXACT = 1e-9  # the least noise, in the field's units
+EXACT = 1e-9  # the least noise, as a share of the points' width
 CUT = 2.5  # standard deviations within which a point counts as on the curve
 
 
@@ -49,7 +49,8 @@ class Field:
         xy = ((points - middle) / size).clip(-1e12, 1e12)
         sides = _box(xy[:2000])
         length = 1.5 * float(np.hypot(*sides))
-        return cls(xy, _declumped(xy, length), middle, size, float(sides.prod()), length, _rounding(xy[:2000]))
+        least_noise = max(EXACT * min(1, sides.min()), 1e-15, _grid_step(xy[:2000]) / 4)
+        return cls(xy, _declumped(xy, length), middle, size, float(sides.prod()), length, least_noise)
 
     def part(self, rows: slice | np.ndarray) -> "Field":
         return replace(self, xy=self.xy[rows], weights=self.weights[rows])
@@ -114,13 +115,14 @@ def _declumped(xy: np.ndarray, length: float) -> np.ndarray:
     return np.clip(reach / (length / 40), 0.03, 1) ** 2
 
 
-def _rounding(xy: np.ndarray) -> float:
+def _grid_step(xy: np.ndarray) -> float:
+    """The step of the grid to which the points have been rounded, or 0."""
     steps = np.diff(np.sort(xy, axis=0), axis=0)
     steps = steps[steps > 1e-9]
     if len(steps) < 4:
-        return EXACT
+        return 0
     multiples = steps / steps.min()
-    return max(EXACT, steps.min() / 4) if np.abs(multiples - multiples.round()).max() < 1e-4 else EXACT
+    return float(steps.min()) if np.abs(multiples - multiples.round()).max() < 1e-4 else 0
 
 
 def surprise(hits: np.ndarray | float, tries: np.ndarray | float, chance: np.ndarray | float) -> np.ndarray:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from contourkit import checks
-from contourkit.errors import InputError, warn
+from contourkit.errors import FitError, InputError, warn
 from contourkit.geometry.contour import coverage, like
 from contourkit.geometry.ellipse import polar
 from contourkit.methods.problem import Problem
@@ -83,17 +83,28 @@ def _options(method: str, **options: Any) -> dict[str, Any]:
 
 def solve(problem: Problem, method: str, **options: Any) -> Fit:
     """Run one method. Doubts are left in `Fit.warnings`, since catching warnings is not thread-safe."""
-    result = METHODS[method](problem, **options)
+    try:
+        result = METHODS[method](problem, **options)
+    except np.linalg.LinAlgError:
+        raise FitError(
+            "The points are too nearly degenerate to fit. Check for wild values, and rescale the axes."
+        ) from None
     settings = {"n_conics": problem.n_conics, "n_angles": problem.n_angles, "seed": problem.seed}
-    doubts = result.warnings or _too_little_arc(problem.points.distinct, result)
+    doubts = result.warnings or _too_little_arc(result)
     return replace(result, method=method, settings=result.settings | settings, warnings=doubts)
 
 
-def _too_little_arc(points: np.ndarray, result: Fit) -> tuple[str, ...]:
+def _too_little_arc(result: Fit) -> tuple[str, ...]:
     """Doubt a contour that is mostly extrapolated, unless it is an ellipse that the points lie on exactly."""
+    points = result.points if result.inliers is None else result.points[result.inliers]
     points = points[:: 1 + len(points) // 500]
-    shape = result.ellipse or like(result.xy)
-    covered = coverage(shape, points)
-    if covered > 0.4 or np.abs(polar(shape, points)[0] - 1).max() < 1e-5:
+    points, shape = points[np.isfinite(points).all(axis=1)], result.ellipse or like(result.xy)
+    radii, angles = polar(shape, points)
+    if len(points) < 2 or np.abs(radii - 1).max() < 1e-5:
         return ()
-    return (f"The points span only {covered:.0%} of the contour, and the rest is a guess. Add points farther round.",)
+    # A short arc can pass for one whole side of a thin ellipse, but its normals still turn through little.
+    normals = np.sort(np.arctan2(shape.a * np.sin(angles), shape.b * np.cos(angles)))
+    turning = 1 - np.diff(normals, append=normals[0] + 2 * np.pi).max() / (2 * np.pi)
+    if (covered := min(coverage(shape, points), turning)) > 0.4:
+        return ()
+    return (f"The points go only {covered:.0%} of the way round, and the rest is a guess. Add points farther round.",)

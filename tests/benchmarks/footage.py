@@ -1,0 +1,82 @@
+"""Table 5 on three kinds of image, and the speed of measuring a video."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from PIL import Image
+from scipy.special import ndtr
+from skimage.feature import canny
+from skimage.measure import find_contours
+
+import contourkit as ck
+from tests.benchmarks import peers
+
+
+def simulated():
+    burn = ck.droplets.simulate_burn(24, explosions=[6, 16], rng=0)
+    yield burn.frames, [ck.Contour(xy) for xy in np.stack([burn.contour_x, burn.contour_y], axis=-1)]
+
+
+def behind_drawn_wires():
+    """The reference is each real drop's half-intensity outline before the wires were drawn."""
+    clean = ck.open_frames(ck.datasets.fetch("movie5.mp4"))[142:166, 60:, 600:].values.astype(float)
+    rng, (y, x) = np.random.default_rng(0), np.indices(clean.shape[1:])
+    outlines = [
+        ck.Contour(max(find_contours(i, (np.percentile(i, 1) + np.median(i)) / 2), key=len)[:, ::-1]) for i in clean
+    ]
+    for image, outline in zip(clean, outlines, strict=True):
+        for angle in rng.uniform(0, np.pi) + np.array([0, 1.4]):
+            across = (np.dstack([x, y]) - outline.centroid) @ [np.sin(angle), np.cos(angle)]
+            image *= ndtr(abs(across + rng.normal(0, 3)) - 2.5)
+    yield clean + rng.normal(0, 4, clean.shape), outlines
+
+
+def nuclei():
+    """Every tenth nucleus of the 2018 Data Science Bowl subset, against the mask that people drew."""
+    folder = Path(os.environ.get("CONTOURKIT_DATA", "unset"), "nuclei")
+    for name, label in pd.read_csv(folder / "objects.csv")[["image", "label"]].values[::10]:
+        mask = np.asarray(Image.open(folder / f"labels/{name}.png")) == label
+        rows, columns = (slice(max(0, where.min() - 20), where.max() + 21) for where in np.nonzero(mask))
+        yield ck.open_frames(folder / f"images/{name}.png").values[0, rows, columns], mask[rows, columns]
+
+
+def table5():
+    columns = {}
+    for name, batches in {"simulated": simulated, "drawn wires": behind_drawn_wires, "nuclei": nuclei}.items():
+        try:
+            scores = xr.concat(
+                [ck.droplets.score_frames(*batch, rng=0, progress=False) for batch in batches()], "frame"
+            )
+        except OSError as error:
+            yield f"Left out {name}: {error}"
+            continue
+        yield f"{name}: {scores.area_error.loc['adaptive'].count().item()} of {scores.sizes['frame']} frames gave an outline."
+        typical = scores.median("frame") if name == "nuclei" else scores.mean("frame")
+        columns |= {f"{name}, %": typical.area_error.to_series(), f"{name}, px": typical.edge_deviation.to_series()}
+    paper = ck.study.paper.TABLE_5.to_pandas().set_axis(["paper, %", "paper, px"], axis=1)
+    yield pd.DataFrame(columns).join(paper)
+
+    misses, found, false = [], 0, 0
+    for seed in range(10):
+        burn = ck.droplets.simulate_burn(130, explosions=[40, 90], rng=seed)
+        track = ck.measure_frames(burn.frames, pixel_size=burn.pixel_size, rng=0, progress=False)
+        starts = set(ck.find_events(track).start_frame.values)
+        misses.append(100 * abs(ck.burning_rate(track).K / burn.rate - 1))
+        found, false = found + len(starts & {40, 90}), false + len(starts - {40, 90})
+    yield f"Ten simulated burns: K at most {max(misses):.2f}% off; {found} of 20 explosions found, {false} false."
+
+
+def video():
+    try:
+        frames = ck.open_frames(ck.datasets.fetch("movie1.mp4"))[34:230].values
+    except OSError as error:
+        yield f"Left out: {error}"
+        return
+    ours = peers.fastest(lambda: ck.measure_frames(frames, progress=False), 2) / len(frames)
+    peer = peers.fastest(lambda: peers.skimage_ransac(1.0 * np.argwhere(canny(frames[99, 98:300, 130:330], 1.2)), 1), 1)
+    yield pd.DataFrame({"frames per second": {"measure_frames": 1 / ours, "scikit-image Canny and RANSAC": 1 / peer}})
+    volume = ck.measure_frames(frames, rng=0, progress=False).volume
+    yield f"The falling drop's volume has a standard deviation of {100 * volume.std() / volume.mean():.2f}%."

@@ -1,0 +1,52 @@
+"""Each job at two sizes, in a process of its own."""
+
+import subprocess
+import sys
+
+import pandas as pd
+
+SCRIPT = """
+import pathlib, tempfile, av, numpy as np, contourkit as ck
+folder = tempfile.TemporaryDirectory()
+def points(n): return ck.study.ellipse_scene(n, noise=2, outliers=0.2, rng=0).points
+def csv(n):
+    np.savetxt(path := pathlib.Path(folder.name, "p.csv"), points(n), "%.3f", ",")
+    return path
+def video(n):
+    images = ck.droplets.simulate_burn(50, rng=0).frames.values
+    with av.open(path := folder.name + "/v.mp4", "w") as file:
+        stream = file.add_stream("mpeg4", 100, width=200, height=200, bit_rate=4_000_000)
+        for i in range(n):
+            file.mux(stream.encode(av.VideoFrame.from_ndarray(images[abs(i % 98 - 49)], "gray")))
+        file.mux(stream.encode())
+    return path
+def frame(n): return ck.droplets.simulate_burn(1, size=int(n**0.5), blur=n**0.5 / 400, rng=0).frames.values
+make, job = {make}, lambda data: {job}
+job(make({warm}))
+data = make({n})
+memory = ck.study.watch(lambda: job(data))
+print(memory.index[-1], memory.max())
+"""
+
+JOBS = {
+    "median, conics": ("int", "ck.fit(points(500), 'median', n_conics=data)", 1000, 10**6),
+    "mode, conics": ("int", "ck.fit(points(500), 'mode', n_conics=data)", 1000, 10**6),
+    "median, rays": ("int", "ck.fit(points(500), 'median', n_angles=data)", 10, 1000),
+    "median, points": ("points", "ck.fit(data, 'median')", 100, 10**5),
+    "adaptive, points": ("points", "ck.fit(data)", 100, 10**5),
+    "orthogonal, points": ("points", "ck.fit(data, 'orthogonal')", 100, 10**5),
+    "read_points, rows": ("csv", "ck.read_points(data)", 100, 10**5),
+    "measure_frames, pixels": ("frame", "ck.measure_frames(data)", 10**5, 10**6),
+    "measure_frames, frames of 200 × 200": ("video", "ck.measure_frames(data, progress=False)", 130, 1000),
+}
+
+
+def scale():
+    rows = {}
+    for name, (make, job, warm, size) in JOBS.items():
+        scripts = (SCRIPT.format(make=make, job=job, warm=warm, n=n) for n in (size, 10 * size))
+        small, large = (
+            map(float, subprocess.check_output([sys.executable, "-Wignore", "-c", s]).split()) for s in scripts
+        )
+        rows[name] = [f"{size:,}", *small, *large]
+    yield pd.DataFrame(rows, ["size", "s", "MB", "s at 10 ×", "MB at 10 ×"]).T
