@@ -6,6 +6,7 @@ from typing import Any, TypeAlias
 
 import dask
 import loky
+from dask.callbacks import Callback
 from dask.optimization import cull
 from tqdm.auto import tqdm
 
@@ -37,11 +38,12 @@ def compute(
                     progress(done, total)
 
         chosen = dask.base.get_scheduler()
-        if client := getattr(chosen, "__self__", None):
+        if hasattr(client := getattr(chosen, "__self__", None), "gather"):
             return _on_cluster(client, tasks, finished)
         if processes and chosen is None and loky.cpu_count() > 1 and (graphs := _separately(tasks)):
             return _in_processes(graphs, finished)
-        return list(dask.compute(*tasks, optimize_graph=False, callbacks=[(None, None, None, finished, None)]))
+        callbacks = [*Callback.active, (None, None, None, finished, None)]
+        return list(dask.compute(*tasks, optimize_graph=False, callbacks=callbacks))
 
 
 def _on_cluster(client: Any, tasks: Sequence[Any], finished: Finished) -> list[Any]:

@@ -47,7 +47,8 @@ def test_it_runs_where_no_cache_can_be_written(tmp_path):
     for module in package.rglob("__init__.py"):
         (module.parent / "__pycache__").touch()
     (tmp_path / "home").touch()
-    code = "import contourkit as ck; print(ck.__file__, round(ck.fit(ck.Ellipse(0, 0, 2, 1).outline(), 'rosin').ellipse.a))"
+    code = "import contourkit as ck; f = ck.fit(ck.Ellipse(0, 0, 2, 1).outline(), 'rosin')"
+    code += "; print(ck.__file__, round(f.ellipse.a))"
     env = {"HOME": str(tmp_path / "home"), "PYTHONPATH": str(tmp_path)}
     output = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, env=env, text=True)
     assert output.split() == [str(package / "__init__.py"), "2"]

@@ -62,7 +62,7 @@ class Explorer(App):
             noise=controls.slider("Noise %", "Added scatter, in % of the radius", start["noise"], 0, 10, 0.5),
             outliers=controls.slider("Outliers %", "Share of points added at random", start["outliers"], 0, 80, 5),
             gap=controls.slider("Gap %", "Share of the outline with no points", start["gap"], 0, 90, 5),
-            methods=controls.MethodPicker("median", "mode", "adaptive"),
+            methods=controls.MethodPicker("median", "mode"),
             as_image=controls.switch("Density map", "Show the density of radii on every ray in the bottom plot"),
         )
         self.plane, self.density, self.profile = (LivePlot(self._pick_point), LivePlot(), LivePlot(self._pick_angle))

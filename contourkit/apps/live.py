@@ -44,7 +44,7 @@ class LivePlot(w.Output):
             self._plot.state.document.callbacks.hold(self._plot.state.document.callbacks.hold_value or "combine")
         if self._plot is not None and build == self._built:
             self._write(figure, options)
-            pn.io.push_notebook(self._pane)
+            self._push()
             return
         self._built, self._limits = build, {key: options.get(key) for key in ("xlim", "ylim")}
         figure.opts(hooks=[*options["hooks"], self._wire])
@@ -69,6 +69,12 @@ class LivePlot(w.Output):
                 self._limits[key] = options[key]
                 start, end = options[key][:: -1 if key == "ylim" and options.get("invert_yaxis") else 1]
                 axis.update(start=start, end=end, reset_start=start, reset_end=end)
+
+    def _push(self) -> None:
+        """`panel.io.push_notebook` sends two messages per array, and a plot has dozens. This sends one patch."""
+        for ref in self._pane._models:
+            *_, document, comm = pn.state._views[ref]
+            pn.io.notebook.push(document, comm, binary=False)
 
     def _wire(self, plot: Any, _: Any) -> None:
         if plot is not self._plot:

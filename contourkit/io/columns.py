@@ -11,7 +11,8 @@ from contourkit.io.tables import is_numeric
 Columns = Sequence[str | int] | None
 
 # From the surest to the loosest; {} is the axis letter. Units have been taken off.
-PATTERNS = ("{}", r"(pos|position|coord|coordinate|point|edge|contour)[ _.-]?{}", r"{}[ _.-].*|.*[ _.-]{}|{}m")
+PATTERNS = ("{}", r"(pos|position|coord|coordinate|point|edge|contour)[ _.-]?{}", "{}m")
+UNCERTAINTY = re.compile(r"err|std|sigma|var|(?<![a-z])sd(?![a-z])")
 REMEDY = "Name them with columns=(x, y) or --columns X,Y, by header or by position from 0."
 
 
@@ -29,7 +30,12 @@ def named(header: list[str]) -> tuple[list[int], list[int]] | None:
         xs, ys = ([i for i, name in enumerate(names) if re.fullmatch(pattern, name)] for pattern in pair)
         if xs and ys:
             return xs, ys
-    return None
+    plain = {name: i for i, name in enumerate(names) if not UNCERTAINTY.search(name)}
+    twins = (
+        (i, name[:k] + "y" + name[k + 1 :]) for name, i in plain.items() for k in range(len(name)) if name[k] == "x"
+    )
+    found = [(i, plain[twin]) for i, twin in twins if twin in plain]  # such as CenterX and CenterY
+    return ([x for x, _ in found], [y for _, y in found]) if found else None
 
 
 def _position(column: str | int, header: list[str], width: int) -> int:
@@ -44,7 +50,7 @@ def _position(column: str | int, header: list[str], width: int) -> int:
 
 
 def _counts_up(cells: list[str]) -> bool:
-    return all(map(str.isdecimal, cells)) and all(int(b) > int(a) for a, b in pairwise(cells))
+    return all(map(str.isdecimal, cells)) and all(int(b) == int(a) + 1 for a, b in pairwise(cells))
 
 
 def choose(header: list[str], rows: list[list[str]], columns: Columns) -> tuple[int, int]:
@@ -58,13 +64,15 @@ def choose(header: list[str], rows: list[list[str]], columns: Columns) -> tuple[
             raise InputError(f"x and y are the same column. {REMEDY}")
         return x, y
     if pair := named(header):
+        if any(header[width:]):
+            raise InputError(f"its header has {len(header)} names for {width} columns; do some hold spaces? {REMEDY}")
         if len(found := pair[0] + pair[1]) > 2:
             listed = ", ".join(repr(header[i]) for i in found)
             raise InputError(f"more than one pair of columns could be x and y: {listed}. {REMEDY}")
         return found[0], found[1]
     cells = [[row[i] for row in rows if i < len(row)] for i in range(width)]
     numeric = [i for i in range(width) if 2 * sum(map(is_numeric, cells[i])) > len(rows)]
-    if len(numeric) == 3 and _counts_up(cells[numeric[0]]):
+    if (header[:1] == [""] and numeric[:1] == [0]) or (len(numeric) == 3 and _counts_up(cells[numeric[0]])):
         numeric = numeric[1:]
     if len(numeric) != 2:
         raise InputError(f"it has {len(numeric)} columns of numbers, and none are named x and y. {REMEDY}")

@@ -2,6 +2,7 @@
 
 import glob
 import re
+from decimal import Decimal
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -102,8 +103,18 @@ def _labelled(data: da.Array, numbers: Any, faults: Any, attrs: dict[str, Any]) 
     return xr.DataArray(data, {"frame": numbers, "fault": ("frame", faults)}, ("frame", "y", "x"), "frames", attrs)
 
 
-def _natural(path: Path) -> tuple[list[Any], str]:
-    return [int(part) if part.isdecimal() else part for part in re.split(r"(\d+)", str(path).lower())], str(path)
+def _in_order(paths: list[Path]) -> list[Path]:
+    """By the numbers in their names. A dash is a minus if only some have one, as for frames before a trigger, and
+    a point is decimal if the digits after it could not be a counter."""
+    signed = len({len(re.findall(r"-\d", path.stem)) for path in paths}) > 1
+    fractions = [digits for path in paths for digits in re.findall(r"\d\.(\d+)", path.stem)[-1:]]
+    decimal = any(len(digits) > 1 and digits[0] == "0" for digits in fractions)
+    number = re.compile(f"({'-?' * signed}\\d+" + r"(?:\.\d+)?" * decimal + ")")
+
+    def key(path: Path) -> tuple[list[Any], str]:
+        return [Decimal(part) if i % 2 else part for i, part in enumerate(number.split(str(path).lower()))], str(path)
+
+    return sorted(paths, key=key)
 
 
 def _paths(source: Any) -> list[Path]:
@@ -120,7 +131,7 @@ def _paths(source: Any) -> list[Path]:
         raise InputError(
             f"{source} {what}. Give one video, a TIFF stack, or images ({', '.join(sorted(images.SUFFIXES))})."
         )
-    return sorted(stills or visible, key=_natural)
+    return _in_order(stills or visible)
 
 
 def _reader(paths: list[Path]) -> Any:

@@ -11,7 +11,7 @@ import tifffile
 from PIL import Image, ImageOps
 
 from contourkit.checks import MAX_PIXELS
-from contourkit.errors import InputError
+from contourkit.errors import InputError, warn
 
 TIFFS = {".tif", ".tiff"}
 SUFFIXES = TIFFS | {".png", ".jpg", ".jpeg", ".bmp", ".pgm", ".ppm", ".webp"}
@@ -41,6 +41,8 @@ def grey(pixels: np.ndarray) -> np.ndarray:
 def _from_pillow(path: Path, page: int = 0) -> np.ndarray:
     with Image.open(path, formats=["PNG", "JPEG", "BMP", "PPM", "WEBP", "TIFF", "GIF"]) as file:
         check_size(file.size[::-1])
+        if file.format in ("PNG", "WEBP") and getattr(file, "n_frames", 1) > 1:
+            raise InputError(f"{path} is animated. Save its frames as a TIFF stack, a video or separate images.")
         file.seek(page)
         image = ImageOps.exif_transpose(file)
         if image.mode in ("L", "I", "F") or image.mode.startswith("I;16"):
@@ -73,12 +75,22 @@ class Stack:
             stacked = [
                 (axis, n) for axis, n in zip(series.axes, series.shape, strict=True) if axis not in "YXS" and n > 1
             ]
-            if len(stacked) > 1:
+            if len(stacked) > 1 or ("C" in dict(stacked) and stacked[0][1] < 4):
                 raise InputError(
                     f"{self.path} has the axes {series.axes} of sizes {series.shape}. Save one channel as a stack, or "
                     "pass an array of (frame, y, x)."
                 )
-            count = series.shape[0] if self._packed(tiff) else len(self._pages(tiff))
+            count = (
+                stacked[0][1]
+                if self._packed(tiff) and stacked
+                else first.samplesperpixel
+                if self._packed(tiff)
+                else len(self._pages(tiff))
+            )
+            if count < (tiff.imagej_metadata or {}).get("images", 0) / first.samplesperpixel:
+                warn(f"{self.path.name} has only {count} frames, fewer than it lists. It may be cut short.")
+            if count == 1 and first.axes == "SYX":
+                warn(f"{self.path.name} is read as one colour image. If its planes are frames, save it as minisblack.")
         image = next(self._decode(0, 1))
         return count, image.shape, image.dtype
 
@@ -87,23 +99,33 @@ class Stack:
         """Whether one page holds all frames: ImageJ's form above 4 GB, or a few frames saved as colour planes."""
         first, series = tiff.pages.first, tiff.series[0]
         planes = first.axes == "SYX" and first.photometric == tifffile.PHOTOMETRIC.MINISBLACK
-        return len(tiff.pages) == 1 and (planes or series.shape != first.shape) and series.dataoffset is not None
+        return len(tiff.pages) == 1 and (planes or series.size > first.size)
 
     @staticmethod
     def _pages(tiff: Any) -> range:
-        thumbnail = len(tiff.pages) > 1 and tiff.pages[-1].keyframe.is_reduced
-        return range(len(tiff.pages) - thumbnail)
+        """All but a thumbnail at either end."""
+        before, after = (len(tiff.pages) > 1 and tiff.pages[end].keyframe.is_reduced for end in (0, -1))
+        return range(before, len(tiff.pages) - after)
 
     def _decode(self, start: int, stop: int) -> Iterator[np.ndarray]:
         with tifffile.TiffFile(self.path) as tiff:
-            packed = tifffile.memmap(self.path, mode="r") if self._packed(tiff) else None
-            for index in range(start, stop):
-                page: Any = tiff.pages[0 if packed is not None else index].aspage()
-                check_size((page.imagelength, page.imagewidth))
-                if page.compression in tifffile.TIFF.DECOMPRESSORS and page.bitspersample in (1, 8, 16, 32, 64):
-                    yield _as_shown(page.asarray() if packed is None else np.array(packed[index]), page)
-                else:  # tifffile leaves LZW, JPEG and odd depths to a codec package; Pillow has them built in
-                    yield _from_pillow(self.path, index)
+            if self._packed(tiff):
+                first = tiff.pages.first
+                whole = tiff.asarray() if tiff.series[0].dataoffset is None else tifffile.memmap(self.path, mode="r")
+                shape = first.shape[1:] if first.axes == "SYX" else first.shape
+                yield from (_as_shown(np.array(image), first) for image in whole.reshape(-1, *shape)[start:stop])
+                return
+            for index in self._pages(tiff)[start:stop]:
+                yield self._page(tiff.pages[index].aspage(), index)
+
+    def _page(self, page: Any, index: int) -> np.ndarray:
+        check_size((page.imagelength, page.imagewidth))
+        try:
+            return _as_shown(page.asarray(), page)
+        except (ValueError, NotImplementedError, ImportError):
+            # tifffile leaves LZW, JPEG and odd depths to a codec package. Pillow has them, but inverts only 8 bits.
+            pixels = _from_pillow(self.path, index)
+            return _as_shown(pixels, page) if pixels.itemsize > 1 else pixels
 
     def read(self, start: int, stop: int) -> Iterator[np.ndarray | None]:
         while start < stop:

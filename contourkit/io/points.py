@@ -11,11 +11,12 @@ from typing import IO
 import numpy as np
 
 from contourkit.checks import MAX_POINTS
-from contourkit.errors import InputError
+from contourkit.errors import InputError, warn
 from contourkit.io import tables
-from contourkit.io.columns import Columns, choose, decimal_mark, named
+from contourkit.io.columns import REMEDY, Columns, choose, decimal_mark, named
 from contourkit.io.tables import Row, is_numeric, number
 
+SUMMARIES = {"mean", "average", "median", "sd", "std", "stdev", "min", "max", "sum", "total"}
 TOO_MANY = f"it is past the limit of {MAX_POINTS:,} points. Save a random subset."
 
 
@@ -60,7 +61,7 @@ def parse(file: IO[bytes], name: str, columns: Columns = None, decimal: str | No
         if magic == b"\x93NUMPY":
             return _from_npy(file, columns)
         rows = tables.sheet_rows(file) if magic.startswith(b"PK\x03\x04") else tables.text_rows(file)
-        return _from_rows(((n, cells) for n, cells in rows if any(cells)), columns, decimal)
+        return _from_rows(_without_summaries(rows), columns, decimal)
     except InputError as error:
         raise InputError(f"Cannot read points from {name}: {error}") from None
 
@@ -76,7 +77,7 @@ def _from_npy(file: IO[bytes], columns: Columns) -> np.ndarray:
         raise InputError(f"it is not a plain array ({error}). Save an (N, 2) array of numbers.") from None
     if values is None or (values.ndim and len(values) > MAX_POINTS):
         raise InputError(TOO_MANY)
-    header = list(values.dtype.names or ())
+    header = [name for name in values.dtype.names or () if values.dtype[name].kind in "fiu"]
     if header and values.ndim == 1:
         values = np.stack([values[name] for name in header], axis=1)
     if values.ndim == 3 and values.shape[1] == 1:
@@ -89,38 +90,45 @@ def _from_npy(file: IO[bytes], columns: Columns) -> np.ndarray:
 
 def _head(preview: list[Row]) -> tuple[list[str], int]:
     """The header, if any, and the row at which the data begin."""
-    counts = [sum(map(is_numeric, cells)) for _, cells in preview]
+    rows = [cells for _, cells in preview]
+    counts = [sum(map(is_numeric, cells)) for cells in rows]
     if max(counts, default=0) < 2:
         raise InputError("no line has two numbers. Write one point per line, such as 12.5,40.")
-    usual = int(np.median([count for count in counts if count >= 2]))
-    first = next(i for i, count in enumerate(counts) if count >= usual)
-    for i, (_, cells) in enumerate(preview):
-        if not counts[i] and named(cells):  # the data follow it, after any rows of units
-            start = next((j for j in range(i, len(counts)) if counts[j]), None)
-            if start is None:
-                raise InputError("no numbers follow its header.")
-            return _aligned(cells, preview[max(start, first)][1]), start
-        if i >= first + 20:
-            break
-    while first and counts[first - 1] and is_numeric(preview[first - 1][1][0]):
+    usual, width = np.median([(n, len(cells)) for n, cells in zip(counts, rows, strict=True) if n >= 2], axis=0)
+    first = next(i for i, count in enumerate(counts) if count >= usual and (len(rows[i]) <= width + 1 or i > 20))
+    for i, cells in enumerate(rows[: first + 20]):
+        if not counts[i] and any(counts[i:]) and named(cells):  # the data follow it, after any rows of units
+            start = next(j for j in range(i, len(counts)) if counts[j])
+            return _aligned(cells, rows[start:]), start
+    while first and len(rows[first - 1]) == len(rows[first]) and counts[first - 1]:
         first -= 1  # a first row with a bad or missing cell is still data
-    above = preview[first - 1][1] if first else []
-    if preview[first][1] in (["0", "1"], ["", "0", "1"]) and not first and "." in "".join(preview[-1][1]):
+    fractions = not all(cell.lstrip("-").isdecimal() for cells in rows for cell in cells)
+    if rows[0] == ["", "0", "1"] or (rows[0] == ["0", "1"] and fractions):
         return [], 1  # pandas numbers columns that have no names
-    return (_aligned(above, preview[first][1]) if len(above) >= 2 else []), first
+    above = rows[first - 1] if first else []
+    header = _aligned(above[0].split() if len(above) == 1 else above, rows[first:])
+    return header if len(header) == len(rows[first]) else [], first
 
 
-def _aligned(header: list[str], row: list[str]) -> list[str]:
-    """Line a header up with the data: rejoin ``X (µm)`` split at its space, and allow for R's unnamed index."""
+def _aligned(header: list[str], rows: list[list[str]]) -> list[str]:
+    """Line a header up with the data: rejoin ``X (µm)`` split at its space, and allow for R's row names."""
     names: list[str] = []
     for name in header:
         if names and name[:1] in ("(", "["):
             names[-1] += " " + name
         else:
             names.append(name)
-    if len(row) == len(names) + 1 and row[-1] and (row[0] in ("0", "1") or not is_numeric(row[0])):
-        return ["", *names]
-    return names
+    wider = all(len(row) == len(names) + 1 and row[-1] for row in rows)
+    labels = {row[0] for row in rows if row[0].isdecimal() or not is_numeric(row[0])}
+    return ["", *names] if wider and len(labels) == len(rows) else names
+
+
+def _without_summaries(rows: Iterator[Row]) -> Iterator[Row]:
+    for n, cells in rows:
+        if any(cell.lower() in SUMMARIES for cell in cells[:2]) and any(map(is_numeric, cells)):
+            warn(f"Left out line {n}, which is a summary of the others.")
+        elif any(cells):
+            yield n, cells
 
 
 def _from_rows(rows: Iterator[Row], columns: Columns, decimal: str | None) -> np.ndarray:
@@ -143,4 +151,7 @@ def _from_rows(rows: Iterator[Row], columns: Columns, decimal: str | None) -> np
             values.append(value)
         if len(values) > 2 * MAX_POINTS:
             raise InputError(TOO_MANY)
-    return np.array(values).reshape(-1, 2)
+    points = np.array(values).reshape(-1, 2)
+    if np.isnan(points).all(axis=0).any():
+        raise InputError(f"its x or y column is empty. {REMEDY}")
+    return points

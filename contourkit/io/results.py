@@ -76,7 +76,7 @@ def _cell(value: Any) -> Any:
 
 def load(path: str | PathLike[str]) -> xr.Dataset:
     """Read a netCDF file that `save` wrote. The whole Dataset is in memory, and the file is closed."""
-    path = Path(path).expanduser()
+    path = Path(str(path)).expanduser()
     if not path.is_file():
         raise InputError(f"Cannot read {path}: there is no such file. Check the path.")
     try:

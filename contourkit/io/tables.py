@@ -17,7 +17,7 @@ Row = tuple[int, list[str]]  # line number, cells
 PREVIEW = 1000  # the layout is read off this many lines; the rest is streamed
 LONGEST_LINE = 1_000_000
 MISSING = {"", "na", "n/a", "#n/a", "null", "none"}
-COMMENT = re.compile(r"\s*(#(?!N/A)|%|//)")
+COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A)|%|//)")  # but not Excel's #DIV/0!
 BOMS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -105,17 +105,24 @@ def text_rows(file: IO[bytes]) -> Iterator[Row]:
         delimiter, preview = stated[1], preview[1:]
     else:
         delimiter = _delimiter([line for _, line in preview])
-    started = False
+    started, titled, comments = False, False, []
     for n, line in chain(preview, lines):
-        if not (comment := COMMENT.match(line)):
-            cells = _split(line.partition(" #")[0] if started else line, delimiter)
-            started = started or sum(map(is_numeric, cells)) >= 2
+        if comment := COMMENT.match(line):
+            comments += [] if started else [(n, re.sub(r"^\s*\w+\s*:", "", line[comment.end() :]))]
+            continue
+        cells = _split(line.partition(" #")[0] if started else line, delimiter)
+        if not started and (started := sum(map(is_numeric, cells)) >= 2) and not titled:
+            yield from _header_among(comments, delimiter, len(cells))
+        titled = titled or len(cells) > 1
+        yield n, cells
+
+
+def _header_among(comments: list[tuple[int, str]], delimiter: str, width: int) -> Iterator[Row]:
+    """The comments that have one word for each column."""
+    for n, words in comments:
+        cells = _split(words, next((mark for mark in (delimiter.strip(" "), ",") if mark and mark in words), " "))
+        if sum(cell[:1] not in ("(", "[") for cell in cells) == width and not any(map(is_numeric, cells)):
             yield n, cells
-        elif not started:
-            words = line[comment.end() :]
-            cells = _split(words, delimiter if delimiter in words else " ")
-            if not any(map(is_numeric, cells)):
-                yield n, cells
 
 
 def sheet_rows(file: IO[bytes]) -> Iterator[Row]:

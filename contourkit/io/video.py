@@ -27,10 +27,27 @@ def _packets(container: Any, stream: Any) -> Iterator[Any]:
         yield from container.demux(stream)
 
 
-def _frames(container: Any, stream: Any) -> Iterator[Any]:
+def _frames(container: Any, stream: Any) -> Iterator[tuple[Any, bool]]:
+    """Each frame, or None for a lost one, and whether it is sound. Damage spreads until the next key frame."""
+    sound = healing = True
     for packet in _packets(container, stream):
-        with suppress(av.FFmpegError):  # a damaged packet; the next key frame may be whole
-            yield from packet.decode()
+        try:
+            frames, healing = packet.decode(), healing or packet.is_keyframe
+        except av.FFmpegError:
+            frames, healing = [None], False  # a key frame that is still in the decoder came before the damage
+        for frame in frames:
+            sound = frame is not None and not frame.is_corrupt and (sound or (healing and frame.key_frame))
+            yield frame, sound
+
+
+def _doubts(container: Any, stream: Any, packets: int, stamps: np.ndarray | None) -> Iterator[str]:
+    listed = stream.frames or int(0.9 * (container.duration or 0) / av.time_base * (stream.average_rate or 0))
+    if stamps is not None and len(stamps) > 2 and np.diff(stamps).max() > 1.9 * np.median(np.diff(stamps)):
+        yield "has gaps between its frames' times. Times here are frame numbers over fps, so check them."
+    elif packets < listed:
+        yield f"has only {packets} frames, fewer than it lists. It may be cut short."
+    if stream.sample_aspect_ratio not in (None, 0, 1) and container.format.name != "gif":
+        yield f"has pixels that are not square ({stream.sample_aspect_ratio}), so shapes are distorted."
 
 
 def _pixels(frame: Any) -> np.ndarray:
@@ -57,33 +74,28 @@ class Video:
                 [pts for pts, discarded in packets if not discarded],
                 stream.average_rate or stream.guessed_rate,
             )
-            if len(packets) < stream.frames:
-                warn(
-                    f"{path.name} has only {len(packets)} of the {stream.frames} frames it lists. It may be cut short."
-                )
-            if stream.sample_aspect_ratio not in (None, 0, 1) and container.format.name != "gif":
-                warn(
-                    f"The pixels of {path.name} are not square ({stream.sample_aspect_ratio}), so shapes are distorted."
-                )
             reordered = container.format.name == "avi" and stream.codec_context.has_b_frames
             timed = None not in stamps and len(set(stamps)) == len(stamps) and container.format.name != "gif"
-            return cls(path, len(stamps), np.sort(stamps) if timed and not reordered else None, rate and float(rate))
+            ordered = np.sort(stamps) if timed and not reordered else None
+            for doubt in _doubts(container, stream, len(packets), ordered):
+                warn(f"{path.name} {doubt}")
+            return cls(path, len(stamps), ordered, rate and float(rate))
 
     def layout(self) -> Layout:
         with _opened(self.path) as (container, stream):
-            if (first := next(_frames(container, stream), None)) is None:
+            if (first := next((frame for frame, _ in _frames(container, stream) if frame), None)) is None:
                 raise InputError(f"No frame of {self.path} can be decoded. Export the video again.")
             image = _pixels(first)
         return self.count, image.shape, image.dtype
 
     def read(self, start: int, stop: int) -> Iterator[np.ndarray | None]:
         at = start
-        for index, frame in self._numbered(start):
+        for index, (frame, sound) in self._numbered(start):
             if index >= stop:
                 break
             if index >= at:
                 yield from [None] * (index - at)
-                yield None if frame.is_corrupt else _pixels(frame)
+                yield _pixels(frame) if sound else None
                 at = index + 1
         yield from [None] * (stop - at)
 
@@ -97,8 +109,8 @@ class Video:
                 if target:
                     with suppress(av.FFmpegError):
                         container.seek(int(self.stamps[target]), stream=stream)
-                timed = (frame for frame in _frames(container, stream) if frame.pts is not None)
-                numbered = ((int(np.searchsorted(self.stamps, frame.pts)), frame) for frame in timed)
+                timed = (pair for pair in _frames(container, stream) if pair[0] and pair[0].pts is not None)
+                numbered = ((int(np.searchsorted(self.stamps, pair[0].pts)), pair) for pair in timed)
                 first = next(numbered, None)
                 if first and (first[0] <= start or not target):
                     yield first

@@ -16,7 +16,7 @@ from contourkit.methods.field import Field, stands_out
 from contourkit.methods.outline import Outline, grow
 from contourkit.methods.problem import Problem
 from contourkit.methods.result import Fit
-from contourkit.methods.rivals import intruders
+from contourkit.methods.rivals import intruders, leads_elsewhere
 from contourkit.methods.search import best_ellipse, polish
 
 MOST_POINTS = 20_000  # of more, a random subset is fitted
@@ -29,6 +29,10 @@ CHANCE = (
     "The contour may be chance: too few points lie on it, beside those around it. Check it with plot(), and add "
     "points or remove clutter if you can."
 )
+PARTIAL = (
+    "The contour follows only part of the points, and the rest form a curve too. It may be an outline that a ray from "
+    "the centre crosses twice, which no method here can follow. Check it with plot()."
+)
 
 
 def fit(problem: Problem) -> Fit:
@@ -37,6 +41,7 @@ def fit(problem: Problem) -> Fit:
     if len(field.xy) == 5:  # they fix an ellipse, and leave nothing from which to estimate noise
         ellipse = field.outward(best_ellipse(field, ellipses).ellipse)
         return problem.from_ellipse(ellipse, inliers=np.isfinite(problem.points.rows).all(axis=1))
+    whole = field
     for remaining in reversed(range(MOST_RIVALS + 1)):
         plain, chosen, sharing = _choose(field, ellipses)
         unwanted = intruders(field, plain, chosen, problem.seed) if remaining else None
@@ -44,7 +49,7 @@ def fit(problem: Problem) -> Fit:
             break
         field = field.part(~unwanted)
         ellipses = field.cloud(problem.seed, min(problem.n_conics, HEAD)).head
-    return _report(problem, field, chosen, sharing)
+    return _report(problem, field, chosen, sharing, _doubts(field, whole, chosen, problem.seed))
 
 
 def _choose(field: Field, ellipses: np.ndarray) -> tuple[Outline, Outline, float]:
@@ -93,21 +98,27 @@ def _freest(field: Field, plain: Outline, ellipses: np.ndarray) -> Outline:
     return best
 
 
-def _report(problem: Problem, field: Field, outline: Outline, sharing: float) -> Fit:
+def _report(problem: Problem, field: Field, outline: Outline, sharing: float, doubts: tuple[str, ...]) -> Fit:
     angles, noise = lap(outline.frame, problem.n_angles), outline.beliefs.noise
-    covariance, distances = uncertainty.covariance(field, outline, sharing), outline.distances(field.xy)
-    convincing = np.abs(distances).max() < 1e-5 * outline.b or stands_out(
-        distances, noise, outline.frame, outline.freedom
-    )
+    covariance = uncertainty.covariance(field, outline, sharing)
     scaled = np.nan_to_num((problem.points.rows - field.middle) / field.size, nan=1e12).clip(-1e12, 1e12)
     details: dict[str, Any] = {
         "inliers": np.concatenate([outline.holds(part) for part in np.array_split(scaled, 1 + len(scaled) // 50_000)]),
         "noise": field.size * noise,
         "area_std": field.size**2 * uncertainty.area_std(outline, covariance),
         "radial_std": field.size * uncertainty.radial_std(outline, covariance, angles),
-        "warnings": () if convincing else (CHANCE,),
+        "warnings": doubts,
     }
     if outline.is_ellipse:
         return problem.from_ellipse(field.outward(like(outline.at(turn(64)))), **details)
     xy = field.middle + field.size * outline.at(angles)
     return Fit(xy=xy, center=like(xy).center, points=problem.points.rows, **details)
+
+
+def _doubts(field: Field, whole: Field, outline: Outline, seed: int) -> tuple[str, ...]:
+    distances = outline.distances(field.xy)
+    if np.abs(distances).max() < 1e-5 * outline.b:
+        return ()
+    if not stands_out(distances, outline.beliefs.noise, outline.frame, outline.freedom):
+        return (CHANCE,)
+    return (PARTIAL,) if leads_elsewhere(whole, outline, seed) else ()

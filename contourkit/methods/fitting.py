@@ -8,7 +8,8 @@ import numpy as np
 from contourkit import checks
 from contourkit.errors import FitError, InputError, warn
 from contourkit.geometry.contour import coverage, like
-from contourkit.geometry.ellipse import polar
+from contourkit.geometry.ellipse import Ellipse, polar
+from contourkit.geometry.points import PointSet
 from contourkit.methods.problem import Problem
 from contourkit.methods.result import Fit
 from contourkit.methods.table import DEFAULT, METHODS, check_method, options_of
@@ -90,21 +91,30 @@ def solve(problem: Problem, method: str, **options: Any) -> Fit:
             "The points are too nearly degenerate to fit. Check for wild values, and rescale the axes."
         ) from None
     settings = {"n_conics": problem.n_conics, "n_angles": problem.n_angles, "seed": problem.seed}
-    doubts = result.warnings or _too_little_arc(result)
+    doubts = result.warnings or _too_little_arc(problem.points, result)
     return replace(result, method=method, settings=result.settings | settings, warnings=doubts)
 
 
-def _too_little_arc(result: Fit) -> tuple[str, ...]:
+def _too_little_arc(given: PointSet, result: Fit) -> tuple[str, ...]:
     """Doubt a contour that is mostly extrapolated, unless it is an ellipse that the points lie on exactly."""
-    points = result.points if result.inliers is None else result.points[result.inliers]
-    points = points[:: 1 + len(points) // 500]
-    points, shape = points[np.isfinite(points).all(axis=1)], result.ellipse or like(result.xy)
+    rows = given.first if result.inliers is None else given.first[result.inliers[given.first]]
+    points, shape = given.rows[rows[:: 1 + len(rows) // 500]], result.ellipse or like(result.xy)
     radii, angles = polar(shape, points)
     if len(points) < 2 or np.abs(radii - 1).max() < 1e-5:
         return ()
     # A short arc can pass for one whole side of a thin ellipse, but its normals still turn through little.
     normals = np.sort(np.arctan2(shape.a * np.sin(angles), shape.b * np.cos(angles)))
     turning = 1 - np.diff(normals, append=normals[0] + 2 * np.pi).max() / (2 * np.pi)
+    if shape.a > 3 * shape.b and _one_stroke(points, shape):
+        return ("The points lie along one short arc, and do not fix a closed contour. Add points farther round.",)
     if (covered := min(coverage(shape, points), turning)) > 0.4:
         return ()
     return (f"The points go only {covered:.0%} of the way round, and the rest is a guess. Add points farther round.",)
+
+
+def _one_stroke(points: np.ndarray, shape: Ellipse) -> bool:
+    """Whether one parabola passes nearly all the points far closer than the two sides of `shape` lie apart."""
+    radii, angles = polar(shape, points)
+    along, across = radii * np.cos(angles), radii * np.sin(angles)
+    terms = np.vander(along.clip(-9, 9), 3)
+    return bool(np.quantile(np.abs(across - terms @ np.linalg.lstsq(terms, across)[0]), 0.8) < 0.35)

@@ -44,3 +44,11 @@ def _outranks(field: Field, rival: Ellipse, on_rival: np.ndarray, shape: Ellipse
     around = polar(rival, shape.outline(16))[0].max() < 0.8
     inside = polar(shape, rival.outline(16))[0].max() < 0.8
     return bool(field.weights @ on_rival * (1 + around) > field.weights @ own * (1 + inside))
+
+
+def leads_elsewhere(field: Field, chosen: Outline, seed: int) -> bool:
+    """Whether `chosen` has a wide gap while many other points lie on a curve: it may be part of a folded outline."""
+    held = chosen.holds(field.xy)
+    if (~held).sum() < max(FEWEST, 0.2 * len(held)) or coverage(chosen.frame, field.xy[held]) > 0.7:
+        return False
+    return clear_ellipse(field.part(~held), seed, CONICS, tries=2) is not None

@@ -1,6 +1,7 @@
 """The colours, layers and frames that all plots share."""
 
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import Any
 
 import holoviews as hv
@@ -27,11 +28,17 @@ def color(method: str) -> str:
 
 
 def line(xy: Any, color: str = INK, label: str = "", **style: Any) -> hv.Curve:
-    return hv.Curve(np.asarray(xy, float), label=label).opts(color=color, **{"line_width": 2, **style})
+    return _styled(hv.Curve, label, color=color, **{"line_width": 2, **style}).clone(np.asarray(xy, float), link=False)
 
 
 def dots(xy: Any, color: str = INK, label: str = "", **style: Any) -> hv.Points:
-    return hv.Points(np.asarray(xy, float), label=label).opts(color=color, **{"size": 3.5, **style})
+    return _styled(hv.Points, label, color=color, **{"size": 3.5, **style}).clone(np.asarray(xy, float), link=False)
+
+
+@lru_cache(256)
+def _styled(kind: Any, label: str, **style: Any) -> Any:
+    """An empty element to clone, since setting options takes longer than a fit."""
+    return kind(EMPTY, label=label, datatype=["array"]).opts(**style)
 
 
 def upright(x: float, limits: Limits, color: str = MARK, label: str = "", **style: Any) -> hv.Curve:

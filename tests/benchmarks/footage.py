@@ -53,7 +53,8 @@ def table5():
         except OSError as error:
             yield f"Left out {name}: {error}"
             continue
-        yield f"{name}: {scores.area_error.loc['adaptive'].count().item()} of {scores.sizes['frame']} frames gave an outline."
+        outlined = scores.area_error.loc["adaptive"].count().item()
+        yield f"{name}: {outlined} of {scores.sizes['frame']} frames gave an outline."
         typical = scores.median("frame") if name == "nuclei" else scores.mean("frame")
         columns |= {f"{name}, %": typical.area_error.to_series(), f"{name}, px": typical.edge_deviation.to_series()}
     paper = ck.study.paper.TABLE_5.to_pandas().set_axis(["paper, %", "paper, px"], axis=1)

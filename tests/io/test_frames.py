@@ -122,7 +122,7 @@ def test_a_truncated_video_gives_what_is_there(tmp_path):
     noisy = np.array([photo(disc(120, 80, 30), seed=i) for i in range(30)])
     path = write_video(tmp_path / "v.mp4", noisy, movflags="faststart")
     path.write_bytes(path.read_bytes()[: path.stat().st_size * 3 // 4])
-    with pytest.warns(ck.FitWarning, match="of the 30 frames"):
+    with pytest.warns(ck.FitWarning, match="cut short|gaps"):
         track = ck.measure_frames(path, rng=0)
     assert 3 < (track.status == "ok").sum() < 30
     np.testing.assert_allclose(track.diameter.dropna("frame"), 60, atol=0.3)
@@ -149,3 +149,27 @@ def test_what_is_not_footage_is_refused(tmp_path, name):
         (tmp_path / name).write_text("x,y\n" * 999)
     with pytest.raises(ck.InputError):
         ck.open_frames(tmp_path / name)
+
+
+@pytest.mark.parametrize(
+    "names", [("t0.05", "t0.1", "t0.15", "t0.2"), ("f-2", "f-1", "f0", "f1"), ("1.8", "1.9", "1.10", "2.1")]
+)
+def test_numbers_in_names(tmp_path, names):
+    for name, image in zip(names, FRAMES, strict=True):
+        Image.fromarray(image).save(tmp_path / f"{name}.png")
+    assert_shows(tmp_path)
+
+
+@pytest.mark.parametrize("name", ["v.mp4", "v.avi"])
+def test_after_a_damaged_packet_frames_are_right_or_flagged(tmp_path, name):
+    path = write_video(
+        tmp_path / name, np.array([photo(disc(40 + 3 * i, 80, 30), noise=0) for i in range(50)]), "libx264"
+    )
+    clean, content = ck.open_frames(path).values, bytearray(path.read_bytes())
+    with av.open(str(path)) as video:
+        packet = bytes(list(video.demux(video=0))[13])
+    content[content.index(packet) : content.index(packet) + len(packet)] = b"\xff" * len(packet)
+    path.write_bytes(content)
+    frames = ck.open_frames(path).compute()
+    assert 0 < np.count_nonzero(frames.fault) < 20
+    np.testing.assert_array_equal(frames[frames.fault == 0], clean[frames.fault == 0])

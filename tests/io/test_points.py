@@ -53,6 +53,12 @@ LAYOUTS = {
     "settings above": lines("{x},{y}", "scale,0.5\nsize,640,480\nx,y\n"),
     "sep line": lines("{x};{y};", "sep=;\n"),
     "quoted commas": lines('"{x}","{y}"').replace(".", ","),
+    "prose above the header": lines("{i},{x},{y}", "# x and y in pixels\nid,x,y\n"),
+    "columns in a comment": lines("{y} {x}", "# x and y coordinates\n# Columns: y, x\n"),
+    "R subset": lines('"{i}7" {x} {y} "a"', '"x" "y" "note"\n'),
+    "errors beside": lines("{y},{x},0.1,0.2", "Y1,X1,y_err,x_err\n"),
+    "title with numbers": lines("{x} {y}", "Drop 3 frame 12\n"),
+    "spaces over tabs": lines("{y}\t{x}", "y x\n"),
     "other names": lines("{x},{y}", "u,v\n"),
 }
 
@@ -101,6 +107,9 @@ def test_a_comma_that_could_group_thousands(read):
         (lines("{x},{y}", "x,y\n") + "3,oops\n", "line 8 has 'oops'"),
         ("1.5,2..5x\n" + lines("{x},{y}"), "line 1 has"),
         (lines("{x},{y}", "x,y\n").replace(".", ","), "semicolons"),
+        (lines("{x},{y}", "x,y\n") + "#DIV/0!,4\n", "line 8 has '#DIV/0!'"),
+        (lines("{i} {x} {y} 0", "Point ID X Y Z\n"), "5 names for 4 columns"),
+        (lines("{i},{x}", " ,X\n"), "1 columns of numbers"),
         ("", "no line has two numbers"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not text"),
         (b"PK\x03\x04 cut short", "not a readable .xlsx"),
@@ -113,3 +122,8 @@ def test_bad_files(read, content, cause):
 
 def test_a_missing_cell_is_nan(read):
     np.testing.assert_array_equal(read(lines("{x},{y}", "x,y\n") + "3,\nNA,4\n")[-2:], [[3, np.nan], [np.nan, 4]])
+
+
+def test_summary_rows_are_not_points(read):
+    with pytest.warns(ck.FitWarning, match="line 8, which is a summary"):
+        np.testing.assert_array_equal(read(lines("{i},,{x},{y}", " ,Label,X,Y\n") + "7,Mean,9,9\n"), POINTS)
