@@ -31,6 +31,6 @@ def uploader(tip: str) -> w.FileUpload:
 def take(upload: w.FileUpload) -> tuple[str, bytes]:
     """The name and content of the uploaded file. The widget is emptied, so the same file can be sent again."""
     (file,), upload.value = upload.value, ()
-    if len(file.content) > MAX_UPLOAD:
-        raise InputError(f"{file.name} is past the upload limit of {MAX_UPLOAD / 1e6:g} MB. Give its path instead.")
-    return file.name, bytes(file.content)
+    if len(file["content"]) > MAX_UPLOAD:
+        raise InputError(f"{file['name']} is past the upload limit of {MAX_UPLOAD / 1e6:g} MB. Give its path instead.")
+    return file["name"], bytes(file["content"])

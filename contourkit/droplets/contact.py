@@ -15,9 +15,11 @@ def find_mirror(points: np.ndarray, darkness: np.ndarray, region: np.ndarray) ->
     beside = (darkness > SHADE) & ~region
     if len(points) < 30 or not morphology.touches_border(beside):
         return None
-    thick = max(4, 0.22 * np.sqrt(np.count_nonzero(region) / np.pi))  # anything thinner is a wire
-    beside = morphology.eroded(beside, thick)
-    if not (beside & morphology.grown(region, thick + 6)).any():
+    beside = morphology.eroded(beside, 4)
+    if not (beside & morphology.grown(region, 10)).any():
+        return None
+    ways = (np.argwhere(beside) - np.argwhere(region).mean(axis=0)) @ [1j, 1]
+    if abs(np.mean(ways / np.maximum(abs(ways), 1))) < 0.45:  # a reflection is on one side; thick wires are all round
         return None
     center, gradient = points.mean(axis=0), np.array(np.gradient(darkness))
     x, y = np.argwhere(beside).mean(axis=0)[::-1] - center
