@@ -1,5 +1,4 @@
 import os
-from pathlib import Path
 
 import pytest
 
@@ -17,13 +16,8 @@ def scene():
 
 
 @pytest.fixture(scope="session")
-def real_data():
-    """A file or folder under CONTOURKIT_DATA."""
-
-    def find(name):
-        path = Path(os.environ.get("CONTOURKIT_DATA", "unset"), name)
-        if not path.exists():
-            unavailable(f"Set CONTOURKIT_DATA to a folder that holds {name}; see docs/architecture.md.")
-        return path
-
-    return find
+def footage():
+    """Finds real footage by name. Only on request does it use the network."""
+    if not (os.environ.get("CONTOURKIT_DATA") or os.environ.get("CI")):
+        pytest.skip("Set CONTOURKIT_DATA to a folder for the real footage; 9 MB will be downloaded to it.")
+    return ck.datasets.fetch

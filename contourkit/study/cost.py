@@ -15,21 +15,23 @@ def watch(work: Callable[[], Any]) -> pd.Series:
     samples, done, start, process = {}, threading.Event(), time.perf_counter(), psutil.Process()
 
     def sample() -> None:
+        now = time.perf_counter() - start
         with suppress(psutil.Error):  # a worker has just ended
-            held = sum(p.memory_info().rss for p in (process, *process.children(recursive=True)))
-            samples[time.perf_counter() - start] = held / 1e6
+            uses = [p.memory_full_info() for p in (process, *process.children(recursive=True))]
+            held = sum(getattr(use, "pss", use.rss) for use in uses)  # on Linux, shared libraries count once
+            samples[now] = held / 1e6
 
     def keep_sampling() -> None:
-        while not done.wait(0.03):
+        sample()
+        while not done.wait(0.06):
             sample()
 
-    sample()
     watcher = threading.Thread(target=keep_sampling)
     watcher.start()
     try:
         work()
     finally:
         done.set()
+        sample()
         watcher.join()
-    sample()
-    return pd.Series(samples, name="MB").rename_axis("seconds")
+    return pd.Series(samples, name="MB").sort_index().rename_axis("seconds")

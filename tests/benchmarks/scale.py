@@ -29,8 +29,8 @@ print(memory.index[-1], memory.max())
 """
 
 JOBS = {
-    "median, conics": ("int", "ck.fit(points(500), 'median', n_conics=data)", 1000, 10**6),
-    "mode, conics": ("int", "ck.fit(points(500), 'mode', n_conics=data)", 1000, 10**6),
+    "median, conics": ("int", "ck.fit(points(500), 'median', n_conics=data)", 600_000, 10**6),
+    "mode, conics": ("int", "ck.fit(points(500), 'mode', n_conics=data)", 600_000, 10**6),
     "median, rays": ("int", "ck.fit(points(500), 'median', n_angles=data)", 10, 1000),
     "median, points": ("points", "ck.fit(data, 'median')", 100, 10**5),
     "adaptive, points": ("points", "ck.fit(data)", 100, 10**5),

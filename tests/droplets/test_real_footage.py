@@ -7,11 +7,6 @@ from skimage.measure import find_contours
 import contourkit as ck
 
 
-@pytest.fixture
-def footage(real_data):
-    return lambda name: real_data(f"{ck.datasets.REMOTE[name].folder}/{name}") and ck.datasets.fetch(name)
-
-
 @pytest.mark.parametrize(("name", "diameter"), [("E073C09A_00134.tif", 65.95), ("E073C09A_00195.tif", 57.19)])
 def test_a_fuel_droplet_among_igniters_and_soot(footage, name, diameter):
     assert ck.measure_frames(footage(name), rng=0).diameter.item() == pytest.approx(diameter, rel=0.005)
