@@ -125,7 +125,7 @@ class Fit:
         rows = {
             "method": self.method,
             "centre": f"{self.center[0]:.10g}, {self.center[1]:.10g}",
-            "area": f"{self.area:.6g}" + ("" if self.area_std is None else f" ± {self.area_std:.2g}"),
+            "area": f"{self.area:.6g}" + ("" if self.area_std is None else f" ± {self.area_std:.3g}"),
             "perimeter": f"{self.perimeter:.6g}",
         }
         if self.ellipse:

@@ -60,8 +60,8 @@ def density(
     limits = style.span(np.concatenate([density.radius.values[(relative > 0.4).any(axis=0)], *radii.values()]), 0.1)
     grid = np.linspace(*limits, size[1])
     image = np.array([np.interp(grid, density.radius.values, row, 0, 0) for row in relative]).T
-    layers = [style.raster(degrees, grid, image, Greys256[:70:-1])]
-    layers += [line(np.c_[degrees, values], color(name), name, line_width=1.5) for name, values in radii.items()]
+    layers = [style.raster(degrees, grid, image, Greys256[:130:-1])]
+    layers += [line(np.c_[degrees, values], color(name), name) for name, values in radii.items()]
     if selected is not None:
         layers.append(style.upright(np.degrees(selected), limits, line_width=1.5))
     return style.chart(layers, size, title, legend, ylim=limits, ylabel="radius", **DEGREES)

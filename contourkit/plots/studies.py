@@ -1,6 +1,7 @@
 """The results of `contourkit.study`."""
 
 from collections.abc import Mapping
+from itertools import cycle
 from typing import Any
 
 import holoviews as hv
@@ -22,11 +23,20 @@ def _decades(values: Any) -> style.Limits:
     return 10**low, 10**high
 
 
+def _ticks(values: Any) -> list[tuple[float, str]]:
+    """Round numbers for a logarithmic axis: the finest series that gives at most eight."""
+    low, high = _decades(values)
+    powers = 10.0 ** np.arange(np.floor(np.log10(low)), np.log10(high))
+    series = (np.outer(powers, steps).ravel() for steps in (np.arange(1, 10), [1, 2, 5], [1]))
+    choices = [ticks[(ticks >= low) & (ticks <= high)] for ticks in series]
+    return [(float(tick), f"{tick:g}") for tick in next((c for c in choices if len(c) <= 8), choices[-1])]
+
+
 def _against_conics(layers: list[Any], label: str, size: Size, title: str, legend: str | None) -> hv.Overlay:
     xy = np.vstack([layer.array() for layer in layers])
     powers = 10 ** np.arange(9)
     axes = {"xlim": _decades(xy[:, 0]), "ylim": _decades(xy[:, 1]), "xticks": [(int(n), f"{n:,}") for n in powers]}
-    labels = {"xlabel": "number of conics", "ylabel": label, "yformatter": "%g"}
+    labels: dict[str, Any] = {"xlabel": "number of conics", "ylabel": label, "yticks": _ticks(xy[:, 1]) or None}
     return style.chart(layers, size, title, legend, logx=True, logy=True, **axes, **labels)
 
 
@@ -79,7 +89,7 @@ def spread(
     apart = np.linspace(-0.2, 0.2, rows.shape[1])
     layers = [dots(np.c_[row, i + apart], color(names[i]), size=6, alpha=0.7) for i, row in enumerate(rows)]
     axes = {"xlim": _decades(rows), "ylim": (-0.6, len(names) - 0.4), "yticks": list(enumerate(names))}
-    labels = {"xlabel": "mean error of one run", "ylabel": "", "xformatter": "%g"}
+    labels: dict[str, Any] = {"xlabel": "mean error of one run", "ylabel": "", "xticks": _ticks(rows) or None}
     return style.chart(layers, size, title, None, logx=True, invert_yaxis=True, **axes, **labels)
 
 
@@ -114,6 +124,7 @@ def curves(
 ) -> hv.Overlay:
     """Labelled curves over one `x`, for your own experiments. A label that names a method has its colour."""
     inks = (color(name) if name in METHODS else (style.INK, style.GREY, style.MARK)[i % 3] for i, name in enumerate(ys))
-    layers = [line(np.c_[x, y], ink, name) for (name, y), ink in zip(ys.items(), inks, strict=True)]
+    looks = zip(ys.items(), inks, cycle(("solid", "dashed", "dotted")), strict=False)
+    layers = [line(np.c_[x, y], ink, name, line_dash=dash) for (name, y), ink, dash in looks]
     limits = {"xlim": style.span(x, 0.02), "ylim": style.span([0, *np.ravel(list(ys.values()))])}
     return style.chart(layers, size, title, "right", xlabel=xlabel, ylabel=ylabel, **limits)
