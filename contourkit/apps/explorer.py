@@ -26,6 +26,7 @@ SCENES = {
 }
 SCENE_RADIUS = 141
 SPOILED = {"noise": 1.5, "outliers": 20, "gap": 10}  # where a synthetic scene starts; real points start at 0
+SHOWN = 40  # ellipses of the cloud; painting more would slow the sliders
 SIDE = (340, 112)
 
 
@@ -139,7 +140,7 @@ class Explorer(App):
         ray = fan.nearest(self._direction)
         angle = np.arctan2(*fan.vectors[ray, ::-1]) % (2 * np.pi)
         ends = fan.center + np.outer([0, 4], fan.vectors[ray])
-        self._show_plane(source, results, cloud=self._problem.cloud.head, ray=ends)
+        self._show_plane(source, results, cloud=self._problem.cloud.head[:SHOWN], ray=ends)
         rays = slice(None) if self["as_image"] else [ray]
         radii = {fit.method: fan.unit * fan.radii_of(fit.xy, rays) for fit in results}
         marks = {name: values[ray % len(values)] for name, values in radii.items()}

@@ -1,6 +1,7 @@
 """The colours, layers and frames that all plots share."""
 
 from collections.abc import Iterable
+from copy import copy
 from functools import lru_cache
 from typing import Any
 
@@ -28,17 +29,23 @@ def color(method: str) -> str:
 
 
 def line(xy: Any, color: str = INK, label: str = "", **style: Any) -> hv.Curve:
-    return _styled(hv.Curve, label, color=color, **{"line_width": 2, **style}).clone(np.asarray(xy, float), link=False)
+    return _holding(xy, _styled(hv.Curve, label, color=color, **{"line_width": 2, **style}))
 
 
 def dots(xy: Any, color: str = INK, label: str = "", **style: Any) -> hv.Points:
-    return _styled(hv.Points, label, color=color, **{"size": 3.5, **style}).clone(np.asarray(xy, float), link=False)
+    return _holding(xy, _styled(hv.Points, label, color=color, **{"size": 3.5, **style}))
 
 
 @lru_cache(256)
 def _styled(kind: Any, label: str, **style: Any) -> Any:
-    """An empty element to clone, since setting options takes longer than a fit."""
+    """An empty element to copy, since building and styling a plot's worth takes longer than a fit."""
     return kind(EMPTY, label=label, datatype=["array"]).opts(**style)
+
+
+def _holding(xy: Any, styled: Any) -> Any:
+    element = copy(styled)
+    element.data, element.id = np.asarray(xy, float).reshape(-1, 2), styled.id  # the id carries the style
+    return element
 
 
 def upright(x: float, limits: Limits, color: str = MARK, label: str = "", **style: Any) -> hv.Curve:

@@ -1,0 +1,31 @@
+import holoviews as hv
+import numpy as np
+
+import contourkit as ck
+from contourkit.methods.table import METHODS
+
+
+def test_a_fit_is_drawn_closed_in_its_colour_at_equal_scales(scene):
+    fit = ck.fit(scene.points, "mode", rng=0)
+    plot = fit.plot()
+    ck.fit(scene.points / 2, "mode", rng=0).plot()  # a later plot must not disturb it
+    figure = hv.render(plot)
+    points, curve = figure.renderers
+    np.testing.assert_array_equal(points.data_source.data["x"], scene.points[:, 0])
+    np.testing.assert_array_equal(curve.data_source.data["y"][:-1], [*fit.xy[:, 1], fit.xy[0, 1]])
+    assert curve.glyph.line_color == ck.plots.color("mode")
+    x, y = figure.x_range, figure.y_range
+    assert np.isclose((x.end - x.start) / figure.frame_width, (y.end - y.start) / figure.frame_height)
+
+
+def test_each_method_has_its_own_colour():
+    assert len({ck.plots.color(name) for name in METHODS}) == len(METHODS)
+
+
+def test_an_image_has_pixel_centres_on_whole_numbers_and_y_down():
+    image = np.zeros((20, 30))
+    image[3, 25] = 1
+    plot = ck.plots.frame(image)
+    assert plot.get(0)[25, 3] == 255
+    figure = hv.render(plot)
+    assert figure.y_range.start > figure.y_range.end
