@@ -123,9 +123,8 @@ def _line(time: np.ndarray, squares: np.ndarray, stretch: np.ndarray) -> _Line:
     t, y = (values - (np.bincount(groups, values) / sizes)[groups] for values in (time, squares))
     slope = float(t @ y / (t @ t or 1))
     residuals = y - slope * t
-    return _Line(
-        slope, residuals, float(np.sqrt(residuals @ residuals / max(len(t) - len(sizes) - 1, 1))), float(t @ t)
-    )
+    scatter = np.sqrt(residuals @ residuals / max(len(t) - len(sizes) - 1, 1))
+    return _Line(slope, residuals, float(scatter), float(t @ t))
 
 
 def _steady(rows: np.ndarray, time: np.ndarray, squares: np.ndarray, stretch: np.ndarray) -> np.ndarray:

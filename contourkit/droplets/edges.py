@@ -9,7 +9,7 @@ from skimage.feature import canny
 from contourkit.droplets import morphology, silhouette
 from contourkit.droplets.contact import cut_at, find_mirror
 from contourkit.droplets.morphology import grown
-from contourkit.droplets.regions import Region
+from contourkit.droplets.regions import DEEP, Region
 from contourkit.droplets.subpixel import half_intensity
 from contourkit.errors import FitError
 
@@ -74,9 +74,8 @@ def trace(frame: np.ndarray, drop: Region, dark: bool, origin: np.ndarray) -> St
     if not white > black:
         raise FitError("There is no contrast round the drop.")
     darkness = ((white - smooth) / (white - black)).clip(0, 1)
-    threshold = silhouette.filled(
-        darkness, max(silhouette.otsu(darkness), drop.level * (drop.level > 0.6)), 1 + int(radius / 10)
-    )
+    level = DEEP if drop.level == DEEP else silhouette.otsu(darkness)
+    threshold = silhouette.filled(darkness, level, seal=1 + int(radius / 10))
     wire = _wire_width(threshold, radius)
     opened = morphology.opened(threshold, int(0.75 * wire + 1.5))
     region = _part_at(opened, center, radius)

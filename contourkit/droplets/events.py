@@ -64,10 +64,8 @@ def find_events(track: xr.Dataset, threshold: float | None = None) -> xr.Dataset
 def event_spans(track: xr.Dataset, threshold: float | None) -> tuple[list[tuple[int, int]], float]:
     """The first and last position of each event, and the threshold. Bad frames do not split an event."""
     rows = np.flatnonzero((track.status == "ok") & track.deformation.notnull())
-    deformation, radii = (
-        track.deformation.values[rows],
-        track.diameter.values[rows] / track.attrs.get("pixel_size", 1) / 2,
-    )
+    deformation = track.deformation.values[rows]
+    radii = track.diameter.values[rows] / track.attrs.get("pixel_size", 1) / 2
     if not len(rows):
         return [], threshold or LEAST
     if threshold is None:

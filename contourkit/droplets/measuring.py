@@ -97,9 +97,8 @@ def measure_frames(
     settings = {**recipe._asdict(), "roi": list(aim.roi), "polarity": "dark" if finder.dark else "bright"}
     optional = {"pixel_size": scale, "start": aim.start and list(aim.start)}
     attrs = {key: frames.attrs[key] for key in ("source", "fps", "fps_source") if key in frames.attrs}
-    return _dataset(
-        _without_fragments(readings), frames.frame.values, attrs | settings | {k: v for k, v in optional.items() if v}
-    )
+    attrs |= settings | {name: value for name, value in optional.items() if value}
+    return _dataset(_without_fragments(readings), frames.frame.values, attrs)
 
 
 def _half(progress: Progress, which: int) -> Progress:

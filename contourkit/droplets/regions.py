@@ -74,11 +74,8 @@ class Finder:
             return []
         otsu = silhouette.otsu(dark)
         has_grey_things = eroded((dark > otsu) & (dark < DEEP), 1).any()
-        found = (
-            self._describe(dark, level, *blob)
-            for level in (otsu, DEEP)[: 1 + has_grey_things]
-            for blob in blobs(silhouette.filled(dark, level, 2))
-        )
+        levels = (otsu, DEEP) if has_grey_things else (otsu,)
+        found = (self._describe(dark, t, *blob) for t in levels for blob in blobs(silhouette.filled(dark, t, seal=2)))
         return [region for region in found if region.merit > 0]
 
     def _describe(self, dark: np.ndarray, level: float, box: tuple[slice, ...], blob: np.ndarray) -> Region:

@@ -80,9 +80,9 @@ def _from_mask(image: np.ndarray) -> Reference:
     labels = ndimage.label(image > image.min() / 2 + image.max() / 2)[0]
     mask = labels == 1 + np.bincount(labels.ravel())[1:].argmax()
     loops = find_contours(ndimage.gaussian_filter(np.pad(mask, 3).astype(float), 0.7), 0.5)
-    return (
-        (Contour(max(loops, key=len)[:-1, ::-1] - 3), float(ndimage.binary_fill_holes(mask).sum())) if loops else None
-    )
+    if not loops:
+        return None
+    return Contour(max(loops, key=len)[:-1, ::-1] - 3), float(ndimage.binary_fill_holes(mask).sum())
 
 
 def _score_chunk(names: list[str], n_conics: int, seed: int, images: Any, _: Any, references: Any) -> list[np.ndarray]:

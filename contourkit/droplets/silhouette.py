@@ -51,10 +51,8 @@ def darkness(image: np.ndarray) -> np.ndarray | None:
     top = float((terms @ c).max())
     if not top > 5 * noise:
         return None
-    y, x = (
-        np.linspace(-1, 1, len(image), dtype=np.float32)[:, None],
-        np.linspace(-1, 1, image.shape[1], dtype=np.float32),
-    )
+    y = np.linspace(-1, 1, len(image), dtype=np.float32)[:, None]
+    x = np.linspace(-1, 1, image.shape[1], dtype=np.float32)
     c = c.astype(np.float32)
     light = np.maximum((c[0] + (c[1] + c[2] * x) * x) + (c[3] + c[5] * y) * y + c[4] * y * x, np.float32(0.2 * top))
     return (1 - (image - black) / light).clip(0, 1)

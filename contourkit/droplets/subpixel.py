@@ -17,9 +17,8 @@ def half_intensity(
     if len(pixels) < 10:
         raise FitError("The drop has hardly any edge. Check its focus and contrast.")
     # The smoothing that gave the slopes has widened the edge by 3 pixels, in quadrature.
-    blur = float(
-        np.sqrt(max((np.ptp(quantiles(smooth[::3, ::3], 0.02, 0.85)) / quantiles(slopes, 0.5)[0]) ** 2 - 9, 1))
-    )
+    contrast, slope = np.ptp(quantiles(smooth[::3, ::3], 0.02, 0.85)), quantiles(slopes, 0.5)[0]
+    blur = float(np.sqrt(max((contrast / slope) ** 2 - 9, 1)))
     along = np.linspace(-1, 1, SAMPLES) * min(2 + 1.3 * blur, max(3, 0.5 * radius))
     places = pixels[:, None] + along[:, None] * normals[:, None]
     profiles = ndimage.map_coordinates(image, places[..., ::-1].T, order=1, mode="nearest").T

@@ -70,29 +70,27 @@ class Stack:
 
     def layout(self) -> Layout:
         with tifffile.TiffFile(self.path) as tiff:
-            series, first = tiff.series[0], tiff.pages.first
+            count, first = self._count(tiff), tiff.pages.first
             check_size((first.imagelength, first.imagewidth))
-            stacked = [
-                (axis, n) for axis, n in zip(series.axes, series.shape, strict=True) if axis not in "YXS" and n > 1
-            ]
-            if len(stacked) > 1 or ("C" in dict(stacked) and stacked[0][1] < 4):
-                raise InputError(
-                    f"{self.path} has the axes {series.axes} of sizes {series.shape}. Save one channel as a stack, or "
-                    "pass an array of (frame, y, x)."
-                )
-            count = (
-                stacked[0][1]
-                if self._packed(tiff) and stacked
-                else first.samplesperpixel
-                if self._packed(tiff)
-                else len(self._pages(tiff))
-            )
             if count < (tiff.imagej_metadata or {}).get("images", 0) / first.samplesperpixel:
                 warn(f"{self.path.name} has only {count} frames, fewer than it lists. It may be cut short.")
             if count == 1 and first.axes == "SYX":
                 warn(f"{self.path.name} is read as one colour image. If its planes are frames, save it as minisblack.")
         image = next(self._decode(0, 1))
         return count, image.shape, image.dtype
+
+    def _count(self, tiff: Any) -> int:
+        series = tiff.series[0]
+        stacked = {axis: n for axis, n in zip(series.axes, series.shape, strict=True) if axis not in "YXS" and n > 1}
+        # Many "channels" alone are frames that were saved without naming their axis.
+        if len(stacked) > 1 or stacked.get("C") in (2, 3):
+            raise InputError(
+                f"{self.path} has the axes {series.axes} of sizes {series.shape}. Save one channel as a stack, or "
+                "pass an array of (frame, y, x)."
+            )
+        if self._packed(tiff):
+            return next(iter(stacked.values()), tiff.pages.first.samplesperpixel)
+        return len(self._pages(tiff))
 
     @staticmethod
     def _packed(tiff: Any) -> bool:

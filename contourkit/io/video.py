@@ -70,10 +70,8 @@ class Video:
         with _opened(path) as (container, stream):
             check_size((stream.height, stream.width))
             packets = [(p.pts, p.is_discard) for p in _packets(container, stream) if p.size]
-            stamps, rate = (
-                [pts for pts, discarded in packets if not discarded],
-                stream.average_rate or stream.guessed_rate,
-            )
+            stamps = [pts for pts, discarded in packets if not discarded]
+            rate = stream.average_rate or stream.guessed_rate
             reordered = container.format.name == "avi" and stream.codec_context.has_b_frames
             timed = None not in stamps and len(set(stamps)) == len(stamps) and container.format.name != "gif"
             ordered = np.sort(stamps) if timed and not reordered else None

@@ -55,17 +55,14 @@ def fit(problem: Problem) -> Fit:
 def _choose(field: Field, ellipses: np.ndarray) -> tuple[Outline, Outline, float]:
     """The best ellipse; that or the best free outline; and how many neighbours share one error."""
     found = best_ellipse(field.part(slice(SEARCHED)), ellipses)
-    field = replace(
-        field, least_length=field.least_length * np.clip(found.ellipse.perimeter / field.least_length, 1, 1.5)
-    )  # no reward for short cuts
+    stretch = np.clip(found.ellipse.perimeter / field.least_length, 1, 1.5)
+    field = replace(field, least_length=stretch * field.least_length)  # no reward for a short cut across a gap
     few = field.part(slice(SEARCHED))
     plain = grow(few, starts.plain(found))
     free = _freest(few, plain, ellipses)
     if len(field.xy) > SEARCHED:
-        plain, free = (
-            grow(field, starts.plain(polish(field, found.ellipse, found.noise, found.share))),
-            grow(field, free),
-        )
+        found = polish(field, found.ellipse, found.noise, found.share)
+        plain, free = grow(field, starts.plain(found)), grow(field, free)
     if (sharing := uncertainty.sharing(field, free)) > 1:
         plain, free = grow(field, plain, 1 / sharing), grow(field, free, 1 / sharing)
     if _beats(free, plain):

@@ -74,10 +74,8 @@ def polish(field: Field, ellipse: Ellipse, noise: float, share: float, most_step
     for remaining in reversed(range(most_steps)):
         distances, slopes = distances_and_slopes(field.xy, np.array(ellipse))
         variances = np.einsum("ij,ij->i", slopes @ covariance, slopes)
-        noise, beliefs = (
-            beliefs.noise,
-            field.expect(beliefs, distances, polar(ellipse, field.xy)[1], variances, ellipse),
-        )
+        noise = beliefs.noise
+        beliefs = field.expect(beliefs, distances, polar(ellipse, field.xy)[1], variances, ellipse)
         weighted = slopes.T * beliefs.pulls
         precision = weighted @ slopes + IDENTITY * ((LOOSE * ellipse.a) ** -2 + 1e-12 / noise**2)
         covariance = np.linalg.inv(precision)

@@ -21,7 +21,7 @@ def find_ellipses(points: Any, *, n_angles: int = 200, rng: checks.Rng = None) -
     """Find every ellipse among points and clutter, with no count given.
 
     The best ellipse is found, its points are set aside, and so on until the best no longer stands out from the
-    clutter. Each must hold about a sixth of the points that are left when its turn comes.
+    clutter. Each must hold about a fifth of the points that are left when its turn comes.
 
     Returns
     -------

@@ -20,9 +20,8 @@ def plain(found: Found) -> Outline:
 
 def loosened(outline: Outline) -> Outline:
     """The same ellipse, free to depart by a few times the noise."""
-    return Outline(
-        outline.frame, circle(HARMONICS), ((30 * outline.beliefs.noise / outline.b) ** 2, 4), outline.beliefs
-    )
+    size = (30 * outline.beliefs.noise / outline.b) ** 2
+    return Outline(outline.frame, circle(HARMONICS), (size, 4), outline.beliefs)
 
 
 def along(field: Field, xy: np.ndarray, noise: float | None = None) -> Outline:

@@ -52,10 +52,8 @@ def density(
 
     `selected` is an angle to mark, in radians.
     """
-    degrees, relative = (
-        np.degrees(density.angle.values),
-        density.values / (density.values.max(axis=1)[:, None] + 1e-300),
-    )
+    degrees = np.degrees(density.angle.values)
+    relative = density.values / (density.values.max(axis=1)[:, None] + 1e-300)
     radii = radii or {}
     limits = style.span(np.concatenate([density.radius.values[(relative > 0.4).any(axis=0)], *radii.values()]), 0.1)
     grid = np.linspace(*limits, size[1])
@@ -74,11 +72,9 @@ def crossings(
     one, median = rays.sel(angle=angle, method="nearest"), rays.radius.median("ellipse").values
     center, way = np.array([rays.center_x, rays.center_y]), unit_vectors(one.direction.values)
     hits, degrees = one.radius.dropna("ellipse").values, np.degrees(rays.direction.values)
-    outline, ink, limits = (
-        center + median[:, None] * unit_vectors(rays.direction.values),
-        color("median"),
-        (0, 1.8 * median.max()),
-    )
+    outline = center + median[:, None] * unit_vectors(rays.direction.values)
+    ink = color("median")
+    limits = (0, 1.8 * median.max())
     in_plane = [
         line(cloud_path(cloud), style.GREY, line_width=1, alpha=0.6),
         dots(points, size=2.5),

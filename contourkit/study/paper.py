@@ -6,7 +6,6 @@ import xarray as xr
 METHODS = ["orthogonal", "median", "mode", "ransac", "hough", "rosin"]
 
 TABLE_1 = xr.DataArray([0.116, 0.038, 0.027, 0.031, 0.030], {"n_conics": [20, 100, 1000, 10_000, 100_000]})
-TABLE_1_ORTHOGONAL = 0.027
 
 # Only the rows for 10,000 conics are in our copy of the paper.
 TABLE_3 = xr.DataArray(

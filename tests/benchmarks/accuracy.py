@@ -70,11 +70,9 @@ def limits():
 
 def study():
     start = time.perf_counter()
-    table1, table3, table4 = (
-        ck.study.convergence(rng=0),
-        ck.study.table3(fresh_points=True, rng=0),
-        ck.study.run_times(),
-    )
+    table1 = ck.study.convergence(rng=0)
+    table3 = ck.study.table3(fresh_points=True, rng=0)
+    table4 = ck.study.run_times()
     yield f"Tables 1, 3 and 4 took {time.perf_counter() - start:.0f} s."
     yield table1.median("run").to_pandas()
     yield ck.study.beside_paper(table3)

@@ -42,10 +42,8 @@ def test_fit_is_the_median_of_cast_rays(scene, seed):
 @pytest.mark.parametrize("bandwidth", [None, 0.3, 10])
 def test_density_and_mode_agree_with_the_exact_kde(scene, cloud, bandwidth):
     rays = ck.cast_rays(cloud, 8)
-    density, fit = (
-        ck.ray_density(rays, bandwidth),
-        ck.fit(scene.points, "mode", cloud=cloud, n_angles=8, bandwidth=bandwidth),
-    )
+    density = ck.ray_density(rays, bandwidth)
+    fit = ck.fit(scene.points, "mode", cloud=cloud, n_angles=8, bandwidth=bandwidth)
     width = fit.settings["bandwidth"]
     assert density.bandwidth == pytest.approx(width, rel=1e-4)
     for ray, peak in enumerate(fit.to_dataset().radius.values):
