@@ -73,8 +73,13 @@ def fetch(name: str) -> Path:
     remote = REMOTE[name]
     folder = Path(os.environ.get("CONTOURKIT_DATA") or pooch.os_cache("contourkit")).expanduser() / remote.folder
     url, downloader = f"{HOST}/{quote(remote.source)}", pooch.HTTPDownloader(timeout=10)
+    log = pooch.get_logger()
+    level = log.level
+    log.setLevel("WARNING")  # its notice of a download looks like an error in a notebook
     try:
         return Path(pooch.retrieve(url, f"sha256:{remote.sha256}", name, folder, downloader=downloader))
     except (OSError, ValueError) as error:
         cause = "its checksum is wrong" if isinstance(error, ValueError) else type(error).__name__
         raise OSError(f"Could not download {name} ({cause}). Get {url} and save it as {folder / name}.") from None
+    finally:
+        log.setLevel(level)
