@@ -16,7 +16,7 @@ from contourkit.io.images import Layout, check_size
 @contextmanager
 def _opened(path: Path) -> Iterator[tuple[Any, Any]]:
     # A playlist that poses as a video could otherwise make FFmpeg fetch addresses.
-    with av.open(f"file:{path}", options={"protocol_whitelist": "file"}, metadata_errors="ignore") as container:
+    with av.open(f"file:{path}", options={"protocol_whitelist": "file"}) as container:
         if not container.streams.video or container.format.name in ("tty", "concat", "hls"):
             raise InputError(f"{path} holds no video. Give a video, an image, a TIFF stack or a folder of images.")
         yield container, container.streams.video[0]
@@ -68,7 +68,7 @@ class Video:
     def indexed(cls, path: Path) -> "Video":
         """List the frames without decoding them."""
         with _opened(path) as (container, stream):
-            check_size((stream.height, stream.width))
+            check_size((stream.codec_context.height, stream.codec_context.width))
             packets = [(p.pts, p.is_discard) for p in _packets(container, stream) if p.size]
             stamps = [pts for pts, discarded in packets if not discarded]
             rate = stream.average_rate or stream.guessed_rate

@@ -15,7 +15,8 @@ def csv(n):
 def video(n):
     images = ck.droplets.simulate_burn(50, rng=0).frames.values
     with av.open(path := folder.name + "/v.mp4", "w") as file:
-        stream = file.add_stream("mpeg4", 100, width=200, height=200, bit_rate=4_000_000)
+        stream = file.add_stream("mpeg4", 100)
+        stream.codec_context.width, stream.codec_context.height, stream.codec_context.bit_rate = 200, 200, 4_000_000
         for i in range(n):
             file.mux(stream.encode(av.VideoFrame.from_ndarray(images[abs(i % 98 - 49)], "gray")))
         file.mux(stream.encode())

@@ -87,7 +87,9 @@ def notebook(browser, address, name):
     page = browser.new_page(viewport={"width": 1366, "height": 768})
     page.set_default_timeout(90_000)
     lesson = Notebook(page)
-    page.on("console", lambda message: message.type == "error" and lesson.errors.append(message.text))
+    page.on(
+        "console", lambda message: message.type == "error" and lesson.errors.append((message.text, message.location))
+    )
     page.on("pageerror", lambda error: lesson.errors.append(str(error)))
     page.route(lambda url: url.startswith("http") and "//127.0.0.1" not in url, lambda route: route.abort())
     page.add_init_script(SCRIPT)

@@ -22,8 +22,11 @@ def assert_shows(source, expected=FRAMES, atol=0.01):
 def write_video(path, frames, codec="mpeg4", form="yuv420p", rotation=0, **options):
     with av.open(str(path), "w", options=options) as file:
         stream = file.add_stream(codec, rate=25, options={"g": "12", "bf": "2"} if codec == "libx264" else {})
-        stream.height, stream.width, stream.pix_fmt = *frames.shape[1:], form
+        codec = stream.codec_context
+        codec.height, codec.width, codec.pix_fmt = *frames.shape[1:], form
         if rotation:
+            if not hasattr(type(stream), "set_display_rotation"):
+                pytest.skip("This PyAV cannot write a rotation flag.")
             stream.set_display_rotation(rotation)
         for image in frames:
             file.mux(stream.encode(av.VideoFrame.from_ndarray(image, "gray16le" if image.itemsize > 1 else "gray")))
