@@ -9,6 +9,7 @@ from contourkit.errors import InputError
 
 MAX_POINTS = 5_000_000
 MAX_CONICS = 100_000_000
+MAX_FRAME_CONICS = 100_000  # for each frame of a sequence
 MAX_ANGLES = 10_000
 MAX_CHUNKS = 20_000
 MAX_RADII = 100_000_000  # cells of an ellipse × angle array that is held in memory

@@ -21,8 +21,7 @@ class Chooser(App):
         super().__init__(
             path=controls.text("or path", "A video, stack, folder or glob of any size. Press Enter", "run.mp4")
         )
-        self.upload = transfer.uploader("A video, a TIFF stack or an image")
-        self.upload.observe(lambda change: change.new and self._uploaded(), "value")
+        self.upload = transfer.uploader("A video, a TIFF stack or an image", self._uploaded)
         self._slot = w.VBox()
         self.start(controls.row(self.upload, self.controls["path"], self.reset_button), self.status, self._slot)
 

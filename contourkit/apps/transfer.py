@@ -1,6 +1,7 @@
 """Files between the browser and the kernel, which on Binder are different machines."""
 
 from base64 import b64encode
+from collections.abc import Callable
 from html import escape
 from typing import Any
 
@@ -24,8 +25,10 @@ def links(result: Any, stem: str) -> str:
     return " &nbsp; ".join(anchors)
 
 
-def uploader(tip: str) -> w.FileUpload:
-    return w.FileUpload(description="Upload", tooltip=f"{tip}, of up to {MAX_UPLOAD / 1e6:g} MB")
+def uploader(tip: str, on_upload: Callable[[], None]) -> w.FileUpload:
+    upload = w.FileUpload(description="Upload", tooltip=f"{tip}, of up to {MAX_UPLOAD / 1e6:g} MB")
+    upload.observe(lambda change: on_upload() if change.new else None, "value")  # not when `take` empties it
+    return upload
 
 
 def take(upload: w.FileUpload) -> tuple[str, bytes]:

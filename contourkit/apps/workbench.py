@@ -43,8 +43,7 @@ class Workbench(App):
             click=controls.choice("A click", "Dragging always moves the nearest point", [ADD, DELETE, REFERENCE]),
             methods=controls.MethodPicker(DEFAULT),
         )
-        self.upload = transfer.uploader("A CSV, text, .xlsx or .npy file")
-        self.upload.observe(lambda change: change.new and self._uploaded(), "value")
+        self.upload = transfer.uploader("A CSV, text, .xlsx or .npy file", self._uploaded)
         self.plane, self.table, self.links = LivePlot(self._clicked, self._dragged), w.HTML(), w.HTML()
         *source, click, picker = self.controls.values()
         controls.narrow(*source, width=245)

@@ -86,8 +86,9 @@ def measure_frames(
     >>> bool((abs(track.area / burn.area - 1) < 0.01).all())
     True
     """
-    counts = checks.count("n_conics", n_conics, 1, 100_000), checks.count("n_angles", n_angles, 8, checks.MAX_ANGLES)
-    recipe = Recipe(check_method(method), *counts, checks.seed_from(rng))
+    n_conics = checks.count("n_conics", n_conics, 1, checks.MAX_FRAME_CONICS)
+    n_angles = checks.count("n_angles", n_angles, 8, checks.MAX_ANGLES)
+    recipe = Recipe(check_method(method), n_conics, n_angles, checks.seed_from(rng))
     scale = None if pixel_size is None else checks.positive("pixel_size", pixel_size)
     frames = open_frames(frames, fps)
     aim = Aim.checked(frames.shape, roi, start)

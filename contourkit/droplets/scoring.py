@@ -49,16 +49,14 @@ def score_frames(
         ``.mean("frame")`` is Table 5.
     """
     names, frames = check_methods(methods), open_frames(frames)
-    settings = checks.count("n_conics", n_conics, 1, 100_000), checks.seed_from(rng)
-    task = partial(_score_chunk, names, *settings)
+    n_conics, seed = checks.count("n_conics", n_conics, 1, checks.MAX_FRAME_CONICS), checks.seed_from(rng)
+    task = partial(_score_chunk, names, n_conics, seed)
     scores = np.transpose(each_chunk(frames, task, _references(references, frames.shape), progress))
     variables = {
         "area_error": (("method", "frame"), scores[0], {"units": "%"}),
         "edge_deviation": (("method", "frame"), scores[1], {"units": "px"}),
     }
-    return xr.Dataset(
-        variables, {"method": [*names, "morphological"], "frame": frames.frame.values}, {"seed": settings[1]}
-    )
+    return xr.Dataset(variables, {"method": [*names, "morphological"], "frame": frames.frame.values}, {"seed": seed})
 
 
 def _references(given: Any, shape: tuple[int, ...]) -> list[Reference]:

@@ -14,6 +14,7 @@ from contourkit.geometry.points import middle_and_size
 from contourkit.methods.beliefs import weigh
 
 EXACT = 1e-9  # the least noise, as a share of the points' width
+LOOSE = 0.3  # the prior standard deviation of an ellipse's five coefficients, as a share of its size
 CUT = 2.5  # standard deviations within which a point counts as on the curve
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from contourkit import checks
 from contourkit.errors import FitError, InputError, warn
 from contourkit.geometry.contour import coverage, like
-from contourkit.geometry.ellipse import Ellipse, polar
+from contourkit.geometry.ellipse import polar
 from contourkit.geometry.points import PointSet
 from contourkit.methods.problem import Problem
 from contourkit.methods.result import Fit
@@ -105,16 +105,15 @@ def _too_little_arc(given: PointSet, result: Fit) -> tuple[str, ...]:
     # A short arc can pass for one whole side of a thin ellipse, but its normals still turn through little.
     normals = np.sort(np.arctan2(shape.a * np.sin(angles), shape.b * np.cos(angles)))
     turning = 1 - np.diff(normals, append=normals[0] + 2 * np.pi).max() / (2 * np.pi)
-    if shape.a > 3 * shape.b and _one_stroke(points, shape):
+    if shape.a > 3 * shape.b and _one_stroke(radii, angles):
         return ("The points lie along one short arc, and do not fix a closed contour. Add points farther round.",)
     if (covered := min(coverage(shape, points), turning)) > 0.4:
         return ()
     return (f"The points go only {covered:.0%} of the way round, and the rest is a guess. Add points farther round.",)
 
 
-def _one_stroke(points: np.ndarray, shape: Ellipse) -> bool:
-    """Whether one parabola passes nearly all the points far closer than the two sides of `shape` lie apart."""
-    radii, angles = polar(shape, points)
+def _one_stroke(radii: np.ndarray, angles: np.ndarray) -> bool:
+    """Whether one parabola passes nearly all the points far closer than the two sides of their ellipse lie apart."""
     along, across = radii * np.cos(angles), radii * np.sin(angles)
     terms = np.vander(along.clip(-9, 9), 3)
     return bool(np.quantile(np.abs(across - terms @ np.linalg.lstsq(terms, across)[0]), 0.8) < 0.35)

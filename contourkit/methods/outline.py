@@ -14,11 +14,11 @@ import numpy as np
 
 from contourkit.geometry.ellipse import Ellipse, polar, turn
 from contourkit.jit import kernel
-from contourkit.methods.field import Beliefs, Field
+from contourkit.methods.field import LOOSE, Beliefs, Field
 
 HARMONICS = 20
 FREE = 5  # coefficients of harmonics 0 to 2
-LOOSE = 0.3  # their prior standard deviation
+MOST_STEPS = 20
 POWERS = np.arange(3.5, 8.1, 0.5)  # from outlines with corners to very smooth ones
 ORDERS = (np.arange(2 * HARMONICS + 1) + 1) // 2
 
@@ -130,7 +130,7 @@ class View:
         return np.einsum("ij,ij->i", self.waves @ covariance, self.waves) * scale**2
 
 
-def grow(field: Field, outline: Outline, trust: float = 1.0, most_steps: int = 20) -> Outline:
+def grow(field: Field, outline: Outline, trust: float = 1.0) -> Outline:
     """Refit the series, the noise, the share of inliers and the roughness, until the evidence settles.
 
     `trust` is what one point is worth: less than 1 where neighbours share their noise.
@@ -138,7 +138,7 @@ def grow(field: Field, outline: Outline, trust: float = 1.0, most_steps: int = 2
     view, mean, beliefs = View(field.xy, outline), circle(outline.harmonics), outline.beliefs.afresh()
     identity, previous = np.eye(len(mean)), -math.inf
     covariance = 0 * identity
-    for remaining in reversed(range(most_steps)):
+    for remaining in reversed(range(MOST_STEPS)):
         (distances, scale), stiffness = view.measure(outline), outline.stiffness
         variances = trust * view.variances(covariance, scale)
         beliefs = field.expect(beliefs, distances, view.angles, variances, outline)

@@ -19,10 +19,11 @@ FEWEST = 15
 
 def intruders(field: Field, plain: Outline, chosen: Outline, seed: int) -> np.ndarray | None:
     """The points to set aside before fitting again, or None if `chosen` stands. `plain` is the best ellipse."""
-    held, on_plain = chosen.holds(field.xy), plain.holds(field.xy)
+    held = chosen.holds(field.xy)
     whole = coverage(chosen.frame, field.xy[held]) > CLOSED
     if chosen.is_ellipse and whole and held.mean() > 0.75:
         return None
+    on_plain = plain.holds(field.xy)
     rest = ~on_plain if coverage(plain.frame, field.xy[on_plain]) > CLOSED else ~held
     if (rest & ~held).sum() < FEWEST or not (rival := clear_ellipse(field.part(rest), seed, CONICS, tries=2)):
         return None

@@ -8,11 +8,11 @@ from contourkit.cloud.consensus import count_near
 from contourkit.errors import FitError
 from contourkit.geometry.distance import distances_and_slopes
 from contourkit.geometry.ellipse import Ellipse, coefficients, from_coefficients, polar
-from contourkit.methods.field import Beliefs, Field, stands_out, surprise
+from contourkit.methods.field import LOOSE, Beliefs, Field, stands_out, surprise
 
 LADDER = np.array([0.3, 0.12, 0.05, 0.02, 0.008, 0.002])  # inlier distances, as shares of the semi-minor axis
 SCORED_POINTS = 500
-LOOSE = 0.3  # the prior standard deviation of an ellipse's coefficients, as a share of its size
+MOST_STEPS = 25
 IDENTITY = np.eye(5)
 VOTE = 256  # a whole point's weight, in integers
 
@@ -68,10 +68,10 @@ def _leads_to(found: Found, start: Ellipse, noise: float) -> bool:
     return bool(np.abs(coefficients(found.ellipse) - coefficients(start)).max() < 1.5 * min(noise, 2 * found.noise))
 
 
-def polish(field: Field, ellipse: Ellipse, noise: float, share: float, most_steps: int = 25) -> Found:
+def polish(field: Field, ellipse: Ellipse, noise: float, share: float) -> Found:
     """Expectation–maximisation on exact distances, with a damped Gauss–Newton step for the ellipse."""
     beliefs, covariance = Beliefs(noise, share), np.zeros((5, 5))
-    for remaining in reversed(range(most_steps)):
+    for remaining in reversed(range(MOST_STEPS)):
         distances, slopes = distances_and_slopes(field.xy, np.array(ellipse))
         variances = np.einsum("ij,ij->i", slopes @ covariance, slopes)
         noise = beliefs.noise

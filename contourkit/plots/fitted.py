@@ -55,7 +55,7 @@ def fits(
     layers = [] if image is None else [style.picture(image)]
     if cloud is not None:
         layers.append(line(cloud_path(cloud), style.GREY, line_width=1, alpha=0.3))
-    layers += _points(points, results, "#F0E442" if image is not None else style.INK)
+    layers += _points(points, results, style.YELLOW if image is not None else style.INK)
     if truth is not None:
         layers.append(line(loops([as_shape(truth).outline()]), label="truth", line_dash="dashed", line_width=1))
     for i, result in enumerate(results):

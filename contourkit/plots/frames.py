@@ -11,10 +11,10 @@ from contourkit.droplets.burning import BurningRate
 from contourkit.droplets.edges import Stages
 from contourkit.errors import InputError
 from contourkit.plots import style
-from contourkit.plots.style import Size, color, dots, line, loops
+from contourkit.plots.style import YELLOW, Size, color, dots, line, loops
 
 STAGES = ("frame", "threshold", "opened", "region", "canny", "outermost", "points")
-YELLOW, RED = "#F0E442", "#B00020"
+RED = "#B00020"
 LABELS = {"d2": "d²", "area_error": "area error", "edge_deviation": "edge deviation"}
 
 
@@ -44,9 +44,11 @@ def frame(
     """
     if stage not in STAGES:
         raise InputError(f"There is no stage {stage!r}. Choose from {', '.join(STAGES)}.")
-    shown, picture = getattr(stages, stage, style.EMPTY), style.picture(image)
+    shown = getattr(stages, stage, style.EMPTY)
     if stages and shown.dtype == bool:
         picture, shown = style.picture(shown, stages.corner, stages.step), style.EMPTY
+    else:
+        picture = style.picture(image)
     layers = [picture, line(marks, YELLOW, line_width=1.5)]
     for name, xy in (outlines or {}).items():
         layers.append(line(style.EMPTY if xy is None else loops([xy]), color(name), name))

@@ -18,7 +18,7 @@ Limits = tuple[float, float]
 
 # From the colour-blind-safe palettes of Okabe and Ito, and of Paul Tol.
 PALETTE = ("#0072B2", "#D55E00", "#44AA99", "#882255", "#E69F00", "#56B4E9", "#999933", "#AA4499", "#117733")
-INK, GREY, MARK = "#222222", "#999999", "#332288"
+INK, GREY, MARK, YELLOW = "#222222", "#999999", "#332288", "#F0E442"
 EMPTY = np.empty((0, 2))
 LONGEST_SIDE = 700  # of an image, in pixels sent to the browser
 
