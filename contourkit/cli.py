@@ -28,6 +28,17 @@ def _common(command: Callable[..., None]) -> Callable[..., None]:
     return command
 
 
+def _numbers(_context: click.Context, _option: click.Parameter, text: str | None) -> tuple[float, ...] | float | None:
+    """One number, or several parted by commas. The library checks how many there must be."""
+    if text is None:
+        return None
+    try:
+        numbers = tuple(map(float, text.split(",")))
+    except ValueError:
+        raise click.BadParameter(f"give numbers parted by a comma, such as 90,95; got {text!r}.") from None
+    return numbers[0] if len(numbers) == 1 else numbers
+
+
 def _check_target(path: Path | None, source: Path, force: bool) -> None:
     """Refuse before the work, not after it."""
     if path is None:
@@ -72,6 +83,11 @@ def lab(arguments: tuple[str, ...]) -> None:
 @_common
 @click.option("--columns", metavar="X,Y", help="The x and y columns, by header or by position from 0.")
 @click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark, if the file is ambiguous.")
+@click.option("--shape", metavar="NAME", default="auto", help="circle, ellipse or free, if it is known.")
+@click.option("--center", metavar="X,Y", callback=_numbers, help="The centre, if it is known.")
+@click.option(
+    "--radius", metavar="LEAST,MOST", callback=_numbers, help="Bounds on the radii, or a circle's one radius."
+)
 def fit(
     file: Path,
     method: str | None,
@@ -80,6 +96,9 @@ def fit(
     force: bool,
     columns: str | None,
     decimal: str | None,
+    shape: str,
+    center: tuple[float, ...] | float | None,
+    radius: tuple[float, ...] | float | None,
 ) -> None:
     """Fit a contour to the points in FILE, and print its centre, area and perimeter."""
     import contourkit as ck
@@ -87,7 +106,7 @@ def fit(
 
     _check_target(output, file, force)
     points = ck.read_points(file, None if columns is None else columns.split(","), decimal)
-    result = ck.fit(points, method or DEFAULT, rng=seed)
+    result = ck.fit(points, method or DEFAULT, shape=shape, center=center, radius=radius, rng=seed)
     if output:
         ck.save(result.to_dataset().assign_attrs(source=file.name), output)
     click.echo(result)

@@ -10,7 +10,7 @@ import numpy as np
 
 from contourkit import checks
 from contourkit.errors import FitError, InputError
-from contourkit.geometry.conics import five_point_ellipses
+from contourkit.geometry.conics import five_point_ellipses, three_point_circles
 from contourkit.jit import kernel
 
 T = TypeVar("T")
@@ -22,12 +22,13 @@ CHUNK = 100_000
 
 
 @kernel
-def _without_replacement(uniform: np.ndarray, n_points: int) -> np.ndarray:
-    """Five different indices from each row of five uniform numbers, by Floyd's algorithm."""
+def without_replacement(uniform: np.ndarray, n_points: int) -> np.ndarray:
+    """Different indices from each row of uniform numbers, by Floyd's algorithm."""
     picks = np.empty(uniform.shape, np.int64)
+    width = uniform.shape[1]
     for row in range(len(uniform)):
-        for i in range(5):
-            top = n_points - 5 + i
+        for i in range(width):
+            top = n_points - width + i
             pick = int(uniform[row, i] * (top + 1))
             for j in range(i):
                 if picks[row, j] == pick:
@@ -36,11 +37,11 @@ def _without_replacement(uniform: np.ndarray, n_points: int) -> np.ndarray:
     return picks
 
 
-def draw(n_points: int, seed: int, start: int, stop: int) -> np.ndarray:
-    """The point indices of conics `start` to `stop`. Each depends only on the seed and its own number."""
+def draw(n_points: int, seed: int, start: int, stop: int, width: int = 5) -> np.ndarray:
+    """The `width` point indices of conics `start` to `stop`. Each depends only on the seed and its own number."""
     blocks = range(start // BLOCK, (stop - 1) // BLOCK + 1)
-    uniform = np.concatenate([np.random.default_rng([seed, block]).random((BLOCK, 5)) for block in blocks])
-    return _without_replacement(uniform[start % BLOCK :][: stop - start], n_points)
+    uniform = np.concatenate([np.random.default_rng([seed, block]).random((BLOCK, width)) for block in blocks])
+    return without_replacement(uniform[start % BLOCK :][: stop - start], n_points)
 
 
 def chunk_size(n_conics: int, chunks: int | None) -> int | None:
@@ -56,6 +57,10 @@ def chunk_size(n_conics: int, chunks: int | None) -> int | None:
 
 def _ellipses(start: int, stop: int, points: np.ndarray, seed: int) -> np.ndarray:
     return five_point_ellipses(points, draw(len(points), seed, start, stop))
+
+
+def _circles(start: int, stop: int, points: np.ndarray, seed: int) -> np.ndarray:
+    return three_point_circles(points[draw(len(points), seed, start, stop, width=3)])
 
 
 def _indices(start: int, stop: int, rows: np.ndarray, seed: int) -> np.ndarray:
@@ -96,6 +101,11 @@ class Cloud:
     @classmethod
     def sampled(cls, points: np.ndarray, seed: int, n_conics: int, chunks: int | None) -> "Cloud":
         return cls(_rows(_ellipses, points, seed, n_conics, chunks))
+
+    @classmethod
+    def of_circles(cls, points: np.ndarray, seed: int, n_conics: int, chunks: int | None) -> "Cloud":
+        """The same, with circles through three points."""
+        return cls(_rows(_circles, points, seed, n_conics, chunks))
 
     def __len__(self) -> int:
         return len(self.parameters)

@@ -90,3 +90,17 @@ def five_point_ellipses(points: np.ndarray, samples: np.ndarray) -> np.ndarray:
         out[row, 0], out[row, 1] = keep * (x0 + size * cx), keep * (y0 + size * cy)
         out[row, 2], out[row, 3], out[row, 4] = keep * size * a, keep * size * b, keep * theta
     return out
+
+
+def three_point_circles(corners: np.ndarray) -> np.ndarray:
+    """Natural parameters ``(n, 5)`` of the circle through each of ``(n, 3, 2)`` points; NaN where they are in line."""
+    first = corners[:, 0] @ [1, 1j]
+    second = corners[:, 1] @ [1, 1j] - first
+    third = corners[:, 2] @ [1, 1j] - first
+    with np.errstate(all="ignore"):
+        ratio = third / second
+        center = second * (ratio - np.abs(ratio) ** 2) / (2j * ratio.imag)
+        center[~(np.abs(center) < HUGE * np.abs(second))] = complex(np.nan, np.nan)
+    radius = np.abs(center)
+    center += first
+    return np.column_stack([center.real, center.imag, radius, radius, 0 * radius])

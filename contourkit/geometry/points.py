@@ -60,14 +60,18 @@ class PointSet:
     first: np.ndarray
 
     @classmethod
-    def checked(cls, points: Any) -> "PointSet":
+    def checked(cls, points: Any, circle: bool = False) -> "PointSet":
+        """The points, if they could hold an ellipse, or a `circle`."""
         rows = as_points(points)
         finite = np.flatnonzero(np.isfinite(rows[:, 0]) & np.isfinite(rows[:, 1]))
         if dropped := len(rows) - len(finite):
             warn(f"Dropped {dropped} of {len(rows)} rows that hold NaN or infinity.")
         first = finite[np.sort(np.unique(rows[finite].view(complex), return_index=True)[1])]
-        if len(first) < 5:
-            raise InputError(f"An ellipse needs at least five distinct points; got {len(first)}.")
+        if circle and len(first) < 3:
+            raise InputError(f"A circle needs at least three distinct points; got {len(first)}.")
+        if not circle and len(first) < 5:
+            remedy = ' Add points, or give shape="circle".' if len(first) >= 3 else ""
+            raise InputError(f"An ellipse needs at least five distinct points; got {len(first)}.{remedy}")
         _check_spread(rows[first])
         return cls(rows, first)
 

@@ -1,4 +1,4 @@
-"""Fitzgibbon, Pilu and Fisher's direct least squares, in the stable form of Halíř and Flusser."""
+"""Fitzgibbon, Pilu and Fisher's direct least squares, in the stable form of Halíř and Flusser; Taubin's for circles."""
 
 from typing import Any
 
@@ -13,9 +13,30 @@ from contourkit.methods.result import Fit
 INVERSE_CONSTRAINT = np.array([[0, 0, 0.5], [0, -1, 0], [0.5, 0, 0]])  # of 4AC − B² = 1
 
 
-def fit(problem: Problem) -> Fit:
+def fit(problem: Problem, shape: str = "auto") -> Fit:
     """Algebraic least squares: instant, and wrecked by one outlier."""
+    if shape == "circle":
+        return problem.from_ellipse(circle_of(problem.points.finite), shape=shape)
     return problem.from_ellipse(ellipse_of(problem.points.finite))
+
+
+def circle_of(points: np.ndarray) -> Ellipse:
+    """Taubin's fit of ``A (x² + y²) + B x + C y + D = 0``, which sets the mean square of the gradient to 1.
+
+    For centred points whose mean square is 1, that makes ``D = -A``, and ``(2A, B, C)`` a unit vector.
+    """
+    if len(points) < 3:
+        raise FitError(f"A circle needs at least three points; got {len(points)}.")
+    mean = points.mean(axis=0)
+    unit = np.sqrt(np.mean(((points - mean) ** 2).sum(axis=1)))
+    x, y = ((points - mean) / unit).T
+    design = np.column_stack([(x * x + y * y - 1) / 2, x, y])
+    twice_A, B, C = np.linalg.svd(design, full_matrices=False)[2][-1]
+    if not abs(twice_A) > 1 / HUGE:
+        raise FitError("No circle fits: a straight line fits the points better. Check that they outline a shape.")
+    radius = unit / abs(twice_A)
+    center = mean - unit * np.array([B, C]) / twice_A
+    return Ellipse(center[0], center[1], radius, radius)
 
 
 def ellipse_of(points: np.ndarray) -> Ellipse:

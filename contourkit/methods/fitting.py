@@ -4,21 +4,26 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from contourkit import checks
-from contourkit.errors import FitError, InputError, warn
+from contourkit.errors import FitError, warn
 from contourkit.geometry.contour import coverage, like
 from contourkit.geometry.ellipse import polar
 from contourkit.geometry.points import PointSet
+from contourkit.methods.options import checked_options
 from contourkit.methods.problem import Problem
 from contourkit.methods.result import Fit
-from contourkit.methods.table import DEFAULT, METHODS, check_method, options_of
+from contourkit.methods.table import DEFAULT, METHODS, check_method
 
 
 def fit(
     points: Any,
     method: str = DEFAULT,
     *,
+    shape: str = "auto",
+    center: ArrayLike | None = None,
+    radius: ArrayLike | None = None,
     n_conics: int | None = None,
     n_angles: int = 200,
     rng: checks.Rng = None,
@@ -37,8 +42,16 @@ def fit(
     method : str
         ``"adaptive"`` needs no tuning. ``"median"``, ``"mode"`` and ``"ridge"`` also give free outlines;
         ``"ransac"``, ``"hough"``, ``"rosin"``, ``"orthogonal"`` and ``"direct"`` give ellipses.
+    shape : {"auto", "circle", "ellipse", "free"}
+        The kind of outline, if it is known. Adaptive, orthogonal, direct and RANSAC fit circles, to three points or
+        more.
+    center : (x, y), optional
+        The outline's centre, if it is known; for a free outline, its centroid. Only adaptive takes it.
+    radius : (least, most) or float, optional
+        Bounds on both semi-axes, or on a free outline's radii, in the points' units. One number is a circle's known
+        radius. Only adaptive takes it.
     n_conics : int, default 10,000
-        How many five-point conics to sample.
+        How many five-point conics to sample. Adaptive stops sooner if it can.
     n_angles : int
         How many vertices the contour has.
     rng : int or numpy.random.Generator, optional
@@ -67,19 +80,13 @@ def fit(
     >>> round(result.area / scene.truth.area, 1)
     1.0
     """
-    options = _options(check_method(method), bandwidth=bandwidth, threshold=threshold, guess=guess)
-    result = solve(Problem.posed(points, n_conics, n_angles, rng, chunks, cloud), method, **options)
+    given = {"center": center, "radius": radius, "bandwidth": bandwidth, "threshold": threshold, "guess": guess}
+    options = checked_options(check_method(method), shape, given)
+    problem = Problem.posed(points, n_conics, n_angles, rng, chunks, cloud, circle=options.get("shape") == "circle")
+    result = solve(problem, method, **options)
     for message in result.warnings:
         warn(message)
     return result
-
-
-def _options(method: str, **options: Any) -> dict[str, Any]:
-    given = {name: value for name, value in options.items() if value is not None}
-    for name in given.keys() - options_of(method):
-        takers = ", ".join(other for other in METHODS if name in options_of(other))
-        raise InputError(f"The {method} method has no {name}. Leave it out, or use one that has: {takers}.")
-    return {name: value if name == "guess" else checks.positive(name, value) for name, value in given.items()}
 
 
 def solve(problem: Problem, method: str, **options: Any) -> Fit:
@@ -91,7 +98,10 @@ def solve(problem: Problem, method: str, **options: Any) -> Fit:
             "The points are too nearly degenerate to fit. Check for wild values, and rescale the axes."
         ) from None
     settings = {"n_conics": problem.n_conics, "n_angles": problem.n_angles, "seed": problem.seed}
-    doubts = result.warnings or _too_little_arc(problem.points, result)
+    settings |= {f"known_{name}": options[name] for name in ("shape", "center", "radius") if name in options}
+    # A short arc fixes a circle as well as its error bars say. An ellipse's are too hopeful there.
+    is_judged = result.warnings or (options.get("shape") == "circle" and result.area_std is not None)
+    doubts = result.warnings if is_judged else _too_little_arc(problem.points, result)
     return replace(result, method=method, settings=result.settings | settings, warnings=doubts)
 
 
@@ -109,7 +119,8 @@ def _too_little_arc(given: PointSet, result: Fit) -> tuple[str, ...]:
         return ("The points lie along one short arc, and do not fix a closed contour. Add points farther round.",)
     if (covered := min(coverage(shape, points), turning)) > 0.4:
         return ()
-    return (f"The points go only {covered:.0%} of the way round, and the rest is a guess. Add points farther round.",)
+    remedy = "Add points farther round" + ("" if result.shape == "circle" else ', or give shape="circle" if it is one')
+    return (f"The points go only {covered:.0%} of the way round, and the rest is a guess. {remedy}.",)
 
 
 def _one_stroke(radii: np.ndarray, angles: np.ndarray) -> bool:

@@ -38,14 +38,15 @@ class Problem:
         rng: checks.Rng = None,
         chunks: int | None = None,
         cloud: Any = None,
+        circle: bool = False,
     ) -> "Problem":
-        """Check the arguments of `fit`."""
+        """Check the arguments of `fit`. A `circle` needs only three points."""
         if cloud is not None and (n_conics is not None or chunks is not None):
             raise InputError("A cloud already has its n_conics and chunks. Give them to sample_ellipses instead.")
         n_conics = checks.count("n_conics", 10_000 if n_conics is None else n_conics, 1, checks.MAX_CONICS)
         n_angles = checks.count("n_angles", n_angles, 3, checks.MAX_ANGLES)
         chunks, seed = chunk_size(n_conics, chunks), checks.seed_from(rng)
-        problem = cls(PointSet.checked(points), seed, n_conics, n_angles, chunks)
+        problem = cls(PointSet.checked(points, circle), seed, n_conics, n_angles, chunks)
         if cloud is not None:
             problem._adopt(cloud)
         return problem
@@ -61,6 +62,10 @@ class Problem:
     @property
     def cloud(self) -> Cloud:
         return self._shared("cloud", Cloud.sampled, self.points.distinct, self.seed, self.n_conics, self.chunks)
+
+    @property
+    def circles(self) -> Cloud:
+        return self._shared("circles", Cloud.of_circles, self.points.distinct, self.seed, self.n_conics, self.chunks)
 
     @property
     def rays(self) -> Rays:

@@ -5,15 +5,47 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from functools import cached_property
 from html import escape
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from contourkit.geometry.contour import Contour
 from contourkit.geometry.ellipse import Ellipse
+from contourkit.geometry.gaps import STOPS, gaps_in
+from contourkit.methods.intervals import Z95
 
 if TYPE_CHECKING:
     import xarray as xr
+
+# Three standard deviations of Gaussian noise, in medians of the distance. Where a method chooses no inliers, points
+# this near are taken to be on the contour.
+NEAR = 3 / 0.6745
+MOST_SUPPORTERS = 5000  # points that are enough to show where the gaps are
+
+
+class Rows(NamedTuple):
+    """A mask that is true at `rows`, and of length `size`."""
+
+    rows: np.ndarray
+    size: int
+
+
+class _Mask:
+    """A field that may be given as `Rows`, and reads as a mask.
+
+    Thousands of ellipses in one point set would otherwise hold thousands of masks of it.
+    """
+
+    def __set__(self, fit: Fit, mask: np.ndarray | Rows | None) -> None:
+        fit.__dict__["_mask"] = mask
+
+    def __get__(self, fit: Fit | None, owner: type) -> np.ndarray | None:
+        stored = None if fit is None else fit.__dict__["_mask"]
+        if not isinstance(stored, Rows):
+            return stored
+        mask = np.zeros(stored.size, bool)
+        mask[stored.rows] = True
+        return mask
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -30,9 +62,14 @@ class Fit:
         The input.
     method : str
     settings : dict
-        ``seed``, ``n_conics``, ``n_angles``, and the ``bandwidth`` or ``threshold`` that was used.
+        ``seed``, ``n_conics``, ``n_angles``, the ``bandwidth`` or ``threshold`` that was used, and any
+        ``known_shape``, ``known_center`` and ``known_radius`` that were given.
+    shape : str
+        "circle", "ellipse" or "free".
     ellipse : Ellipse or None
-        The result as an ellipse, where it is one.
+        The result as an ellipse, where it is one. A circle has ``a == b``.
+    ellipse_std : dict or None
+        The standard errors of the ellipse's ``x``, ``y``, ``a``, ``b`` and ``theta``, where the method gives them.
     inliers : (N,) bool array or None
         Which rows of `points` lie on the contour, where the method decides that.
     noise, area_std : float or None
@@ -48,12 +85,19 @@ class Fit:
     points: np.ndarray
     method: str = ""
     settings: dict[str, Any] = field(default_factory=dict)
+    shape: str = "ellipse"
     ellipse: Ellipse | None = None
-    inliers: np.ndarray | None = None
+    ellipse_std: dict[str, float] | None = None
+    inliers: _Mask = _Mask()
     noise: float | None = None
     area_std: float | None = None
     radial_std: np.ndarray | None = None
     warnings: tuple[str, ...] = ()
+    _support: float | None = None  # where the method knows better than `inliers` which points bear the outline
+
+    def __post_init__(self) -> None:
+        if self.ellipse is None:
+            self.__dict__.update(shape="free", ellipse_std=None)
 
     @cached_property
     def _shape(self) -> Ellipse | Contour:
@@ -73,6 +117,20 @@ class Fit:
         """The centre of the enclosed area."""
         return self._shape.center if isinstance(self._shape, Ellipse) else self._shape.centroid
 
+    @cached_property
+    def support(self) -> float:
+        """The share of the outline that has points on it. The usual space between two neighbours is no gap."""
+        if self._support is not None:
+            return self._support
+        inliers = self.inliers
+        points = self.points[np.isfinite(self.points).all(axis=1) if inliers is None else inliers]
+        if len(points) > MOST_SUPPORTERS:
+            points = points[np.random.default_rng(0).integers(len(points), size=MOST_SUPPORTERS)]
+        if inliers is None:
+            distances = self.distance(points)
+            points = points[distances <= NEAR * np.median(distances)]
+        return gaps_in(Contour(self.ellipse.outline(STOPS) if self.ellipse else self.xy), points).support
+
     @property
     def seed(self) -> int:
         """Pass this as `rng` to get the same fit again."""
@@ -84,7 +142,7 @@ class Fit:
         if self.radial_std is None:
             return None
         spokes = self.xy - self.center
-        share = (1.96 * self.radial_std / np.hypot(*spokes.T))[:, None]
+        share = (Z95 * self.radial_std / np.hypot(*spokes.T))[:, None]
         return self.xy - np.minimum(share, 1) * spokes, self.xy + share * spokes
 
     def distance(self, points: Any) -> np.ndarray:
@@ -106,13 +164,14 @@ class Fit:
             "inliers": ("point", self.inliers),
             "center_x": ((), self.center[0]),
             "center_y": ((), self.center[1]),
-            **{name: ((), getattr(self, name)) for name in ("area", "area_std", "perimeter", "noise")},
+            **{name: ((), getattr(self, name)) for name in ("area", "area_std", "perimeter", "noise", "support")},
             **{name: ((), getattr(self.ellipse, name, None)) for name in ("a", "b", "theta")},
+            **{f"{name}_std": ((), error) for name, error in (self.ellipse_std or {}).items()},
         }
         return xr.Dataset(
             {name: variable for name, variable in variables.items() if variable[1] is not None},
             {"angle": ("angle", np.unwrap(np.arctan2(dy, dx)).round(12), {"units": "rad"})},
-            {"method": self.method, **self.settings, "warnings": " ".join(self.warnings)},
+            {"method": self.method, "shape": self.shape, **self.settings, "warnings": " ".join(self.warnings)},
         )
 
     def plot(self, **options: Any) -> Any:
@@ -122,14 +181,24 @@ class Fit:
         return plots.fits(self.points, [self], **options)
 
     def _summary(self) -> dict[str, str]:
+        def error(name: str) -> str:
+            return f" ± {self.ellipse_std[name]:.2g}" if self.ellipse_std else ""
+
         rows = {
             "method": self.method,
-            "centre": f"{self.center[0]:.10g}, {self.center[1]:.10g}",
+            "shape": self.shape,
+            "centre": f"{self.center[0]:.10g}{error('x')}, {self.center[1]:.10g}{error('y')}",
             "area": f"{self.area:.6g}" + ("" if self.area_std is None else f" ± {self.area_std:.3g}"),
             "perimeter": f"{self.perimeter:.6g}",
         }
-        if self.ellipse:
-            rows["ellipse"] = "a = {:.6g}, b = {:.6g}, theta = {:.4f} rad".format(*tuple(self.ellipse)[2:])
+        if self.ellipse and self.shape == "circle":
+            rows["radius"] = f"{self.ellipse.a:.6g}{error('a')}"
+        elif self.ellipse:
+            _, _, a, b, theta = self.ellipse
+            rows["ellipse"] = (
+                f"a = {a:.6g}{error('a')}, b = {b:.6g}{error('b')}, theta = {theta:.4f}{error('theta')} rad"
+            )
+        rows["support"] = f"{self.support:.0%} of the outline"
         if self.inliers is not None:
             rows["inliers"] = f"{self.inliers.sum()} of {len(self.inliers)}"
         if self.noise is not None:
@@ -137,7 +206,7 @@ class Fit:
         return rows | {k: f"{v:.4g}" if isinstance(v, float) else str(v) for k, v in self.settings.items()}
 
     def __str__(self) -> str:
-        return "\n".join(f"{name:<10} {value}" for name, value in self._summary().items())
+        return "\n".join(f"{name:<12} {value}" for name, value in self._summary().items())
 
     def __repr__(self) -> str:
         return f"<Fit {self.method!r} of {len(self.points)} points, area {self.area:.6g}>"

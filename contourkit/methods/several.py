@@ -1,33 +1,98 @@
-"""Every ellipse in a point set, which the paper leaves undone."""
+"""Every ellipse in a point set, which the paper leaves undone.
 
-from dataclasses import replace
-from typing import Any
+Each round draws samples all over the points that are left, and refits the promising ones. Those are then taken in
+order, the most complete first: each is fitted by EM to the points round it, and claims its own if it is surely there.
+A sample costs only the points near it, and there are fewer samples the larger they are, so the time is about linear.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from contourkit import checks
-from contourkit.cloud.sampling import HEAD
-from contourkit.methods.field import Field
+from contourkit.errors import InputError, warn
+from contourkit.geometry.ellipse import Ellipse
+from contourkit.geometry.points import PointSet, as_points
+from contourkit.methods.adaptive import cover
+from contourkit.methods.adaptive.clutter import Scene
+from contourkit.methods.adaptive.cover import CELL, COVER, IN_BAND, SIGNIFICANCE, TOLERANCE, Strips
+from contourkit.methods.adaptive.detours import gaps_of
+from contourkit.methods.adaptive.doubts import LEAST_SUPPORT
+from contourkit.methods.adaptive.em import Estimate, refine
+from contourkit.methods.adaptive.errorbars import ErrorBars, error_bars
+from contourkit.methods.adaptive.known import Known
+from contourkit.methods.adaptive.method import MOST_POINTS
+from contourkit.methods.adaptive.rims import two_rims
+from contourkit.methods.adaptive.rungs import Choice, discounted
+from contourkit.methods.adaptive.scaled import Scaled
+from contourkit.methods.adaptive.search import Search
+from contourkit.methods.adaptive.subject import SURE, from_finalist, log_bayes_factor
+from contourkit.methods.adaptive.uncertainty import correlation
 from contourkit.methods.problem import Problem
-from contourkit.methods.result import Fit
-from contourkit.methods.search import Found, clear_ellipse, polish
+from contourkit.methods.result import Fit, Rows
 
-MOST_POINTS = 20_000
+ELLIPSES = Known("ellipse")
+MOST_SEARCHED = 2_000_000  # points; of more, a random subset
+GLOBAL_SAMPLES = 10_000  # in a round
+GLOBAL_COST = 20_000_000  # the most samples × points, since each of them may pass near every point
+# The significance that a candidate needs to go on, and how many times it is then refitted. The bar starts low because
+# a sample from a short arc covers little of its ellipse.
+HEATS = ((1.0, 2), (2.0, 3), (3.0, 3))
 REACH = 3.5  # standard deviations within which an ellipse takes a point for its own
-ATTEMPTS = 3  # clouds that must show nothing before the search ends
 
 
-def find_ellipses(points: Any, *, n_angles: int = 200, rng: checks.Rng = None) -> list[Fit]:
+class Standard(NamedTuple):
+    """The least cover and support that an ellipse needs, and whether that is enough where the clutter forms chains."""
+
+    cover: float
+    support: float
+    among_chains: bool
+    widest_band: float = math.inf  # in cells
+
+
+# Each holds until a round finds nothing. A part that was accepted early would break up the whole.
+STANDARDS = (
+    Standard(cover=0.6, support=0.8, among_chains=True, widest_band=2),  # a wider one may be several rings
+    Standard(cover=0.45, support=0.6, among_chains=True),  # ellipses stitched from textures and text seldom reach it
+    Standard(cover=0.2, support=0.3, among_chains=False),  # any smooth chain is an arc of some ellipse
+)
+
+
+class Found(NamedTuple):
+    """An ellipse, in the units of `Scaled`."""
+
+    candidate: np.ndarray  # as `cover` describes it, with the reach of its points as its tolerance
+    noise: float
+    support: float
+    bars: ErrorBars  # in the user's units
+
+
+def find_ellipses(
+    points: ArrayLike, *, normals: ArrayLike | None = None, n_angles: int = 200, rng: checks.Rng = None
+) -> list[Fit]:
     """Find every ellipse among points and clutter, with no count given.
 
-    The best ellipse is found, its points are set aside, and so on until the best no longer stands out from the
-    clutter. Each must hold about a fifth of the points that are left when its turn comes.
+    They may be separate, nested or crossing. An ellipse needs points on 30% of its outline, or on 60% where the
+    clutter round it forms chains, as an edge map's does.
+
+    Parameters
+    ----------
+    points : (N, 2) array_like
+    normals : (N, 2) array_like, optional
+        The direction across the edge at each point, such as the image's gradient as (x, y). An ellipse then takes
+        only points that all face out of it, or all into it, to within 30°.
+    n_angles : int
+        How many vertices each contour has.
+    rng : int or numpy.random.Generator, optional
 
     Returns
     -------
     list of Fit
-        Most points first; empty for pure clutter. Each has its ``ellipse``, its ``noise``, and a mask of its
-        ``inliers``. No point belongs to two.
+        Most points first; empty for pure clutter. Each has its ``ellipse``, ``noise``, ``support`` and error bars,
+        and a mask of its ``inliers``. No point belongs to two.
 
     Examples
     --------
@@ -35,36 +100,124 @@ def find_ellipses(points: Any, *, n_angles: int = 200, rng: checks.Rng = None) -
     >>> [round(found.ellipse.a, 6) for found in find_ellipses(points, rng=0)]
     [3.0, 2.0]
     """
-    problem = Problem.posed(points, HEAD, n_angles, rng)
-    field = Field.of(problem.points.distinct, problem.seed, MOST_POINTS)
-    found = _peel(field, problem.seed)
-    if not found:
-        return []
-    owners = _owners(found, field.xy)
-    found = [polish(field.part(np.isin(owners, [i, -1])), f.ellipse, f.noise, f.share) for i, f in enumerate(found)]
-    owners = _owners(found, (problem.points.rows - field.middle) / field.size)
-    common = {"method": "find_ellipses", "settings": {"n_angles": problem.n_angles, "seed": problem.seed}}
+    problem = Problem.posed(points, None, n_angles, rng)
+    directions = _unit_normals(normals, problem.points)
+    scaled = Scaled.of(problem.points.distinct, problem.seed, MOST_SEARCHED)
+    found = _peeled(scaled, directions[problem.points.first[scaled.rows]], problem)
+
+    members = _members(found, scaled.inward(problem.points.rows), directions)
     fits = [
-        problem.from_ellipse(field.outward(f.ellipse), inliers=owners == i, noise=f.noise * field.size, **common)
-        for i, f in enumerate(found)
+        problem.from_ellipse(
+            scaled.outward_ellipse(Ellipse(*ellipse.candidate[:5])),
+            method="find_ellipses",
+            settings={"n_angles": problem.n_angles, "seed": problem.seed},
+            inliers=Rows(rows, len(directions)),
+            noise=scaled.unit * ellipse.noise,
+            warnings=_doubts(ellipse),
+            _support=ellipse.support,
+            **ellipse.bars._asdict(),
+        )
+        for ellipse, rows in zip(found, members, strict=True)
     ]
-    return sorted(fits, key=lambda fit: -np.count_nonzero(np.asarray(fit.inliers)))
+    if n_doubted := sum(bool(fit.warnings) for fit in fits):
+        warn(f"{n_doubted} of {len(fits)} ellipses have points on under half of their outline. See their warnings.")
+    return [fits[i] for i in np.argsort([-len(rows) for rows in members], kind="stable")]
 
 
-def _peel(field: Field, seed: int) -> list[Found]:
+def _doubts(ellipse: Found) -> tuple[str, ...]:
+    if ellipse.support >= LEAST_SUPPORT:
+        return ()
+    return (
+        f"Only {ellipse.support:.0%} of the outline has points on it, and the rest is a guess. Check it with plot().",
+    )
+
+
+def _unit_normals(normals: ArrayLike | None, points: PointSet) -> np.ndarray:
+    """One for each row of the points; zeros if there are none."""
+    if normals is None:
+        return np.zeros_like(points.rows)
+    try:
+        vectors = as_points(normals)
+    except InputError:
+        vectors = np.empty((0, 2))
+    if vectors.shape != points.rows.shape:
+        raise InputError(f"normals must be numbers of shape {points.rows.shape}: one (x, y) direction for each point.")
+    lengths = np.hypot(*vectors.T)
+    has_direction = np.isfinite(lengths) & (lengths > 0)
+    if n_bad := np.count_nonzero(~has_direction[points.first]):
+        raise InputError(f"{n_bad} of the normals are zero or not finite. Leave those points out.")
+    return np.divide(vectors, lengths[:, None], out=np.zeros_like(vectors), where=has_direction[:, None])
+
+
+def _peeled(scaled: Scaled, normals: np.ndarray, problem: Problem) -> list[Found]:
     found: list[Found] = []
-    field, misses, seeds = replace(field, least_length=0.2 * field.least_length), 0, np.random.default_rng(seed)
-    while len(field.xy) > 5 and misses < ATTEMPTS:
-        best = clear_ellipse(field, int(seeds.integers(2**63)), HEAD, tries=8)
-        if best is None:
-            misses += 1
-            continue
-        found.append(best)
-        field, misses = field.part(np.abs(best.distances) > REACH * best.noise), 0
+    xy = scaled.xy
+    seeds = np.random.default_rng(problem.seed)
+    for standard in STANDARDS:
+        while len(xy) > ELLIPSES.freedom:
+            search = Search(xy, scaled.grid_step, ELLIPSES, int(seeds.integers(2**63)), normals)
+            unclaimed = np.ones(len(xy), bool)
+            for candidate, estimate, support in _confirmed(search, scaled.grid_step, standard, unclaimed):
+                bars = error_bars(Choice(estimate), problem.n_angles, scaled.unit)
+                found.append(Found(candidate, estimate.noise, support, bars))
+            if unclaimed.all():
+                break
+            xy, normals = xy[unclaimed], normals[unclaimed]
     return found
 
 
-def _owners(found: list[Found], xy: np.ndarray) -> np.ndarray:
-    """The ellipse that each point is fewest standard deviations from; -1 for clutter."""
-    away = np.array([f.ellipse.distance(xy) / f.noise for f in found])
-    return np.where(away.min(axis=0) <= REACH, away.argmin(axis=0), -1)
+def _promising(search: Search) -> np.ndarray:
+    """Refitted candidates that hold mostly different points, the most complete first."""
+    pool = search.drawn(min(GLOBAL_SAMPLES, GLOBAL_COST // len(search.xy)), per_point=1)
+    for least_significance, steps in HEATS:
+        pool = pool[pool[:, SIGNIFICANCE] > least_significance]
+        per_point = pool[:, SIGNIFICANCE] / pool[:, IN_BAND]  # by the total, a wide band over everything would lead
+        pool = pool[np.argsort(-per_point, kind="stable")]
+        pool = search.refitted(pool[cover.unclaimed(search.strips, pool)], steps)
+    pool = search.grown(pool[pool[:, SIGNIFICANCE] > least_significance])
+    return pool[np.argsort(-pool[:, COVER], kind="stable")]
+
+
+def _confirmed(
+    search: Search, grid_step: float, standard: Standard, unclaimed: np.ndarray
+) -> Iterator[tuple[np.ndarray, Estimate, float]]:
+    """The ellipses of one round, and the support of each. They take their points out of `unclaimed`."""
+    candidates = _promising(search)
+    is_narrow = 2 * candidates[:, TOLERANCE] < standard.widest_band * candidates[:, CELL]
+    for candidate in candidates[is_narrow & (candidates[:, COVER] >= standard.cover)]:
+        band = cover.within(search.strips, candidate, candidate[TOLERANCE])
+        if np.count_nonzero(unclaimed[band]) <= max(len(band) / 2, ELLIPSES.freedom):
+            continue
+        window = np.sort(cover.within(search.strips, candidate, candidate[3]))  # sorted, it is in random order again
+        window = window[unclaimed[window]]
+        scene = Scene.of(search.xy[window[:MOST_POINTS]], grid_step)
+        estimate = from_finalist(scene, candidate, ELLIPSES)
+        if rims := two_rims(estimate, grid_step, ELLIPSES):  # the second is left for the next round
+            scene = Scene.of(scene.xy[~rims[1].points], grid_step)
+            estimate = refine(scene, estimate.outline, estimate.noise, ELLIPSES)
+        n_windows = len(search.xy) / len(window)
+        if log_bayes_factor(scene, estimate) < SURE + math.log(n_windows):
+            continue
+        if not standard.among_chains and scene.has_chains(1 - estimate.responsibilities):
+            continue
+        estimate = discounted(scene, estimate, ELLIPSES, correlation(estimate))
+        support = gaps_of(scene, estimate).support
+        if support < standard.support:
+            continue
+        candidate[:5] = estimate.outline.frame
+        candidate[TOLERANCE] = REACH * estimate.noise
+        unclaimed[cover.within(search.strips, candidate, candidate[TOLERANCE])] = False
+        yield candidate.copy(), estimate, support
+
+
+def _members(found: list[Found], xy: np.ndarray, normals: np.ndarray) -> list[np.ndarray]:
+    """For each ellipse, the rows of `xy` that are fewer standard deviations from it than from any other."""
+    strips = Strips.of(xy, normals, np.ones(len(xy)))
+    reached = [cover.within(strips, ellipse.candidate, ellipse.candidate[TOLERANCE]) for ellipse in found]
+    owners, least = np.full(len(xy), -1), np.full(len(xy), np.inf)
+    for number, (ellipse, rows) in enumerate(zip(found, reached, strict=True)):
+        deviations = Ellipse(*ellipse.candidate[:5]).distance(xy[rows]) / ellipse.noise
+        is_nearer = deviations < least[rows]
+        owners[rows[is_nearer]] = number
+        least[rows[is_nearer]] = deviations[is_nearer]
+    return [rows[owners[rows] == number] for number, rows in enumerate(reached)]

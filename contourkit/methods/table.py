@@ -22,6 +22,13 @@ METHODS: dict[str, Callable[..., Fit]] = {
 }
 DEFAULT = "adaptive"
 
+# Which methods can give each `shape`. One that can give several takes `shape` as a keyword.
+SHAPES = {
+    "circle": ("adaptive", "ransac", "orthogonal", "direct"),
+    "ellipse": ("adaptive", "ransac", "orthogonal", "direct", "hough", "rosin"),
+    "free": ("adaptive", "median", "mode", "ridge"),
+}
+
 
 def check_method(name: str) -> str:
     if not isinstance(name, str) or name not in METHODS:

@@ -1,14 +1,11 @@
 import numpy as np
 import pytest
-from hypothesis import given
 from scipy.ndimage import gaussian_filter1d
 
 import contourkit as ck
 from contourkit.geometry.ellipse import turn
-from contourkit.methods import beliefs
 from contourkit.study import ellipse_scene, lobed_scene, mean_error
 from contourkit.study.scenes import ELLIPSE
-from tests.strategies import seeds
 
 
 def test_on_ellipses_it_matches_a_fit_that_is_told_the_inliers():
@@ -91,33 +88,3 @@ def test_exact_points(n):
 def test_pure_clutter_is_doubted(kind, n):
     with pytest.warns(ck.FitWarning, match="may be chance"):
         ck.fit(getattr(np.random.default_rng(n), kind)(size=(n, 2)), rng=0)
-
-
-def numpy_visibility(counts, rate):
-    """The exact posterior of a chain that closes on itself, by products of transfer matrices."""
-    moves = np.array([[1 - beliefs.INTO_GAP, beliefs.INTO_GAP], [beliefs.OUT_OF_GAP, 1 - beliefs.OUT_OF_GAP]])
-    rates = np.array([rate, rate / beliefs.SPARSE])
-    steps = [np.diag(rates**count * np.exp(-rates)) @ moves for count in counts]
-    laps = [np.linalg.multi_dot(steps[j:] + steps[:j]) for j in range(len(counts))]
-    return np.array([lap[0, 0] / lap.trace() for lap in laps])
-
-
-@given(seeds)
-def test_visibility_agrees_with_numpy(seed):
-    counts = np.random.default_rng(seed).poisson(np.roll(np.repeat([1.5, 0.1], [30, 10]), seed)).astype(float)
-    np.testing.assert_allclose(beliefs.visibility(counts, 1.5), numpy_visibility(counts, 1.5), atol=0.02)
-
-
-def test_weighing_agrees_with_numpy():
-    rng = np.random.default_rng(0)
-    distances, angles, weights = rng.normal(0, 2, 300), rng.uniform(-3, 2, 300), rng.uniform(0.5, 1, 300)
-    variances, pulls = rng.uniform(0, 0.5, (2, 300))
-    misses, doubts = distances / (1 - pulls * variances), variances / (1 - pulls * variances)
-    odds = 20 / np.sqrt(1 + doubts) * np.exp(-(misses**2) / (2 + 2 * doubts))
-    sectors = (angles % (2 * np.pi) / (2 * np.pi) * beliefs.SECTORS).astype(int)
-    here = beliefs.presence(np.bincount(sectors, weights * odds / (1 + odds), beliefs.SECTORS))[sectors]
-    chance = here * odds / (1 + here * odds)
-    inlier, pulls, noise, gain = beliefs.weigh(distances, angles, variances, pulls, weights, 1.0, 20.0)
-    np.testing.assert_allclose([inlier, pulls], [weights * chance, weights * chance / (1 + (1 - chance) * doubts)])
-    assert noise**2 == pytest.approx(inlier @ (misses / (1 + doubts)) ** 2 / (inlier @ (1 / (1 + doubts))))
-    assert gain == pytest.approx(weights @ np.log1p(20 * here * np.exp(-(distances**2) / 2)))

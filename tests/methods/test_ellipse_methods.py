@@ -55,9 +55,10 @@ def test_counting_kernel_agrees_with_numpy(scene):
     x, y, a, b, theta = ellipses.T[..., None]
     z = (scene.points @ [1, 1j] - x - 1j * y) * np.exp(-1j * theta)
     r = np.hypot(z.real / a, z.imag / b)
-    distances, votes = abs(r - 1) * r / np.hypot(z.real / a**2, z.imag / b**2), np.arange(200, dtype=np.int32)
-    counts = count_near(ellipses, *scene.points.T.astype(np.float32), votes, np.tile([2.0, 9.0], (len(x), 1)))
-    assert (counts == np.c_[(distances <= 2) @ votes, (distances <= 9) @ votes]).mean() > 0.99
+    distances = abs(r - 1) * r / np.hypot(z.real / a**2, z.imag / b**2)
+    for limit in (2.0, 9.0):
+        counts = count_near(ellipses, *scene.points.T.astype(np.float32), limit)
+        assert (counts == (distances <= limit).sum(axis=1)).mean() > 0.99
 
 
 @given(st.lists(st.floats(0, 3.14), min_size=1, max_size=30))

@@ -1,0 +1,15 @@
+"""The adaptive method, which is ours and not the paper's. `method` is the way in, and `findings` joins its steps:
+
+1. `search` draws circles and ellipses through neighbouring points (`sampling`), and ranks them by how much of their
+   outline has points on it (`cover`).
+2. `subject` refits the leaders by expectation–maximisation (`em`, `expectation`, `outline`), among outliers that may
+   form chains (`clutter`). The first that is more than chance is the subject.
+3. `rungs` describes the subject as a circle, an ellipse and a free outline (`starts`), and the evidence chooses.
+4. `uncertainty` and `errorbars` say how well it is known, and `doubts` why it may be wrong (`rims`, `detours`).
+
+`known` holds what the user knows beforehand, and `constraints` holds each step of a fit to it.
+"""
+
+from contourkit.methods.adaptive.method import fit
+
+__all__ = ["fit"]

@@ -1,0 +1,295 @@
+"""The loops over candidate × point: how much of an ellipse has points on it, and a step that fits it to them.
+
+The outline is cut into cells about three point spacings long. A cell is *covered* if a point lies in its band, within
+a tolerance of the curve. A second point in a cell adds nothing, so a clump or a dense chain gains no more than its
+length. The two flanks beside the band are together as wide as it is, so they show how many cells clutter alone
+would cover. The noise is unknown, so a ladder of tolerances is tried, on which each rung's flanks are the rest of
+the next rung's band. The rung that is kept is the one whose count of points is least likely by chance.
+
+Distances are right to first order: ``(r - 1) / |grad r|``, where r is the radius in the frame that makes the
+ellipse a unit circle.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from contourkit.jit import kernel
+
+RUNGS = 7  # tolerances, each half of the last
+WIDEST = 0.2  # tolerance, as a share of the semi-minor axis
+FEWEST_CELLS = 4
+MOST_CELLS = 4096
+NEAREST_CENTRE = 1e-3  # in the frame. A point nearer than this has no direction to speak of.
+# A chain of clutter that runs beside an outline falls in its band with a chance of about tolerance / b. There may be
+# a chain inside the outline and another outside.
+CHAINS = 2.0
+FACING = math.cos(math.radians(30))  # Sobel's normals on a pixel grid are good to about half of this angle
+TUKEY_REACH = 2.0  # tolerances. Reaching into the flanks lets an arc grow along the points that continue it.
+POINTS_PER_STRIP = 256  # in a square patch. Shorter runs would cost more in searching than they save in arithmetic.
+
+# The columns of a candidate's row: x, y, a, b and theta, then these.
+CELL = 5  # the length of a cell
+POLARITY = 6  # 1 if the normals of its points face outwards, -1 if inwards, 0 if there are none
+TOLERANCE = 7  # half the width of the band
+COVER = 8  # the share of cells that is covered, beyond chance
+SALIENCE = 9  # see `_salience`
+IN_BAND = 10  # the number of points there
+SIGNIFICANCE = (
+    11  # their log-likelihood ratio against chance, times the cover. It is the better guide in sparse points.
+)
+COLUMNS = 12
+
+
+class Strips(NamedTuple):
+    """Points sorted into horizontal strips, and by x within each, so that those in a box are found quickly."""
+
+    x: np.ndarray
+    y: np.ndarray
+    normals: np.ndarray
+    log_cell: np.ndarray  # of the length of a cell that suits the spacing at each point
+    rows: np.ndarray  # the place of each point in the input
+    starts: np.ndarray  # of each strip, and the end of the last
+    tops: np.ndarray  # the greatest y in each strip
+
+    @classmethod
+    def of(cls, xy: np.ndarray, normals: np.ndarray, cells: np.ndarray) -> "Strips":
+        strips = np.array_split(np.argsort(xy[:, 1], kind="stable"), math.isqrt(len(xy) // POINTS_PER_STRIP) or 1)
+        tops = xy[[strip[-1] for strip in strips], 1]
+        starts = np.cumsum([0, *map(len, strips)])
+        rows = np.concatenate([strip[np.argsort(xy[strip, 0], kind="stable")] for strip in strips])
+        return cls(xy[rows, 0], xy[rows, 1], normals[rows], np.log(cells[rows]), rows, starts, tops)
+
+
+@kernel
+def _first_at_least(values: np.ndarray, low: int, high: int, bound: float) -> int:
+    """Bisection. NumPy's `searchsorted` would add a second to the time that it takes to compile."""
+    while low < high:
+        half = (low + high) // 2
+        if values[half] < bound:
+            low = half + 1
+        else:
+            high = half
+    return low
+
+
+@kernel
+def _gather(strips: Strips, candidate: np.ndarray, reach: float, places: np.ndarray, near: np.ndarray) -> int:
+    """Find the points within `reach` of the candidate that face its way, and return how many there are.
+
+    Their `places` in the strips are filled in, and a row of `near` for each: the signed distance, the distance per
+    unit of r, and the cosine and sine of the angle in the frame.
+    """
+    x, y, a, b = candidate[0], candidate[1], candidate[2], candidate[3]
+    cos, sin = math.cos(candidate[4]), math.sin(candidate[4])
+    ux, uy, vx, vy = cos / a, sin / a, -sin / b, cos / b
+    half_width = math.hypot(a * cos, b * sin) + reach
+    half_height = math.hypot(a * sin, b * cos) + reach
+    inner, outer = max(1 - reach / b, NEAREST_CENTRE) ** 2, (1 + reach / b) ** 2
+
+    # For speed, a first pass without roots or branches keeps the points in a ring that holds the band.
+    in_ring = 0
+    for strip in range(_first_at_least(strips.tops, 0, len(strips.tops), y - half_height), len(strips.tops)):
+        first = _first_at_least(strips.x, strips.starts[strip], strips.starts[strip + 1], x - half_width)
+        last = _first_at_least(strips.x, first, strips.starts[strip + 1], x + half_width)
+        xs, ys = strips.x[first:last], strips.y[first:last]
+        for i in range(len(xs)):
+            dx, dy = xs[i] - x, ys[i] - y
+            square = (dx * ux + dy * uy) ** 2 + (dx * vx + dy * vy) ** 2
+            places[np.uint64(in_ring)] = first + i
+            in_ring += (square > inner) & (square < outer)
+        if strips.tops[strip] > y + half_height:
+            break
+
+    count = 0
+    for k in range(in_ring):
+        i = places[k]
+        dx, dy = strips.x[i] - x, strips.y[i] - y
+        u, v = dx * ux + dy * uy, dx * vx + dy * vy
+        radius = math.sqrt(u * u + v * v)
+        gx, gy = u * ux + v * vx, u * uy + v * vy
+        shrink = 1 / math.sqrt(gx * gx + gy * gy)
+        if candidate[POLARITY]:
+            facing = candidate[POLARITY] * (gx * strips.normals[i, 0] + gy * strips.normals[i, 1]) * shrink
+            if not facing > FACING:
+                continue
+        distance = (radius - 1) * radius * shrink
+        places[count] = i
+        near[count, 0], near[count, 1] = distance, radius * shrink
+        near[count, 2], near[count, 3] = u / radius, v / radius
+        count += abs(distance) < reach
+    return count
+
+
+@kernel
+def _way_round(cos: float, sin: float) -> float:
+    """The angle as a share of a turn, in [0, 1]. It is good to 0.3%, at a tenth of the cost of an arctangent."""
+    slant = (abs(sin) - abs(cos)) * math.sqrt(0.5)  # the sine of the angle from the diagonal
+    quarter = 0.125 + slant * (1 / (2 * math.pi) + slant * slant * (math.sqrt(0.125) - 1 / math.pi))
+    half = 0.25 - math.copysign(0.25 - quarter, cos)
+    return 0.5 - math.copysign(0.5 - half, sin)
+
+
+@kernel
+def _cover(cells: np.ndarray, rung: int, relative_tolerance: float) -> float:
+    """The share of the cells that is covered on this rung, beyond what scattered points and chains would cover."""
+    band, flanks = np.uint8((2 << rung) - 1), np.uint8(2 << rung)
+    excess = 0
+    for cell in cells:
+        excess += (cell & band != 0) - (cell & flanks != 0)
+    return excess / len(cells) * (1 - CHAINS * relative_tolerance)
+
+
+@kernel
+def _salience(candidate: np.ndarray, n_cells: int, perimeter: float) -> float:
+    """How much an outline stands out."""
+    # By length alone a sparse curve would beat a full one; by cells alone a fine glint would beat the drop round it.
+    size = math.sqrt(n_cells * perimeter)
+    covered = candidate[COVER] * size
+    closure = candidate[COVER] ** 2  # the charge for outline that has no points: two lids must not beat a pupil
+    roundness = math.sqrt(candidate[3] / candidate[2])  # any two chains side by side make a thin ellipse
+    sharpness = math.sqrt(min(candidate[CELL] / (2 * candidate[TOLERANCE]), 1))  # a wider band joins several chains
+    return covered * closure * roundness * sharpness
+
+
+@kernel
+def _best_rung(counts: np.ndarray, narrowest: float, freedom: int, least_tolerance: float) -> tuple[int, int, float]:
+    """The rung whose band is fullest beside the rest of the ring, its points, and their log-likelihood ratio.
+
+    By chance, each point of the ring would fall in the band in proportion to its width.
+    """
+    tries = counts.sum() - freedom
+    best, best_hits, best_ratio = RUNGS - 1, 0, 0.0
+    hits = -freedom
+    for rung in range(RUNGS):
+        hits += counts[rung]
+        chance = 0.5 ** (RUNGS - rung)
+        is_too_narrow = narrowest * (1 << rung) < least_tolerance and rung < RUNGS - 1
+        if is_too_narrow or hits <= max(chance * tries, 0):
+            continue
+        ratio = hits * math.log(hits / (chance * tries))
+        misses = tries - hits
+        if misses > 0:
+            ratio += misses * math.log(misses / ((1 - chance) * tries))
+        if ratio > best_ratio:
+            best, best_hits, best_ratio = rung, hits, ratio
+    return best, best_hits + freedom, best_ratio
+
+
+@kernel
+def score(strips: Strips, candidates: np.ndarray, freedom: int, least_tolerance: float) -> None:
+    """Fill in each candidate's columns from `TOLERANCE` on.
+
+    A curve of `freedom` parameters passes through that many points whatever they are, so they prove nothing.
+    """
+    places, near = np.empty(len(strips.x) + 1, np.int64), np.empty((len(strips.x), 4))
+    cells = np.empty(MOST_CELLS + 1, np.uint8)  # bit k: the cell has a point between tolerances k - 1 and k
+    counts = np.empty(RUNGS + 1, np.int64)
+    for candidate in candidates:
+        a, b = candidate[2], candidate[3]
+        perimeter = math.pi * (3 * (a + b) - math.sqrt((3 * a + b) * (a + 3 * b)))  # Ramanujan's
+        n_cells = int(min(max(perimeter / candidate[CELL], FEWEST_CELLS), MOST_CELLS))
+        tolerance = WIDEST * b / 2 ** (RUNGS - 1)
+        cells[: n_cells + 1] = 0
+        counts[:] = 0
+        for k in range(_gather(strips, candidate, 2 * WIDEST * b, places, near)):
+            rung = 0
+            for limit in range(RUNGS):
+                rung += abs(near[k, 0]) >= tolerance * (1 << limit)
+            cells[int(_way_round(near[k, 2], near[k, 3]) * n_cells)] |= 1 << rung
+            counts[rung] += 1
+
+        rung, in_band, log_ratio = _best_rung(counts, tolerance, freedom, least_tolerance)
+        tolerance *= 1 << rung
+        # The best band for counting points leaves their tails in its flanks, so cover may be better on the next.
+        cover = _cover(cells[:n_cells], rung, tolerance / b)
+        if rung + 1 < RUNGS:
+            cover = max(cover, _cover(cells[:n_cells], rung + 1, 2 * tolerance / b))
+        cover *= 1 - freedom / max(in_band, freedom)
+        candidate[TOLERANCE], candidate[COVER], candidate[IN_BAND] = tolerance, cover, in_band
+        candidate[SIGNIFICANCE] = cover * log_ratio
+        candidate[SALIENCE] = _salience(candidate, n_cells, perimeter)
+
+
+@kernel
+def normal_equations(strips: Strips, candidates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Least squares with Tukey's biweight, for harmonics 0 to 2 of each candidate's radius in its own frame.
+
+    Returns matrices ``(n, 5, 5)`` and right-hand sides ``(n, 5)``, for distances counted in tolerances. Each
+    candidate's cell is also set to suit its points.
+    """
+    places, near = np.empty(len(strips.x) + 1, np.int64), np.empty((len(strips.x), 4))
+    matrices, sides = np.zeros((len(candidates), 5, 5)), np.zeros((len(candidates), 5))
+    for row in range(len(candidates)):
+        tolerance = candidates[row, TOLERANCE]
+        reach = TUKEY_REACH * tolerance
+        total, log_cell = 0.0, 0.0
+        for k in range(_gather(strips, candidates[row], reach, places, near)):
+            weight = (1 - (near[k, 0] / reach) ** 2) ** 2
+            distance, scale = near[k, 0] / tolerance, near[k, 1] / tolerance
+            cos, sin = near[k, 2], near[k, 3]
+            waves = (1.0, cos, sin, cos * cos - sin * sin, 2 * cos * sin)
+            for i in range(5):
+                sides[row, i] += weight * scale * waves[i] * distance
+                for j in range(5):
+                    matrices[row, i, j] += weight * scale * scale * waves[i] * waves[j]
+            total += weight
+            log_cell += weight * strips.log_cell[places[k]]
+        if total > 0:
+            candidates[row, CELL] = math.exp(log_cell / total)
+    return matrices, sides
+
+
+@kernel
+def within(strips: Strips, candidate: np.ndarray, reach: float) -> np.ndarray:
+    """The rows of the input that lie within `reach` of the candidate, and face its way."""
+    places, near = np.empty(len(strips.x) + 1, np.int64), np.empty((len(strips.x), 4))
+    count = _gather(strips, candidate, reach, places, near)
+    rows = np.empty(count, np.int64)
+    for k in range(count):
+        rows[k] = strips.rows[places[k]]
+    return rows
+
+
+@kernel
+def unclaimed(strips: Strips, candidates: np.ndarray) -> np.ndarray:
+    """Which candidates hold mostly points that no earlier one of those does."""
+    places, near = np.empty(len(strips.x) + 1, np.int64), np.empty((len(strips.x), 4))
+    claimed, kept = np.zeros(len(strips.x), np.bool_), np.zeros(len(candidates), np.bool_)
+    for row in range(len(candidates)):
+        count = _gather(strips, candidates[row], candidates[row, TOLERANCE], places, near)
+        taken = 0
+        for k in range(count):
+            taken += claimed[places[k]]
+        kept[row] = 2 * taken < count
+        for k in range(count):
+            claimed[places[k]] |= kept[row]
+    return kept
+
+
+@kernel
+def _apart(first: np.ndarray, second: np.ndarray) -> float:
+    """A bound on how far one ellipse strays from the other."""
+    centres = math.hypot(first[0] - second[0], first[1] - second[1])
+    sizes = abs(first[2] + first[3] - second[2] - second[3]) / 2
+    one, other = (first[2] - first[3]) / 2, (second[2] - second[3]) / 2
+    elongations = math.sqrt((one - other) ** 2 + 4 * one * other * math.sin(first[4] - second[4]) ** 2)
+    return centres + sizes + elongations
+
+
+@kernel
+def distinct(candidates: np.ndarray, order: np.ndarray, most: int) -> np.ndarray:
+    """The first `most` of `order`, without those whose band overlaps an earlier one's all the way round."""
+    kept, count = np.empty(most, np.int64), 0
+    for row in order:
+        if count == most:
+            break
+        is_new = True
+        for other in kept[:count]:
+            reach = candidates[row, TOLERANCE] + candidates[other, TOLERANCE]
+            is_new = is_new and _apart(candidates[row], candidates[other]) > reach
+        if is_new:
+            kept[count] = row
+            count += 1
+    return kept[:count]

@@ -1,0 +1,152 @@
+"""Describe the subject as a circle, an ellipse and a free outline, and let the evidence choose.
+
+Where neighbouring points share their errors, as along a traced edge, each is worth less than one measurement. The
+rungs are then weighed with the same discount.
+"""
+
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from contourkit.errors import FitError
+from contourkit.geometry.contour import like
+from contourkit.methods import direct
+from contourkit.methods.adaptive import starts
+from contourkit.methods.adaptive.clutter import Scene
+from contourkit.methods.adaptive.em import Estimate, refine
+from contourkit.methods.adaptive.known import Known
+from contourkit.methods.adaptive.outline import CIRCLE, STRETCH, Outline
+from contourkit.methods.adaptive.subject import EVIDENCE, keeps, kept_share
+from contourkit.methods.adaptive.uncertainty import correlation
+
+LEARNT_PRIOR = 4.0  # log evidence that a free outline pays for having chosen its own roughness and decay
+# Log evidence that it pays for each point missing from the gaps that it adds. That is about twice what a point on a
+# chain gains, so stitching a chain on pays only if the new outline is mostly there.
+MISSING = 4.0
+SPARE = 5  # inliers that a free outline must have beyond its freedom, for its noise to be known
+EXPLAINED = 0.97  # share of the points. Past it, another start has nothing left to find.
+MOSTLY_SEEN = 0.5  # hidden length over visible. An ellipse with more gap may be just a part of a lobed shape.
+WIDENING = 1.5  # of the noise at a new start, so that points just outside the old band can pull
+NEAREST = 1 / 3  # a guess's noise is taken from the distance within which this share of the points lie
+LEAST_FIRST_NOISE = 0.01  # of the semi-minor axis: no guess is better
+
+PLAINLY_OVAL = 10.0  # standard errors of the elongation, past which a circle is not worth trying
+WHOLE = 0.9  # of the ellipse's points, that a circle must keep to take its place
+FIRM = 0.5  # of the noise. A conic that is known this well in every direction has no second peak of evidence nearby.
+LEAPS = (3, -3, 6, -6)  # standard errors along the least known direction, from which to look for one
+
+
+class Choice(NamedTuple):
+    """The `chosen` estimate, and the conics that the points also allow, the best first.
+
+    For a circle that was not asked for, those are ellipses.
+    """
+
+    chosen: Estimate
+    allowed: tuple[Estimate, ...] = ()
+
+
+def choose(scene: Scene, conic: Estimate, known: Known, seed: int) -> Choice:
+    """The rung with the most evidence, among those that `known` allows. `conic` is the subject."""
+    if known.shape in ("auto", "free"):
+        free = _free(scene, conic, known, seed)
+        free = discounted(scene, free, known, correlation(free))
+        conic = discounted(scene, conic, known, free.correlation)
+        if known.shape == "free" or _beats(free, conic):
+            return Choice(free)
+
+    conic = discounted(scene, conic, known, correlation(conic))  # on a conic, every ripple is noise
+    peaks = _peaks(scene, conic, known)
+    if known.shape == "auto" and (circle := _circle(scene, peaks[0], known)):
+        return Choice(circle, peaks)
+    return Choice(peaks[0], peaks)
+
+
+def discounted(scene: Scene, estimate: Estimate, known: Known, shared: float) -> Estimate:
+    """The estimate, refitted if more neighbours share an error than it took to."""
+    if shared <= estimate.correlation:
+        return estimate
+    return refine(scene, estimate.outline, estimate.noise, known, shared)
+
+
+def _free(scene: Scene, ellipse: Estimate, known: Known, seed: int) -> Estimate:
+    """Grow a free outline from the ellipse, from the median contour, and from a ridge through the points."""
+
+    def better(best: Estimate, vertices: np.ndarray, noise: float | None = None) -> Estimate:
+        start = starts.through(vertices)
+        grown = refine(scene, start, noise or _first_noise(scene, start), known)
+        is_better = keeps(grown, ellipse) and _merit(grown, ellipse) > _merit(best, ellipse)
+        return grown if is_better else best
+
+    best = refine(scene, starts.loosened(ellipse), ellipse.noise, known)
+    if best.responsibilities.mean() > EXPLAINED:
+        return best
+    is_mostly_seen = ellipse.hidden_length < MOSTLY_SEEN * ellipse.visible_length
+    may_have_missed_lobes = scene.has_chains(1 - best.responsibilities) or not is_mostly_seen
+    if not may_have_missed_lobes and not _beats(best, ellipse):
+        return best
+
+    guess = best.outline.at(starts.SAMPLED_ANGLES)
+    with suppress(FitError):  # the conics have no one centre
+        guess = starts.median_contour(scene.xy, seed)
+        best = better(best, guess)
+    if _beats(best, ellipse):
+        guess = best.outline.at(starts.SAMPLED_ANGLES)
+    elif is_mostly_seen:
+        return best
+    best = better(best, starts.ridge(scene.xy, like(guess)))
+    return better(best, best.outline.at(starts.SAMPLED_ANGLES), WIDENING * best.noise)  # in a frame that suits it
+
+
+def _first_noise(scene: Scene, start: Outline) -> float:
+    distances = np.sort(np.abs(start.residuals(scene.xy).distances))
+    return max(WIDENING * distances[int(NEAREST * len(distances))], LEAST_FIRST_NOISE * start.frame.b)
+
+
+def _merit(free: Estimate, ellipse: Estimate) -> float:
+    """The log evidence by which a free outline beats the ellipse, once it has paid for any gap that it adds."""
+    spacing = free.visible_length / max(free.responsibilities.sum(), 1)
+    missing = max(free.hidden_length - ellipse.hidden_length, 0) / spacing
+    return free.evidence - LEARNT_PRIOR - MISSING * missing / free.correlation - ellipse.evidence
+
+
+def _beats(free: Estimate, ellipse: Estimate) -> bool:
+    has_spare_points = free.responsibilities.sum() > free.freedom + SPARE
+    return has_spare_points and _merit(free, ellipse) > 0
+
+
+def _peaks(scene: Scene, conic: Estimate, known: Known) -> tuple[Estimate, ...]:
+    """The distinct peaks of the evidence near a conic, the highest first.
+
+    Across a wide gap, each stray that the conic could pass through makes a peak, and EM stops at the nearest.
+    """
+    variances, directions = np.linalg.eigh(conic.covariance)
+    loosest = directions[:, -1] * np.sqrt(variances[-1])
+    if np.linalg.norm(loosest) * conic.outline.frame.b < FIRM * conic.noise or conic.inliers.all():
+        return (conic,)
+    found = [conic]
+    for leap in LEAPS:
+        start = conic.outline.moved(leap * loosest, conic.covariance)
+        peak = refine(scene, start, conic.noise, known, conic.correlation)
+        if keeps(peak, conic) and peak.is_forced <= conic.is_forced:
+            found.append(peak)
+    distinct: list[Estimate] = []
+    for peak in sorted(found, key=EVIDENCE, reverse=True):
+        vertices = peak.outline.at(starts.SAMPLED_ANGLES)
+        if all(other.outline.frame.distance(vertices).max() > conic.noise for other in distinct):
+            distinct.append(peak)
+    return tuple(distinct)
+
+
+def _circle(scene: Scene, ellipse: Estimate, known: Known) -> Estimate | None:
+    """The circle through the ellipse's points, if it has more evidence."""
+    elongation_error = np.sqrt(ellipse.covariance[STRETCH, STRETCH])
+    if ellipse.outline.elongation > PLAINLY_OVAL * elongation_error:
+        return None
+    try:
+        start = direct.circle_of(scene.xy[ellipse.inliers])
+    except FitError:
+        return None
+    circle = refine(scene, Outline.on(start, CIRCLE), ellipse.noise, known, ellipse.correlation)
+    return circle if kept_share(circle, ellipse) >= WHOLE and circle.evidence > ellipse.evidence else None

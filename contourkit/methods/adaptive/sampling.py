@@ -1,0 +1,94 @@
+"""Circles and ellipses through points that lie near one another.
+
+Five points from the whole set rarely lie on one small object. So a sample is a random point and others from among
+its nearest neighbours, as in Myatt and others' NAPSAC. The object's size is unknown, so this is done on a pyramid of
+ever smaller random subsets: the neighbours on each level span three times as many points as on the one below.
+Above the pyramid, samples are drawn from all the points, as the paper draws them.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from contourkit.cloud.sampling import without_replacement
+from contourkit.geometry.conics import five_point_ellipses, three_point_circles
+from contourkit.methods.adaptive.cover import CELL, COLUMNS, POLARITY
+from contourkit.methods.adaptive.known import Known
+
+NEIGHBOURS = 16  # on the lowest level: about the fewest points that show an arc's curvature
+THINNING = 3  # from one level to the next
+LOCAL = 0.5  # samples on the pyramid, for each that is drawn from all the points
+CIRCLES = 0.2  # of the samples. They need fewer clean points, and can be refitted into ellipses.
+CELL_NEIGHBOUR = 6  # along a chain it is three spacings away, so points at random leave only 5% of the cells empty
+SLACK = 1.5  # the factor by which a sample's axes may miss the known bounds, and still be moved inside them
+
+
+class Sampler:
+    """Draws candidates, as the rows that `cover` describes."""
+
+    def __init__(self, xy: np.ndarray, normals: np.ndarray, known: Known, rng: np.random.Generator) -> None:
+        self.xy = xy
+        self.normals = normals
+        self.known = known
+        self.rng = rng
+        distances, self._neighbours = _nearest(xy)
+        self.cells = distances[:, min(CELL_NEIGHBOUR, len(xy) - 1)].clip(np.finfo(float).tiny)
+
+    def draw(self, count: int, per_point: float) -> np.ndarray:
+        """From `count` global samples, and the local ones: at least `per_point` for each point of a level."""
+        samples = np.vstack(list(self._samples(count, per_point)))
+        corners = self.xy[samples]
+        is_circle = (self.rng.random(len(samples)) < CIRCLES) | (self.known.shape == "circle")
+        candidates = np.zeros((len(samples), COLUMNS))
+        candidates[is_circle, :5] = self._circles(corners[is_circle])
+        if not is_circle.all():
+            candidates[~is_circle, :5] = self._ellipses(corners[~is_circle])
+        first = samples[:, 0]
+        candidates[:, CELL] = np.exp(np.log(self.cells[samples[:, :3]]).mean(axis=1))
+        candidates[:, POLARITY] = np.sign(((self.xy[first] - candidates[:, :2]) * self.normals[first]).sum(axis=1))
+        not_too_small = candidates[:, 3] > self.known.least_radius / SLACK
+        not_too_large = candidates[:, 2] < self.known.most_radius * SLACK
+        return candidates[not_too_small & not_too_large]  # NaN, for no ellipse, fails both
+
+    def _samples(self, count: int, per_point: float) -> Iterator[np.ndarray]:
+        """Rows of five indices, or of three for circles, from each level in turn."""
+        width = 3 if self.known.shape == "circle" else 5
+        sizes = []
+        size = len(self.xy)
+        while size > 2 * NEIGHBOURS:
+            sizes.append(size)
+            size //= THINNING
+        share = int(LOCAL * count / max(len(sizes), 1))
+        for size in sizes:
+            neighbours = self._level(size)
+            seeds = self.rng.integers(size, size=max(share, int(per_point * size)))
+            others = 1 + without_replacement(self.rng.random((len(seeds), width - 1)), NEIGHBOURS)
+            yield np.column_stack([neighbours[seeds, 0], neighbours[seeds[:, None], others]])
+        anywhere = without_replacement(self.rng.random((count, width)), len(self.xy))
+        yield self.rng.permuted(anywhere, axis=1)  # Floyd's algorithm picks a fair set, but not in a fair order
+
+    def _level(self, size: int) -> np.ndarray:
+        """For each point of a new random subset, its own index and those of its neighbours in the subset."""
+        if size == len(self.xy):
+            return self._neighbours
+        subset = self.rng.choice(len(self.xy), size, replace=False)
+        return subset[_nearest(self.xy[subset])[1]]
+
+    def _circles(self, corners: np.ndarray) -> np.ndarray:
+        if self.known.center is None:
+            return three_point_circles(corners[:, :3])
+        circles = np.zeros((len(corners), 5))
+        circles[:, :2] = self.known.center
+        circles[:, 2] = circles[:, 3] = np.hypot(*(corners[:, 0] - self.known.center).T)
+        return circles
+
+    def _ellipses(self, corners: np.ndarray) -> np.ndarray:
+        if self.known.center is not None:  # two points and their images through the centre fix it there
+            corners[:, 3:] = 2 * self.known.center - corners[:, :2]
+        return five_point_ellipses(corners.reshape(-1, 2), np.arange(5 * len(corners)).reshape(-1, 5))
+
+
+def _nearest(xy: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Distances and indices of each point itself, and then of its neighbours."""
+    return KDTree(xy).query(xy, min(NEIGHBOURS + 1, len(xy)))

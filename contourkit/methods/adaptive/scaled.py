@@ -1,0 +1,64 @@
+"""Points in the units and the order in which the adaptive method works on them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from contourkit.geometry.ellipse import Ellipse, rescaled
+from contourkit.geometry.points import middle_and_size
+
+SHUFFLE_STREAM = 2**40  # a random stream that no block of conics uses
+FARTHEST = 1e12  # in units. A wilder point is moved in to here, so that its square stays finite.
+GRID_SAMPLE = 2000  # points that are enough to show a grid
+GRID_TOLERANCE = 1e-4  # of a step
+RESOLUTION = 1e-9  # in units. Coordinates that differ by less are the same.
+
+
+@dataclass(frozen=True)
+class Scaled:
+    """Distinct points in random order, so that the first n are a random subset.
+
+    Attributes
+    ----------
+    xy : (N, 2) array
+        Measured from `origin` in `unit`s, so that a typical point is 1 from the origin.
+    rows : (N,) int array
+        The place of each in the input.
+    grid_step : float
+        Of the grid, such as whole pixels, to which the points have been rounded; else 0.
+    """
+
+    xy: np.ndarray
+    rows: np.ndarray
+    origin: np.ndarray
+    unit: float
+    grid_step: float
+
+    @classmethod
+    def of(cls, points: np.ndarray, seed: int, most: int) -> "Scaled":
+        """At most `most` of the distinct `points`."""
+        rng = np.random.default_rng([seed, SHUFFLE_STREAM])
+        rows = rng.choice(len(points), min(most, len(points)), replace=False)
+        origin, unit = middle_and_size(points[rows])
+        xy = ((points[rows] - origin) / unit).clip(-FARTHEST, FARTHEST)
+        return cls(xy, rows, origin, unit, _grid_step(xy[:GRID_SAMPLE]))
+
+    def inward(self, points: np.ndarray) -> np.ndarray:
+        """From the user's units to these. NaN becomes far away."""
+        return np.nan_to_num((points - self.origin) / self.unit, nan=FARTHEST).clip(-FARTHEST, FARTHEST)
+
+    def outward(self, xy: np.ndarray) -> np.ndarray:
+        return self.origin + self.unit * xy
+
+    def outward_ellipse(self, ellipse: Ellipse) -> Ellipse:
+        return rescaled(ellipse, self.origin, self.unit)
+
+
+def _grid_step(xy: np.ndarray) -> float:
+    steps = np.diff(np.sort(xy, axis=0), axis=0)
+    steps = steps[steps > RESOLUTION]
+    if len(steps) < 4:
+        return 0
+    multiples = steps / steps.min()
+    on_grid = np.abs(multiples - multiples.round()).max() < GRID_TOLERANCE
+    return float(steps.min()) if on_grid else 0

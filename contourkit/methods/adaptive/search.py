@@ -1,0 +1,128 @@
+"""Find the ellipses that stand out most, with no threshold given.
+
+Samples are scored by their cover. A sample from a short arc is only roughly right, so the leaders are refitted to the
+points near them and scored again, as in Chum, Matas and Kittler's locally optimised RANSAC.
+"""
+
+import math
+
+import numpy as np
+
+from contourkit.geometry.conics import five_point_ellipses
+from contourkit.geometry.ellipse import stretched
+from contourkit.methods.adaptive import cover
+from contourkit.methods.adaptive.cover import COVER, IN_BAND, SALIENCE, SIGNIFICANCE, TOLERANCE, Strips
+from contourkit.methods.adaptive.known import Known
+from contourkit.methods.adaptive.outline import LONGEST_STEP, LOOSE
+from contourkit.methods.adaptive.sampling import CIRCLES, Sampler
+
+BAND = 2.5  # standard deviations of the noise in a tolerance
+FIRST_ROUND = 500  # samples, which are enough if the best of them holds over two fifths of the points
+MOST_SAMPLES = 20_000
+PER_POINT = 0.25  # local samples, so that the smallest outline that could be seen has a few
+MISS = 0.01  # the accepted chance that no sample lies wholly on an outline as full as the best so far
+HEATS = ((80, 2), (30, 3))  # how many leaders go on, and how many times they are then refitted
+FINALISTS = 16
+FULLEST = 0.25  # this share of the places goes by significance, so that a sparse or short outline is not lost
+
+COMPLETE = 0.7  # a cover that leaves nothing to grow into
+EXTENSIONS = 40  # samples in one attempt at growth
+LARGEST_EXTENSION = 4.0  # times the semi-major axis, which bounds what scoring one can cost
+GROWTH = 1.05  # the gain in significance that earns another attempt
+MOST_GROWTH = 6  # attempts
+
+
+class Search:
+    """A search among the points `xy`. With unit `normals`, a point counts only for outlines that it faces along."""
+
+    def __init__(
+        self, xy: np.ndarray, grid_step: float, known: Known, seed: int, normals: np.ndarray | None = None
+    ) -> None:
+        normals = np.zeros_like(xy) if normals is None else normals
+        self.xy = xy
+        self.known = known
+        self.sampler = Sampler(xy, normals, known, np.random.default_rng(seed))
+        self.strips = Strips.of(xy, normals, self.sampler.cells)
+        self.least_tolerance = grid_step / 2  # rounding alone moves a point this far
+        self.unknowns = np.arange(2 * known.harmonics + 1)  # the harmonics that a refit may change
+        if known.center is not None:
+            self.unknowns = np.delete(self.unknowns, [1, 2])
+
+    def finalists(self, n_samples: int) -> np.ndarray:
+        """Distinct candidates, the most salient first, from at most about `n_samples` samples."""
+        best = self._heats(self.drawn(min(FIRST_ROUND, n_samples), PER_POINT))
+        more = int(min(self._needed(best), n_samples, MOST_SAMPLES)) - FIRST_ROUND
+        return self._heats(np.vstack([best, self.drawn(more, PER_POINT)])) if more > 0 else best
+
+    def _needed(self, best: np.ndarray) -> float:
+        """RANSAC's own rule for the number of samples."""
+        share = best[:1, IN_BAND].max(initial=1) / len(self.xy)
+        return -math.log(MISS) / ((1 - CIRCLES) * share**5)
+
+    def _heats(self, pool: np.ndarray) -> np.ndarray:
+        for places, steps in HEATS:
+            pool = self.refitted(leaders(pool, places), steps)
+        return leaders(pool, FINALISTS)
+
+    def drawn(self, count: int, per_point: float) -> np.ndarray:
+        """New candidates, scored."""
+        return self._scored(self.sampler.draw(count, per_point))
+
+    def refitted(self, candidates: np.ndarray, steps: int) -> np.ndarray:
+        """The candidates after so many damped Gauss–Newton steps, each with a tolerance chosen anew."""
+        damping = np.eye(len(self.unknowns)) / (BAND * LOOSE) ** 2
+        for _ in range(steps):
+            matrices, sides = cover.normal_equations(self.strips, candidates)
+            matrices = matrices[:, self.unknowns[:, None], self.unknowns] + damping
+            changes = np.zeros((len(candidates), 5))
+            changes[:, self.unknowns] = np.linalg.solve(matrices, sides[:, self.unknowns, None])[..., 0]
+            changes /= np.maximum(np.abs(changes).sum(axis=1, keepdims=True) / LONGEST_STEP, 1)
+            candidates[:, :5] = stretched(candidates[:, :5].copy(), changes)
+            candidates = self._scored(candidates)
+        return candidates
+
+    def grown(self, candidates: np.ndarray) -> np.ndarray:
+        """The candidates, each extended and refitted for as long as that makes it more significant."""
+        growing = np.flatnonzero(candidates[:, COVER] < COMPLETE)
+        for _ in range(MOST_GROWTH):
+            if not len(growing):
+                break
+            extended = self.refitted(self._extended(candidates[growing]), 2)
+            gain = extended[:, SIGNIFICANCE] / candidates[growing, SIGNIFICANCE]
+            candidates[growing[gain > 1]] = extended[gain > 1]
+            growing = growing[gain > GROWTH]
+        return candidates
+
+    def _extended(self, candidates: np.ndarray) -> np.ndarray:
+        """For each candidate, the best of some ellipses through four of its points and a fifth from near its curve.
+
+        Refitting alone stalls when the far side of an arc's ellipse has caught on other points.
+        """
+        rng = self.sampler.rng
+        samples = np.empty((len(candidates), EXTENSIONS, 5), int)
+        for candidate, rows in zip(candidates, samples, strict=True):
+            own = cover.within(self.strips, candidate, candidate[TOLERANCE])
+            near = cover.within(self.strips, candidate, 2 * cover.WIDEST * candidate[3])
+            rows[:, :4] = own[rng.integers(len(own), size=(EXTENSIONS, 4))]
+            rows[:, 4] = near[rng.integers(len(near), size=EXTENSIONS)]
+        trials = np.repeat(candidates, EXTENSIONS, axis=0)
+        ellipses = five_point_ellipses(self.xy, samples.reshape(-1, 5))
+        is_drawn = ellipses[:, 2] < LARGEST_EXTENSION * trials[:, 2]
+        trials[is_drawn, :5] = ellipses[is_drawn]
+        trials[is_drawn] = self._scored(trials[is_drawn])
+        significance = np.where(is_drawn, trials[:, SIGNIFICANCE], -np.inf).reshape(-1, EXTENSIONS)
+        return trials[EXTENSIONS * np.arange(len(candidates)) + significance.argmax(axis=1)]
+
+    def _scored(self, candidates: np.ndarray) -> np.ndarray:
+        candidates[:, 2:4] = candidates[:, 2:4].clip(self.known.least_radius, self.known.most_radius)
+        cover.score(self.strips, candidates, len(self.unknowns), self.least_tolerance)
+        return candidates
+
+
+def leaders(pool: np.ndarray, places: int) -> np.ndarray:
+    """The most salient distinct candidates, and a few of the most significant; in order of salience."""
+    n_fullest = int(FULLEST * places)
+    salient = cover.distinct(pool, np.argsort(-pool[:, SALIENCE], kind="stable"), places - n_fullest)
+    fullest = np.argsort(-pool[:, SIGNIFICANCE], kind="stable")
+    chosen = pool[cover.distinct(pool, np.r_[salient, fullest], len(salient) + n_fullest)]
+    return chosen[np.argsort(-chosen[:, SALIENCE], kind="stable")]

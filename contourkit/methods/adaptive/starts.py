@@ -1,0 +1,62 @@
+"""First guesses at a free outline. EM only climbs, and a lobe that lies far from its start is taken for clutter."""
+
+import numpy as np
+from scipy.ndimage import gaussian_filter
+
+from contourkit.cloud.paths import closed_path
+from contourkit.cloud.rays import Rays
+from contourkit.cloud.sampling import Cloud
+from contourkit.geometry.contour import like
+from contourkit.geometry.ellipse import Ellipse, polar, turn
+from contourkit.methods.adaptive.em import Estimate
+from contourkit.methods.adaptive.outline import CONIC, FIRST_DECAY, FREE, ORDERS, Outline, basis
+
+LEEWAY = 30.0  # with the first decay, the third harmonic of a loosened ellipse may be 30 / 9 times the noise
+LEAST_ROUGHNESS = 0.01  # lets the third harmonic be 1% of the radius
+LOW_HARMONICS = slice(CONIC, 13)  # 3 to 6, which a rough guess gets about right
+SAMPLED_ANGLES = turn(128)
+
+MEDIAN_CONICS = 1500
+SECTORS, RINGS = 64, 80  # of the polar histogram in which a ridge is sought
+FARTHEST = 2.0  # radius of that histogram, in the frame
+HOLLOW = RINGS // 8  # rings at the centre, where a path would be short enough to pass anything
+SMOOTHING = 0.6, 1.3  # in sectors and in rings
+CONTRAST = 20.0  # the ridge's score saturates where a bin holds over 1 / 20 of a sector's points
+STIFFNESS = 0.03  # score given up for a step of one ring between sectors
+STEEPEST = 8  # rings in one step
+
+
+def loosened(ellipse: Estimate) -> Outline:
+    """The same ellipse, free to depart by a few times the noise."""
+    frame = ellipse.outline.frame
+    return Outline.on(frame, FREE, roughness=(LEEWAY * ellipse.noise / frame.b) ** 2)
+
+
+def through(vertices: np.ndarray) -> Outline:
+    """An outline that follows the `vertices`, in a frame of their own."""
+    frame = like(vertices)
+    radii, angles = polar(frame, vertices)
+    radii = np.interp(SAMPLED_ANGLES, angles, radii, period=2 * np.pi)
+    series = radii @ basis(SAMPLED_ANGLES, FREE) * np.where(ORDERS, 2, 1) / len(radii)
+    roughness = np.mean(series[LOW_HARMONICS] ** 2 * ORDERS[LOW_HARMONICS] ** FIRST_DECAY)
+    return Outline(frame, series, max(roughness, LEAST_ROUGHNESS), FIRST_DECAY)
+
+
+def median_contour(xy: np.ndarray, seed: int) -> np.ndarray:
+    """The vertices of the paper's median contour (section 2.2)."""
+    rays = Rays(Cloud.sampled(xy, seed, MEDIAN_CONICS, None), SECTORS)
+    return rays.fan.vertices(rays.rough_median)
+
+
+def ridge(xy: np.ndarray, frame: Ellipse) -> np.ndarray:
+    """The vertices of the closed path round the centre of `frame` that passes the most points."""
+    radii, angles = polar(frame, xy)
+    near = radii < FARTHEST
+    sectors = np.rint(angles[near] * (SECTORS / (2 * np.pi))).astype(int) % SECTORS
+    rings = (radii[near] * (RINGS / FARTHEST)).astype(int)
+    counts = np.bincount(sectors * RINGS + rings, minlength=SECTORS * RINGS).reshape(SECTORS, RINGS)
+    density = gaussian_filter(counts * (SECTORS / len(xy)), SMOOTHING, mode=("wrap", "constant"))
+    density[:, :HOLLOW] = 0
+    path = closed_path(np.log1p(CONTRAST * density), STIFFNESS, STEEPEST)
+    path_radii = (path + 0.5) * (FARTHEST / RINGS)
+    return frame.center + path_radii[:, None] * (frame.at(turn(SECTORS)) - frame.center)
