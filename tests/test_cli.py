@@ -10,6 +10,7 @@ import tifffile
 import contourkit as ck
 from contourkit.cli import main
 from contourkit.io.bundled import copy_notebooks
+from tests import scenes
 
 SAMPLE = str(ck.datasets.sample("ellipse-with-outliers.csv"))
 BURN = str(ck.datasets.sample("simulated-burn.mp4"))
@@ -28,6 +29,15 @@ def test_fit_prints_and_saves(capsys):
     assert ck.load("out.nc").area == pytest.approx(float(printed["area"]), rel=1e-5)
 
 
+def test_fit_takes_what_is_known(capsys):
+    np.savetxt("rims.csv", scenes.two_rims(0).points, delimiter=",")
+    assert main(["fit", "rims.csv", "--shape", "circle", "--center", "10,-20", "--radius", "70,77"]) == 0
+    output = capsys.readouterr()
+    printed = dict(line.split(maxsplit=1) for line in output.out.splitlines())
+    assert (printed["shape"], output.err) == ("circle", "")
+    assert float(printed["radius"].split()[0]) == pytest.approx(75.2, abs=0.3)
+
+
 def test_nothing_is_replaced_without_force(tmp_path):
     (tmp_path / "out.csv").write_text("mine")
     assert main(["fit", SAMPLE, "-o", "out.csv"]) == 1
@@ -44,6 +54,11 @@ def test_nothing_is_replaced_without_force(tmp_path):
         ["fit"],
         ["fit", SAMPLE, "--method", "best"],
         ["fit", SAMPLE, "--columns", "x"],
+        ["fit", SAMPLE, "--shape", "oval"],
+        ["fit", SAMPLE, "--center", "3"],
+        ["fit", SAMPLE, "--radius", "wide"],
+        ["fit", SAMPLE, "--radius", "95,90"],
+        ["fit", SAMPLE, "--method", "mode", "--shape", "circle"],
         ["fit", SAMPLE, "-o", "no/such/folder.csv"],
         ["fit", SAMPLE, "-o", "out.png"],
         ["fit", SAMPLE, "-o", SAMPLE, "--force"],

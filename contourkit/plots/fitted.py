@@ -1,5 +1,6 @@
 """Points with the contours fitted to them."""
 
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
@@ -58,15 +59,28 @@ def fits(
     layers += _points(points, results, style.YELLOW if image is not None else style.INK)
     if truth is not None:
         layers.append(line(loops([as_shape(truth).outline()]), label="truth", line_dash="dashed", line_width=1))
-    for i, result in enumerate(results):
-        repeated = sum(other.method == result.method for other in results) > 1
-        ink, label = (style.PALETTE[i % 9], f"fit {i + 1}") if repeated else (color(result.method), result.method)
-        layers += [*_band(result), line(loops([result.xy]), ink, label)]
+    layers += _outlines(results)
     if ray is not None:
         layers.append(line(ray, style.MARK, line_width=1.5))
     if around is None:
         around = _view(points, results) if image is None else style.corners(image)
     return style.plane(layers, around, size, title, image is not None, legend=legend)
+
+
+def _outlines(results: Sequence[Fit]) -> list[hv.Element]:
+    layers: list[hv.Element] = []
+    counts = Counter(result.method for result in results)
+    crowds = [method for method, count in counts.items() if count > len(style.PALETTE)]
+    for method in crowds:  # as one path: a layer for each would take seconds to draw
+        outlines = [result.xy for result in results if result.method == method]
+        layers.append(line(loops(outlines), style.PALETTE[0], f"{len(outlines)} fits"))
+    for i, result in enumerate(results):
+        if counts[result.method] == 1:
+            layers += [*_band(result), line(loops([result.xy]), color(result.method), result.method)]
+        elif result.method not in crowds:
+            ink = style.PALETTE[i % len(style.PALETTE)]
+            layers += [*_band(result), line(loops([result.xy]), ink, f"fit {i + 1}")]
+    return layers
 
 
 def _view(points: np.ndarray, results: Sequence[Fit]) -> np.ndarray:
@@ -77,11 +91,15 @@ def _view(points: np.ndarray, results: Sequence[Fit]) -> np.ndarray:
 
 def _points(points: np.ndarray, results: Sequence[Fit], ink: str) -> list[hv.Points]:
     shown = slice(None, None, 1 + len(points) // MOST_POINTS)
-    masks = [r.inliers for r in results if r.inliers is not None and len(r.inliers) == len(points)]
-    if not masks:
-        return [dots(points[shown], ink)]
-    several = all(r.method == "find_ellipses" for r in results)
-    points, inliers = points[shown], (np.any(masks, axis=0) if several else masks[-1])[shown]
+    several = all(result.method == "find_ellipses" for result in results)
+    inliers = None
+    for result in results:  # one mask at a time, since there may be thousands
+        mask = result.inliers
+        if mask is not None and len(mask) == len(points):
+            inliers = mask[shown] | inliers if several and inliers is not None else mask[shown]
+    points = points[shown]
+    if inliers is None:
+        return [dots(points, ink)]
     return [dots(points[~inliers], "#666666", "outliers", marker="x", size=6), dots(points[inliers], ink, "inliers")]
 
 

@@ -29,3 +29,10 @@ def test_an_image_has_pixel_centres_on_whole_numbers_and_y_down():
     assert plot.get(0)[25, 3] == 255
     figure = hv.render(plot)
     assert figure.y_range.start > figure.y_range.end
+
+
+def test_many_ellipses_are_one_path_over_all_their_points():
+    points = np.vstack([ck.Ellipse(10 * i, 0, 4, 3).outline(30) for i in range(12)] + [[[0, 50]]])
+    outliers, inliers, curve = hv.render(ck.plots.fits(points, ck.find_ellipses(points, rng=0))).renderers
+    assert (len(outliers.data_source.data["x"]), len(inliers.data_source.data["x"])) == (1, 360)
+    assert np.isfinite(curve.data_source.data["x"]).sum() == 12 * 201

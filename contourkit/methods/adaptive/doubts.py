@@ -13,12 +13,16 @@ from contourkit.methods.adaptive.cover import SALIENCE, TOLERANCE
 from contourkit.methods.adaptive.detours import detour_area
 from contourkit.methods.adaptive.em import STRAINED, Estimate
 from contourkit.methods.adaptive.findings import Findings
+from contourkit.methods.adaptive.known import Known
 from contourkit.methods.adaptive.outline import ELLIPSE, Outline
-from contourkit.methods.adaptive.subject import SURE, from_finalist, log_bayes_factor
+from contourkit.methods.adaptive.rims import two_rims
+from contourkit.methods.adaptive.rungs import released
+from contourkit.methods.adaptive.subject import SURE, from_finalist, keeps, log_bayes_factor
 from contourkit.methods.intervals import Z95
 
 # The log Bayes factor over clutter alone. Evenly scattered points reach 3 about once in fifty times. An outline
-# that holds every point has not been picked from many subsets, and they reach 1 with such a one as rarely.
+# that holds every point has not been picked from many subsets, and they reach 1 with such a one as rarely. Chains are
+# denser than their model allows, so among them an outline must be `SURE`.
 SIGNIFICANT, SIGNIFICANT_WITH_ALL = 3.0, 1.0
 EXACT = 1e-5  # noise, as a share of the semi-minor axis, that only computed points have
 NEARLY_AS_GOOD = 0.6  # a rival's salience, as a share of the subject's
@@ -43,19 +47,28 @@ def reasons(found: Findings, area_error: float) -> tuple[str, ...]:
 
 
 def _strain(found: Findings) -> str | None:
-    if found.chosen.strain < STRAINED:
+    """Whether the same thing is fitted much better without the known centre and radii."""
+    known, chosen = found.known, found.chosen
+    given = ["center"] * (known.center is not None) + ["radius"] * known.bounded
+    if not given:
         return None
-    given = ["center"] * (found.known.center is not None) + ["radius"] * found.known.bounded
+    freed = released(found.scene, chosen, Known(known.shape), found.seed)
+    strain = chosen.strain
+    if keeps(freed, chosen) and not two_rims(freed, found.scaled.grid_step, known):
+        strain = max(strain, 2 * (freed.evidence - chosen.evidence))
+    if strain < STRAINED:
+        return None
     return (
-        f"The points disagree with the given {' and '.join(given)}, by {math.sqrt(found.chosen.strain):.0f} standard "
-        "errors. Check what was given and its unit, or leave it out."
+        f"The points disagree with the given {' and '.join(given)}, by {math.sqrt(strain):.0f} standard errors: they "
+        f"suggest {_described(found, freed)}. Check what was given and its unit, or leave it out."
     )
 
 
 def _chance(found: Findings) -> str | None:
     scene, inliers = found.scene, found.chosen.inliers
     evidence = max(log_bayes_factor(scene, found.subject.conic), log_bayes_factor(scene, found.chosen))
-    if evidence > (SIGNIFICANT_WITH_ALL if inliers.all() else SIGNIFICANT):
+    needed = SIGNIFICANT_WITH_ALL if inliers.all() else SURE if scene.has_chains(1.0 - inliers) else SIGNIFICANT
+    if evidence > needed:
         return None
     return (
         f"The contour may be chance: it passes {np.count_nonzero(inliers)} of {len(inliers)} points, with a scatter of "
@@ -68,7 +81,10 @@ def _knowledge(found: Findings) -> str:
     """The remedy of saying what is known."""
     if found.known.bounded or found.known.center is not None:
         return "check the center= or radius= that was given"
-    return 'give shape="circle", center= or radius=' if found.known.shape == "auto" else "give center= or radius="
+    if found.known.shape == "auto":
+        simpler = "ellipse" if found.chosen.outline.is_free else "circle"
+        return f'give what you know: shape="{simpler}", center= or radius='
+    return "give center= or radius="
 
 
 def _second_rim(found: Findings) -> str | None:
@@ -156,7 +172,7 @@ def _gap(found: Findings) -> str | None:
     if chosen.outline.is_free and gaps.longest > LONGEST_FREE_GAP:
         return (
             f"One stretch, {gaps.longest:.0%} of the outline, has no points, and a free outline is a guess there. Add "
-            'points, or give shape="ellipse" or shape="circle" if it is one.'
+            f"points, or {_knowledge(found)}."
         )
     if gaps.support >= LEAST_SUPPORT or chosen.noise < EXACT * chosen.outline.frame.b:
         return None

@@ -30,6 +30,7 @@ class Findings:
 
     scaled: Scaled
     known: Known
+    seed: int
     finalists: np.ndarray
     scene: Scene
     subject: Subject
@@ -69,7 +70,7 @@ def _among(scaled: Scaled, known: Known, seed: int, n_samples: int) -> Findings:
     final = choice = choose(scene, subject.conic, known, seed)
     if len(xy) > COMPARED:
         final = _refitted(Scene.of(xy, scaled.grid_step), choice, known)
-    return Findings(scaled, known, finalists, scene, subject, choice, final)
+    return Findings(scaled, known, seed, finalists, scene, subject, choice, final)
 
 
 def search(xy: np.ndarray, grid_step: float, known: Known, seed: int, n_samples: int) -> np.ndarray:

@@ -16,7 +16,7 @@ from contourkit.methods.adaptive import starts
 from contourkit.methods.adaptive.clutter import Scene
 from contourkit.methods.adaptive.em import Estimate, refine
 from contourkit.methods.adaptive.known import Known
-from contourkit.methods.adaptive.outline import CIRCLE, STRETCH, Outline
+from contourkit.methods.adaptive.outline import CIRCLE, ELLIPSE, STRETCH, Outline
 from contourkit.methods.adaptive.subject import EVIDENCE, keeps, kept_share
 from contourkit.methods.adaptive.uncertainty import correlation
 
@@ -28,6 +28,7 @@ SPARE = 5  # inliers that a free outline must have beyond its freedom, for its n
 EXPLAINED = 0.97  # share of the points. Past it, another start has nothing left to find.
 MOSTLY_SEEN = 0.5  # hidden length over visible. An ellipse with more gap may be just a part of a lobed shape.
 WIDENING = 1.5  # of the noise at a new start, so that points just outside the old band can pull
+RELEASE = 3.0  # the same, for an outline that was held, and may have let a whole side of its points go
 NEAREST = 1 / 3  # a guess's noise is taken from the distance within which this share of the points lie
 LEAST_FIRST_NOISE = 0.01  # of the semi-minor axis: no guess is better
 
@@ -68,6 +69,16 @@ def discounted(scene: Scene, estimate: Estimate, known: Known, shared: float) ->
     if shared <= estimate.correlation:
         return estimate
     return refine(scene, estimate.outline, estimate.noise, known, shared)
+
+
+def released(scene: Scene, estimate: Estimate, known: Known, seed: int) -> Estimate:
+    """The estimate on its own rung, refitted from a wider band with less that is `known`."""
+    noise = RELEASE * estimate.noise
+    if estimate.outline.is_free:
+        ellipse = refine(scene, Outline.on(estimate.outline.frame, ELLIPSE), noise, known)
+        free = _free(scene, ellipse, known, seed)
+        return discounted(scene, free, known, estimate.correlation)
+    return refine(scene, estimate.outline, noise, known, estimate.correlation)
 
 
 def _free(scene: Scene, ellipse: Estimate, known: Known, seed: int) -> Estimate:

@@ -48,6 +48,7 @@ def find_subject(scene: Scene, finalists: np.ndarray, known: Known) -> Subject:
 
     leader: Subject | None = None
     followers = 0
+    peers = []
     for rank, finalist in enumerate(finalists):
         is_close = leader is None or (followers < MOST_FOLLOWERS and finalist[SALIENCE] > CLOSE * leader.salience)
         is_unbeatable = leader is not None and log_bayes_factor(scene, leader.conic) > UNBEATABLE
@@ -58,6 +59,8 @@ def find_subject(scene: Scene, finalists: np.ndarray, known: Known) -> Subject:
             continue
         estimate = fullest if rank == fullest_rank else from_finalist(scene, finalist, known)
         estimates.append(estimate)
+        if leader is not None and is_close and abs(math.log(estimate.outline.frame.perimeter / leader.conic.outline.frame.perimeter)) < math.log(1.5):
+            peers.append(estimate)
         followers += leader is not None
         if leader is None and _stands_alone(scene, estimate, fullest):
             leader = Subject(estimate, finalist[SALIENCE])
@@ -66,7 +69,7 @@ def find_subject(scene: Scene, finalists: np.ndarray, known: Known) -> Subject:
         # An outline that has let go of its points has the evidence of clutter alone, and describes nothing.
         best = max(estimates, key=lambda other: (other.responsibilities.sum() > known.freedom, other.evidence))
         return Subject(best, finalists[0, SALIENCE])
-    same = (other for other in estimates if keeps(other, leader.conic) and not other.is_forced)
+    same = (other for other in [*estimates, *peers] if (keeps(other, leader.conic) or any(other is p for p in peers)) and not other.is_forced)
     return leader._replace(conic=max(same, key=EVIDENCE))
 
 

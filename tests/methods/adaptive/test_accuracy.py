@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter1d
@@ -62,7 +64,10 @@ INTRUDERS = {
 def test_it_is_not_drawn_to_structured_outliers(intruder, seed):
     rng = np.random.default_rng(seed)
     points = np.vstack([ellipse_scene(200, noise=2, gap=0.15, rng=rng).points, INTRUDERS[intruder](rng)])
-    assert mean_error(ck.fit(points, rng=0), ELLIPSE) < 1
+    with warnings.catch_warnings():
+        if intruder in ("second ellipse", "sharp highlight"):  # whole outlines, which are named as rivals
+            warnings.filterwarnings("ignore", "Another outline", ck.FitWarning)
+        assert mean_error(ck.fit(points, rng=0), ELLIPSE) < 1
 
 
 def test_correlated_noise_keeps_its_error_bar():
