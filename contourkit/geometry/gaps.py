@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 from contourkit.geometry.contour import Contour
 
 STOPS = 360  # evenly spaced places along the outline, at which points are counted
+FEWEST = 3  # points that can surround anything
 STRAYS = 3  # so few points between two gaps may be clutter, and do not part them
 FALSE_GAP = 0.05  # the chance that points scattered all the way round leave a space that is called a gap
 
@@ -32,7 +33,7 @@ class Gaps(NamedTuple):
 def gaps_in(outline: Contour, points: np.ndarray) -> Gaps:
     """The gaps between `points`, which lie on `outline`."""
     stops = outline.outline(STOPS)
-    visited = np.unique(KDTree(stops).query(points)[1]) if len(points) else np.zeros(1, int)
+    visited = np.unique(KDTree(stops).query(points)[1]) if len(points) >= FEWEST else np.zeros(1, int)
     spaces = np.diff(visited, append=visited[0] + STOPS)
     is_gap = spaces >= _shortest_gap(spaces)
 

@@ -70,7 +70,7 @@ class PointSet:
         if circle and len(first) < 3:
             raise InputError(f"A circle needs at least three distinct points; got {len(first)}.")
         if not circle and len(first) < 5:
-            remedy = ' Add points, or give shape="circle".' if len(first) >= 3 else ""
+            remedy = ' Add points, or fit a circle to them with shape="circle".' if len(first) >= 3 else ""
             raise InputError(f"An ellipse needs at least five distinct points; got {len(first)}.{remedy}")
         _check_spread(rows[first])
         return cls(rows, first)

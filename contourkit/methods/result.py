@@ -192,7 +192,9 @@ class Fit:
             "perimeter": f"{self.perimeter:.6g}",
         }
         if self.ellipse and self.shape == "circle":
-            rows["radius"] = f"{self.ellipse.a:.6g}{error('a')}"
+            # The error of a or of b may allow for a slight ellipse. That of the mean radius follows from the area's.
+            mean_error = error("a") if self.area_std is None else f" ± {self.area_std / self.perimeter:.2g}"
+            rows["radius"] = f"{self.ellipse.a:.6g}{mean_error}"
         elif self.ellipse:
             _, _, a, b, theta = self.ellipse
             rows["ellipse"] = (

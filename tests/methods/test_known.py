@@ -179,8 +179,27 @@ def test_shape_support_and_errors_are_printed_and_saved(tmp_path):
     assert printed["shape"] == "circle"
     assert printed["support"].startswith(f"{fit.support:.0%}")
     assert printed["radius"].endswith(f"± {fit.ellipse_std['a']:.2g}")
+    assert printed["centre"] == "10 ± 0, -20 ± 0"
     saved = ck.load(ck.save(fit, tmp_path / "fit.nc"))
     assert (saved.attrs["shape"], saved.support.item()) == ("circle", fit.support)
     assert (saved.known_center.tolist(), saved.known_radius.tolist()) == ([10, -20], [70, 90])
     assert {name: saved[f"{name}_std"].item() for name in PARAMETERS} == fit.ellipse_std
     assert ck.fit(lobed_scene(rng=0).points, rng=0).ellipse_std is None
+
+
+@pytest.mark.parametrize(
+    ("n", "options"),
+    [(50, {"shape": "circle", "center": (40, -20)}), (12, {"center": (18, -20)}), (16, {"radius": 72})],
+    ids=str,
+)
+def test_symmetry_and_few_points_do_not_hide_a_wrong_centre_or_radius(n, options):
+    with pytest.warns(ck.FitWarning, match=r"disagree with the given.*centre \(10, -20\) and semi-axes 80"):
+        ck.fit(CIRCLE.outline(n), rng=0, **options)
+
+
+@pytest.mark.parametrize("n", [6, 12])
+def test_a_free_outline_through_few_points(n):
+    points = CIRCLE.outline(n) + np.random.default_rng(0).normal(0, 0.3, (n, 2))
+    fit = ck.fit(points, shape="free", rng=0)
+    assert fit.inliers.all()
+    assert mean_error(fit, CIRCLE) < 0.5

@@ -8,7 +8,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from contourkit.geometry.ellipse import Ellipse
+from contourkit.geometry.ellipse import Ellipse, turn
+from contourkit.geometry.gaps import STOPS
 from contourkit.methods.adaptive.cover import SALIENCE, TOLERANCE
 from contourkit.methods.adaptive.detours import detour_area
 from contourkit.methods.adaptive.em import STRAINED, Estimate
@@ -25,6 +26,7 @@ from contourkit.methods.intervals import Z95
 # denser than their model allows, so among them an outline must be `SURE`.
 SIGNIFICANT, SIGNIFICANT_WITH_ALL = 3.0, 1.0
 EXACT = 1e-5  # noise, as a share of the semi-minor axis, that only computed points have
+NEGLIGIBLE = 1e-3  # a shift of the outline, as a share of the semi-minor axis, however many standard errors it is
 NEARLY_AS_GOOD = 0.6  # a rival's salience, as a share of the subject's
 LONGEST_FREE_GAP = 0.2  # of the perimeter. A free outline's interval covers across 0.1, but not across 0.3.
 LEAST_SUPPORT = 0.5  # below it, most of the outline is a guess
@@ -56,7 +58,8 @@ def _strain(found: Findings) -> str | None:
     strain = chosen.strain
     if keeps(freed, chosen) and not two_rims(freed, found.scaled.grid_step, known):
         strain = max(strain, 2 * (freed.evidence - chosen.evidence))
-    if strain < STRAINED:
+    shift = np.abs(chosen.outline.residuals(freed.outline.at(turn(STOPS))).distances).max()
+    if strain < STRAINED or shift < NEGLIGIBLE * chosen.outline.frame.b:
         return None
     return (
         f"The points disagree with the given {' and '.join(given)}, by {math.sqrt(strain):.0f} standard errors: they "
@@ -68,7 +71,7 @@ def _chance(found: Findings) -> str | None:
     scene, inliers = found.scene, found.chosen.inliers
     evidence = max(log_bayes_factor(scene, found.subject.conic), log_bayes_factor(scene, found.chosen))
     needed = SIGNIFICANT_WITH_ALL if inliers.all() else SURE if scene.has_chains(1.0 - inliers) else SIGNIFICANT
-    if evidence > needed:
+    if evidence > needed and inliers.sum() > found.known.freedom:
         return None
     return (
         f"The contour may be chance: it passes {np.count_nonzero(inliers)} of {len(inliers)} points, with a scatter of "

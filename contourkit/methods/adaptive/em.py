@@ -22,6 +22,8 @@ MOST_STEPS = 25
 SETTLED = 0.1  # change of the log evidence in one step
 MOST_NOISE = 0.3  # of the semi-minor axis. Beyond it the band fills the outline.
 FASTEST_SHRINKING = 0.2  # of the noise in one step, so that the curve keeps up
+SYMMETRICAL = 50  # points: more than symmetry alone would put on a conic
+COINCIDENCE = 1e-3  # the least noise that so few can claim, as a share of the semi-minor axis
 INLIER = 3.0  # standard deviations
 STRAINED = 14.0  # chi-square: chance gives it once in a thousand times, with two degrees of freedom
 JITTER = 1e-13  # of the data's precision, added so that a sharp fit to a short arc can be inverted
@@ -93,7 +95,8 @@ def refine(scene: Scene, outline: Outline, noise: float, known: Known, correlati
         lengths = np.hypot(*np.diff(outline.at(SECTOR_ENDS), axis=0).T)
         expected = e_step(residuals.distances, residuals.angles, variances, precisions, clutter, lengths, noise, share)
         responsibilities, precisions = expected.responsibilities, expected.precisions
-        noise = max(min(expected.noise, MOST_NOISE * outline.frame.b), FASTEST_SHRINKING * noise, scene.least_noise)
+        least_noise = max(FASTEST_SHRINKING * noise, _least_noise(scene, outline, responsibilities))
+        noise = max(min(expected.noise, MOST_NOISE * outline.frame.b), least_noise)
 
         step, covariance, occam = _m_step(outline, residuals, precisions / correlation)
         step, covariance, refund, strain = constraints.obeyed(outline, step, covariance, known)
@@ -122,6 +125,12 @@ def refine(scene: Scene, outline: Outline, noise: float, known: Known, correlati
         visible_length=expected.visible_length,
         hidden_length=max(lengths.sum() - expected.visible_length, 0),
     )
+
+
+def _least_noise(scene: Scene, outline: Outline, responsibilities: np.ndarray) -> float:
+    """A few points of a symmetrical figure lie exactly on one conic, and must not outweigh all the rest."""
+    is_few = responsibilities.sum() < min(SYMMETRICAL, len(responsibilities) / 2)
+    return max(scene.least_noise, is_few * COINCIDENCE * outline.frame.b)
 
 
 def _m_step(outline: Outline, residuals: Residuals, precisions: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:

@@ -19,7 +19,7 @@ STRAYS = 3.0  # this many points in gaps may be outliers that the curve has bent
 FEWEST_IN_GAPS = 0.1  # points that are expected there however few are seen
 SURE = 30.0  # log odds beyond which nothing changes but the risk of overflow
 LEAST_UNEXPLAINED = 1e-4  # one minus a point's leverage, which rounding could take to zero
-LEAST_FREEDOM = 0.5  # degrees, from which the noise is estimated
+LEAST_FREEDOM = 0.5  # degrees, from which the noise is estimated. The old noise makes up what the points lack.
 FAR = 12.0  # standard deviations beyond which a point is surely an outlier
 TINY = 1e-9
 
@@ -151,5 +151,6 @@ def e_step(
         mixture = share * density + clutter[i]
         passed[i] = share * density / mixture / variance
         log_likelihood += math.log(mixture)
-    new_noise = math.sqrt(squares / max(freedom, LEAST_FREEDOM))
+    lacking = max(LEAST_FREEDOM - freedom, 0)
+    new_noise = math.sqrt((squares + lacking * variance) / (freedom + lacking))
     return Expectation(responsibilities, precisions, passed, new_noise, log_likelihood, gap_cost, visible_length)

@@ -55,7 +55,7 @@ def findings(scaled: Scaled, known: Known, seed: int, n_samples: int) -> Finding
     scene = Scene.of(found.scene.xy[~rims[1].points], scaled.grid_step)
     finalists = search(scene.xy, scaled.grid_step, known, seed, n_samples)
     subject = find_subject(scene, finalists, known)
-    choice = choose(scene, subject.conic, known, seed)
+    choice = choose(scene, subject, known, seed)
     return replace(found, finalists=finalists, scene=scene, subject=subject, choice=choice, final=choice, rims=rims)
 
 
@@ -67,7 +67,7 @@ def _among(scaled: Scaled, known: Known, seed: int, n_samples: int) -> Findings:
         xy = xy[np.hypot(*(xy - [x, y]).T) < WINDOW * a]
     scene = Scene.of(xy[:COMPARED], scaled.grid_step)
     subject = find_subject(scene, finalists, known)
-    final = choice = choose(scene, subject.conic, known, seed)
+    final = choice = choose(scene, subject, known, seed)
     if len(xy) > COMPARED:
         final = _refitted(Scene.of(xy, scaled.grid_step), choice, known)
     return Findings(scaled, known, seed, finalists, scene, subject, choice, final)

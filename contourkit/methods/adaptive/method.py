@@ -40,6 +40,10 @@ def fit(problem: Problem, shape: str = "auto", center: Pair | None = None, radiu
     found = findings(scaled, known, problem.seed, problem.n_conics)
     chosen = found.final.chosen
     bars = error_bars(found.final, problem.n_angles, scaled.unit)
+    if bars.ellipse_std and center:
+        bars.ellipse_std.update(x=0.0, y=0.0)
+    if bars.ellipse_std and bounds[0] == bounds[1]:
+        bars = bars._replace(area_std=0.0, ellipse_std=bars.ellipse_std | {"a": 0.0, "b": 0.0})
     placed = _placed(problem, scaled, chosen.outline, center, bounds)
     return replace(
         placed,

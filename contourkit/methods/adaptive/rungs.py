@@ -17,7 +17,7 @@ from contourkit.methods.adaptive.clutter import Scene
 from contourkit.methods.adaptive.em import Estimate, refine
 from contourkit.methods.adaptive.known import Known
 from contourkit.methods.adaptive.outline import CIRCLE, ELLIPSE, STRETCH, Outline
-from contourkit.methods.adaptive.subject import EVIDENCE, keeps, kept_share
+from contourkit.methods.adaptive.subject import EVIDENCE, Subject, keeps, kept_share
 from contourkit.methods.adaptive.uncertainty import correlation
 
 LEARNT_PRIOR = 4.0  # log evidence that a free outline pays for having chosen its own roughness and decay
@@ -32,8 +32,10 @@ RELEASE = 3.0  # the same, for an outline that was held, and may have let a whol
 NEAREST = 1 / 3  # a guess's noise is taken from the distance within which this share of the points lie
 LEAST_FIRST_NOISE = 0.01  # of the semi-minor axis: no guess is better
 
+SPECTRUM_FALL = 6.0  # the factor by which smooth noise may lose power from the low harmonics to those past the series
+SAME_POINTS = 0.8  # of a free outline's points, that the ellipse holds too if it has only followed noise
+WHOLE = 0.9  # of an outline's points, that a simpler one must keep to take its place
 PLAINLY_OVAL = 10.0  # standard errors of the elongation, past which a circle is not worth trying
-WHOLE = 0.9  # of the ellipse's points, that a circle must keep to take its place
 FIRM = 0.5  # of the noise. A conic that is known this well in every direction has no second peak of evidence nearby.
 LEAPS = (3, -3, 6, -6)  # standard errors along the least known direction, from which to look for one
 
@@ -48,20 +50,46 @@ class Choice(NamedTuple):
     allowed: tuple[Estimate, ...] = ()
 
 
-def choose(scene: Scene, conic: Estimate, known: Known, seed: int) -> Choice:
-    """The rung with the most evidence, among those that `known` allows. `conic` is the subject."""
-    if known.shape in ("auto", "free"):
-        free = _free(scene, conic, known, seed)
-        free = discounted(scene, free, known, correlation(free))
-        conic = discounted(scene, conic, known, free.correlation)
-        if known.shape == "free" or _beats(free, conic):
-            return Choice(free)
-
-    conic = discounted(scene, conic, known, correlation(conic))  # on a conic, every ripple is noise
+def choose(scene: Scene, subject: Subject, known: Known, seed: int) -> Choice:
+    """The rung with the most evidence, among those that `known` allows."""
+    if known.shape in ("auto", "free") and (free := _free_if_better(scene, subject, known, seed)):
+        return Choice(free)
+    conic = discounted(scene, subject.conic, known, correlation(subject.conic))  # on a conic, every ripple is noise
     peaks = _peaks(scene, conic, known)
     if known.shape == "auto" and (circle := _circle(scene, peaks[0], known)):
         return Choice(circle, peaks)
     return Choice(peaks[0], peaks)
+
+
+def _free_if_better(scene: Scene, subject: Subject, known: Known, seed: int) -> Estimate | None:
+    """The best free outline, if it beats the ellipse or was asked for."""
+    ellipse = subject.conic
+    free = _free(scene, subject, known, seed)
+    if not _beats(free, subject):
+        if known.shape != "free":
+            return None
+        free = refine(scene, starts.loosened(ellipse, leeway=1), ellipse.noise, known)  # a looser one would overfit
+    shared = correlation(free)
+    if shared == 1:
+        return free
+
+    # With less trust in each point, a clump in a gap may no longer be worth the detour. So grow the outline again.
+    may_be_noise = _may_be_noise(free, ellipse, shared)
+    subject = subject._replace(conic=discounted(scene, ellipse, known, shared))
+    regrown = refine(scene, starts.loosened(subject.conic), subject.conic.noise, known, shared)
+    free = discounted(scene, free, known, shared)
+    if kept_share(regrown, free) >= WHOLE and _merit(regrown, subject) > _merit(free, subject):
+        free = regrown
+    return free if known.shape == "free" or not may_be_noise or _beats(free, subject) else None
+
+
+def _may_be_noise(free: Estimate, ellipse: Estimate, shared: float) -> bool:
+    """Whether a free outline may only have followed errors that so many neighbours share.
+
+    Such noise has about as much power in the series' harmonics as just past them. And it brings no new points.
+    """
+    ripples = free.noise**2 * shared * (len(free.covariance) - len(ellipse.covariance)) / free.responsibilities.sum()
+    return ellipse.noise**2 - free.noise**2 < SPECTRUM_FALL * ripples and kept_share(ellipse, free) >= SAME_POINTS
 
 
 def discounted(scene: Scene, estimate: Estimate, known: Known, shared: float) -> Estimate:
@@ -76,18 +104,19 @@ def released(scene: Scene, estimate: Estimate, known: Known, seed: int) -> Estim
     noise = RELEASE * estimate.noise
     if estimate.outline.is_free:
         ellipse = refine(scene, Outline.on(estimate.outline.frame, ELLIPSE), noise, known)
-        free = _free(scene, ellipse, known, seed)
+        free = _free(scene, Subject(ellipse, 0), known, seed)
         return discounted(scene, free, known, estimate.correlation)
     return refine(scene, estimate.outline, noise, known, estimate.correlation)
 
 
-def _free(scene: Scene, ellipse: Estimate, known: Known, seed: int) -> Estimate:
+def _free(scene: Scene, subject: Subject, known: Known, seed: int) -> Estimate:
     """Grow a free outline from the ellipse, from the median contour, and from a ridge through the points."""
+    ellipse = subject.conic
 
     def better(best: Estimate, vertices: np.ndarray, noise: float | None = None) -> Estimate:
         start = starts.through(vertices)
         grown = refine(scene, start, noise or _first_noise(scene, start), known)
-        is_better = keeps(grown, ellipse) and _merit(grown, ellipse) > _merit(best, ellipse)
+        is_better = keeps(grown, ellipse) and _merit(grown, subject) > _merit(best, subject)
         return grown if is_better else best
 
     best = refine(scene, starts.loosened(ellipse), ellipse.noise, known)
@@ -95,14 +124,14 @@ def _free(scene: Scene, ellipse: Estimate, known: Known, seed: int) -> Estimate:
         return best
     is_mostly_seen = ellipse.hidden_length < MOSTLY_SEEN * ellipse.visible_length
     may_have_missed_lobes = scene.has_chains(1 - best.responsibilities) or not is_mostly_seen
-    if not may_have_missed_lobes and not _beats(best, ellipse):
+    if not may_have_missed_lobes and not _beats(best, subject):
         return best
 
     guess = best.outline.at(starts.SAMPLED_ANGLES)
     with suppress(FitError):  # the conics have no one centre
         guess = starts.median_contour(scene.xy, seed)
         best = better(best, guess)
-    if _beats(best, ellipse):
+    if _beats(best, subject):
         guess = best.outline.at(starts.SAMPLED_ANGLES)
     elif is_mostly_seen:
         return best
@@ -115,16 +144,24 @@ def _first_noise(scene: Scene, start: Outline) -> float:
     return max(WIDENING * distances[int(NEAREST * len(distances))], LEAST_FIRST_NOISE * start.frame.b)
 
 
-def _merit(free: Estimate, ellipse: Estimate) -> float:
-    """The log evidence by which a free outline beats the ellipse, once it has paid for any gap that it adds."""
+def _merit(free: Estimate, subject: Subject) -> float:
+    """The log evidence by which a free outline beats the ellipse, once it has paid for any gap that it adds.
+
+    A stretch that it borrows from another thing, which goes on elsewhere, is a gap too.
+    """
+    ellipse = subject.conic
+    borrowed = np.zeros(len(free.inliers), bool)
+    for other in subject.others:
+        if not keeps(free, other):
+            borrowed |= other.inliers & free.inliers & ~ellipse.inliers
     spacing = free.visible_length / max(free.responsibilities.sum(), 1)
-    missing = max(free.hidden_length - ellipse.hidden_length, 0) / spacing
+    missing = max(free.hidden_length - ellipse.hidden_length, 0) / spacing + borrowed.sum()
     return free.evidence - LEARNT_PRIOR - MISSING * missing / free.correlation - ellipse.evidence
 
 
-def _beats(free: Estimate, ellipse: Estimate) -> bool:
+def _beats(free: Estimate, subject: Subject) -> bool:
     has_spare_points = free.responsibilities.sum() > free.freedom + SPARE
-    return has_spare_points and _merit(free, ellipse) > 0
+    return has_spare_points and _merit(free, subject) > 0
 
 
 def _peaks(scene: Scene, conic: Estimate, known: Known) -> tuple[Estimate, ...]:

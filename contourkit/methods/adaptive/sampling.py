@@ -21,6 +21,7 @@ THINNING = 3  # from one level to the next
 LOCAL = 0.5  # samples on the pyramid, for each that is drawn from all the points
 CIRCLES = 0.2  # of the samples. They need fewer clean points, and can be refitted into ellipses.
 CELL_NEIGHBOUR = 6  # along a chain it is three spacings away, so points at random leave only 5% of the cells empty
+LEAST_SPAN = 0.05  # of its semi-major axis, that a local sample must span. Larger ones are for the levels above.
 SLACK = 1.5  # the factor by which a sample's axes may miss the known bounds, and still be moved inside them
 
 
@@ -47,9 +48,11 @@ class Sampler:
         first = samples[:, 0]
         candidates[:, CELL] = np.exp(np.log(self.cells[samples[:, :3]]).mean(axis=1))
         candidates[:, POLARITY] = np.sign(((self.xy[first] - candidates[:, :2]) * self.normals[first]).sum(axis=1))
+        is_global = np.arange(len(samples)) >= len(samples) - count
+        spans_enough = is_global | (np.ptp(corners[:, :3], axis=1).max(axis=1) > LEAST_SPAN * candidates[:, 2])
         not_too_small = candidates[:, 3] > self.known.least_radius / SLACK
         not_too_large = candidates[:, 2] < self.known.most_radius * SLACK
-        return candidates[not_too_small & not_too_large]  # NaN, for no ellipse, fails both
+        return candidates[spans_enough & not_too_small & not_too_large]  # NaN, for no ellipse, fails these
 
     def _samples(self, count: int, per_point: float) -> Iterator[np.ndarray]:
         """Rows of five indices, or of three for circles, from each level in turn."""

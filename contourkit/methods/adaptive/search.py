@@ -25,7 +25,10 @@ HEATS = ((80, 2), (30, 3))  # how many leaders go on, and how many times they ar
 FINALISTS = 16
 FULLEST = 0.25  # this share of the places goes by significance, so that a sparse or short outline is not lost
 
+UNRIVALLED = 0.7  # share of the points. Beside an outline that holds so many, no other is worth completing.
+GROWN = 6  # finalists that are otherwise
 COMPLETE = 0.7  # a cover that leaves nothing to grow into
+SPROUTING = 3.0  # the least significance of an arc that is worth growing
 EXTENSIONS = 40  # samples in one attempt at growth
 LARGEST_EXTENSION = 4.0  # times the semi-major axis, which bounds what scoring one can cost
 GROWTH = 1.05  # the gain in significance that earns another attempt
@@ -52,7 +55,11 @@ class Search:
         """Distinct candidates, the most salient first, from at most about `n_samples` samples."""
         best = self._heats(self.drawn(min(FIRST_ROUND, n_samples), PER_POINT))
         more = int(min(self._needed(best), n_samples, MOST_SAMPLES)) - FIRST_ROUND
-        return self._heats(np.vstack([best, self.drawn(more, PER_POINT)])) if more > 0 else best
+        if more > 0:
+            best = self._heats(np.vstack([best, self.drawn(more, PER_POINT)]))
+        if len(best) and best[0, IN_BAND] < UNRIVALLED * len(self.xy):
+            best = leaders(np.vstack([self.grown(best[:GROWN].copy()), best]), FINALISTS)
+        return best
 
     def _needed(self, best: np.ndarray) -> float:
         """RANSAC's own rule for the number of samples."""
@@ -83,7 +90,7 @@ class Search:
 
     def grown(self, candidates: np.ndarray) -> np.ndarray:
         """The candidates, each extended and refitted for as long as that makes it more significant."""
-        growing = np.flatnonzero(candidates[:, COVER] < COMPLETE)
+        growing = np.flatnonzero((candidates[:, COVER] < COMPLETE) & (candidates[:, SIGNIFICANCE] > SPROUTING))
         for _ in range(MOST_GROWTH):
             if not len(growing):
                 break

@@ -26,10 +26,10 @@ STIFFNESS = 0.03  # score given up for a step of one ring between sectors
 STEEPEST = 8  # rings in one step
 
 
-def loosened(ellipse: Estimate) -> Outline:
+def loosened(ellipse: Estimate, leeway: float = LEEWAY) -> Outline:
     """The same ellipse, free to depart by a few times the noise."""
     frame = ellipse.outline.frame
-    return Outline.on(frame, FREE, roughness=(LEEWAY * ellipse.noise / frame.b) ** 2)
+    return Outline.on(frame, FREE, roughness=(leeway * ellipse.noise / frame.b) ** 2)
 
 
 def through(vertices: np.ndarray) -> Outline:

@@ -2,7 +2,7 @@
 
 Evidence cannot decide between different things: a long wire or a sharp glint explains its own points as well as a drop
 does. So the subject is the most salient finalist that is surely there. Between conics that hold mostly the same
-points, the evidence does decide.
+points, or that are alike in size and salience, the evidence does decide.
 """
 
 import math
@@ -27,6 +27,8 @@ FREE_GAIN = 0.05
 CLOSE = 0.5  # of the best salience or significance. Finalists with less are not worth refitting.
 MOST_FOLLOWERS = 3  # that are refitted after the leader
 NEARLY_ALL = 0.8  # of the points. No other outline can be made of the rest.
+ALIKE = 1.5  # the greatest ratio of two perimeters, between which evidence is a fair judge
+RUNAWAY = 2.5  # times the perimeter. A conic so much larger than the leader has only found two straight sides in it.
 SAME = 2 / 3  # an outline that keeps this share of another's points describes the same thing
 FEW = 30  # points
 EVIDENCE = attrgetter("evidence")
@@ -35,6 +37,7 @@ EVIDENCE = attrgetter("evidence")
 class Subject(NamedTuple):
     conic: Estimate
     salience: float
+    others: tuple[Estimate, ...] = ()  # conics that are surely there too
 
 
 def find_subject(scene: Scene, finalists: np.ndarray, known: Known) -> Subject:
@@ -47,30 +50,39 @@ def find_subject(scene: Scene, finalists: np.ndarray, known: Known) -> Subject:
         estimates.append(_from_all(scene, known))
 
     leader: Subject | None = None
-    followers = 0
-    peers = []
+    followers: list[Estimate] = []
     for rank, finalist in enumerate(finalists):
-        is_close = leader is None or (followers < MOST_FOLLOWERS and finalist[SALIENCE] > CLOSE * leader.salience)
-        is_unbeatable = leader is not None and log_bayes_factor(scene, leader.conic) > UNBEATABLE
-        if (is_unbeatable and not is_close) or (rank > MOST_FOLLOWERS and _explains_all(scene, estimates)):
+        is_close = leader is None or (len(followers) < MOST_FOLLOWERS and finalist[SALIENCE] > CLOSE * leader.salience)
+        if leader is not None and not is_close and log_bayes_factor(scene, leader.conic) > UNBEATABLE:
             break
-        is_faint = finalist[SIGNIFICANCE] < CLOSE * finalists[fullest_rank, SIGNIFICANCE]
-        if rank > MOST_FOLLOWERS and is_faint and not fullest.is_forced:
+        is_faint = finalist[SIGNIFICANCE] < CLOSE * finalists[fullest_rank, SIGNIFICANCE] and not fullest.is_forced
+        if rank > MOST_FOLLOWERS and (is_faint or _explains_all(scene, estimates)):
             continue
         estimate = fullest if rank == fullest_rank else from_finalist(scene, finalist, known)
         estimates.append(estimate)
-        if leader is not None and is_close and abs(math.log(estimate.outline.frame.perimeter / leader.conic.outline.frame.perimeter)) < math.log(1.5):
-            peers.append(estimate)
-        followers += leader is not None
-        if leader is None and _stands_alone(scene, estimate, fullest):
+        if leader is not None and is_close:
+            followers.append(estimate)
+        elif leader is None and _stands_alone(scene, estimate, fullest):
             leader = Subject(estimate, finalist[SALIENCE])
 
     if leader is None:
         # An outline that has let go of its points has the evidence of clutter alone, and describes nothing.
         best = max(estimates, key=lambda other: (other.responsibilities.sum() > known.freedom, other.evidence))
         return Subject(best, finalists[0, SALIENCE])
-    same = (other for other in [*estimates, *peers] if (keeps(other, leader.conic) or any(other is p for p in peers)) and not other.is_forced)
-    return leader._replace(conic=max(same, key=EVIDENCE))
+    best = _best_like(leader.conic, estimates, followers)
+    others = (other for other in estimates if not keeps(best, other) and log_bayes_factor(scene, other) > SURE)
+    return Subject(best, leader.salience, tuple(others))
+
+
+def _best_like(leader: Estimate, estimates: list[Estimate], followers: list[Estimate]) -> Estimate:
+    """The most evident of those that hold the leader's points, or that are about as large and as salient."""
+
+    def size(other: Estimate) -> float:
+        return other.outline.frame.perimeter / leader.outline.frame.perimeter
+
+    same = [other for other in estimates if keeps(other, leader) and size(other) < RUNAWAY]
+    contenders = same + [other for other in followers if 1 / ALIKE < size(other) < ALIKE]
+    return max((other for other in contenders if not other.is_forced), key=EVIDENCE)
 
 
 def _explains_all(scene: Scene, estimates: list[Estimate]) -> bool:

@@ -93,3 +93,18 @@ def test_exact_points(n):
 def test_pure_clutter_is_doubted(kind, n):
     with pytest.warns(ck.FitWarning, match="may be chance"):
         ck.fit(getattr(np.random.default_rng(n), kind)(size=(n, 2)), rng=0)
+
+
+@pytest.mark.parametrize("sides", [(50, 50), (60, 30), (100, 20)])
+def test_the_pixels_of_a_rectangle_are_not_taken_for_a_conic(sides):
+    border = np.pad(np.zeros(np.subtract(sides, 1)), 1, constant_values=1)
+    fit = ck.fit(np.argwhere(border), rng=0)
+    assert fit.shape == "free"
+    assert fit.area == pytest.approx(np.prod(sides), rel=0.03)  # the series rounds the corners off
+
+
+@pytest.mark.parametrize("arms", [3, 5, 8])
+def test_an_exact_star_is_not_taken_for_the_circle_through_its_tips(arms):
+    z = (10 + 2 * np.cos(arms * turn(400))) * np.exp(1j * turn(400))
+    star = ck.Contour(np.c_[z.real, z.imag])
+    assert mean_error(ck.fit(star.xy, rng=0), star) < 0.01
