@@ -5,13 +5,15 @@ import warnings
 
 import pandas as pd
 
-from tests.benchmarks import accuracy, footage, latency, scale, speed
+from tests.benchmarks import accuracy, clutter, footage, latency, scale, speed
 
 BENCHMARKS = {
     "speed": speed.speed,
     "start": speed.start,
     "accuracy": accuracy.against_peers,
     "limits": accuracy.limits,
+    "clutter": clutter.clutter,
+    "several": clutter.several,
     "study": accuracy.study,
     "scale": scale.scale,
     "droplets": footage.table5,

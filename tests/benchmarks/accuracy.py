@@ -9,6 +9,7 @@ from contourkit.methods.table import METHODS
 from contourkit.study import ellipse_scene, lobed_scene, mean_error
 from contourkit.study.comparison import CASE
 from tests.benchmarks import peers
+from tests.scenes import crescent
 
 SCENES = {
     "clean": lambda seed: ellipse_scene(100, noise=2, rng=seed),
@@ -35,13 +36,6 @@ def against_peers():
         k: {name: np.median([error(f, s) for s in group]) for name, f in fitters.items()} for k, group in scenes.items()
     }
     yield pd.DataFrame(errors)
-
-
-def crescent(seed):
-    t = np.linspace(0, 2 * np.pi, 600, endpoint=False)
-    z = (150 + 40 * np.cos(t)) * np.exp(2j * np.sin(t))
-    xy = np.c_[z.real, z.imag]
-    return ck.study.Scene(xy[::3] + np.random.default_rng(seed).normal(0, 2, (200, 2)), ck.Contour(xy), None)
 
 
 def limits():

@@ -66,6 +66,11 @@ def test_a_known_circle_on_a_short_arc_in_clutter(seed):
         ck.fit(points, rng=0)
 
 
+def test_a_known_circle_stays_round_while_its_arc_is_grown():
+    fits = [ck.fit(scenes.arc(seed).points, shape="circle", rng=0) for seed in range(20)]
+    assert all(fit.ellipse.a == fit.ellipse.b for fit in fits)
+
+
 def test_ransac_finds_a_circle_in_clutter_however_it_is_chunked():
     points = ellipse_scene(200, outliers=0.7, ellipse=CIRCLE, rng=0).points
     fits = [ck.fit(points, "ransac", shape="circle", rng=0, chunks=chunks) for chunks in (None, 3000)]

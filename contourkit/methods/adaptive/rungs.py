@@ -73,13 +73,12 @@ def _free_if_better(scene: Scene, subject: Subject, known: Known, seed: int) -> 
     if shared == 1:
         return free
 
-    # With less trust in each point, a clump in a gap may no longer be worth the detour. So grow the outline again.
     may_be_noise = _may_be_noise(free, ellipse, shared)
     subject = subject._replace(conic=discounted(scene, ellipse, known, shared))
-    regrown = refine(scene, starts.loosened(subject.conic), subject.conic.noise, known, shared)
     free = discounted(scene, free, known, shared)
-    if kept_share(regrown, free) >= WHOLE and _merit(regrown, subject) > _merit(free, subject):
-        free = regrown
+    if not _is_mostly_seen(free):  # with less trust in each point, a clump in a gap may not be worth going out for
+        regrown = refine(scene, starts.loosened(subject.conic), subject.conic.noise, known, shared)
+        free = max(free, regrown, key=lambda outline: _merit(outline, subject))
     return free if known.shape == "free" or not may_be_noise or _beats(free, subject) else None
 
 
@@ -122,8 +121,7 @@ def _free(scene: Scene, subject: Subject, known: Known, seed: int) -> Estimate:
     best = refine(scene, starts.loosened(ellipse), ellipse.noise, known)
     if best.responsibilities.mean() > EXPLAINED:
         return best
-    is_mostly_seen = ellipse.hidden_length < MOSTLY_SEEN * ellipse.visible_length
-    may_have_missed_lobes = scene.has_chains(1 - best.responsibilities) or not is_mostly_seen
+    may_have_missed_lobes = scene.has_chains(1 - best.responsibilities) or not _is_mostly_seen(ellipse)
     if not may_have_missed_lobes and not _beats(best, subject):
         return best
 
@@ -133,10 +131,14 @@ def _free(scene: Scene, subject: Subject, known: Known, seed: int) -> Estimate:
         best = better(best, guess)
     if _beats(best, subject):
         guess = best.outline.at(starts.SAMPLED_ANGLES)
-    elif is_mostly_seen:
+    elif _is_mostly_seen(ellipse):
         return best
     best = better(best, starts.ridge(scene.xy, like(guess)))
     return better(best, best.outline.at(starts.SAMPLED_ANGLES), WIDENING * best.noise)  # in a frame that suits it
+
+
+def _is_mostly_seen(estimate: Estimate) -> bool:
+    return estimate.hidden_length < MOSTLY_SEEN * estimate.visible_length
 
 
 def _first_noise(scene: Scene, start: Outline) -> float:

@@ -42,9 +42,9 @@ class Sampler:
         corners = self.xy[samples]
         is_circle = (self.rng.random(len(samples)) < CIRCLES) | (self.known.shape == "circle")
         candidates = np.zeros((len(samples), COLUMNS))
-        candidates[is_circle, :5] = self._circles(corners[is_circle])
+        candidates[is_circle, :5] = self.circles(corners[is_circle])
         if not is_circle.all():
-            candidates[~is_circle, :5] = self._ellipses(corners[~is_circle])
+            candidates[~is_circle, :5] = self.ellipses(corners[~is_circle])
         first = samples[:, 0]
         candidates[:, CELL] = np.exp(np.log(self.cells[samples[:, :3]]).mean(axis=1))
         candidates[:, POLARITY] = np.sign(((self.xy[first] - candidates[:, :2]) * self.normals[first]).sum(axis=1))
@@ -78,7 +78,8 @@ class Sampler:
         subset = self.rng.choice(len(self.xy), size, replace=False)
         return subset[_nearest(self.xy[subset])[1]]
 
-    def _circles(self, corners: np.ndarray) -> np.ndarray:
+    def circles(self, corners: np.ndarray) -> np.ndarray:
+        """Through the first of each row of `corners`, as many as a known centre leaves room for."""
         if self.known.center is None:
             return three_point_circles(corners[:, :3])
         circles = np.zeros((len(corners), 5))
@@ -86,7 +87,8 @@ class Sampler:
         circles[:, 2] = circles[:, 3] = np.hypot(*(corners[:, 0] - self.known.center).T)
         return circles
 
-    def _ellipses(self, corners: np.ndarray) -> np.ndarray:
+    def ellipses(self, corners: np.ndarray) -> np.ndarray:
+        """The same; NaN where the conic is no ellipse."""
         if self.known.center is not None:  # two points and their images through the centre fix it there
             corners[:, 3:] = 2 * self.known.center - corners[:, :2]
         return five_point_ellipses(corners.reshape(-1, 2), np.arange(5 * len(corners)).reshape(-1, 5))

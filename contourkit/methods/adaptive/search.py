@@ -8,7 +8,6 @@ import math
 
 import numpy as np
 
-from contourkit.geometry.conics import five_point_ellipses
 from contourkit.geometry.ellipse import stretched
 from contourkit.methods.adaptive import cover
 from contourkit.methods.adaptive.cover import COVER, IN_BAND, SALIENCE, SIGNIFICANCE, TOLERANCE, Strips
@@ -101,7 +100,7 @@ class Search:
         return candidates
 
     def _extended(self, candidates: np.ndarray) -> np.ndarray:
-        """For each candidate, the best of some ellipses through four of its points and a fifth from near its curve.
+        """For each candidate, the best of some conics through its own points and one other from near its curve.
 
         Refitting alone stalls when the far side of an arc's ellipse has caught on other points.
         """
@@ -110,10 +109,11 @@ class Search:
         for candidate, rows in zip(candidates, samples, strict=True):
             own = cover.within(self.strips, candidate, candidate[TOLERANCE])
             near = cover.within(self.strips, candidate, 2 * cover.WIDEST * candidate[3])
-            rows[:, :4] = own[rng.integers(len(own), size=(EXTENSIONS, 4))]
-            rows[:, 4] = near[rng.integers(len(near), size=EXTENSIONS)]
+            rows[:, 0] = near[rng.integers(len(near), size=EXTENSIONS)]
+            rows[:, 1:] = own[rng.integers(len(own), size=(EXTENSIONS, 4))]
         trials = np.repeat(candidates, EXTENSIONS, axis=0)
-        ellipses = five_point_ellipses(self.xy, samples.reshape(-1, 5))
+        through = self.sampler.circles if self.known.shape == "circle" else self.sampler.ellipses
+        ellipses = through(self.xy[samples.reshape(-1, 5)])
         is_drawn = ellipses[:, 2] < LARGEST_EXTENSION * trials[:, 2]
         trials[is_drawn, :5] = ellipses[is_drawn]
         trials[is_drawn] = self._scored(trials[is_drawn])

@@ -1,0 +1,94 @@
+"""How often the default fit is right among real and simulated clutter, and how often it says so when it is not."""
+
+import os
+import time
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from skimage import color, data, draw
+
+import contourkit as ck
+from contourkit.study import Scene, ellipse_scene, lobed_scene
+from tests import scenes
+
+RUNS = 100
+RASTER = 500  # pixels across, on which overlap is counted
+
+# Each maker, and the overlap that counts as right.
+SIMULATED = {
+    "ring among edge chains": (scenes.among_chains, 0.9),
+    "Canny's edges of an eye": (scenes.eye, 0.85),
+    "a wire with 70% of the points": (scenes.on_a_wire, 0.95),
+    "two rims 6% apart": (scenes.two_rims, 0.97),
+    "touching neighbour": (scenes.touching, 0.95),
+    "crescent": (scenes.crescent, 0.8),
+    "a third of a circle": (scenes.arc, 0.9),
+    "12 clicked points": (partial(scenes.clicked, n=12), 0.9),
+    "8 clicked points": (scenes.clicked, 0.9),
+    "ellipse, 30% outliers": (lambda seed: ellipse_scene(200, noise=2, outliers=0.3, gap=0.1, rng=seed), 0.95),
+    "lobed, 30% outliers": (lambda seed: lobed_scene(200, noise=2, outliers=0.3, gap=0.1, rng=seed), 0.95),
+}
+
+
+def overlap(first, second):
+    """Intersection over union of two polygons."""
+    both = np.vstack([first, second])
+    scale = RASTER / np.ptp(both, axis=0).max()
+    one, other = (draw.polygon2mask((RASTER, RASTER), (xy - both.min(axis=0)) * scale) for xy in (first, second))
+    return (one & other).sum() / max((one | other).sum(), 1)
+
+
+def skulls():
+    path = Path(os.environ.get("CONTOURKIT_DATA", ""), "skulls.npz")
+    if not path.exists():
+        return []
+    with np.load(path) as sets:
+        return [Scene(sets[f"points_{i}"], ck.Contour(sets[f"outline_{i}"]), None) for i in range(len(sets) // 2)]
+
+
+def clutter():
+    cases = {name: (list(map(make, range(RUNS))), least) for name, (make, least) in SIMULATED.items()}
+    if real := skulls():
+        cases["real skull ridges"] = real, 0.8
+    rows = {}
+    for name, (group, least) in cases.items():
+        start = time.perf_counter()
+        fits = [ck.fit(scene.points, rng=0) for scene in group]
+        seconds = (time.perf_counter() - start) / len(group)
+        peers = [ck.fit(scene.points, "ransac", rng=0) for scene in group]
+        right, ransac = (
+            np.array([overlap(fit.xy, s.truth.outline(200)) >= least for fit, s in zip(found, group, strict=True)])
+            for found in (fits, peers)
+        )
+        warned = np.array([bool(fit.warnings) for fit in fits])
+        shares = {"right": right, "wrong, no warning": ~right & ~warned, "right, warned": right & warned}
+        shares["ransac right"] = ransac
+        rows[name] = {"overlap": least, **{key: f"{v.mean():.0%}" for key, v in shares.items()}, "ms": 1e3 * seconds}
+    yield pd.DataFrame(rows).T
+
+    for kind in ("uniform", "normal"):
+        noise = [getattr(np.random.default_rng(seed), kind)(size=(n, 2)) for n in (10, 30, 100) for seed in range(RUNS)]
+        passed = np.mean([not ck.fit(points, rng=0).warnings for points in noise])
+        yield f"Of {len(noise)} sets of 10 to 100 {kind} points, {passed:.1%} are fitted with no warning."
+
+
+def several():
+    cases = {f"{count:,} separate ellipses": (*scenes.grid_of_ellipses(count, 0), 0.05) for count in (200, 2000)}
+    backgrounds = {
+        "camera": data.camera(),
+        "astronaut": 255 * color.rgb2gray(data.astronaut()),
+        "gravel": data.gravel(),
+    }
+    for (name, background), radius in zip(backgrounds.items(), (12, 6, 9), strict=True):
+        cases[f"dots of radius {radius} on {name}"] = *scenes.dot_target(background, radius, 0), 0.15
+    cases["dots of radius 4 on camera"] = *scenes.dot_target(data.camera(), 4, 0), 0.15
+    ck.find_ellipses(scenes.grid_of_ellipses(2, 0)[0])
+    rows = {}
+    for name, (points, truths, within) in cases.items():
+        start = time.perf_counter()
+        found = ck.find_ellipses(points, rng=0)
+        seconds = time.perf_counter() - start
+        rows[name] = [float(len(points)), scenes.f_measure(found, truths, within), seconds]
+    yield pd.DataFrame(rows, ["points", "F-measure", "s"]).T
