@@ -7,7 +7,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from skimage import color, data, draw
+from PIL import Image, ImageDraw
+from skimage import color, data
 
 import contourkit as ck
 from contourkit.study import Scene, ellipse_scene, lobed_scene
@@ -36,7 +37,10 @@ def overlap(first, second):
     """Intersection over union of two polygons."""
     both = np.vstack([first, second])
     scale = RASTER / np.ptp(both, axis=0).max()
-    one, other = (draw.polygon2mask((RASTER, RASTER), (xy - both.min(axis=0)) * scale) for xy in (first, second))
+    masks = [Image.new("1", (RASTER, RASTER)) for _ in range(2)]
+    for mask, xy in zip(masks, (first, second), strict=True):
+        ImageDraw.Draw(mask).polygon(((xy - both.min(axis=0)) * scale).ravel().tolist(), fill=1)
+    one, other = map(np.asarray, masks)
     return (one & other).sum() / max((one | other).sum(), 1)
 
 

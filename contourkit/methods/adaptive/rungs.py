@@ -122,7 +122,7 @@ def _free(scene: Scene, subject: Subject, known: Known, seed: int) -> Estimate:
     if best.responsibilities.mean() > EXPLAINED:
         return best
     may_have_missed_lobes = scene.has_chains(1 - best.responsibilities) or not _is_mostly_seen(ellipse)
-    if not may_have_missed_lobes and not _beats(best, subject):
+    if not may_have_missed_lobes and best.evidence - LEARNT_PRIOR < ellipse.evidence:
         return best
 
     guess = best.outline.at(starts.SAMPLED_ANGLES)
@@ -154,7 +154,8 @@ def _merit(free: Estimate, subject: Subject) -> float:
     ellipse = subject.conic
     borrowed = np.zeros(len(free.inliers), bool)
     for other in subject.others:
-        if not keeps(free, other):
+        is_loose = other.noise > WIDENING * free.noise  # then it may be a rough fit to the same outline
+        if not is_loose and not keeps(free, other):
             borrowed |= other.inliers & free.inliers & ~ellipse.inliers
     spacing = free.visible_length / max(free.responsibilities.sum(), 1)
     missing = max(free.hidden_length - ellipse.hidden_length, 0) / spacing + borrowed.sum()
