@@ -59,7 +59,7 @@ def compare(
     rng: checks.Rng = None,
     chunks: int | None = None,
 ) -> xr.Dataset:
-    """Fit `points` with every method, or those in `methods`, all from one cloud of ellipses.
+    """Fit `points` with every method, or those in `methods`, the paper's all from one cloud of ellipses.
 
     Returns
     -------

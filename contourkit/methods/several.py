@@ -26,11 +26,11 @@ from contourkit.methods.adaptive.errorbars import ErrorBars, error_bars
 from contourkit.methods.adaptive.known import Known
 from contourkit.methods.adaptive.method import MOST_POINTS
 from contourkit.methods.adaptive.rims import two_rims
-from contourkit.methods.adaptive.rungs import Choice, discounted
+from contourkit.methods.adaptive.rungs import Choice
 from contourkit.methods.adaptive.scaled import Scaled
 from contourkit.methods.adaptive.search import Search
 from contourkit.methods.adaptive.subject import SURE, from_finalist, log_bayes_factor
-from contourkit.methods.adaptive.uncertainty import correlation
+from contourkit.methods.adaptive.uncertainty import correlation, discounted
 from contourkit.methods.problem import Problem
 from contourkit.methods.result import Fit, Rows
 

@@ -4,7 +4,8 @@
    outline has points on it (`cover`).
 2. `subject` refits the leaders by expectation–maximisation (`em`, `expectation`, `outline`), among outliers that may
    form chains (`clutter`). The first that is more than chance is the subject.
-3. `rungs` describes the subject as a circle, an ellipse and a free outline (`starts`), and the evidence chooses.
+3. `rungs` describes the subject as a circle, an ellipse and a free outline (`free`, `starts`), and the evidence
+   chooses.
 4. `uncertainty` and `errorbars` say how well it is known, and `doubts` why it may be wrong (`rims`, `detours`).
 
 `known` holds what the user knows beforehand, and `constraints` holds each step of a fit to it.

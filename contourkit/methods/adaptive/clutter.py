@@ -7,7 +7,7 @@ two parts is learnt with the outline. A point beside other outliers is then chea
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -58,6 +58,9 @@ class Scene:
         sides = _box(xy[~strays][:BOX_SAMPLE])
         least_noise = max(EXACT * min(sides.min(), 1), 4 * np.finfo(float).eps, ROUNDING * grid_step)
         return cls(xy, float(sides.prod()), strays, _kernels(xy), least_noise)
+
+    def without_chains(self) -> "Scene":
+        return replace(self, kernels=self.kernels[:, :0])
 
     def mixture(self, responsibilities: np.ndarray) -> tuple[float, np.ndarray]:
         """The M step for the share of inliers, under Jeffreys's prior; and the outliers' term at each point."""

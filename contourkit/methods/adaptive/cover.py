@@ -90,7 +90,9 @@ def _gather(strips: Strips, candidate: np.ndarray, reach: float, places: np.ndar
 
     # For speed, a first pass without roots or branches keeps the points in a ring that holds the band.
     in_ring = 0
-    for strip in range(_first_at_least(strips.tops, 0, len(strips.tops), y - half_height), len(strips.tops)):
+    for strip in range(len(strips.tops)):
+        if strips.tops[strip] < y - half_height:
+            continue
         first = _first_at_least(strips.x, strips.starts[strip], strips.starts[strip + 1], x - half_width)
         last = _first_at_least(strips.x, first, strips.starts[strip + 1], x + half_width)
         xs, ys = strips.x[first:last], strips.y[first:last]
@@ -186,7 +188,8 @@ def score(strips: Strips, candidates: np.ndarray, freedom: int, least_tolerance:
     places, near = np.empty(len(strips.x) + 1, np.int64), np.empty((len(strips.x), 4))
     cells = np.empty(MOST_CELLS + 1, np.uint8)  # bit k: the cell has a point between tolerances k - 1 and k
     counts = np.empty(RUNGS + 1, np.int64)
-    for candidate in candidates:
+    for row in range(len(candidates)):
+        candidate = candidates[row]  # iterating would give another type of array, and compile the helpers twice
         a, b = candidate[2], candidate[3]
         perimeter = math.pi * (3 * (a + b) - math.sqrt((3 * a + b) * (a + 3 * b)))  # Ramanujan's
         n_cells = int(min(max(perimeter / candidate[CELL], FEWEST_CELLS), MOST_CELLS))

@@ -21,8 +21,8 @@ from contourkit.methods.adaptive.rungs import released
 from contourkit.methods.adaptive.subject import SURE, from_finalist, keeps, log_bayes_factor
 from contourkit.methods.intervals import Z95
 
-# The log Bayes factor over clutter alone. Evenly scattered points reach 3 about once in fifty times. An outline
-# that holds every point has not been picked from many subsets, and they reach 1 with such a one as rarely. Chains are
+# The log Bayes factor over clutter alone, which reaches 3 with a chance of at most 5%. An outline that holds every
+# point has not been picked from many subsets, and clutter reaches 1 with such a one as rarely. Chains are
 # denser than their model allows, so among them an outline must be `SURE`.
 SIGNIFICANT, SIGNIFICANT_WITH_ALL = 3.0, 1.0
 EXACT = 1e-5  # noise, as a share of the semi-minor axis, that only computed points have

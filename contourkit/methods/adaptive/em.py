@@ -25,6 +25,7 @@ FASTEST_SHRINKING = 0.2  # of the noise in one step, so that the curve keeps up
 SYMMETRICAL = 50  # points: more than symmetry alone would put on a conic
 COINCIDENCE = 1e-3  # the least noise that so few can claim, as a share of the semi-minor axis
 INLIER = 3.0  # standard deviations
+RELEASE = 3.0  # times its noise: a first guess at it, from which an outline can win back points that it has let go
 STRAINED = 14.0  # chi-square: chance gives it once in a thousand times, with two degrees of freedom
 JITTER = 1e-13  # of the data's precision, added so that a sharp fit to a short arc can be inverted
 # Real outlines are often nearly round, so each of these is as likely to be the scale of (a - b) / (a + b).

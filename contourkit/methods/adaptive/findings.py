@@ -13,11 +13,11 @@ from contourkit.methods.adaptive.detours import gaps_of
 from contourkit.methods.adaptive.em import Estimate, refine
 from contourkit.methods.adaptive.known import Known
 from contourkit.methods.adaptive.rims import Rim, two_rims
-from contourkit.methods.adaptive.rungs import Choice, choose, discounted
+from contourkit.methods.adaptive.rungs import Choice, choose
 from contourkit.methods.adaptive.scaled import Scaled
 from contourkit.methods.adaptive.search import Search
 from contourkit.methods.adaptive.subject import Subject, find_subject
-from contourkit.methods.adaptive.uncertainty import correlation
+from contourkit.methods.adaptive.uncertainty import correlation, discounted
 
 COMPARED = 2000  # points that choose the subject and its shape. Any more only refine the result.
 PLAIN_TO_SEE = 0.2  # share of the points. If no outline holds as many, a small one may have been missed in a subset.

@@ -11,7 +11,7 @@ from contourkit.geometry.ellipse import Ellipse, lap
 from contourkit.methods import direct
 from contourkit.methods.adaptive import doubts
 from contourkit.methods.adaptive.clutter import Scene
-from contourkit.methods.adaptive.em import INLIER, Estimate
+from contourkit.methods.adaptive.em import INLIER, RELEASE, Estimate, refine
 from contourkit.methods.adaptive.errorbars import error_bars
 from contourkit.methods.adaptive.findings import findings, search
 from contourkit.methods.adaptive.known import Known
@@ -56,12 +56,17 @@ def fit(problem: Problem, shape: str = "auto", center: Pair | None = None, radiu
 
 
 def noise_of(problem: Problem, scaled: Scaled, shape: str) -> float:
-    """The noise about the subject's "circle" or "ellipse", in the units of `scaled`."""
+    """The noise about the subject's "circle" or "ellipse", in the units of `scaled`.
+
+    Chains are not excused here: where the points depart from the conic, that counts as noise.
+    """
     known = Known(shape)
     if len(scaled.xy) <= known.freedom:
         return 0.0
     finalists = search(scaled.xy, scaled.grid_step, known, problem.seed, problem.n_conics)
-    return find_subject(Scene.of(scaled.xy, scaled.grid_step), finalists, known).conic.noise
+    scene = Scene.of(scaled.xy, scaled.grid_step)
+    conic = find_subject(scene, finalists, known).conic
+    return refine(scene.without_chains(), conic.outline, RELEASE * conic.noise, known).noise
 
 
 def _exactly(problem: Problem, shape: str, bounds: Pair) -> Fit:

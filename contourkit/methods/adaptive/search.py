@@ -25,7 +25,7 @@ FINALISTS = 16
 FULLEST = 0.25  # this share of the places goes by significance, so that a sparse or short outline is not lost
 
 UNRIVALLED = 0.7  # share of the points. Beside an outline that holds so many, no other is worth completing.
-GROWN = 6  # finalists that are otherwise
+GROWN = 6  # finalists, if it holds fewer
 COMPLETE = 0.7  # a cover that leaves nothing to grow into
 SPROUTING = 3.0  # the least significance of an arc that is worth growing
 EXTENSIONS = 40  # samples in one attempt at growth

@@ -1,11 +1,13 @@
-"""Error bars for an `Estimate`."""
+"""How much an `Estimate` really knows: its points may share their errors, and may not all be inliers."""
 
 import math
 
 import numpy as np
 
-from contourkit.methods.adaptive.em import Estimate
+from contourkit.methods.adaptive.clutter import Scene
+from contourkit.methods.adaptive.em import Estimate, refine
 from contourkit.methods.adaptive.expectation import LEAST_UNEXPLAINED
+from contourkit.methods.adaptive.known import Known
 from contourkit.methods.adaptive.outline import basis
 from contourkit.methods.intervals import student_widening
 
@@ -24,6 +26,13 @@ def correlation(estimate: Estimate) -> float:
     waves = basis(estimate.residuals.angles, estimate.outline.harmonics + probes)[:, -2 * probes :]
     power = 2 * np.mean((residuals @ waves) ** 2) / (residuals @ residuals)
     return float(power) if power > 1 + WHITE / math.sqrt(probes) else 1.0
+
+
+def discounted(scene: Scene, estimate: Estimate, known: Known, shared: float) -> Estimate:
+    """The estimate, refitted if more neighbours share an error than it took to."""
+    if shared <= estimate.correlation:
+        return estimate
+    return refine(scene, estimate.outline, estimate.noise, known, shared)
 
 
 def covariance(estimate: Estimate) -> np.ndarray:
