@@ -17,7 +17,7 @@ from contourkit.methods.adaptive.findings import findings, search
 from contourkit.methods.adaptive.known import Known
 from contourkit.methods.adaptive.outline import SHAPES, Outline
 from contourkit.methods.adaptive.scaled import Scaled
-from contourkit.methods.adaptive.subject import find_subject
+from contourkit.methods.adaptive.subject import EVIDENCE, find_subject, from_all
 from contourkit.methods.problem import Problem
 from contourkit.methods.result import Fit
 
@@ -66,7 +66,8 @@ def noise_of(problem: Problem, scaled: Scaled, shape: str) -> float:
     finalists = search(scaled.xy, scaled.grid_step, known, problem.seed, problem.n_conics)
     scene = Scene.of(scaled.xy, scaled.grid_step)
     conic = find_subject(scene, finalists, known).conic
-    return refine(scene.without_chains(), conic.outline, RELEASE * conic.noise, known).noise
+    even = scene.without_chains()
+    return max(refine(even, conic.outline, RELEASE * conic.noise, known), from_all(even, known), key=EVIDENCE).noise
 
 
 def _exactly(problem: Problem, shape: str, bounds: Pair) -> Fit:

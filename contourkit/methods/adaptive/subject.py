@@ -47,7 +47,7 @@ def find_subject(scene: Scene, finalists: np.ndarray, known: Known) -> Subject:
     estimates = [fullest]
     # Cover cannot rank outlines among a handful of points, nor see one whose noise is wider than its ladder.
     if len(scene.xy) <= FEW or log_bayes_factor(scene, fullest) < UNBEATABLE:
-        estimates.append(_from_all(scene, known))
+        estimates.append(from_all(scene, known))
 
     leader: Subject | None = None
     followers: list[Estimate] = []
@@ -122,7 +122,7 @@ def _stands_alone(scene: Scene, estimate: Estimate, fullest: Estimate) -> bool:
     return evidence > SURE
 
 
-def _from_all(scene: Scene, known: Known) -> Estimate:
+def from_all(scene: Scene, known: Known) -> Estimate:
     """Start from the ellipse that has the spread of all the points but the strays."""
     xy = scene.xy[~scene.strays]
     center = xy.mean(axis=0)
