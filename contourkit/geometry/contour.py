@@ -102,7 +102,11 @@ def as_shape(outline: Any) -> Ellipse | Contour:
 
 def like(xy: np.ndarray) -> Ellipse:
     """The ellipse with the centroid and the spread of the vertices `xy`. It gives back an ellipse's own outline."""
-    center = Contour(xy).centroid
+    return spread_about(Contour(xy).centroid, xy)
+
+
+def spread_about(center: np.ndarray, xy: np.ndarray) -> Ellipse:
+    """The ellipse whose outline has the second moments of the points `xy` about `center`."""
     return from_axes(center, (xy - center) * np.sqrt(2 / len(xy)))
 
 

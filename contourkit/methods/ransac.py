@@ -11,12 +11,12 @@ from contourkit.geometry.ellipse import Ellipse
 from contourkit.methods import orthogonal
 from contourkit.methods.adaptive.method import noise_of
 from contourkit.methods.adaptive.scaled import FARTHEST, Scaled
+from contourkit.methods.adaptive.search import BAND
 from contourkit.methods.problem import Problem
 from contourkit.methods.result import Fit
 
 VOTERS = 2000  # of more points, a random subset votes
 FINALISTS = 8  # are recounted with exact distances
-BAND = 2.5  # the default threshold, in standard deviations of the noise
 LEAST_THRESHOLD = 1e-6  # by default, as a share of the points' size: votes are counted in single precision
 
 

@@ -28,7 +28,7 @@ from contourkit.methods.adaptive.method import MOST_POINTS
 from contourkit.methods.adaptive.rims import two_rims
 from contourkit.methods.adaptive.rungs import Choice
 from contourkit.methods.adaptive.scaled import Scaled
-from contourkit.methods.adaptive.search import Search
+from contourkit.methods.adaptive.search import SPROUTING, Search
 from contourkit.methods.adaptive.subject import SURE, from_finalist, log_bayes_factor
 from contourkit.methods.adaptive.uncertainty import correlation, discounted
 from contourkit.methods.problem import Problem
@@ -174,7 +174,7 @@ def _promising(search: Search) -> np.ndarray:
         per_point = pool[:, SIGNIFICANCE] / pool[:, IN_BAND]  # by the total, a wide band over everything would lead
         pool = pool[np.argsort(-per_point, kind="stable")]
         pool = search.refitted(pool[cover.unclaimed(search.strips, pool)], steps)
-    pool = search.grown(pool[pool[:, SIGNIFICANCE] > least_significance])
+    pool = search.grown(pool[pool[:, SIGNIFICANCE] > SPROUTING])
     return pool[np.argsort(-pool[:, COVER], kind="stable")]
 
 

@@ -24,7 +24,8 @@ from contourkit.methods.intervals import Z95
 # The log Bayes factor over clutter alone, which reaches 3 with a chance of at most 5%. An outline that holds every
 # point has not been picked from many subsets, and clutter reaches 1 with such a one as rarely. Chains are
 # denser than their model allows, so among them an outline must be `SURE`.
-SIGNIFICANT, SIGNIFICANT_WITH_ALL = 3.0, 1.0
+SIGNIFICANT = 3.0
+SIGNIFICANT_WITH_ALL = 1.0
 EXACT = 1e-5  # noise, as a share of the semi-minor axis, that only computed points have
 NEGLIGIBLE = 1e-3  # a shift of the outline, as a share of the semi-minor axis, however many standard errors it is
 NEARLY_AS_GOOD = 0.6  # a rival's salience, as a share of the subject's
@@ -33,10 +34,11 @@ LEAST_SUPPORT = 0.5  # below it, most of the outline is a guess
 WIDEST_INTERVAL = 0.2  # half the width of the area's 95% interval, as a share of the area
 # The area by which a detour must change the outline, as a share of it. A lid across a third of an ellipse cuts off
 # 0.2, and bridging that is right; a free outline claims to follow the points.
-CONIC_DETOUR, FREE_DETOUR = 0.3, 0.1
+CONIC_DETOUR = 0.3
+FREE_DETOUR = 0.1
 NEIGHBOUR = 0.2  # the area that a second ellipse must add, as a share of the first's, to be more than a lobe
 AS_SHARP = 1.25  # a noise that is within this factor of another is the same, for a hundred points
-NEARLY_ALL = 0.9  # of the points
+HELD_BY_TWO = 0.9  # of a free outline's points, that two touching ellipses must hold between them
 
 
 def reasons(found: Findings, area_error: float) -> tuple[str, ...]:
@@ -70,7 +72,12 @@ def _strain(found: Findings) -> str | None:
 def _chance(found: Findings) -> str | None:
     scene, inliers = found.scene, found.chosen.inliers
     evidence = max(log_bayes_factor(scene, found.subject.conic), log_bayes_factor(scene, found.chosen))
-    needed = SIGNIFICANT_WITH_ALL if inliers.all() else SURE if scene.has_chains(1.0 - inliers) else SIGNIFICANT
+    if inliers.all():
+        needed = SIGNIFICANT_WITH_ALL
+    elif scene.has_chains(1.0 - inliers):
+        needed = SURE
+    else:
+        needed = SIGNIFICANT
     if evidence > needed and inliers.sum() > found.known.freedom:
         return None
     return (
@@ -147,7 +154,7 @@ def _neighbour(found: Findings) -> str | None:
     if added < NEIGHBOUR or not is_half_seen(first):
         return None
     for _, second in _others(found, found.finalists, first.inliers):
-        if is_half_seen(second) and (first.inliers | second.inliers)[free.inliers].mean() > NEARLY_ALL:
+        if is_half_seen(second) and (first.inliers | second.inliers)[free.inliers].mean() > HELD_BY_TWO:
             return (
                 f"The outline may run round two things that touch: one with {_described(found, first)}, and another "
                 f'that adds {added:.0%} to its area. Give shape="ellipse" for the first or shape="free" for both, or '

@@ -35,7 +35,7 @@ class Findings:
     scene: Scene
     subject: Subject
     choice: Choice
-    final: Choice  # the same outline, fitted to every point
+    final: Choice  # the same outline, fitted to every point of the window; with two rims, `choice` itself
     rims: tuple[Rim, Rim] | None = None  # if there were two; the second has been left out
 
     @property
@@ -48,29 +48,28 @@ class Findings:
 
 
 def findings(scaled: Scaled, known: Known, seed: int, n_samples: int) -> Findings:
-    found = _among(scaled, known, seed, n_samples)
-    rims = two_rims(found.chosen, scaled.grid_step, known)
-    if rims is None:
+    def among(xy: np.ndarray) -> Findings:
+        finalists = search(xy, scaled.grid_step, known, seed, n_samples)
+        scene = Scene.of(_window(xy, finalists[0])[:COMPARED], scaled.grid_step)
+        subject = find_subject(scene, finalists, known)
+        choice = choose(scene, subject, known, seed)
+        return Findings(scaled, known, seed, finalists, scene, subject, choice, final=choice)
+
+    found = among(scaled.xy)
+    if rims := two_rims(found.chosen, scaled.grid_step, known):
+        return replace(among(found.scene.xy[~rims[1].points]), rims=rims)
+    window = _window(scaled.xy, found.finalists[0])
+    if len(window) <= COMPARED:
         return found
-    scene = Scene.of(found.scene.xy[~rims[1].points], scaled.grid_step)
-    finalists = search(scene.xy, scaled.grid_step, known, seed, n_samples)
-    subject = find_subject(scene, finalists, known)
-    choice = choose(scene, subject, known, seed)
-    return replace(found, finalists=finalists, scene=scene, subject=subject, choice=choice, final=choice, rims=rims)
+    return replace(found, final=_refitted(Scene.of(window, scaled.grid_step), found.choice, known))
 
 
-def _among(scaled: Scaled, known: Known, seed: int, n_samples: int) -> Findings:
-    finalists = search(scaled.xy, scaled.grid_step, known, seed, n_samples)
-    xy = scaled.xy
-    if len(xy) > COMPARED:
-        x, y, a = finalists[0, :3]
-        xy = xy[np.hypot(*(xy - [x, y]).T) < WINDOW * a]
-    scene = Scene.of(xy[:COMPARED], scaled.grid_step)
-    subject = find_subject(scene, finalists, known)
-    final = choice = choose(scene, subject, known, seed)
-    if len(xy) > COMPARED:
-        final = _refitted(Scene.of(xy, scaled.grid_step), choice, known)
-    return Findings(scaled, known, seed, finalists, scene, subject, choice, final)
+def _window(xy: np.ndarray, leader: np.ndarray) -> np.ndarray:
+    """All of a small set; of a large one, the points round the `leader`."""
+    if len(xy) <= COMPARED:
+        return xy
+    x, y, a = leader[:3]
+    return xy[np.hypot(*(xy - [x, y]).T) < WINDOW * a]
 
 
 def search(xy: np.ndarray, grid_step: float, known: Known, seed: int, n_samples: int) -> np.ndarray:

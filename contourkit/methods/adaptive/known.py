@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from contourkit.methods.adaptive.outline import CIRCLE, ELLIPSE
+
 
 @dataclass(frozen=True)
 class Known:
@@ -22,9 +24,12 @@ class Known:
     @property
     def freedom(self) -> int:
         """How many points such a conic can pass through, whatever they are."""
-        return 2 * self.harmonics + 1 - 2 * (self.center is not None) - (self.least_radius == self.most_radius)
+        coefficients = 2 * self.harmonics + 1
+        fixed_by_center = 0 if self.center is None else 2
+        fixed_by_radius = 1 if self.least_radius == self.most_radius else 0
+        return coefficients - fixed_by_center - fixed_by_radius
 
     @property
     def harmonics(self) -> int:
-        """Of the conics that the search draws: 1 for circles, 2 for ellipses."""
-        return 1 if self.shape == "circle" else 2
+        """Of the conics that the search draws."""
+        return CIRCLE if self.shape == "circle" else ELLIPSE

@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from contourkit.geometry.ellipse import Ellipse, from_axes
+from contourkit.geometry.contour import spread_about
+from contourkit.geometry.ellipse import Ellipse
 from contourkit.methods.adaptive.clutter import Scene
 from contourkit.methods.adaptive.cover import SALIENCE, SIGNIFICANCE, TOLERANCE
 from contourkit.methods.adaptive.em import Estimate, refine
@@ -21,7 +22,7 @@ from contourkit.methods.adaptive.search import BAND
 
 # Log Bayes factors over clutter alone, which reaches a factor of K with a chance of at most 1 / K.
 SURE = 10.0
-UNBEATABLE = 30.0  # short of this, a less salient finalist often has more evidence, so all are refitted
+UNBEATABLE = 30.0  # short of this, a less salient finalist often has more evidence, so more are refitted
 # Log-likelihood that an inlier can gain merely from the noise in the clutter's kernel estimate: 1 / 2k for k points.
 FREE_GAIN = 0.05
 CLOSE = 0.5  # of the best salience or significance. Finalists with less are not worth refitting.
@@ -125,8 +126,7 @@ def _stands_alone(scene: Scene, estimate: Estimate, fullest: Estimate) -> bool:
 def from_all(scene: Scene, known: Known) -> Estimate:
     """Start from the ellipse that has the spread of all the points but the strays."""
     xy = scene.xy[~scene.strays]
-    center = xy.mean(axis=0)
-    frame = from_axes(center, (xy - center) * np.sqrt(2 / len(xy)))
+    frame = spread_about(xy.mean(axis=0), xy)
     if known.harmonics == CIRCLE:
         radius = (frame.a + frame.b) / 2
         frame = Ellipse(frame.x, frame.y, radius, radius)
