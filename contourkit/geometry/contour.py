@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 from contourkit.errors import InputError
 from contourkit.geometry.ellipse import Ellipse, from_axes, polar
 from contourkit.geometry.points import as_points
+from contourkit.geometry.vectors import cross
 
 
 class Contour:
@@ -103,6 +104,19 @@ def as_shape(outline: Any) -> Ellipse | Contour:
 def like(xy: np.ndarray) -> Ellipse:
     """The ellipse with the centroid and the spread of the vertices `xy`. It gives back an ellipse's own outline."""
     return spread_about(Contour(xy).centroid, xy)
+
+
+def equivalent_ellipse(xy: np.ndarray) -> Ellipse:
+    """The ellipse with the centroid and the second moments of the area inside the vertices `xy`."""
+    centroid = Contour(xy).centroid
+    first = xy - centroid
+    second = np.roll(first, -1, axis=0)
+    areas = cross(first, second) / 2  # of the triangle between the centroid and each side
+    moments = sum((corner.T * areas) @ corner for corner in (first, second, first + second)) / 12
+    if not areas.sum():
+        return spread_about(centroid, xy)
+    variances, directions = np.linalg.eigh(moments / areas.sum())
+    return from_axes(centroid, 2 * np.sqrt(np.abs(variances))[:, None] * directions.T)
 
 
 def spread_about(center: np.ndarray, xy: np.ndarray) -> Ellipse:

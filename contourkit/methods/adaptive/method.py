@@ -44,12 +44,12 @@ def fit(problem: Problem, shape: str = "auto", center: Pair | None = None, radiu
         bars.ellipse_std.update(x=0.0, y=0.0)
     if bars.ellipse_std and bounds[0] == bounds[1]:
         bars = bars._replace(area_std=0.0, ellipse_std=bars.ellipse_std | {"a": 0.0, "b": 0.0})
-    placed = _placed(problem, scaled, chosen.outline, center, bounds)
+    outlined = placed(problem, scaled, chosen.outline, center, bounds)
     return replace(
-        placed,
+        outlined,
         inliers=_inliers(scaled.inward(problem.points.rows), chosen),
         noise=scaled.unit * chosen.noise,
-        warnings=doubts.reasons(found, bars.area_std / placed.area),
+        warnings=doubts.reasons(found, bars.area_std / outlined.area),
         _support=found.gaps.support,
         **bars._asdict(),
     )
@@ -85,7 +85,7 @@ def _exactly(problem: Problem, shape: str, bounds: Pair) -> Fit:
     return problem.from_ellipse(conic, shape="circle" if is_circle else "ellipse", inliers=inliers)
 
 
-def _placed(problem: Problem, scaled: Scaled, outline: Outline, center: Pair | None, bounds: Pair) -> Fit:
+def placed(problem: Problem, scaled: Scaled, outline: Outline, center: Pair | None, bounds: Pair) -> Fit:
     """The outline in the user's units. It has obeyed what is known to first order, and now does so exactly."""
     if outline.is_free:
         xy = scaled.outward(outline.at(lap(outline.frame, problem.n_angles)))

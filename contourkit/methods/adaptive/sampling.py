@@ -39,8 +39,13 @@ class Sampler:
     def draw(self, count: int, per_point: float) -> np.ndarray:
         """From `count` global samples, and the local ones: at least `per_point` for each point of a level."""
         samples = np.vstack(list(self._samples(count, per_point)))
-        corners = self.xy[samples]
         is_circle = (self.rng.random(len(samples)) < CIRCLES) | (self.known.shape == "circle")
+        is_global = np.arange(len(samples)) >= len(samples) - count
+        return self.through(samples, is_circle, is_global)
+
+    def through(self, samples: np.ndarray, is_circle: np.ndarray, is_global: np.ndarray) -> np.ndarray:
+        """The candidates through rows of indices, without those that are no ellipse or of the wrong size."""
+        corners = self.xy[samples]
         candidates = np.zeros((len(samples), COLUMNS))
         candidates[is_circle, :5] = self.circles(corners[is_circle])
         if not is_circle.all():
@@ -48,7 +53,6 @@ class Sampler:
         first = samples[:, 0]
         candidates[:, CELL] = np.exp(np.log(self.cells[samples[:, :3]]).mean(axis=1))
         candidates[:, POLARITY] = np.sign(((self.xy[first] - candidates[:, :2]) * self.normals[first]).sum(axis=1))
-        is_global = np.arange(len(samples)) >= len(samples) - count
         spans_enough = is_global | (np.ptp(corners[:, :3], axis=1).max(axis=1) > LEAST_SPAN * candidates[:, 2])
         not_too_small = candidates[:, 3] > self.known.least_radius / SLACK
         not_too_large = candidates[:, 2] < self.known.most_radius * SLACK

@@ -74,6 +74,11 @@ class Search:
         """New candidates, scored."""
         return self._scored(self.sampler.draw(count, per_point))
 
+    def through(self, samples: np.ndarray) -> np.ndarray:
+        """The ellipse through each row of five indices and the circle through its first three, scored."""
+        is_circle = np.repeat([False, True], len(samples))
+        return self._scored(self.sampler.through(np.vstack([samples, samples]), is_circle, np.ones_like(is_circle)))
+
     def refitted(self, candidates: np.ndarray, steps: int) -> np.ndarray:
         """The candidates after so many damped Gauss–Newton steps, each with a tolerance chosen anew."""
         damping = np.eye(len(self.unknowns)) / (BAND * LOOSE) ** 2

@@ -1,0 +1,78 @@
+"""Ellipses along which many edge points face the same way, on every level of a pyramid.
+
+This is the search of `find_ellipses`, given normals. An image also says which points are linked, so beside the
+search's own samples there are some from within each arc. A level looks for drops of a few sizes only: noise,
+texture and blur then look much the same to it whatever the drop's size.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from contourkit.geometry.ellipse import Ellipse
+from contourkit.geometry.vectors import length
+from contourkit.methods.adaptive import cover
+from contourkit.methods.adaptive.cover import COVER, IN_BAND, POLARITY, SIGNIFICANCE, TOLERANCE
+from contourkit.methods.adaptive.known import Known
+from contourkit.methods.adaptive.search import Search
+from contourkit.vision import arcs
+from contourkit.vision.edges import SPAN, Edges
+
+MOST_POINTS = 6000  # on one level
+SMALLEST, LARGEST = 2.5, 70.0  # semi-axes, in pixels of the level
+LONGEST = 7.0  # times its width. More is a scale bar or a wire.
+ROUNDING = 1.0  # pixels of the level. The search takes half of this for the least noise of an edge point.
+LEAST_BEND = math.radians(35)  # of an arc that is worth drawing from
+SHORTEST_ARC = 8  # points
+# Where along an arc its five points lie: over all of it, and over parts, in case its ends run on along a support.
+PLACES = np.array([np.linspace(*ends, 5)[[0, 2, 4, 1, 3]] for ends in ((0.05, 0.9), (0.25, 0.75), (0, 0.5), (0.5, 1))])
+GLOBAL_SAMPLES = 300
+PER_POINT = 0.1  # local samples
+REFITS = 3
+NEAR_START = 1.5  # semi-major axes from a sample's centre
+SEED = 0  # of the samples, so that the drops that are found depend on the frame alone
+
+
+class Candidate(NamedTuple):
+    """An `ellipse` in pixels of the frame, `dark` inside or not. `salience` grows with its size, cover and contrast."""
+
+    ellipse: Ellipse
+    dark: bool
+    salience: float
+
+
+def candidates_among(edges: Edges, most: int, start: np.ndarray | None = None) -> list[Candidate]:
+    """At most so many that hold mostly different points; if there is a `start`, only those near it."""
+    if len(edges.xy) < SHORTEST_ARC:
+        return []
+    known = Known("ellipse", least_radius=SMALLEST * edges.step, most_radius=LARGEST * edges.step)
+    search = Search(edges.xy, ROUNDING * edges.step, known, SEED, edges.normals)
+    pool = np.vstack([search.through(_samples(edges)), search.drawn(min(GLOBAL_SAMPLES, len(edges.xy)), PER_POINT)])
+    if start is not None:
+        pool = pool[length(pool[:, :2] - start) < NEAR_START * pool[:, 2]]
+    pool = search.refitted(_best(search, pool, 3 * most), REFITS)
+    return [_described(search, edges, row) for row in _best(search, pool, most)]
+
+
+def _samples(edges: Edges) -> np.ndarray:
+    """Rows of five points from each arc that bends, either way."""
+    usual_turn = (edges.turn[edges.along(-2 * SPAN)] + edges.turn[edges.along(2 * SPAN)]) / 2
+    is_corner = (np.abs(edges.turn - usual_turn) > arcs.CORNER) & (np.abs(edges.turn) > arcs.NOTCH)
+    samples = [np.empty((0, 5), int)]
+    for arc in arcs.arcs_of(edges, is_corner):
+        bend = edges.turn[arc[SPAN:-SPAN]] / (2 * SPAN)
+        if len(arc) >= SHORTEST_ARC and max(bend.clip(0).sum(), -bend.clip(None, 0).sum()) > LEAST_BEND:
+            samples.append(arc[np.rint(PLACES * (len(arc) - 1)).astype(int)])
+    return np.vstack(samples)
+
+
+def _best(search: Search, pool: np.ndarray, most: int) -> np.ndarray:
+    pool = pool[(pool[:, SIGNIFICANCE] > 0) & (pool[:, 2] < LONGEST * pool[:, 3]) & (pool[:, POLARITY] != 0)]
+    pool = pool[np.argsort(-pool[:, COVER] * pool[:, IN_BAND], kind="stable")]
+    return pool[cover.unclaimed(search.strips, pool)][:most]
+
+
+def _described(search: Search, edges: Edges, row: np.ndarray) -> Candidate:
+    strengths = edges.strength[cover.within(search.strips, row, row[TOLERANCE])]
+    return Candidate(Ellipse(*row[:5]), bool(row[POLARITY] > 0), float(row[COVER] * (strengths**2).sum()))

@@ -1,0 +1,54 @@
+"""Text that a camera has burnt into the frame. Alone, a 0 is a fine clear drop; in a row of other marks it is not."""
+
+import math
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from contourkit.geometry.vectors import length
+from contourkit.vision.edges import SPAN, Edges
+
+LOWEST, TALLEST = 6, 60  # pixels of the level. Taller text is found on the next.
+MOST_MARKS = 600
+NEARLY_CLOSED = 0.5  # of its height, between the ends of a chain round a mark
+BASELINE = 0.12  # of their height, by which the feet of two letters may differ
+SPACING = 0.9  # of their height: a colon or a space
+SMALL_LETTERS = 0.55  # of the height of capitals
+FEWEST_LETTERS = 3
+UPRIGHT = 1.25  # height over width, of a digit. Drops in a train are round, or long the way they go.
+CROOKED = math.radians(90)  # the concave turns, in all, of a mark that is no drop
+
+
+def captions_in(edges: Edges) -> np.ndarray:
+    """Rows of left, top, right and bottom round each row of letters, in pixels of the frame."""
+    if not len(edges.xy):
+        return np.empty((0, 4))
+    firsts, lasts = edges.starts[:-1], edges.starts[1:] - 1
+    boxes = np.hstack([np.minimum.reduceat(edges.xy, firsts), np.maximum.reduceat(edges.xy, firsts)])
+    width, height = (boxes[:, 2:] - boxes[:, :2]).T
+    is_mark = length(edges.xy[lasts] - edges.xy[firsts]) < NEARLY_CLOSED * height
+    is_mark &= (height > LOWEST * edges.step) & (height < TALLEST * edges.step)
+    one_way, other_way = (np.add.reduceat((sign * edges.turn).clip(0), firsts) / (2 * SPAN) for sign in (1, -1))
+    is_crooked = np.minimum(one_way, other_way) > CROOKED
+    is_upright = height > UPRIGHT * width
+
+    marks = np.flatnonzero(is_mark)[:MOST_MARKS]
+    n_rows, row_of = connected_components(_side_by_side(boxes[marks]), directed=False)
+    captions = []
+    for row in (marks[row_of == number] for number in range(n_rows)):
+        span = boxes[row, 2].max() - boxes[row, 0].min()
+        n_letters = np.maximum(np.rint(width[row] / height[row]), 1) @ (is_crooked | is_upright)[row]
+        if len(row) > 1 and n_letters >= max(FEWEST_LETTERS, len(row) / 2) and span > height[row].max():
+            captions.append([*boxes[row, :2].min(axis=0), *boxes[row, 2:].max(axis=0)])
+    return np.reshape(captions, (-1, 4))
+
+
+def _side_by_side(boxes: np.ndarray) -> np.ndarray:
+    """Which pairs of marks could be neighbours in a line of text."""
+    left, top, right, bottom = boxes.T
+    height = bottom - top
+    taller = np.maximum.outer(height, height)
+    space = np.maximum.outer(left, left) - np.minimum.outer(right, right)
+    is_next = (space > -BASELINE * taller) & (space < SPACING * taller)
+    is_in_line = np.abs(np.subtract.outer(bottom, bottom)) < BASELINE * taller
+    return is_next & is_in_line & (np.minimum.outer(height, height) > SMALL_LETTERS * taller)

@@ -1,0 +1,194 @@
+"""Every drop in one frame, and how likely each is to be the subject.
+
+Each candidate is traced. A trace is a drop if it is mostly there and round, and is not something that a person would
+pass over: a letter, a stain, a porthole, or the bright centre of another drop.
+"""
+
+import math
+
+import numpy as np
+
+from contourkit.errors import FitError
+from contourkit.geometry.ellipse import Ellipse, polar
+from contourkit.geometry.vectors import angle_between, length
+from contourkit.methods import direct
+from contourkit.vision.candidates import LARGEST, LONGEST, MOST_POINTS, Candidate, candidates_among
+from contourkit.vision.captions import captions_in
+from contourkit.vision.edges import edges_in, pyramid
+from contourkit.vision.pixels import Window
+from contourkit.vision.settings import Wanted
+from contourkit.vision.supports import CLOSING
+from contourkit.vision.tracing import Trace, trace
+
+PER_LEVEL = 20  # candidates
+MOST_TRACED = 30
+ROUGH_SIZE = 2.0  # the factor by which a candidate's size may differ from its drop's
+SAME = 0.15  # of the radius. Two ellipses that are nowhere farther apart are one drop's.
+
+LEAST_RADIUS = 3.5  # pixels
+MOST_FADED = 0.35  # of the way round
+LEAST_SEEN = 0.45  # of what the border and a closing support leave
+LEAST_BEND = math.radians(55)  # of the visible edge: a drop with a contact angle of 30°
+FLAT = 0.2  # of the curvature of a circle of its size, below which an edge is straight
+MOST_STRAIGHT = 0.65  # of the edge. A block has more, and so does a capsule four times as long as wide.
+MOST_MISFIT = 0.2  # RMS departure from an ellipse, as a share of the radius
+STAIN = 0.15  # of the background. A soft edge with less contrast is dirt out of focus.
+SOFT = 4.0  # pixels of edge width
+SHARPEST = 2.0  # pixels of edge width. Pixels show no more than this.
+
+FIELD_OF_VIEW = 0.25  # of the frame's area. So large a bright outline is a porthole.
+THROUGH_PORTHOLE = 0.5  # a smaller one is too, if it holds a dark drop of under this radius and over this contrast
+BACKLIT = 0.25  # of the frame. If so much is as bright as a bright outline, that is a view of the backlight.
+BACKLIGHT_SAMPLES = 10_000
+GLINT = 0.25  # of the greatest contrast round a point. A fainter outline there is a mark on the drop.
+
+USUAL_MISFIT = 0.1  # at which merit has fallen by a factor of e
+OFF_CENTRE = 0.6  # the merit that is lost per frame's width from the middle
+CUT = 0.03  # the merit that is left to a drop that the border cuts
+REFLECTION = 0.2  # and to one that hangs from a mirror
+
+
+def detect(image: np.ndarray, wanted: Wanted, start: np.ndarray | None = None) -> list[Trace]:
+    """The drops in a `usable` image, the likeliest subject first; or those round `start`, the innermost first."""
+    candidates, captions = survey(image, start)
+    traces: list[Trace] = []
+    tried: list[Candidate] = []
+    for candidate in candidates:
+        if len(tried) == MOST_TRACED:
+            break
+        if not _may_be(candidate, wanted) or _is_lettering(candidate.ellipse, captions):
+            continue
+        if any(is_same(candidate, other) for other in (*tried, *traces)):
+            continue
+        tried.append(candidate)
+        found = trace(image, candidate.ellipse, candidate.dark)
+        if found and is_drop(found, wanted) and not _is_lettering(found.ellipse, captions):
+            traces.append(found)
+
+    traces.sort(key=lambda found: -merit(found, image.shape, wanted))
+    drops: list[Trace] = []
+    for found in traces:
+        is_hole = wanted.polarity is None and _is_hole(found, traces, image)
+        if not is_hole and not any(is_same(found, drop) for drop in drops):
+            drops.append(found)
+    drops = [drop for drop in drops if wanted.allows(drop.dark, drop.radius)]
+    return drops if start is None else _innermost_first([drop for drop in drops if covers(drop.ellipse, start)])
+
+
+def survey(image: np.ndarray, start: np.ndarray | None = None) -> tuple[list[Candidate], np.ndarray]:
+    """The candidates of all levels, the most salient first; and the boxes round any text."""
+    candidates, captions = [], []
+    for level in pyramid(Window.whole(image)):
+        edges = edges_in(level if start is None else level.round(start, 2 * LARGEST), MOST_POINTS)
+        candidates += candidates_among(edges, PER_LEVEL, start)
+        captions.append(captions_in(edges))
+    return sorted(candidates, key=lambda candidate: -candidate.salience), np.vstack(captions)
+
+
+def covers(ellipse: Ellipse, point: np.ndarray) -> bool:
+    return bool(polar(ellipse, point[None])[0][0] < 1 + SAME)
+
+
+def is_same(first: Candidate | Trace, second: Candidate | Trace) -> bool:
+    one, other = first.ellipse, second.ellipse
+    apart = math.hypot(one.x - other.x, one.y - other.y) + max(abs(one.a - other.a), abs(one.b - other.b))
+    return first.dark == second.dark and apart < SAME * max(one.b, other.b)
+
+
+def _may_be(candidate: Candidate, wanted: Wanted) -> bool:
+    """Whether it is worth tracing. A larger drop than is wanted may still own a bright centre that is not."""
+    is_other_polarity = wanted.polarity == ("bright" if candidate.dark else "dark")
+    return not is_other_polarity and 2 * ROUGH_SIZE * candidate.ellipse.a > wanted.diameter[0]
+
+
+def _is_lettering(ellipse: Ellipse, captions: np.ndarray) -> bool:
+    left, top, right, bottom = captions.T
+    height = bottom - top
+    is_in_row = (top < ellipse.y) & (ellipse.y < bottom) & (ellipse.b < height)
+    return bool((is_in_row & (left - height < ellipse.x) & (ellipse.x < right + height)).any())
+
+
+def is_drop(found: Trace, wanted: Wanted) -> bool:
+    """Whether an edge is enough of a drop to be measured, or else flagged."""
+    in_view = 1 - found.share_of("border", *CLOSING)
+    is_seen = found.share_of("faded") < MOST_FADED * in_view and found.seen > LEAST_SEEN * in_view
+    is_sized = found.ellipse.b > LEAST_RADIUS and found.ellipse.a < LONGEST * found.ellipse.b
+    is_stain = found.profile.width > SOFT and found.profile.contrast < STAIN * abs(found.profile.outer)
+    return is_seen and is_sized and not is_stain and _is_round(found) and misfit(found) < MOST_MISFIT
+
+
+def _is_round(found: Trace) -> bool:
+    stride = max(len(found.points) // 40, 1)  # so that noise in the normals does not pass for curvature
+    points, normals = found.points[::stride], found.normals[::stride]
+    steps, turns = length(np.diff(points, axis=0)), angle_between(normals[:-1], normals[1:])
+    is_linked = steps < 3 * np.median(steps)
+    is_straight = np.abs(turns) < FLAT * steps / found.ellipse.a
+    return bool(turns[is_linked].sum() > LEAST_BEND and is_straight[is_linked].mean() < MOST_STRAIGHT)
+
+
+def misfit(found: Trace) -> float:
+    try:
+        ellipse = direct.ellipse_of(found.points)
+    except FitError:
+        return math.inf
+    return float(np.sqrt(np.mean(ellipse.distance(found.points) ** 2))) / found.radius
+
+
+def merit(found: Trace, frame_shape: tuple[int, ...], wanted: Wanted) -> float:
+    """How much a drop looks like the subject: large, sharp, strong, round, whole and central."""
+    plainness = found.profile.contrast**2 * found.radius / max(found.profile.width, SHARPEST)
+    roundness = math.exp(-((misfit(found) / USUAL_MISFIT) ** 2)) * math.sqrt(found.ellipse.b / found.ellipse.a)
+    wholeness = (1 - found.share_of("faded", "neighbour", "wire") - found.share_of(*CLOSING) / 2) ** 2
+    if found.is_cut and not wanted.is_conic:
+        wholeness *= CUT
+    if any(gap.kind == "mirror" and gap.start[1] < found.ellipse.y for gap in found.gaps):
+        wholeness *= REFLECTION
+    off_centre = min(float(length(found.ellipse.center / frame_shape[::-1] - 0.5)), 1)
+    return plainness * roundness * wholeness * (1 - OFF_CENTRE * off_centre)
+
+
+def _is_hole(found: Trace, others: list[Trace], image: np.ndarray) -> bool:
+    """Whether an outline is an opening in something else: a bright centre or a porthole, or a glow's dark centre."""
+    opposites = [other for other in others if other.dark != found.dark]
+    if found.dark:
+        return any(_holds(other, found) and not _is_porthole(other, others, image) for other in opposites)
+    if any(_holds(other, found) for other in opposites) or _is_porthole(found, others, image):
+        return True
+    half_level = -(found.profile.inner + found.profile.outer) / 2
+    stride = 1 + math.isqrt(image.size // BACKLIGHT_SAMPLES)
+    as_bright = np.mean(image[::stride, ::stride] > half_level) - found.ellipse.area / image.size
+    is_black_round = np.mean(image[::stride, ::stride] < -found.profile.outer - found.profile.contrast / 4) < BACKLIT
+    return bool(as_bright > BACKLIT and is_black_round and not any(_holds(found, other) for other in opposites))
+
+
+def _holds(outer: Trace, inner: Trace) -> bool:
+    is_inside = np.mean(polar(outer.ellipse, inner.points)[0] < 1 + SAME / 2) > 1 - MOST_FADED
+    return bool(is_inside and inner.radius < outer.radius and outer.profile.contrast > GLINT * inner.profile.contrast)
+
+
+def _is_porthole(found: Trace, others: list[Trace], image: np.ndarray) -> bool:
+    if found.ellipse.area > FIELD_OF_VIEW * image.size:
+        return True
+    if any(other.dark and _holds(other, found) for other in others):  # a bright centre hides nothing either
+        return True
+    return any(
+        other.dark
+        and _holds(found, other)
+        and other.radius < THROUGH_PORTHOLE * found.radius
+        and other.profile.contrast > THROUGH_PORTHOLE * found.profile.contrast
+        for other in others
+    )
+
+
+def _innermost_first(drops: list[Trace]) -> list[Trace]:
+    """Of `drops` in order of merit. A part of a drop is not inside it: their edges are the same."""
+    if not drops:
+        return []
+    best = drops[0]
+    inner = [drop for drop in drops if drop.profile.contrast > GLINT * best.profile.contrast and _is_within(drop, best)]
+    return sorted(inner, key=lambda drop: drop.radius) + [drop for drop in drops if drop not in inner]
+
+
+def _is_within(inner: Trace, outer: Trace) -> bool:
+    is_clear_of_edge = np.mean(polar(outer.ellipse, inner.points)[0] < 1 - SAME) > 1 - MOST_FADED
+    return bool(is_clear_of_edge and inner.seen > 1 - MOST_FADED)

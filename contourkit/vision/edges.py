@@ -1,0 +1,219 @@
+"""Signed edges, linked into chains. No grey level is ever compared with a threshold.
+
+An edge point is a crest of the smoothed gradient, placed between pixels by a parabola (Canny, 1986; Devernay, 1995).
+It keeps the gradient's direction, so it knows which side is dark. Neighbours that face the same way are linked.
+A chain runs so that it goes round a dark disc from +x towards +y; its *turn* is then positive where the dark side is
+convex, and negative in a notch.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from contourkit.geometry.vectors import angle_between
+from contourkit.jit import kernel
+from contourkit.vision.pixels import Window
+
+SPAN = 3  # points each way over which a turn is measured. Smoothing spreads a sharp corner about this far.
+SHORTEST_CHAIN = 4  # points
+SMALLEST_LEVEL = 16  # pixels, on the shorter side
+NOISE_SAMPLES = 4000
+QUARTILE = math.sqrt(-2 * math.log(0.75))  # the lower quartile of the gradient of white noise, in standard deviations
+WEAK, STRONG = 3.0, 6.0  # standard deviations of the gradient: what every point of a chain needs, and what one does
+FAINTEST = 0.03  # of the strongest edge. Where there is no noise, rounding and compression still make fainter ones.
+LINK_REACH = 2  # pixels
+
+
+class Edges(NamedTuple):
+    """Edge points, chain after chain.
+
+    Attributes
+    ----------
+    xy : (n, 2) array
+        In pixels of the frame.
+    normals : (n, 2) array
+        Unit vectors from dark to bright.
+    strength : (n,) array
+        The gradient, in grey levels per `step`.
+    turn : (n,) array
+        The angle in radians by which the normal turns, from three points before each point to three after.
+    starts : array of int
+        The first point of each chain, and then n.
+    closed : array of bool
+        Which chains are loops.
+    step : int
+        The side, in pixels of the frame, of the pixels in which they were found.
+    """
+
+    xy: np.ndarray
+    normals: np.ndarray
+    strength: np.ndarray
+    turn: np.ndarray
+    starts: np.ndarray
+    closed: np.ndarray
+    step: int
+
+    @property
+    def chain_of(self) -> np.ndarray:
+        """The number of each point's chain."""
+        return np.repeat(np.arange(len(self.closed)), np.diff(self.starts))
+
+    def along(self, offset: int) -> np.ndarray:
+        """For each point, the one that is `offset` places on in its chain, or else the chain's end."""
+        chain = self.chain_of
+        first, count = self.starts[chain], np.diff(self.starts)[chain]
+        place = np.arange(len(chain)) - first + offset
+        return first + np.where(self.closed[chain], place % count, place.clip(0, count - 1))
+
+
+def pyramid(window: Window) -> Iterator[Window]:
+    """The window, and then at half the resolution again and again."""
+    yield window
+    while min(window.pixels.shape) >= 2 * SMALLEST_LEVEL:
+        window = window.shrunk(2)
+        yield window
+
+
+def edges_in(window: Window, most: int | None = None) -> Edges:
+    """The window's edges; of more than `most` points, the chains that are strongest in all."""
+    gx, gy, magnitude = _gradient(window.pixels)
+    sample = magnitude.ravel()[:: 1 + 2 * (magnitude.size // NOISE_SAMPLES // 2)]
+    noise = float(np.partition(sample, len(sample) // 4)[len(sample) // 4]) / QUARTILE
+    faintest = FAINTEST * float(magnitude.max())
+    crests, at_pixel = _crests(gx, gy, magnitude, max(WEAK * noise, faintest))
+    order, starts, closed = _chains(_successors(crests, at_pixel))
+    crests = crests[order]
+
+    counts = np.diff(starts)
+    peaks = np.maximum.reduceat(crests[:, 4], starts[:-1])
+    is_kept = (counts >= SHORTEST_CHAIN) & (peaks > STRONG * noise)
+    if most is not None:
+        ranked = np.argsort(-(peaks**2) * counts * is_kept, kind="stable")
+        is_kept[ranked[np.cumsum(counts[ranked]) - counts[ranked] > most]] = False
+    crests = crests[np.repeat(is_kept, counts)]
+    starts = np.r_[0, np.cumsum(counts[is_kept])]
+
+    xy = window.corner + window.step * crests[:, :2]
+    edges = Edges(xy, crests[:, 2:4], crests[:, 4], np.empty(0), starts, closed[is_kept], window.step)
+    return edges._replace(turn=_turn(edges))
+
+
+def _turn(edges: Edges) -> np.ndarray:
+    """Summed in two halves, so that a cusp's half turn keeps its sign."""
+    before, after = edges.normals[edges.along(-SPAN)], edges.normals[edges.along(SPAN)]
+    return angle_between(before, edges.normals) + angle_between(edges.normals, after)
+
+
+@kernel
+def _smoothed(pixels: np.ndarray) -> np.ndarray:
+    """By the binomial filter 1 4 6 4 1, whose standard deviation is one pixel."""
+    height, width = pixels.shape
+    outer, inner, centre = np.float32(1 / 16), np.float32(4 / 16), np.float32(6 / 16)
+    smooth, row = np.empty((height, width), np.float32), np.empty(width + 4, np.float32)
+    for y in range(height):
+        above2, above, here = pixels[max(y - 2, 0)], pixels[max(y - 1, 0)], pixels[y]
+        below, below2 = pixels[min(y + 1, height - 1)], pixels[min(y + 2, height - 1)]
+        for x in range(width):
+            row[x + 2] = outer * (above2[x] + below2[x]) + inner * (above[x] + below[x]) + centre * here[x]
+        row[0] = row[1] = row[2]
+        row[width + 3] = row[width + 2] = row[width + 1]
+        for x in range(width):
+            smooth[y, x] = outer * (row[x] + row[x + 4]) + inner * (row[x + 1] + row[x + 3]) + centre * row[x + 2]
+    return smooth
+
+
+@kernel
+def _gradient(pixels: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Its x and y components and its magnitude, which are 0 on the border."""
+    smooth = _smoothed(pixels)
+    gx, gy = np.zeros(pixels.shape, np.float32), np.zeros(pixels.shape, np.float32)
+    magnitude = np.zeros(pixels.shape, np.float32)
+    for y in range(1, pixels.shape[0] - 1):
+        for x in range(pixels.shape[1] - 2):
+            across = (smooth[y, x + 2] - smooth[y, x]) / 2
+            down = (smooth[y + 1, x + 1] - smooth[y - 1, x + 1]) / 2
+            gx[y, x + 1], gy[y, x + 1] = across, down
+            magnitude[y, x + 1] = math.sqrt(across * across + down * down)
+    return gx, gy, magnitude
+
+
+@kernel
+def _crests(gx: np.ndarray, gy: np.ndarray, magnitude: np.ndarray, least: float) -> tuple[np.ndarray, np.ndarray]:
+    """Rows of x, y, the normal and the strength; and for each pixel, its row or else -1."""
+    height, width = magnitude.shape
+    crests = np.empty((height * width // 2, 5))
+    at_pixel = np.full((height, width), -1, np.int32)
+    count = 0
+    for y in range(2, height - 2):
+        for x in range(2, width - 2):
+            here = magnitude[y, x]
+            if not here > least or count == len(crests):
+                continue
+            dx = int(abs(gx[y, x]) > abs(gy[y, x]))  # Devernay: compare along the nearer axis, never a diagonal
+            dy = 1 - dx
+            before, after = magnitude[y - dy, x - dx], magnitude[y + dy, x + dx]
+            if before < here >= after:
+                offset = (before - after) / (before - 2 * here + after) / 2
+                crests[count, 0], crests[count, 1] = x + dx * offset, y + dy * offset
+                crests[count, 2], crests[count, 3] = gx[y, x] / here, gy[y, x] / here
+                crests[count, 4] = here
+                at_pixel[y, x] = count
+                count += 1
+    return crests[:count], at_pixel
+
+
+@kernel
+def _successors(crests: np.ndarray, at_pixel: np.ndarray) -> np.ndarray:
+    """For each crest, the nearest one ahead if it is also that one's nearest behind; else -1."""
+    height, width = at_pixel.shape
+    ahead, behind = np.full(len(crests), -1), np.full(len(crests), -1)
+    to_behind = np.full(len(crests), np.inf)
+    for i in range(len(crests)):
+        x, y, nx, ny = crests[i, 0], crests[i, 1], crests[i, 2], crests[i, 3]
+        to_ahead = np.inf
+        for row in range(max(round(y) - LINK_REACH, 0), min(round(y) + LINK_REACH + 1, height)):
+            for column in range(max(round(x) - LINK_REACH, 0), min(round(x) + LINK_REACH + 1, width)):
+                j = at_pixel[row, column]
+                if j < 0:
+                    continue
+                dx, dy = crests[j, 0] - x, crests[j, 1] - y
+                faces_alike = nx * crests[j, 2] + ny * crests[j, 3] > 0
+                is_ahead = nx * dy - ny * dx > 0 and crests[j, 2] * dy - crests[j, 3] * dx > 0
+                if not (faces_alike and is_ahead):
+                    continue
+                square = dx * dx + dy * dy
+                if square < to_ahead:
+                    ahead[i], to_ahead = j, square
+                if square < to_behind[j]:
+                    behind[j], to_behind[j] = i, square
+    for i in range(len(crests)):
+        if ahead[i] >= 0 and behind[ahead[i]] != i:
+            ahead[i] = -1
+    return ahead
+
+
+@kernel
+def _chains(successors: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The points in chain order, where each chain starts, and which are closed."""
+    n = len(successors)
+    is_followed, is_taken = np.zeros(n, np.bool_), np.zeros(n, np.bool_)
+    for successor in successors:
+        if successor >= 0:
+            is_followed[successor] = True
+    order, starts, closed = np.empty(n, np.int64), np.zeros(n + 1, np.int64), np.zeros(n, np.bool_)
+    n_points = n_chains = 0
+    for loops in (False, True):  # once the open chains are taken, only loops are left
+        for first in range(n):
+            if is_taken[first] or is_followed[first] != loops:
+                continue
+            point = first
+            while point >= 0 and not is_taken[point]:
+                order[n_points], is_taken[point] = point, True
+                n_points += 1
+                point = successors[point]
+            closed[n_chains] = loops
+            n_chains += 1
+            starts[n_chains] = n_points
+    return order[:n_points], starts[: n_chains + 1], closed[:n_chains]

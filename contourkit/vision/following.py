@@ -1,0 +1,161 @@
+"""Follow one drop from frame to frame, forwards or backwards, and never go on with another.
+
+The drop is traced where it is expected. Only if it is not there is the frame searched, and then a drop is taken that
+was not already somewhere else when the subject was last seen:
+
+- one near where the subject should be;
+- or, if the frames may be unrelated photographs, the likeliest;
+- but once the subject has crossed the border, only one that comes back at that place.
+"""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from contourkit.geometry.ellipse import Ellipse
+from contourkit.geometry.vectors import length
+from contourkit.vision import changes
+from contourkit.vision.detection import detect, is_drop, is_same, merit
+from contourkit.vision.settings import Wanted
+from contourkit.vision.tracing import Trace, trace
+
+MOST_SHIFT = 0.8  # radii from where it was expected, within which a trace is still the same drop's
+MOST_GROWTH = 1.35  # the factor by which its radius may change from frame to frame, with no search
+MOST_FADING = 3.0  # the same for its contrast
+SIZE_WEIGHT = 4.0  # radii of distance that count as much as a factor of e in size
+LEAST_MERIT = 0.02  # of the subject's. A newcomer with less is a speck that the subject has uncovered.
+
+
+class Frame(NamedTuple):
+    """`usable` pixels, with the frame's `position` among those that are measured and its `number` in the source."""
+
+    position: int
+    number: int
+    image: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Lead:
+    """The subject as it was last seen, at a `position` among the frames.
+
+    Attributes
+    ----------
+    velocity : (2,) array
+        In pixels per position.
+    is_followed : bool
+        Whether it has ever been where it was expected, which shows that the frames are a film.
+    is_lost : bool
+        Whether a frame has since been searched in vain.
+    """
+
+    drop: Trace
+    position: int
+    number: int
+    velocity: np.ndarray = field(default_factory=lambda: np.zeros(2))
+    is_followed: bool = False
+    is_lost: bool = False
+
+    def expected(self, position: int) -> Ellipse:
+        x, y = self.drop.ellipse.center + self.velocity * (position - self.position)
+        return replace(self.drop.ellipse, x=x, y=y)
+
+    def goes_on_as(self, found: Trace, position: int) -> bool:
+        """Whether `found` is like the subject, and where that was or would be by now."""
+        last = self.drop
+        is_alike = found.dark == last.dark and _is_within(found.radius / last.radius, MOST_GROWTH)
+        is_as_plain = _is_within(found.profile.contrast / last.profile.contrast, MOST_FADING)
+        return is_alike and is_as_plain and self.distance_to(found, position) < MOST_SHIFT * last.radius
+
+    def distance_to(self, found: Trace, position: int) -> float:
+        places = np.array([self.expected(position).center, self.drop.ellipse.center])
+        return float(length(places - found.ellipse.center).min())
+
+    def unlikeness(self, found: Trace, position: int) -> float:
+        distance = self.distance_to(found, position) / self.drop.radius
+        return distance + SIZE_WEIGHT * abs(math.log(found.radius / self.drop.radius))
+
+    def has_left(self, position: int, frame_shape: tuple[int, ...]) -> bool:
+        """Whether the border cut it when it was last seen, or would have in the next frame towards `position`."""
+        ahead = self.expected(self.position + int(np.sign(position - self.position)))
+        room = min(*ahead.center, *(np.array(frame_shape[::-1]) - 1 - ahead.center))
+        return self.is_followed and (self.drop.is_cut or room < min(ahead.b, float(length(self.velocity))))
+
+    def moved_to(self, found: Trace, frame: Frame, is_followed: bool) -> "Lead":
+        velocity = (found.ellipse.center - self.drop.ellipse.center) / (frame.position - self.position)
+        return Lead(found, frame.position, frame.number, velocity, is_followed)
+
+    def why_absent(self, position: int, frame_shape: tuple[int, ...]) -> str:
+        if self.has_left(position, frame_shape):
+            return f"the drop is out of view; it crosses the border at frame {self.number}, and no other is followed"
+        return f"the drop of frame {self.number} is not found here"
+
+
+def _is_within(ratio: float, factor: float) -> bool:
+    return 1 / factor < ratio < factor
+
+
+def follow(lead: Lead, seen_in: np.ndarray, frames: Iterable[Frame], wanted: Wanted) -> Iterator[tuple[Frame, Lead]]:
+    """Each frame, with the lead after it. `seen_in` is the image in which the first lead was seen."""
+    searched = None  # the thumbnail of the last frame that was searched in vain
+    for frame in frames:
+        moved = _traced_on(lead, seen_in, frame, wanted)
+        if moved is None:
+            thumbnail = changes.thumbnail(frame.image)
+            if searched is None or changes.change(searched, thumbnail):
+                moved, searched = _searched_for(lead, seen_in, frame, wanted), thumbnail
+        if moved is None:
+            lead = replace(lead, is_lost=True)
+        else:
+            lead, seen_in, searched = moved, frame.image, None
+        yield frame, lead
+
+
+def _traced_on(lead: Lead, seen_in: np.ndarray, frame: Frame, wanted: Wanted) -> Lead | None:
+    has_left = lead.is_lost and lead.has_left(frame.position, frame.image.shape)
+    for guess in dict.fromkeys([lead.expected(frame.position), lead.drop.ellipse]):
+        found = trace(frame.image, guess, lead.drop.dark)
+        if not (found and lead.goes_on_as(found, frame.position) and is_drop(found, wanted)):
+            continue
+        if lead.is_lost and (_is_another(found, lead, seen_in, wanted) or (has_left and not found.is_cut)):
+            continue
+        if wanted.allows(found.dark, found.radius):
+            return lead.moved_to(found, frame, is_followed=True)
+    return None
+
+
+def _searched_for(lead: Lead, seen_in: np.ndarray, frame: Frame, wanted: Wanted) -> Lead | None:
+    last, shape = lead.drop, frame.image.shape
+    if lead.has_left(frame.position, shape):
+        place = last.ellipse.center.clip(0, np.array(shape[::-1]) - 1)
+        drops = [drop for drop in detect(frame.image, wanted, place) if drop.is_cut or not lead.is_lost]
+    else:
+        drops = detect(frame.image, wanted)
+    least_merit = LEAST_MERIT * merit(last, shape, wanted)
+    drops = [drop for drop in drops if not _is_another(drop, lead, seen_in, wanted)]
+
+    travel = float(length(lead.velocity)) * abs(frame.position - lead.position)
+    near = [drop for drop in drops if lead.distance_to(drop, frame.position) < last.radius + drop.radius + travel]
+    near = [drop for drop in near if drop.dark == last.dark and merit(drop, shape, wanted) > least_merit]
+    if lead.is_followed and near:
+        return lead.moved_to(min(near, key=lambda drop: lead.unlikeness(drop, frame.position)), frame, True)
+    if lead.is_followed and lead.is_lost:
+        return None
+
+    alike = [drop for drop in drops if drop.dark == last.dark and _is_within(drop.radius / last.radius, MOST_GROWTH)]
+    alike = [drop for drop in alike if _is_within(drop.profile.contrast / last.profile.contrast, MOST_FADING)]
+    if alike:
+        return lead.moved_to(min(alike, key=lambda drop: lead.unlikeness(drop, frame.position)), frame, False)
+    if drops and (not lead.is_followed or merit(drops[0], shape, wanted) > least_merit):
+        return Lead(drops[0], frame.position, frame.number)
+    return None
+
+
+def _is_another(found: Trace, lead: Lead, seen_in: np.ndarray, wanted: Wanted) -> bool:
+    """Whether this drop was there already, beside the subject, when that was last seen."""
+    before = trace(seen_in, found.ellipse, found.dark)
+    if before is None or not is_drop(before, wanted) or not Lead(before, 0, 0).goes_on_as(found, 0):
+        return False
+    return not (is_same(before, lead.drop) or lead.goes_on_as(before, lead.position))

@@ -1,0 +1,82 @@
+"""Fit an outline to a trace, and close it at a surface, a mirror or a needle's tip."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from contourkit.geometry.contour import Contour
+from contourkit.geometry.ellipse import Ellipse
+from contourkit.geometry.vectors import dot, length, perpendicular, unit
+from contourkit.methods.adaptive import traced
+from contourkit.methods.fitting import solve
+from contourkit.methods.options import checked_options
+from contourkit.methods.problem import Problem
+from contourkit.methods.result import Fit
+from contourkit.methods.table import DEFAULT
+from contourkit.vision.supports import Gap
+from contourkit.vision.tracing import Trace
+
+CONICS = 500  # edge points are clean enough that more change nothing
+LEAST_NOISE = 0.02  # pixels: what interpolation alone does to a crossing
+FEWEST_VERTICES = 200  # of a curve that is to be closed, however few are asked for in the end
+CORNER_REACH = 0.1  # of a chord's length. Farther from its contact than this, the curve does not meet it there.
+
+
+class FitSettings(NamedTuple):
+    method: str = DEFAULT
+    n_conics: int = CONICS
+    n_angles: int = 200
+    seed: int = 0  # the same for every frame, so that a frame's outline does not depend on its place
+
+
+class Outline(NamedTuple):
+    """The vertices `xy` of a drop's whole outline, the first in the +x direction, and the `fit` that they follow."""
+
+    xy: np.ndarray
+    shape: Ellipse | Contour
+    fit: Fit
+    fitted: np.ndarray  # which of the fit's vertices are part of the outline
+
+
+def outline_of(trace: Trace, shape: str, settings: FitSettings) -> Outline:
+    closures = [gap for gap in trace.gaps if gap.closes]
+    n_angles = max(settings.n_angles, FEWEST_VERTICES) if closures else settings.n_angles
+    problem = Problem.posed(trace.points, settings.n_conics, n_angles, settings.seed)
+    if settings.method == DEFAULT:
+        fit = traced.fit(problem, shape, LEAST_NOISE)
+    else:
+        fit = solve(problem, settings.method, **checked_options(settings.method, shape, {}))
+    if not closures:
+        return Outline(fit.xy, fit.ellipse or Contour(fit.xy), fit, np.ones(n_angles, bool))
+
+    xy, fitted = _closed(fit.xy, closures)
+    contour = Contour(xy)
+    towards_x = unit(xy - contour.centroid)[:, 0].argmax()
+    return Outline(Contour(np.roll(xy, -towards_x, axis=0)).outline(settings.n_angles), contour, fit, fitted)
+
+
+def _closed(curve: np.ndarray, closures: list[Gap]) -> tuple[np.ndarray, np.ndarray]:
+    """The `curve` with each closure's chord in place of what lies between its contacts, and which vertices are left."""
+    places = np.arange(len(curve), dtype=float)
+    is_kept = np.ones(len(curve), bool)
+    corners = []
+    for gap in closures:
+        (first, start), (last, end) = (_corner(curve, gap, contact) for contact in (gap.start, gap.end))
+        is_kept &= (places - first) % len(curve) > (last - first) % len(curve)
+        corners += [(first, *start), (last, *end)]
+    rows = np.vstack([np.column_stack([places, curve])[is_kept], corners])
+    return rows[np.argsort(rows[:, 0], kind="stable"), 1:], is_kept
+
+
+def _corner(curve: np.ndarray, gap: Gap, contact: np.ndarray) -> tuple[float, np.ndarray]:
+    """Where the curve crosses the gap's line beside a `contact`: the place among its vertices, and the point."""
+    heights = dot(curve - gap.start, perpendicular(unit(gap.end - gap.start)))
+    following, next_heights = np.roll(curve, -1, axis=0), np.roll(heights, -1)
+    sides = np.flatnonzero((heights > 0) != (next_heights > 0))
+    shares = heights[sides] / (heights[sides] - next_heights[sides])
+    crossings = curve[sides] + shares[:, None] * (following - curve)[sides]
+    distances = length(crossings - contact)
+    if distances.min(initial=np.inf) > CORNER_REACH * length(gap.end - gap.start):
+        return float(length(curve - contact).argmin()), contact
+    nearest = distances.argmin()
+    return sides[nearest] + shares[nearest], crossings[nearest]

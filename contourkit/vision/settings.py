@@ -1,0 +1,102 @@
+"""What the user says of the drop and of where to look for it, checked."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from contourkit.errors import InputError
+
+LEAST_SIDE = 12  # pixels: the smallest drop, and one on each side of it
+POLARITIES = ("dark", "bright")
+
+Roi = ArrayLike | tuple[slice, slice] | None
+
+
+@dataclass(frozen=True)
+class SearchArea:
+    """The part of the frames to search, as ``(left, top, right, bottom)``, and a point in the wanted drop."""
+
+    roi: tuple[int, int, int, int]
+    start: tuple[float, float] | None
+
+    @classmethod
+    def checked(cls, shape: tuple[int, ...], roi: Roi, start: ArrayLike | None) -> "SearchArea":
+        height, width = shape[-2:]
+        left, top, right, bottom = box = (0, 0, width, height) if roi is None else _box(roi, width, height)
+        if min(right - left, bottom - top) < LEAST_SIDE:
+            raise InputError(
+                f"The area to search must be at least {LEAST_SIDE} pixels each way. The frames are {width} × "
+                f"{height}, and roi, which is (left, top, right, bottom), is {roi!r}."
+            )
+        if start is None:
+            return cls(box, None)
+        x, y = _numbers("start", start, "x, y")
+        if not (left - 0.5 <= x < right and top - 0.5 <= y < bottom):
+            raise InputError(
+                f"start=({x:g}, {y:g}) is outside the area {box} that is searched. Give (x, y) in the frame."
+            )
+        return cls(box, (x, y))
+
+    @property
+    def corner(self) -> np.ndarray:
+        return np.array(self.roi[:2], float)
+
+    @property
+    def inner_start(self) -> np.ndarray | None:
+        """In pixels of the area."""
+        return None if self.start is None else self.start - self.corner
+
+    def crop(self, images: np.ndarray) -> np.ndarray:
+        left, top, right, bottom = self.roi
+        return images[..., top:bottom, left:right]
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """The kind of drop: its `shape`, its `polarity` if that is known, and bounds on its `diameter` in pixels."""
+
+    shape: str = "auto"
+    polarity: str | None = None
+    diameter: tuple[float, float] = (0.0, math.inf)
+
+    @classmethod
+    def checked(cls, shape: str, polarity: str | None, diameter: ArrayLike | None) -> "Wanted":
+        if polarity is not None and not (isinstance(polarity, str) and polarity in POLARITIES):
+            raise InputError(f'polarity must be "dark" or "bright", as the drop is beside its surround; got {polarity!r}.')
+        if diameter is None:
+            return cls(shape, polarity)
+        least, most = _numbers("diameter", diameter, "least, most", may_be_infinite=True)
+        if not 0 <= least < most:
+            raise InputError(f"diameter must be (least, most) in pixels, with 0 <= least < most; got {diameter!r}.")
+        return cls(shape, polarity, (least, most))
+
+    @property
+    def is_conic(self) -> bool:
+        """Whether a few arcs fix the whole outline."""
+        return self.shape in ("circle", "ellipse")
+
+    def allows(self, dark: bool, radius: float) -> bool:
+        is_other_polarity = self.polarity == ("bright" if dark else "dark")
+        return not is_other_polarity and self.diameter[0] <= 2 * radius <= self.diameter[1]
+
+
+def _numbers(name: str, values: object, form: str, may_be_infinite: bool = False) -> list[float]:
+    try:
+        numbers = np.array(values, float)
+    except (TypeError, ValueError):
+        numbers = np.empty(0)
+    is_number = ~np.isnan(numbers) if may_be_infinite else np.isfinite(numbers)
+    if numbers.shape != (form.count(",") + 1,) or not is_number.all():
+        raise InputError(f"{name} must be ({form}) in pixels; got {values!r}.")
+    return numbers.tolist()
+
+
+def _box(roi: Roi, width: int, height: int) -> tuple[int, int, int, int]:
+    if isinstance(roi, tuple) and len(roi) == 2 and isinstance(roi[0], slice) and isinstance(roi[1], slice):
+        top, bottom, _ = roi[0].indices(height)
+        left, right, _ = roi[1].indices(width)
+        return left, top, right, bottom
+    left, top, right, bottom = map(round, _numbers("roi", roi, "left, top, right, bottom"))
+    return max(0, left), max(0, top), min(width, right), min(height, bottom)

@@ -1,0 +1,173 @@
+"""From a rough guess at a drop to the points of its edge, and what lies in the gaps between them.
+
+1. Edges are found in a window round the guess, at a resolution at which every drop is about the same size.
+2. `arcs` chooses those that are the drop's, and `mirrors` leaves out its reflection.
+3. `supports` says what each gap is, and where the drop ends.
+4. The arcs give a better guess. If it is much better, the steps so far are repeated.
+5. `subpixel` moves the points to the half-intensity edge, at full resolution.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from contourkit.errors import FitError, InputError
+from contourkit.geometry.contour import equivalent_ellipse
+from contourkit.geometry.ellipse import Ellipse, polar
+from contourkit.geometry.vectors import length
+from contourkit.methods import direct
+from contourkit.vision import arcs, mirrors
+from contourkit.vision.edges import SPAN, Edges, edges_in
+from contourkit.vision.pixels import Window
+from contourkit.vision.subpixel import Profile, half_intensity
+from contourkit.vision.supports import TAIL, TOUCHING, Gap, gaps_between
+
+WORKING_RADIUS = 40  # pixels of the level. Notches still show, and noise and texture mostly do not.
+MARGIN = 0.9  # radii round the guess, in which lobes and the tails of supports are sought
+MOST_ROUNDS = 3
+CLOSE = 0.12  # of the radius. A guess that was this good has chosen the same arcs as a better one would.
+FEWEST_POINTS = 10
+MOST_POINTS = 300
+WIDE_GAP = 0.12  # of the way round. The chord across a narrower one hardly changes the moments.
+WILD = 2.0  # the factor by which an ellipse through short arcs may exceed the guess that chose them
+SHORT_ARCS = 0.5  # of the way round. Less fixes a circle, but hardly an ellipse.
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """The visible edge of one drop, in pixels of the frame.
+
+    Attributes
+    ----------
+    points : (n, 2) array
+        The half-intensity crossings, in order from +x towards +y.
+    normals : (n, 2) array
+        Unit vectors out of the drop.
+    dark : bool
+        Whether the drop is darker than what is round it.
+    gaps : tuple
+        Each with its ``kind``, ``start`` and ``end``. The outline is straight across a "surface", a "mirror" or a
+        "needle", and bridged across a "wire", a "neighbour", the "border" or an edge that has "faded".
+    ellipse : Ellipse
+        About as large as the drop: the guess for the next frame.
+    profile
+        The usual ``levels`` at ``offsets`` across the edge, negated if the drop is bright.
+    """
+
+    points: np.ndarray
+    normals: np.ndarray
+    dark: bool
+    gaps: tuple[Gap, ...]
+    ellipse: Ellipse
+    profile: Profile
+
+    @property
+    def attached(self) -> bool:
+        """Whether anything touches the drop."""
+        return any(gap.kind in TOUCHING for gap in self.gaps)
+
+    @property
+    def radius(self) -> float:
+        """Of the circle with the area of `ellipse`."""
+        return math.sqrt(self.ellipse.a * self.ellipse.b)
+
+    @property
+    def is_cut(self) -> bool:
+        """Whether its edge runs into the border of the frame."""
+        return any(gap.kind == "border" for gap in self.gaps)
+
+    @property
+    def seen(self) -> float:
+        """The share of the way round that shows an edge."""
+        return 1 - float(self.shares.sum())
+
+    @cached_property
+    def shares(self) -> np.ndarray:
+        """The share of the way round that each gap takes."""
+        return _shares(self.gaps, self.ellipse)
+
+    def share_of(self, *kinds: str) -> float:
+        """The share of the way round that lies in gaps of these kinds."""
+        return float(sum(share for gap, share in zip(self.gaps, self.shares, strict=True) if gap.kind in kinds))
+
+
+class _Sketch(NamedTuple):
+    """The drop's arcs among the edges of one level."""
+
+    window: Window
+    edges: Edges
+    arcs: list[arcs.Arc]
+    gaps: list[Gap]
+    ellipse: Ellipse
+
+
+def trace(image: np.ndarray, guess: Ellipse, dark: bool) -> Trace | None:
+    """The edge of the drop that is about where `guess` is, or None if there is none. `image` must be `usable`."""
+    sketch = None
+    for _ in range(MOST_ROUNDS):
+        if (sketch := _sketch(image, guess, dark)) is None:
+            return None
+        moved = np.abs(polar(guess, sketch.ellipse.at(np.arange(8) * math.tau / 8))[0] - 1).max()
+        guess = sketch.ellipse
+        if moved < CLOSE:
+            break
+    return _refined(sketch, dark) if sketch else None
+
+
+def _sketch(image: np.ndarray, guess: Ellipse, dark: bool) -> _Sketch | None:
+    radius = math.sqrt(guess.a * guess.b)
+    step = max(round(min(radius, min(image.shape)) / WORKING_RADIUS), 1)
+    half = length(guess.axes.T) + max(MARGIN * radius, TAIL / 2 * step)
+    window = Window.cut(image, guess.center - half, guess.center + half, dark)
+    if min(window.pixels.shape) < 2 * SPAN * step:
+        return None
+    edges = edges_in(window.shrunk(step))
+    view = arcs.View.of(edges, guess)
+    own = arcs.own_arcs(edges, arcs.arcs_of(edges, arcs.corners_for(edges, guess)), view)
+    if sum(map(len, own)) < FEWEST_POINTS:
+        return None
+    own = arcs.without_neighbours(edges, mirrors.on_one_side(edges, own, guess), view)
+    own, gaps = gaps_between(edges, own, guess, view, np.array(image.shape[::-1]))
+    xy = edges.xy[np.concatenate(own)]
+    if len(xy) < FEWEST_POINTS:
+        return None
+    return _Sketch(window, edges, own, gaps, _next_guess(xy, gaps, guess))
+
+
+def _shares(gaps: tuple[Gap, ...] | list[Gap], ellipse: Ellipse) -> np.ndarray:
+    angles = polar(ellipse, np.reshape([(gap.start, gap.end) for gap in gaps], (-1, 2)))[1]
+    overlap = arcs.OVERLAP  # arcs may overlap a little, and that is no gap of nearly a whole turn
+    return (((angles[1::2] - angles[::2] + overlap) % math.tau - overlap) / math.tau).clip(0)
+
+
+def _next_guess(xy: np.ndarray, gaps: list[Gap], guess: Ellipse) -> Ellipse:
+    """The ellipse with the moments of the outline or, where much of that must be bridged, one through its arcs."""
+    bridged = _shares(gaps, guess)[[not gap.closes for gap in gaps]]
+    try:
+        if bridged.max(initial=0) < WIDE_GAP or any(gap.closes for gap in gaps):
+            found = equivalent_ellipse(xy)
+        else:
+            found = direct.circle_of(xy) if 1 - bridged.sum() < SHORT_ARCS else direct.ellipse_of(xy)
+    except (FitError, InputError):
+        return guess
+    return found if found.a < WILD * guess.a and found.b > 1 else guess
+
+
+def _refined(sketch: _Sketch, dark: bool) -> Trace | None:
+    """Without the points whose place or profile a corner has disturbed."""
+    edges = sketch.edges
+    is_break = [gap.kind != "faded" or length(gap.end - gap.start) > SPAN * edges.step for gap in sketch.gaps]
+    kept = []
+    for number, arc in enumerate(sketch.arcs):
+        inset = min(SPAN - 1, len(arc) // 4)
+        kept.append(arc[inset * is_break[number - 1] : len(arc) - inset * is_break[number]])
+    own = np.concatenate(kept)
+    own = own[:: 1 + len(own) // MOST_POINTS]
+    crossings = half_intensity(sketch.window, edges.xy[own], edges.normals[own], edges.step, sketch.ellipse.b)
+    if len(crossings.xy) < FEWEST_POINTS:
+        return None
+    gaps = tuple(gap for gap, counts in zip(sketch.gaps, is_break, strict=True) if counts)
+    return Trace(crossings.xy, edges.normals[own[crossings.found]], dark, gaps, sketch.ellipse, crossings.profile)

@@ -1,0 +1,106 @@
+"""Decide whether to believe an outline, and if not, say why. The tests are the same for every method."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from contourkit.errors import FitError, InputError
+from contourkit.geometry.contour import Contour
+from contourkit.geometry.gaps import gaps_in
+from contourkit.geometry.vectors import length
+from contourkit.vision.outlines import FitSettings, Outline, outline_of
+from contourkit.vision.settings import Wanted
+from contourkit.vision.tracing import Trace
+
+BORDER = 0.5  # pixels. An outline nearer than this to the outermost ones may go on past them.
+MOST_BLUR = 0.4  # of the radius. The blur of the far side then begins to reach the near one.
+LEAST_BLUR = 4.0  # pixels of edge width, which a sharp image may have
+ON_EDGE = 0.02  # of the radius
+LEAST_ON_EDGE = 0.75  # pixels
+MOST_ASTRAY = 0.08  # of the edge points
+# Shares of the perimeter. An ellipse is fixed by two thirds of it, but a free outline may do anything in a gap.
+LONGEST_GAP = {"circle": 0.35, "ellipse": 0.35, "free": 0.22}
+MOST_HIDDEN = 0.6
+LEAST_ARC = {"circle": 0.15, "ellipse": 0.3}  # of the perimeter, where the user has given the shape
+MOST_AREA_ERROR = 0.02  # its standard error, as a share of it
+WIDEST_BAND = 0.06  # of the radius: the standard error of the least certain vertex
+LEAST_BAND = 1.0  # pixels
+
+
+class Sighting(NamedTuple):
+    """One drop in one frame. `reason` is empty if `status` is "ok", and `outline` is None if nothing could be fitted."""
+
+    trace: Trace
+    outline: Outline | None
+    status: str
+    reason: str
+
+
+def judge(trace: Trace, frame_shape: tuple[int, ...], wanted: Wanted, settings: FitSettings) -> Sighting:
+    """Fit the trace, and give the verdict."""
+    try:
+        outline = outline_of(trace, wanted.shape, settings)
+        doubt = _why_poor(trace, outline, wanted)
+    except (FitError, InputError, np.linalg.LinAlgError) as error:
+        outline, doubt = None, f"no outline fits its {len(trace.points)} edge points: {error}"
+    clipping = None if wanted.is_conic else _why_clipped(trace, outline, frame_shape)
+    for status, reason in (("clipped", clipping), ("blurred", _why_blurred(trace)), ("poor_fit", doubt)):
+        if reason:
+            return Sighting(trace, outline, status, reason)
+    return Sighting(trace, outline, "ok", "")
+
+
+def _why_clipped(trace: Trace, outline: Outline | None, frame_shape: tuple[int, ...]) -> str | None:
+    xy = trace.points if outline is None else outline.xy
+    is_outside = ((xy < BORDER) | (xy > np.array(frame_shape[::-1]) - 1 - BORDER)).any(axis=1)
+    if not is_outside.any() and (outline is not None or not trace.is_cut) and trace.share_of("border") < LONGEST_GAP["free"]:
+        return None
+    share = max(is_outside.mean(), trace.share_of("border"))
+    return f"the border of the frame or roi cuts off {share:.0%} of the outline; shape='circle' or 'ellipse' completes it"
+
+
+def _why_blurred(trace: Trace) -> str | None:
+    width = trace.profile.width
+    if width <= max(LEAST_BLUR, MOST_BLUR * trace.radius):
+        return None
+    return f"the edge is {width:.1f} px wide, which is {width / trace.radius:.0%} of the radius"
+
+
+def _why_poor(trace: Trace, outline: Outline, wanted: Wanted) -> str | None:
+    fit = outline.fit
+    tolerance = max(LEAST_ON_EDGE, ON_EDGE * trace.radius)
+    is_on_edge = fit.distance(trace.points) < tolerance
+    if (astray := 1 - is_on_edge.mean()) > MOST_ASTRAY:
+        return f"{astray:.0%} of the edge points are over {tolerance:.2g} px from the {fit.method} outline"
+
+    gaps = gaps_in(Contour(outline.xy), np.vstack([trace.points[is_on_edge], *_chords(trace)]))
+    if wanted.is_conic:
+        if gaps.support < LEAST_ARC[wanted.shape]:
+            return f"only {gaps.support:.0%} of the {wanted.shape} shows an edge"
+    elif gaps.longest > LONGEST_GAP[fit.shape]:
+        return f"{gaps.longest:.0%} of the outline, in one stretch, shows no edge"
+    elif 1 - gaps.support > MOST_HIDDEN:
+        return f"{1 - gaps.support:.0%} of the outline shows no edge"
+
+    if fit.radial_std is not None:
+        if (band := fit.radial_std[outline.fitted].max(initial=0)) > max(LEAST_BAND, WIDEST_BAND * trace.radius):
+            return f"part of the outline is uncertain by {band:.1f} px"
+        if (error := area_std(outline) / outline.shape.area) > MOST_AREA_ERROR:
+            return f"the area is uncertain by {error:.1%}"
+    return None
+
+
+def _chords(trace: Trace) -> list[np.ndarray]:
+    """Points along each closure, as close together as those of the edge."""
+    spacing = np.median(length(np.diff(trace.points, axis=0)))
+    closures = [gap for gap in trace.gaps if gap.closes]
+    return [np.linspace(gap.start, gap.end, 2 + int(length(gap.end - gap.start) / spacing)) for gap in closures]
+
+
+def area_std(outline: Outline) -> float:
+    """NaN if the method gives none. Of a closed outline, the fit's in the share that its remaining vertices have."""
+    fit = outline.fit
+    if fit.area_std is None or fit.radial_std is None:
+        return math.nan
+    return fit.area_std * float(fit.radial_std[outline.fitted].sum() / max(fit.radial_std.sum(), np.finfo(float).tiny))
