@@ -119,6 +119,9 @@ def fit(
 @click.option("--fps", type=float, help="The capture rate. Default: the video's playback rate.")
 @click.option("--roi", metavar="LEFT,TOP,RIGHT,BOTTOM", help="The pixels to search.")
 @click.option("--start", metavar="X,Y", help="A point inside the wanted drop.")
+@click.option("--shape", metavar="NAME", default="auto", help="circle or ellipse completes a drop that is cut off.")
+@click.option("--polarity", type=click.Choice(["dark", "bright"]), help="The drop, beside what is round it.")
+@click.option("--diameter", metavar="LEAST,MOST", callback=_numbers, help="Bounds on the drop's diameter in pixels.")
 @click.option(
     "--report",
     is_flag=False,

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from contourkit.droplets.edges import Stages
-from contourkit.droplets.linking import follow
-from contourkit.droplets.regions import Finder
-from contourkit.droplets.tracking import Aim, finder_for, stages_of
 from contourkit.errors import FitError
 from contourkit.io.frames import FAULTS, open_frames
+from contourkit.vision.detection import detect
+from contourkit.vision.pixels import usable
+from contourkit.vision.settings import SearchArea, Wanted
+from contourkit.vision.tracing import Trace
 
 
 class Footage:
@@ -19,7 +19,6 @@ class Footage:
         self.frames = open_frames(source, fps)
         self._ends = np.cumsum(self.frames.data.chunks[0])
         self._chunk: tuple[int, Any] = -1, None
-        self._finder: tuple[Any, Finder] | None = None
 
     def __getitem__(self, index: int) -> tuple[np.ndarray, str]:
         """A frame, and its fault if it has one."""
@@ -29,14 +28,13 @@ class Footage:
             self._chunk = number, self.frames[first : self._ends[number]].compute()
         return self._chunk[1].values[index - first], FAULTS[self._chunk[1].fault.values[index - first]]
 
-    def stages(self, index: int, aim: Aim, near: tuple[float, float] | None) -> Stages:
-        """The pipeline on the region at `near`, if there is one, and otherwise on the likeliest."""
-        image, fault = self[index]
-        if self._finder is None or self._finder[0] != aim:
-            self._finder = aim, finder_for(self.frames, aim)
-        finder = self._finder[1]
-        regions = finder(aim.crop(image))
-        close = [r for r in regions if near and r.away(*(near - aim.corner)) < 1.5]
-        if (drop := follow([close or regions], None)[0]) is None:
-            raise FitError(fault or "empty")
-        return stages_of(image, aim, drop, finder)
+    def drop_in(self, index: int, area: SearchArea, near: np.ndarray | None) -> tuple[np.ndarray, Trace]:
+        """The pixels that are searched, and the drop in them: that at the point `near`, or else the likeliest."""
+        pixels, fault = self[index]
+        if fault:
+            raise FitError(fault)
+        image = usable(area.crop(pixels))
+        drops = [] if near is None else detect(image, Wanted(), near - area.corner)
+        if not (drops := drops or detect(image, Wanted())):
+            raise FitError("empty")
+        return image, drops[0]

@@ -13,13 +13,15 @@ from contourkit.apps import controls, transfer
 from contourkit.apps.app import App, action
 from contourkit.apps.footage import Footage
 from contourkit.apps.live import LivePlot
-from contourkit.droplets.judging import Recipe, verdict
-from contourkit.droplets.measuring import CONICS, measure_frames
+from contourkit.droplets.measuring import measure_frames
+from contourkit.droplets.stages import stages_of
 from contourkit.droplets.summary import summarise
-from contourkit.droplets.tracking import Aim
 from contourkit.errors import FitError, InputError
 from contourkit.methods.table import DEFAULT
 from contourkit.plots import style
+from contourkit.vision.outlines import FitSettings
+from contourkit.vision.settings import SearchArea, Wanted
+from contourkit.vision.verdict import judge
 
 STAGES = {
     "Frame": "frame",
@@ -98,14 +100,17 @@ class FrameExplorer(App):
 
     @action
     def _pick_drop(self, at: np.ndarray) -> None:
-        self._start = self._near = Aim.checked(self.footage.frames.shape, self._roi, at.round(1)).start
+        self._start = self._near = SearchArea.checked(self.footage.frames.shape, self._roi, at.round(1)).start
 
     @action
     def _dragged(self, start: np.ndarray, end: np.ndarray, ended: bool) -> None:
         corners = np.sort([start, end], axis=0)
         self._sketch = style.EMPTY if ended else style.box(*corners) if self["drag"] == BOX else np.array([start, end])
         if ended and self["drag"] == BOX:
-            self._roi, self._start = Aim.checked(self.footage.frames.shape, corners.ravel() + 0.5, None).roi, None
+            self._roi, self._start = (
+                SearchArea.checked(self.footage.frames.shape, corners.ravel() + 0.5, None).roi,
+                None,
+            )
         elif ended:
             self._ruler = np.array([start, end])
             self._calibrate()
@@ -158,18 +163,20 @@ class FrameExplorer(App):
 
     def _draw_picture(self) -> None:
         index, stages, outlines = self["frame"], None, dict.fromkeys(self["methods"])
-        aim = Aim.checked(self.footage.frames.shape, self._roi, self._start)
+        area = SearchArea.checked(self.footage.frames.shape, self._roi, self._start)
         tracked = self.track is not None and self._measured == self.call
         if tracked and self.track.status[index] == "ok":
             self._near = float(self.track.x[index]), float(self.track.y[index])
         try:
-            stages, verdicts = self.footage.stages(index, aim, self._near), {}
-            for method in outlines:
-                fit = Recipe(method, CONICS, 200, 0)(stages)
-                outlines[method], verdicts[method] = fit.xy, verdict(stages, fit, aim.roi)
-            status = verdicts.get(self._settings()["method"], "no method")
+            image, drop = self.footage.drop_in(index, area, self._near)
+            sightings = {method: judge(drop, image.shape, Wanted(), FitSettings(method)) for method in outlines}
+            outlines = {method: seen.outline and seen.outline.xy + area.corner for method, seen in sightings.items()}
+            leading = sightings.get(self._settings()["method"])
+            status = leading.status if leading else "no method"
             if status == "ok" and self._start:
-                self._near = tuple(stages.points.mean(axis=0))
+                self._near = drop.ellipse.center + area.corner
+            if STAGES[self["stage"]] != "frame":
+                stages = stages_of(image, drop, area.corner)
         except (FitError, InputError) as error:
             status = str(error)
         roi = style.box(*np.reshape(self._roi, (2, 2)) - 0.5) if self._roi else style.EMPTY

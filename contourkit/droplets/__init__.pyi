@@ -1,5 +1,5 @@
 from .burning import BurningRate as BurningRate
-from .edges import Stages as Stages
 from .scoring import score_frames as score_frames
 from .simulator import simulate_burn as simulate_burn
-from .tracking import inspect_frame as inspect_frame
+from .stages import Stages as Stages
+from .stages import inspect_frame as inspect_frame

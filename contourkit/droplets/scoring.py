@@ -1,16 +1,17 @@
 """Fig. 16 and Table 5: each method's outline against a reference."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
 
+import dask
 import numpy as np
 import xarray as xr
 from scipy import ndimage
 from skimage.measure import find_contours
 
 from contourkit import checks
-from contourkit.droplets.tracking import Aim, each_chunk, inspect_pixels
+from contourkit.droplets.stages import inspect_pixels
 from contourkit.errors import FitError, InputError
 from contourkit.geometry.contour import Contour
 from contourkit.geometry.ellipse import turn
@@ -18,7 +19,9 @@ from contourkit.io.frames import open_frames
 from contourkit.methods.comparing import race
 from contourkit.methods.problem import Problem
 from contourkit.methods.table import check_methods
-from contourkit.progress import Progress
+from contourkit.progress import Progress, compute
+from contourkit.vision.sequence import LONG
+from contourkit.vision.settings import SearchArea
 
 Reference = tuple[Contour, float] | None  # an outline and its area
 
@@ -50,8 +53,8 @@ def score_frames(
     """
     names, frames = check_methods(methods), open_frames(frames)
     n_conics, seed = checks.count("n_conics", n_conics, 1, checks.MAX_FRAME_CONICS), checks.seed_from(rng)
-    task = partial(_score_chunk, names, n_conics, seed)
-    scores = np.transpose(each_chunk(frames, task, _references(references, frames.shape), progress))
+    task = partial(_score, names, n_conics, seed)
+    scores = np.transpose(_each_frame(frames, task, _references(references, frames.shape), progress))
     variables = {
         "area_error": (("method", "frame"), scores[0], {"units": "%"}),
         "edge_deviation": (("method", "frame"), scores[1], {"units": "px"}),
@@ -69,7 +72,7 @@ def _references(given: Any, shape: tuple[int, ...]) -> list[Reference]:
         raise InputError(
             f"The frames are {shape} but the masks are {masks.shape}. Give one mask per frame, of its size."
         )
-    return each_chunk(masks, lambda images, *_: [_from_mask(image) for image in images], range(shape[0]), False)
+    return _each_frame(masks, lambda image, _: _from_mask(image), range(shape[0]), False)
 
 
 def _from_mask(image: np.ndarray) -> Reference:
@@ -83,8 +86,14 @@ def _from_mask(image: np.ndarray) -> Reference:
     return Contour(max(loops, key=len)[:-1, ::-1] - 3), float(ndimage.binary_fill_holes(mask).sum())
 
 
-def _score_chunk(names: list[str], n_conics: int, seed: int, images: Any, _: Any, references: Any) -> list[np.ndarray]:
-    return [_score(names, n_conics, seed, *pair) for pair in zip(images, references, strict=True)]
+def _each_frame(frames: xr.DataArray, task: Callable, extras: Iterable, progress: Progress) -> list:
+    """``task(image, extra)`` for every frame, chunk by chunk. Only results stay in memory."""
+    sizes = frames.data.chunks[0]
+    chunks = frames.data.to_delayed(optimize_graph=False).ravel()
+    parts = np.split(np.fromiter(extras, object, len(frames)), np.cumsum(sizes)[:-1])
+    on_chunk = dask.delayed(lambda images, part: list(map(task, images, part)))
+    tasks = [on_chunk(*pair) for pair in zip(chunks, parts, strict=True)]
+    return [result for results in compute(tasks, progress, "frame", sizes, len(frames) >= LONG) for result in results]
 
 
 def _score(names: list[str], n_conics: int, seed: int, image: np.ndarray, reference: Reference) -> np.ndarray:
@@ -93,7 +102,7 @@ def _score(names: list[str], n_conics: int, seed: int, image: np.ndarray, refere
         return scores
     (truth, area), angles = reference, turn(200)
     try:
-        stages = inspect_pixels(image, Aim.checked(image.shape, None, truth.centroid))
+        stages = inspect_pixels(image, SearchArea.checked(image.shape, None, truth.centroid))
         scores[-1, 0] = 100 * abs(stages.morphological_area / area - 1)
         fits = race(Problem.posed(stages.points, n_conics, rng=seed), names).fits
     except (FitError, InputError):

@@ -4,6 +4,7 @@ from collections import Counter
 from contextlib import suppress
 from typing import NamedTuple
 
+import numpy as np
 import xarray as xr
 
 from contourkit.droplets.burning import BurningRate, burning_rate
@@ -27,6 +28,11 @@ def summarise(track: xr.Dataset) -> Summary:
         "frames": ", ".join(f"{n} {status}" for status, n in Counter(track.status.values.tolist()).most_common()),
         "frame rate": f"{track.fps:g} per second, {origin[track.fps_source]}" if "fps" in track.attrs else "unknown",
     }
+    lines |= _reasons(track)
+    if "attached" in track and (count := int((track.attached & (track.status == "ok")).sum())):
+        lines["attached"] = f"a support touches the drop in {count} of the ok frames"
+    if "overexposure" in track.attrs:
+        lines["exposure"] = track.overexposure
     if len(good):
         lines["diameter"] = f"{good[0]:.5g} {track.diameter.units} at first, {good[-1]:.5g} at last"
         with suppress(FitError):
@@ -37,3 +43,12 @@ def summarise(track: xr.Dataset) -> Summary:
     lines["burning"] = str(rate or "no steady fall in d²")
     lines["events"] = f"{len(events.event)}, starting at frames {starts}" if starts else "none"
     return Summary(events, rate, lines)
+
+
+def _reasons(track: xr.Dataset) -> dict[str, str]:
+    """For each kind of flag, the reason for its first frame. A track of format 1 has none."""
+    if "reason" not in track:
+        return {}
+    statuses, firsts = np.unique(track.status.values, return_index=True)
+    flags = [(str(status), first) for status, first in zip(statuses, firsts, strict=True) if status != "ok"]
+    return {status: f"first at frame {track.frame.values[i]}: {track.reason.values[i]}" for status, i in flags}

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from contourkit.droplets.burning import BurningRate
-from contourkit.droplets.edges import Stages
+from contourkit.droplets.stages import Stages
 from contourkit.errors import InputError
 from contourkit.plots import style
 from contourkit.plots.style import YELLOW, Size, color, dots, line, loops

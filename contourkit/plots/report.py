@@ -11,15 +11,18 @@ from bokeh.resources import Resources
 
 from contourkit.droplets.summary import Summary
 from contourkit.plots import frames as plots
+from contourkit.plots.style import EMPTY, loops
 
 SHOWN = 9
+MOST_FLAGS = 200  # rows. The saved track has every reason.
+SETTINGS = "method", "shape", "polarity", "diameter_range", "pixel_size", "roi", "start", "seed"
 PAGE = """<!doctype html>
 <html lang="en"><head><meta charset="utf-8"><title>{title}</title>
 <style>body {{ font-family: sans-serif; margin: 2em }} th {{ text-align: left; padding-right: 1em }}</style>
 {scripts}</head>
 <body><h1>{title}</h1><table>{rows}</table>
 <h2>Curves</h2><p>Events are shaded. Crosses mark frames that were not measured.</p>{curves}
-<h2>Outlines</h2>{outlines}{draw}</body></html>
+<h2>Outlines</h2><p>A flagged frame shows its doubted outline in yellow.</p>{outlines}{flags}{draw}</body></html>
 """
 
 
@@ -33,15 +36,36 @@ def report(track: xr.Dataset, frames: xr.DataArray, summary: Summary) -> str:
     curves = [plots.track(track, name, events=summary.events, rate=summary.rate, size=(400, 200)) for name in names]
     grids = [gridplot([hv.render(plot) for plot in group], ncols=n) for group, n in ((curves, 2), (outlines, 3))]
     draw, (curves_div, outlines_div) = components(grids)
-    settings = {key: track.attrs[key] for key in ("method", "pixel_size", "roi", "start", "seed") if key in track.attrs}
-    rows = "".join(f"<tr><th>{k}</th><td>{escape(str(v))}</td></tr>" for k, v in (summary.lines | settings).items())
+    settings = {key: track.attrs[key] for key in SETTINGS if key in track.attrs}
+    rows = _rows(summary.lines | settings)
     scripts = "".join(f"<script>{code}</script>" for code in Resources("inline", components=["bokeh"]).js_raw)
     parts = {"scripts": scripts, "rows": rows, "curves": curves_div, "outlines": outlines_div, "draw": draw}
-    return PAGE.format(title=escape(str(track.source)), **parts)
+    return PAGE.format(title=escape(str(track.source)), flags=_flags(track), **parts)
+
+
+def _rows(cells: dict) -> str:
+    return "".join(f"<tr><th>{escape(name)}</th><td>{escape(str(value))}</td></tr>" for name, value in cells.items())
+
+
+def _flags(track: xr.Dataset) -> str:
+    """One row for each stretch of frames with the same flag, with the reason for its first."""
+    status, numbers = track.status.values, track.frame.values
+    stretches = np.split(np.arange(len(status)), np.flatnonzero(status[1:] != status[:-1]) + 1)
+    flagged = [(stretch[0], stretch[-1]) for stretch in stretches if status[stretch[0]] != "ok"]
+    if not flagged or "reason" not in track:
+        return ""
+    cells = {}
+    for first, last in flagged[:MOST_FLAGS]:
+        frames = f"{numbers[first]}" if first == last else f"{numbers[first]} to {numbers[last]}"
+        cells[frames] = f"{status[first]}: {track.reason.values[first]}"
+    if len(flagged) > MOST_FLAGS:
+        cells["later"] = f"{len(flagged) - MOST_FLAGS} more stretches; the track has their reasons"
+    return f"<h2>Flagged frames</h2><table>{_rows(cells)}</table>"
 
 
 def _outlined(one: xr.Dataset, image: np.ndarray) -> hv.Overlay:
     xy = np.c_[one.contour_x, one.contour_y]
+    doubted = loops([np.c_[one.doubted_x, one.doubted_y]]) if "doubted_x" in one else EMPTY
     around = xy.mean(axis=0) + 1.8 * (xy - xy.mean(axis=0)) if one.status == "ok" else None
     title = f"frame {one.frame.item()}: {one.status.item()}"
-    return plots.frame(image, {one.method: xy}, around=around, size=(250, 250), title=title, legend=None)
+    return plots.frame(image, {one.method: xy}, marks=doubted, around=around, size=(250, 250), title=title, legend=None)

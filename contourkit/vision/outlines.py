@@ -39,7 +39,7 @@ class Outline(NamedTuple):
 
 
 def outline_of(trace: Trace, shape: str, settings: FitSettings) -> Outline:
-    closures = [gap for gap in trace.gaps if gap.closes]
+    closures = trace.closures
     n_angles = max(settings.n_angles, FEWEST_VERTICES) if closures else settings.n_angles
     problem = Problem.posed(trace.points, settings.n_conics, n_angles, settings.seed)
     if settings.method == DEFAULT:

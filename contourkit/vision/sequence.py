@@ -16,7 +16,6 @@ import numpy as np
 import xarray as xr
 from dask.delayed import Delayed
 
-from contourkit.errors import InputError
 from contourkit.io.frames import FAULTS
 from contourkit.progress import Progress, compute
 from contourkit.vision import subject
@@ -115,8 +114,10 @@ class Follower(Generic[T]):
         return results, end
 
 
-def through(frames: xr.DataArray, area: SearchArea, follower: Follower[T], progress: Progress) -> list[T | Absence]:
-    """The result for each frame, in pixels of the `area`."""
+def through(
+    frames: xr.DataArray, area: SearchArea, follower: Follower[T], progress: Progress
+) -> tuple[list[T | Absence], Trace | None]:
+    """The result for each frame, in pixels of the `area`; and the subject as it was chosen."""
     pixels = area.crop(frames.data)
     footage = runs_of(frames, area)
     sizes = _run_sizes(pixels.shape)
@@ -138,14 +139,16 @@ def through(frames: xr.DataArray, area: SearchArea, follower: Follower[T], progr
             for number in numbers:
                 if not _goes_on(lead, runs[number], way):
                     seen_in = dask.delayed(pixels[lead.position])
-                    task = dask.delayed(follower.again)(footage[number], dask.delayed(lead, traverse=False), seen_in, way)
+                    task = dask.delayed(follower.again)(
+                        footage[number], dask.delayed(lead, traverse=False), seen_in, way
+                    )
                     runs[number] = task.compute()
                 lead = runs[number].ends[way]
                 if callable(progress):
                     progress(len(frames) - 1, len(frames))
     if callable(progress):
         progress(len(frames), len(frames))
-    return [run.results[position] for run in runs for position in sorted(run.results)]
+    return [run.results[position] for run in runs for position in sorted(run.results)], anchor and anchor.drop
 
 
 def _run_sizes(shape: tuple[int, ...]) -> list[int]:
@@ -169,8 +172,7 @@ def _pointed_at(footage: list[Delayed], area: SearchArea, wanted: Wanted) -> Lea
     frames = (frame for run in footage for frame in run.compute().frames())
     if lead := subject.pointed_at(frames, area.inner_start, wanted):
         return lead
-    x, y = area.start
-    raise InputError(f"No drop covers start=({x:g}, {y:g}) in any frame. Give (x, y) inside one.")
+    raise area.no_drop_at_start()
 
 
 def _goes_on(lead: Lead, run: Run, way: int) -> bool:

@@ -48,6 +48,10 @@ class SearchArea:
         """In pixels of the area."""
         return None if self.start is None else self.start - self.corner
 
+    def no_drop_at_start(self) -> InputError:
+        x, y = self.start or (math.nan, math.nan)
+        return InputError(f"No drop covers start=({x:g}, {y:g}) in any frame. Give (x, y) inside one.")
+
     def crop(self, images: np.ndarray) -> np.ndarray:
         left, top, right, bottom = self.roi
         return images[..., top:bottom, left:right]
@@ -64,7 +68,9 @@ class Wanted:
     @classmethod
     def checked(cls, shape: str, polarity: str | None, diameter: ArrayLike | None) -> "Wanted":
         if polarity is not None and not (isinstance(polarity, str) and polarity in POLARITIES):
-            raise InputError(f'polarity must be "dark" or "bright", as the drop is beside its surround; got {polarity!r}.')
+            raise InputError(
+                f'polarity must be "dark" or "bright", as the drop is beside its surround; got {polarity!r}.'
+            )
         if diameter is None:
             return cls(shape, polarity)
         least, most = _numbers("diameter", diameter, "least, most", may_be_infinite=True)

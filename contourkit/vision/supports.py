@@ -204,7 +204,9 @@ def _neck(edges: Edges, first: Side, second: Side, guess: Ellipse) -> tuple[int,
     sides = first, second
     backs = [min(2 * TAIL, len(side.arc) // 3) + 1 for side in sides]
     paths = [edges.xy[np.r_[side.arc[-back:], side.tail]] for side, back in zip(sides, backs, strict=True)]
-    axis = unit(sum(path[min(back + TAIL, len(path) - 1)] - guess.center for path, back in zip(paths, backs, strict=True)))
+    axis = unit(
+        sum(path[min(back + TAIL, len(path) - 1)] - guess.center for path, back in zip(paths, backs, strict=True))
+    )
     heights = [np.maximum.accumulate(dot(path - guess.center, axis)) for path in paths]
     rungs = np.arange(max(height[0] for height in heights), min(height[-1] for height in heights), edges.step)
     if len(rungs) < SPAN:
@@ -213,7 +215,9 @@ def _neck(edges: Edges, first: Side, second: Side, guess: Ellipse) -> tuple[int,
     narrowing = -np.gradient(np.abs(offsets[1] - offsets[0]), edges.step)
     is_neck = (narrowing < NARROWING) & (np.maximum.accumulate(narrowing) >= min(2 * NARROWING, narrowing.max()))
     neck = rungs[is_neck.argmax() if is_neck.any() else -1]
-    first_gain, second_gain = (int(np.abs(h - neck).argmin()) + 1 - back for h, back in zip(heights, backs, strict=True))
+    first_gain, second_gain = (
+        int(np.abs(h - neck).argmin()) + 1 - back for h, back in zip(heights, backs, strict=True)
+    )
     return first_gain, second_gain
 
 

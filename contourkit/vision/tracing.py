@@ -70,6 +70,11 @@ class Trace:
         return any(gap.kind in TOUCHING for gap in self.gaps)
 
     @property
+    def closures(self) -> list[Gap]:
+        """The gaps across which the outline is straight."""
+        return [gap for gap in self.gaps if gap.closes]
+
+    @property
     def radius(self) -> float:
         """Of the circle with the area of `ellipse`."""
         return math.sqrt(self.ellipse.a * self.ellipse.b)

@@ -11,6 +11,7 @@ from contourkit.geometry.gaps import gaps_in
 from contourkit.geometry.vectors import length
 from contourkit.vision.outlines import FitSettings, Outline, outline_of
 from contourkit.vision.settings import Wanted
+from contourkit.vision.supports import Gap
 from contourkit.vision.tracing import Trace
 
 BORDER = 0.5  # pixels. An outline nearer than this to the outermost ones may go on past them.
@@ -54,10 +55,16 @@ def judge(trace: Trace, frame_shape: tuple[int, ...], wanted: Wanted, settings: 
 def _why_clipped(trace: Trace, outline: Outline | None, frame_shape: tuple[int, ...]) -> str | None:
     xy = trace.points if outline is None else outline.xy
     is_outside = ((xy < BORDER) | (xy > np.array(frame_shape[::-1]) - 1 - BORDER)).any(axis=1)
-    if not is_outside.any() and (outline is not None or not trace.is_cut) and trace.share_of("border") < LONGEST_GAP["free"]:
+    if (
+        not is_outside.any()
+        and (outline is not None or not trace.is_cut)
+        and trace.share_of("border") < LONGEST_GAP["free"]
+    ):
         return None
     share = max(is_outside.mean(), trace.share_of("border"))
-    return f"the border of the frame or roi cuts off {share:.0%} of the outline; shape='circle' or 'ellipse' completes it"
+    return (
+        f"the border of the frame or roi cuts off {share:.0%} of the outline; shape='circle' or 'ellipse' completes it"
+    )
 
 
 def _why_blurred(trace: Trace) -> str | None:
@@ -74,7 +81,7 @@ def _why_poor(trace: Trace, outline: Outline, wanted: Wanted) -> str | None:
     if (astray := 1 - is_on_edge.mean()) > MOST_ASTRAY:
         return f"{astray:.0%} of the edge points are over {tolerance:.2g} px from the {fit.method} outline"
 
-    gaps = gaps_in(Contour(outline.xy), np.vstack([trace.points[is_on_edge], *_chords(trace)]))
+    gaps = gaps_in(Contour(outline.xy), np.vstack([trace.points[is_on_edge], *chords(trace.closures, trace.points)]))
     if wanted.is_conic:
         if gaps.support < LEAST_ARC[wanted.shape]:
             return f"only {gaps.support:.0%} of the {wanted.shape} shows an edge"
@@ -91,10 +98,9 @@ def _why_poor(trace: Trace, outline: Outline, wanted: Wanted) -> str | None:
     return None
 
 
-def _chords(trace: Trace) -> list[np.ndarray]:
-    """Points along each closure, as close together as those of the edge."""
-    spacing = np.median(length(np.diff(trace.points, axis=0)))
-    closures = [gap for gap in trace.gaps if gap.closes]
+def chords(closures: list[Gap], edge: np.ndarray) -> list[np.ndarray]:
+    """Points along each closure, as close together as those of the `edge`."""
+    spacing = np.median(length(np.diff(edge, axis=0)))
     return [np.linspace(gap.start, gap.end, 2 + int(length(gap.end - gap.start) / spacing)) for gap in closures]
 
 

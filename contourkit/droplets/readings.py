@@ -1,0 +1,72 @@
+"""One drop in one frame, from its trace to a row of a table; and the rows as variables of a Dataset."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from contourkit.droplets.measures import MEASURES, POWERS, measures_of
+from contourkit.droplets.stages import segment
+from contourkit.errors import FitError
+from contourkit.geometry.ellipse import turn
+from contourkit.vision.exposure import is_overexposed
+from contourkit.vision.outlines import FitSettings
+from contourkit.vision.settings import Wanted
+from contourkit.vision.tracing import Trace
+from contourkit.vision.verdict import judge
+
+
+class Reading(NamedTuple):
+    """`values` are those of `MEASURES` and `xy` is the outline, both in pixels of the area that was searched."""
+
+    status: str
+    reason: str
+    values: list[float] | None = None
+    xy: np.ndarray | None = None
+    attached: bool = False
+    overexposed: bool = False
+
+
+@dataclass(frozen=True)
+class Reader:
+    wanted: Wanted
+    settings: FitSettings
+
+    def __call__(self, image: np.ndarray, drop: Trace) -> Reading:
+        _, outline, status, reason = judge(drop, image.shape, self.wanted, self.settings)
+        if outline is None or status != "ok":
+            return Reading(status, reason, None, outline and outline.xy, drop.attached)
+        try:
+            morphological_area = segment(image, drop).area
+        except FitError:
+            morphological_area = math.nan
+        values = measures_of(outline, morphological_area)
+        return Reading(status, reason, values, outline.xy, drop.attached, is_overexposed(image, drop))
+
+
+def tabulated(readings: list[Reading], dim: str, time: xr.Variable, attrs: dict) -> xr.Dataset:
+    """The readings over `dim`, in pixels of the frame and in the units that the `attrs` give."""
+    corner = np.array(attrs["roi"][:2])
+    values = np.full((len(readings), len(MEASURES)), np.nan)
+    outlines = {name: np.full((len(readings), attrs["n_angles"], 2), np.nan) for name in ("contour", "doubted")}
+    for row, reading in enumerate(readings):
+        if reading.status == "ok":
+            values[row] = reading.values
+        if reading.xy is not None:
+            outlines["contour" if reading.status == "ok" else "doubted"][row] = reading.xy + corner
+    values[:, :2] += corner
+
+    unit, scale = ("mm", attrs["pixel_size"]) if "pixel_size" in attrs else ("px", 1)
+    variables = {"status": xr.Variable(dim, np.array([reading.status for reading in readings], str)), "time": time}
+    for (name, (units, meaning)), column in zip(MEASURES.items(), values.T, strict=True):
+        description = {"units": units.replace("L", unit), "long_name": meaning}
+        variables[name] = xr.Variable(dim, column * scale ** POWERS.get(units, 0), description)
+    variables["attached"] = xr.Variable(dim, np.array([reading.attached for reading in readings], bool))
+    variables["reason"] = xr.Variable(dim, np.array([reading.reason for reading in readings], object))
+    for name, xy in outlines.items():
+        for axis, letter in enumerate("xy"):
+            variables[f"{name}_{letter}"] = xr.Variable((dim, "angle"), xy[..., axis], {"units": "px"})
+    angle = "angle", turn(attrs["n_angles"]), {"units": "rad", "long_name": "way round the outline, from +x"}
+    return xr.Dataset(variables, {"angle": angle}, attrs)

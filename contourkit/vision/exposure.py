@@ -1,0 +1,19 @@
+"""Whether the sensor is saturated beside the edge. The top of the blur is then cut off, and with it the half-way level."""
+
+import numpy as np
+
+from contourkit.vision.pixels import Window
+from contourkit.vision.tracing import Trace
+
+FLAT = 0.005  # of the contrast. Noise alone keeps a level that is not clipped farther below the brightest pixel.
+TOE, SHOULDER = 0.05, 0.95  # shares of the contrast
+LOPSIDED = 1.15  # the length of the edge's dark half over its bright half's. Blur alone leaves them equal.
+
+
+def is_overexposed(image: np.ndarray, drop: Trace) -> bool:
+    profile = drop.profile
+    brightest = Window.cut(image, drop.points.min(axis=0), drop.points.max(axis=0)).pixels.max()
+    bright_side = profile.outer if drop.dark else -profile.inner
+    toe, middle, shoulder = (profile.offset_at(share) for share in (TOE, 0.5, SHOULDER))
+    dark_half, bright_half = (middle - toe, shoulder - middle)[:: 1 if drop.dark else -1]
+    return bool(bright_side > brightest - FLAT * profile.contrast and dark_half > LOPSIDED * bright_half)
