@@ -27,6 +27,7 @@ LEAST_BAND = 2.0  # pixels of the level
 FACING = math.cos(math.radians(45))
 FAINT = 0.15  # of the leading arc's strength. A drop against a paler neighbour or its reflection has more.
 LONG = math.radians(40)  # an arc that bends with the guess this far is the drop's, wherever its ends go
+LEAST_BEND = 0.25  # of the guess's
 OVERLAP = 0.3  # the share of an arc's directions that others may hold already
 SECTORS = 360
 STEP, SLOPE = 0.08, 1.0  # how far two arcs of one edge may differ in radius: at once, and per radian between them
@@ -90,7 +91,7 @@ def own_arcs(edges: Edges, arcs: list[Arc], view: View) -> list[Arc]:
             continue
         if chosen and (edges.strength[arc].mean() < FAINT * edges.strength[chosen[0]].mean()):
             continue
-        if chosen and not _continues(arc, chosen, view):
+        if chosen and not (_continues(arc, chosen, view) and _is_convex(edges, arc, view)):
             continue
         chosen.append(arc)
         swept = np.unwrap(view.angles[arc]) * (SECTORS / math.tau)
@@ -102,6 +103,13 @@ def _agrees(edges: Edges, arc: Arc, view: View) -> bool:
     agreeing = arc[view.agreement[arc] > 0]
     bend = edges.turn[agreeing].sum() / (2 * SPAN)
     return 2 * len(agreeing) > len(arc) or bend > LONG
+
+
+def _is_convex(edges: Edges, arc: Arc, view: View) -> bool:
+    """Whether it bends as a drop does. A support's side is straight, and a bright centre's bends the other way."""
+    usual = np.median(edges.turn[arc]) * len(arc)  # which menisci at its ends do not change
+    in_all = edges.turn[arc[2 * SPAN : -2 * SPAN]].sum()  # which counts the round ends of a flattened drop
+    return bool(max(usual, in_all) / (2 * SPAN) > LEAST_BEND * np.ptp(np.unwrap(view.angles[arc])))
 
 
 def _trimmed(edges: Edges, arc: Arc, view: View) -> Arc:

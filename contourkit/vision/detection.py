@@ -7,6 +7,7 @@ pass over: a letter, a stain, a porthole, or the bright centre of another drop.
 import math
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from contourkit.errors import FitError
 from contourkit.geometry.ellipse import Ellipse, polar
@@ -24,10 +25,12 @@ PER_LEVEL = 20  # candidates
 MOST_TRACED = 30
 ROUGH_SIZE = 2.0  # the factor by which a candidate's size may differ from its drop's
 SAME = 0.15  # of the radius. Two ellipses that are nowhere farther apart are one drop's.
+SAME_EDGE = 0.03  # of the radius: a little more than the spacing of edge points
 
 LEAST_RADIUS = 3.5  # pixels
 MOST_FADED = 0.35  # of the way round
 LEAST_SEEN = 0.45  # of what the border and a closing support leave
+LEAST_ARC = 0.15  # of the whole way round
 LEAST_BEND = math.radians(55)  # of the visible edge: a drop with a contact angle of 30°
 FLAT = 0.2  # of the curvature of a circle of its size, below which an edge is straight
 MOST_STRAIGHT = 0.65  # of the edge. A block has more, and so does a capsule four times as long as wide.
@@ -40,8 +43,10 @@ FIELD_OF_VIEW = 0.25  # of the frame's area. So large a bright outline is a port
 THROUGH_PORTHOLE = 0.5  # a smaller one is too, if it holds a dark drop of under this radius and over this contrast
 BACKLIT = 0.25  # of the frame. If so much is as bright as a bright outline, that is a view of the backlight.
 BACKLIGHT_SAMPLES = 10_000
+LEAST_CORE, PLAINER = 0.2, 1.2  # of a halo's radius and contrast, that the drop in it has
 GLINT = 0.25  # of the greatest contrast round a point. A fainter outline there is a mark on the drop.
 
+SIZE_POWER = 1.5  # of the radius: between the length of the edge and the area
 USUAL_MISFIT = 0.1  # at which merit has fallen by a factor of e
 OFF_CENTRE = 0.6  # the merit that is lost per frame's width from the middle
 CUT = 0.03  # the merit that is left to a drop that the border cuts
@@ -69,7 +74,7 @@ def detect(image: np.ndarray, wanted: Wanted, start: np.ndarray | None = None) -
     drops: list[Trace] = []
     for found in traces:
         is_hole = wanted.polarity is None and _is_hole(found, traces, image)
-        if not is_hole and not any(is_same(found, drop) for drop in drops):
+        if not is_hole and not _is_halo(found, traces) and not any(_is_part_of(found, drop) for drop in drops):
             drops.append(found)
     drops = [drop for drop in drops if wanted.allows(drop.dark, drop.radius)]
     return drops if start is None else _innermost_first([drop for drop in drops if covers(drop.ellipse, start)])
@@ -95,6 +100,14 @@ def is_same(first: Candidate | Trace, second: Candidate | Trace) -> bool:
     return first.dark == second.dark and apart < SAME * max(one.b, other.b)
 
 
+def _is_part_of(found: Trace, drop: Trace) -> bool:
+    """Whether most of its edge is that of the `drop`."""
+    if found.dark != drop.dark or length(found.ellipse.center - drop.ellipse.center) > found.ellipse.a + drop.ellipse.a:
+        return False
+    distances = KDTree(drop.points).query(found.points)[0]
+    return bool(np.median(distances) < max(SAME_EDGE * drop.radius, 1))
+
+
 def _may_be(candidate: Candidate, wanted: Wanted) -> bool:
     """Whether it is worth tracing. A larger drop than is wanted may still own a bright centre that is not."""
     is_other_polarity = wanted.polarity == ("bright" if candidate.dark else "dark")
@@ -111,19 +124,22 @@ def _is_lettering(ellipse: Ellipse, captions: np.ndarray) -> bool:
 def is_drop(found: Trace, wanted: Wanted) -> bool:
     """Whether an edge is enough of a drop to be measured, or else flagged."""
     in_view = 1 - found.share_of("border", *CLOSING)
-    is_seen = found.share_of("faded") < MOST_FADED * in_view and found.seen > LEAST_SEEN * in_view
+    is_seen = found.share_of("faded") < MOST_FADED * in_view and found.seen > max(LEAST_SEEN * in_view, LEAST_ARC)
     is_sized = found.ellipse.b > LEAST_RADIUS and found.ellipse.a < LONGEST * found.ellipse.b
     is_stain = found.profile.width > SOFT and found.profile.contrast < STAIN * abs(found.profile.outer)
-    return is_seen and is_sized and not is_stain and _is_round(found) and misfit(found) < MOST_MISFIT
+    bend, straight = _bends(found)
+    is_round = bend > LEAST_BEND and straight < MOST_STRAIGHT and misfit(found) < MOST_MISFIT
+    return is_seen and is_sized and is_round and not is_stain
 
 
-def _is_round(found: Trace) -> bool:
+def _bends(found: Trace) -> tuple[float, float]:
+    """The angle through which the visible edge turns, and the share of it that is straight."""
     stride = max(len(found.points) // 40, 1)  # so that noise in the normals does not pass for curvature
     points, normals = found.points[::stride], found.normals[::stride]
     steps, turns = length(np.diff(points, axis=0)), angle_between(normals[:-1], normals[1:])
     is_linked = steps < 3 * np.median(steps)
     is_straight = np.abs(turns) < FLAT * steps / found.ellipse.a
-    return bool(turns[is_linked].sum() > LEAST_BEND and is_straight[is_linked].mean() < MOST_STRAIGHT)
+    return float(turns[is_linked].sum()), float(is_straight[is_linked].mean())
 
 
 def misfit(found: Trace) -> float:
@@ -136,8 +152,9 @@ def misfit(found: Trace) -> float:
 
 def merit(found: Trace, frame_shape: tuple[int, ...], wanted: Wanted) -> float:
     """How much a drop looks like the subject: large, sharp, strong, round, whole and central."""
-    plainness = found.profile.contrast**2 * found.radius / max(found.profile.width, SHARPEST)
+    plainness = found.profile.contrast**2 * found.radius**SIZE_POWER / max(found.profile.width, SHARPEST)
     roundness = math.exp(-((misfit(found) / USUAL_MISFIT) ** 2)) * math.sqrt(found.ellipse.b / found.ellipse.a)
+    roundness *= (1 - _bends(found)[1]) ** 2
     wholeness = (1 - found.share_of("faded", "neighbour", "wire") - found.share_of(*CLOSING) / 2) ** 2
     if found.is_cut and not wanted.is_conic:
         wholeness *= CUT
@@ -151,7 +168,8 @@ def _is_hole(found: Trace, others: list[Trace], image: np.ndarray) -> bool:
     """Whether an outline is an opening in something else: a bright centre or a porthole, or a glow's dark centre."""
     opposites = [other for other in others if other.dark != found.dark]
     if found.dark:
-        return any(_holds(other, found) and not _is_porthole(other, others, image) for other in opposites)
+        glows = [other for other in opposites if not other.is_cut and _holds(other, found)]
+        return any(not _is_porthole(glow, others, image) for glow in glows)
     if any(_holds(other, found) for other in opposites) or _is_porthole(found, others, image):
         return True
     half_level = -(found.profile.inner + found.profile.outer) / 2
@@ -159,6 +177,17 @@ def _is_hole(found: Trace, others: list[Trace], image: np.ndarray) -> bool:
     as_bright = np.mean(image[::stride, ::stride] > half_level) - found.ellipse.area / image.size
     is_black_round = np.mean(image[::stride, ::stride] < -found.profile.outer - found.profile.contrast / 4) < BACKLIT
     return bool(as_bright > BACKLIT and is_black_round and not any(_holds(found, other) for other in opposites))
+
+
+def _is_halo(found: Trace, others: list[Trace]) -> bool:
+    """Whether it is a fainter ring round a whole drop, such as a shell of soot or a flame."""
+    return any(
+        other.dark == found.dark
+        and other.radius > LEAST_CORE * found.radius
+        and other.profile.contrast > PLAINER * found.profile.contrast
+        and _is_within(other, found)
+        for other in others
+    )
 
 
 def _holds(outer: Trace, inner: Trace) -> bool:

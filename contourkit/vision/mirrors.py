@@ -7,6 +7,7 @@ exactly there is none, and no single frame can tell the drop from its reflection
 import math
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from contourkit.geometry.ellipse import Ellipse
 from contourkit.geometry.vectors import dot, length, perpendicular, unit
@@ -18,6 +19,7 @@ ASYMMETRY = math.radians(15)  # between the edge and its image. A shaded backgro
 LEAST_KINK = math.radians(8)  # a contact angle of 86° or 94°
 POINTED = 2.5  # times the turn beside it. The end of an ellipse four times as long as wide has less.
 NARROWEST_LENS = 30  # pixels of the level. Any smaller oval looks pointed.
+MISMATCH, DISTORTION = 2.0, 0.15  # how far an image may lie from its place: in pixels, and per pixel of depth
 UPPER_SHARE = 0.3  # of the edge. With less above the line, the outline is that of the lower of the two.
 
 
@@ -50,8 +52,15 @@ def on_one_side(edges: Edges, arcs: list[Arc], guess: Ellipse) -> list[Arc]:
         return arcs
 
     best = (is_mirror * (kinks[left] + kinks[right])).argmax()
-    depths = dot(edges.xy - edges.xy[left[best]], perpendicular(unit(lines[best])))
+    down = perpendicular(unit(lines[best]))
+    depths = dot(edges.xy - edges.xy[left[best]], down)
     is_kept = depths <= 0 if (depths[own] < 0).mean() > UPPER_SHARE else depths >= 0
+    beyond = own[~is_kept[own] & (np.abs(depths[own]) > SPAN * edges.step)]
+    if len(beyond) > 2 * SPAN:
+        images = edges.xy[beyond] - 2 * depths[beyond, None] * down
+        misses = KDTree(edges.xy[own]).query(images)[0]
+        if np.mean(misses < MISMATCH * edges.step + DISTORTION * np.abs(depths[beyond])) < 0.5:
+            return arcs  # the kinks are where wires cross, and the drop goes on past them
     runs = [run for arc in arcs for run in _runs(arc, is_kept[arc], edges)]
     return runs or arcs
 
@@ -64,6 +73,8 @@ def _kinks(edges: Edges, may_be_slight: bool, may_be_pointed: bool) -> np.ndarra
     is_notch = edges.turn < -NOTCH
     is_slight = (edges.turn < STRAIGHT) & (edges.turn < above - LEAST_KINK)
     is_point = edges.turn > POINTED * beside.clip(0) + LEAST_KINK
+    around = np.stack([edges.turn[edges.along(offset)] for offset in range(-SPAN, SPAN + 1)])
+    is_slight &= around.min(axis=0) > edges.turn - LEAST_KINK / 2  # and not the flank of a deeper notch
     return np.abs(edges.turn - above) * (is_notch | (is_slight & may_be_slight) | (is_point & may_be_pointed))
 
 

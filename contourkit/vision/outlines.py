@@ -63,7 +63,7 @@ def _closed(curve: np.ndarray, closures: list[Gap]) -> tuple[np.ndarray, np.ndar
     for gap in closures:
         (first, start), (last, end) = (_corner(curve, gap, contact) for contact in (gap.start, gap.end))
         is_kept &= (places - first) % len(curve) > (last - first) % len(curve)
-        corners += [(first, *start), (last, *end)]
+        corners += [(first, *point) for point in (start, *gap.path)] + [(last, *end)]
     rows = np.vstack([np.column_stack([places, curve])[is_kept], corners])
     return rows[np.argsort(rows[:, 0], kind="stable"), 1:], is_kept
 

@@ -17,7 +17,7 @@ from contourkit.vision.settings import Wanted
 from contourkit.vision.tracing import trace
 
 FEWEST_KEYS, MOST_KEYS = 2, 4  # more than the fewest are searched only while no drop has been found
-MOTION = 20.0  # the merit that moving gains: a drop of a quarter the radius and half the contrast still wins
+MOTION = 32.0  # the merit that moving gains: a drop of a quarter the radius and half the contrast still wins
 AS_GOOD = 0.5  # of the greatest merit. Of subjects that have this much, the first to appear is taken.
 NEAR_START = 32  # pixels. A drop that comes to cover a point changes something within this.
 

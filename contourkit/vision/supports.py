@@ -27,8 +27,8 @@ from contourkit.vision import mirrors
 from contourkit.vision.arcs import FAINT, NOTCH, STRAIGHT, Arc, View
 from contourkit.vision.edges import SPAN, Edges
 
-CLOSING = ("mirror", "surface", "needle")
-TOUCHING = (*CLOSING, "neighbour", "wire")
+CLOSING = ("mirror", "surface", "needle", "ligament")
+TOUCHING = ("mirror", "surface", "needle", "neighbour", "wire")
 
 TAIL = 24  # points that show a tail's direction: about 0.6 of the radius, or more if the drop is small
 SHORTEST_TAIL = SPAN + 2  # points
@@ -39,15 +39,22 @@ IN_LINE = math.radians(20)  # between a tail and the chord across its gap, for a
 LEAVING = math.radians(110)  # between a tail and the way out of the drop. At more, it is an edge within the drop.
 ROUND = math.radians(10)  # the bend of a tail round a neighbour of three times the drop's radius
 NARROWING = 0.2  # of the width, per unit of length. Sides that close in more slowly, 6° each, are a needle's.
+THIN = math.radians(100)  # the angle of a gap that a needle may fill, whatever the shape of its tip
+TAPER = math.radians(30)  # between the side of a thicker tip and its axis
+SHOULDER = 0.5  # the cosine between a tail's normal and the way into the drop, where the face of a tip shows
 FOOT = math.radians(60)  # the least angle of a level gap under a drop that is taken for a surface out of focus
 
 
 class Gap(NamedTuple):
-    """A stretch without edge, from `start` to `end` as the outline runs. One that closes the outline is straight."""
+    """A stretch without edge, from `start` to `end` as the outline runs. 
+
+    One that closes the outline is straight, unless it has a `path` round a ligament.
+    """
 
     kind: str
     start: np.ndarray
     end: np.ndarray
+    path: np.ndarray = np.empty((0, 2))
 
     @property
     def closes(self) -> bool:
@@ -94,6 +101,8 @@ def gaps_between(
         start, end = edges.xy[arcs[number][-1]], edges.xy[arcs[following][0]]
         if kind == "surface":
             start, end = _on_surface(edges, first, second, start, end)
+        if kind == "needle":
+            start, end = _on_shoulders(edges, first, second, start, end)
         gaps.append(Gap(kind, start, end))
     return arcs, gaps
 
@@ -151,7 +160,7 @@ def _kind(edges: Edges, first: Side, second: Side, guess: Ellipse, view: View, f
         return "surface"
     angle = (view.angles[second.contact] - view.angles[first.contact]) % math.tau
     is_underneath = is_level and end[0] < start[0]
-    if len(leaving) == 2:
+    if len(leaving) == 2 and (angle < THIN or _run_side_by_side(edges, first, second)):
         return "needle"
     if is_underneath and angle > FOOT:
         return "surface"
@@ -160,6 +169,13 @@ def _kind(edges: Edges, first: Side, second: Side, guess: Ellipse, view: View, f
 
 def _heading(edges: Edges, side: Side) -> np.ndarray:
     return unit(edges.xy[side.stretch].mean(axis=0) - edges.xy[side.contact])
+
+
+def _run_side_by_side(edges: Edges, first: Side, second: Side) -> bool:
+    """Whether the far ends of both tails run straight out of the gap, as the sides of a thick tip do."""
+    chord = unit(edges.xy[second.contact] - edges.xy[first.contact])
+    first_normal, second_normal = (unit(edges.normals[side.stretch[-SPAN:]].mean(axis=0)) for side in (first, second))
+    return bool(min(-dot(first_normal, chord), dot(second_normal, chord)) > math.cos(TAPER))
 
 
 def _leaves(edges: Edges, side: Side, guess: Ellipse) -> bool:
@@ -173,8 +189,11 @@ def _bend(edges: Edges, side: Side) -> float:
 
 
 def _is_mirrored(edges: Edges, side: Side, line: np.ndarray) -> bool:
-    before, after = side.arc[-min(SPAN + 1, len(side.arc))], side.tail[SPAN - 1]
-    return bool(mirrors.is_reflected(edges.normals[before], edges.normals[after], line))
+    """At the notch; and if the tail is round, as a neighbour's is too, at its far end as well."""
+    far = min(TAIL, len(side.tail), len(side.arc) - 1) if _bend(edges, side) > ROUND else SPAN
+    places = np.array([SPAN, max(far, SPAN)])
+    before, after = side.arc[-np.minimum(places + 1, len(side.arc))], side.tail[places - 1]
+    return bool(mirrors.is_reflected(edges.normals[before], edges.normals[after], line).all())
 
 
 def _is_stub(edges: Edges, first: Side, second: Side) -> bool:
@@ -236,3 +255,18 @@ def _on_surface(
         anchors.append(np.median(edges.xy[side.stretch], axis=0) if is_seen else contact)
     normal = perpendicular(unit(anchors[1] - anchors[0]))
     return start - dot(start - anchors[0], normal) * normal, end - dot(end - anchors[0], normal) * normal
+
+
+def _on_shoulders(
+    edges: Edges, first: Side, second: Side, start: np.ndarray, end: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The contacts, moved onto the face of a tip that is wider than the drop's neck."""
+    inward = perpendicular(unit(end - start))
+    contacts = []
+    for side, contact in ((first, start), (second, end)):
+        near = side.tail[: 2 * SPAN]
+        facing = dot(edges.normals[near], inward)
+        if facing.max(initial=0) < SHOULDER:
+            return start, end
+        contacts.append(contact + dot(edges.xy[near[facing.argmax()]] - contact, inward) * inward)
+    return contacts[0], contacts[1]

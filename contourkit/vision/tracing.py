@@ -10,6 +10,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +21,9 @@ from contourkit.geometry.ellipse import Ellipse, polar
 from contourkit.geometry.vectors import length
 from contourkit.methods import direct
 from contourkit.vision import arcs, mirrors
+from contourkit.vision.contacts import levelled, sharpened
 from contourkit.vision.edges import SPAN, Edges, edges_in
+from contourkit.vision.ligaments import with_ligament
 from contourkit.vision.pixels import Window
 from contourkit.vision.subpixel import Profile, half_intensity
 from contourkit.vision.supports import TAIL, TOUCHING, Gap, gaps_between
@@ -119,7 +122,7 @@ def trace(image: np.ndarray, guess: Ellipse, dark: bool) -> Trace | None:
         guess = sketch.ellipse
         if moved < CLOSE:
             break
-    return _refined(sketch, dark) if sketch else None
+    return _refined(sketch, image, dark) if sketch else None
 
 
 def _sketch(image: np.ndarray, guess: Ellipse, dark: bool) -> _Sketch | None:
@@ -161,7 +164,7 @@ def _next_guess(xy: np.ndarray, gaps: list[Gap], guess: Ellipse) -> Ellipse:
     return found if found.a < WILD * guess.a and found.b > 1 else guess
 
 
-def _refined(sketch: _Sketch, dark: bool) -> Trace | None:
+def _refined(sketch: _Sketch, image: np.ndarray, dark: bool) -> Trace | None:
     """Without the points whose place or profile a corner has disturbed."""
     edges = sketch.edges
     is_break = [gap.kind != "faded" or length(gap.end - gap.start) > SPAN * edges.step for gap in sketch.gaps]
@@ -174,5 +177,7 @@ def _refined(sketch: _Sketch, dark: bool) -> Trace | None:
     crossings = half_intensity(sketch.window, edges.xy[own], edges.normals[own], edges.step, sketch.ellipse.b)
     if len(crossings.xy) < FEWEST_POINTS:
         return None
-    gaps = tuple(gap for gap, counts in zip(sketch.gaps, is_break, strict=True) if counts)
-    return Trace(crossings.xy, edges.normals[own[crossings.found]], dark, gaps, sketch.ellipse, crossings.profile)
+    gaps = [sharpened(gap, sketch.window, edges.step) for gap in compress(sketch.gaps, is_break)]
+    gaps = [levelled(gap, edges, own) for gap in gaps]
+    gaps = [with_ligament(gap, image, sketch.ellipse, dark, edges.step) for gap in gaps]
+    return Trace(crossings.xy, edges.normals[own[crossings.found]], dark, tuple(gaps), sketch.ellipse, crossings.profile)

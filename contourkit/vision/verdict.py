@@ -101,7 +101,8 @@ def _why_poor(trace: Trace, outline: Outline, wanted: Wanted) -> str | None:
 def chords(closures: list[Gap], edge: np.ndarray) -> list[np.ndarray]:
     """Points along each closure, as close together as those of the `edge`."""
     spacing = np.median(length(np.diff(edge, axis=0)))
-    return [np.linspace(gap.start, gap.end, 2 + int(length(gap.end - gap.start) / spacing)) for gap in closures]
+    straight = [np.linspace(gap.start, gap.end, 2 + int(length(gap.end - gap.start) / spacing)) for gap in closures]
+    return [gap.path if len(gap.path) else chord for gap, chord in zip(closures, straight, strict=True)]
 
 
 def area_std(outline: Outline) -> float:

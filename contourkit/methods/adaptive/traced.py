@@ -8,12 +8,13 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from scipy import ndimage
 
 from contourkit.geometry.contour import Contour
 from contourkit.methods import direct
 from contourkit.methods.adaptive import starts
 from contourkit.methods.adaptive.clutter import Scene
-from contourkit.methods.adaptive.em import Estimate, refine
+from contourkit.methods.adaptive.em import INLIER, Estimate, refine
 from contourkit.methods.adaptive.errorbars import error_bars
 from contourkit.methods.adaptive.free import LEARNT_PRIOR, SPARE
 from contourkit.methods.adaptive.known import Known
@@ -26,6 +27,8 @@ from contourkit.methods.problem import Problem
 from contourkit.methods.result import Fit
 
 FIRST_NOISE = 1.5  # times the RMS distance from a start, so that every point can pull at first
+RUN = 5  # points in a row
+FAR = 10.0  # standard deviations
 
 
 def fit(problem: Problem, shape: str, least_noise: float) -> Fit:
@@ -37,13 +40,19 @@ def fit(problem: Problem, shape: str, least_noise: float) -> Fit:
     chosen = _from(scene, Outline.on(conic, known.harmonics), known)
 
     if shape in ("auto", "free"):
-        vertices = Contour(scaled.inward(problem.points.rows)).outline(len(starts.SAMPLED_ANGLES))
-        free = _from(scene, starts.through(vertices), known)
+        ordered = scaled.inward(problem.points.rows)
+        cuts_off_a_lobe = _shortfall(chosen, ordered) > 0
+        start = starts.through(Contour(ordered).outline(len(starts.SAMPLED_ANGLES)))
+        free = _from(scene, start, known)
+        if (shortfall := _shortfall(free, ordered)) > 0:
+            scene = replace(scene, least_noise=shortfall / INLIER)
+            free = _from(scene, start, known)
         shared = correlation(free)
         free = discounted(scene, free, known, shared)
         chosen = discounted(scene, chosen, known, shared)
         has_spare_points = free.responsibilities.sum() > free.freedom + SPARE
-        if shape == "free" or (has_spare_points and free.evidence - LEARNT_PRIOR > chosen.evidence):
+        is_better = cuts_off_a_lobe or free.evidence - LEARNT_PRIOR > chosen.evidence
+        if shape == "free" or (has_spare_points and is_better):
             chosen = free
     if not chosen.outline.is_free:
         chosen = discounted(scene, chosen, known, correlation(chosen))
@@ -51,6 +60,16 @@ def fit(problem: Problem, shape: str, least_noise: float) -> Fit:
     bars = error_bars(Choice(chosen), problem.n_angles, scaled.unit)
     outlined = placed(problem, scaled, chosen.outline, None, (0, math.inf))
     return replace(outlined, method="adaptive", noise=scaled.unit * chosen.noise, **bars._asdict())
+
+
+def _shortfall(estimate: Estimate, ordered: np.ndarray) -> float:
+    """How far the outline passes from the worst run of points that it has let go, or else 0.
+
+    Strays come singly. A run is a bend that is too sharp for the series at this noise, such as a drop's neck.
+    """
+    distances = np.abs(estimate.outline.residuals(ordered).distances)
+    held_off = ndimage.minimum_filter1d(distances, RUN, mode="wrap").max()
+    return float(held_off) if held_off > FAR * estimate.noise else 0.0
 
 
 def _from(scene: Scene, start: Outline, known: Known) -> Estimate:
