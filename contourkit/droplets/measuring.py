@@ -124,7 +124,9 @@ def with_velocities(track: xr.Dataset) -> xr.Dataset:
 
 
 def _overexposure(readings: list[Reading], polarity: str) -> str | None:
-    if not (count := sum(reading.overexposed for reading in readings)):
+    """Only if most frames show it, since motion can make the edge of a few as lopsided."""
+    count = sum(reading.overexposed for reading in readings)
+    if 2 * count <= sum(reading.status == "ok" for reading in readings):
         return None
     cause, effect = ("backlight", "small") if polarity == "dark" else ("drop", "large")
     return (

@@ -31,6 +31,7 @@ LEAST_BEND = 0.25  # of the guess's
 OVERLAP = 0.3  # the share of an arc's directions that others may hold already
 SECTORS = 360
 STEP, SLOPE = 0.08, 1.0  # how far two arcs of one edge may differ in radius: at once, and per radian between them
+END = 2 * SPAN  # points
 ASTRAY = 1.3  # radii of the guess. An end that lies farther out has run on along a support.
 LOOK_BACK = 20  # points inside the band, half a radius, where it may have left the drop already
 
@@ -84,14 +85,17 @@ def own_arcs(edges: Edges, arcs: list[Arc], view: View) -> list[Arc]:
     is_held = np.zeros(SECTORS, bool)
     chosen: list[Arc] = []
     for number in np.argsort(-scores, kind="stable")[: np.count_nonzero(scores)]:
-        if not _agrees(edges, arcs[number], view):
+        is_between_supports = _is_between_supports(edges, arcs[number], view)
+        if not (is_between_supports or _agrees(edges, arcs[number], view)):
             continue
         arc = _trimmed(edges, arcs[number], view)
         if len(arc) < SHORTEST_ARC or is_held[sectors[arc]].mean() > OVERLAP:
             continue
         if chosen and (edges.strength[arc].mean() < FAINT * edges.strength[chosen[0]].mean()):
             continue
-        if chosen and not (_continues(arc, chosen, view) and _is_convex(edges, arc, view)):
+        if chosen and not _continues(arc, chosen, view):
+            continue
+        if chosen and not (is_between_supports or _is_convex(edges, arc, view)):
             continue
         chosen.append(arc)
         swept = np.unwrap(view.angles[arc]) * (SECTORS / math.tau)
@@ -110,6 +114,16 @@ def _is_convex(edges: Edges, arc: Arc, view: View) -> bool:
     usual = np.median(edges.turn[arc]) * len(arc)  # which menisci at its ends do not change
     in_all = edges.turn[arc[2 * SPAN : -2 * SPAN]].sum()  # which counts the round ends of a flattened drop
     return bool(max(usual, in_all) / (2 * SPAN) > LEAST_BEND * np.ptp(np.unwrap(view.angles[arc])))
+
+
+def _is_between_supports(edges: Edges, arc: Arc, view: View) -> bool:
+    """Whether it is long and turns outwards at both ends, and is no part of the loop round a bright centre."""
+    if np.ptp(np.unwrap(view.angles[arc[view.agreement[arc] > 0]])) < LONG:
+        return False
+    chain = edges.chain_of[arc[0]]
+    is_round_hole = edges.closed[chain] and edges.turn[edges.chain_of == chain].sum() < 0
+    turns_outwards = all(edges.turn[half].min() < -NOTCH / 2 for half in np.array_split(arc, 2))
+    return turns_outwards and not is_round_hole
 
 
 def _trimmed(edges: Edges, arc: Arc, view: View) -> Arc:
@@ -140,10 +154,19 @@ def without_neighbours(edges: Edges, arcs: list[Arc], view: View) -> list[Arc]:
 
 
 def _continues(arc: Arc, others: list[Arc], view: View) -> bool:
-    """Whether one end of the `arc` is about as far out as the nearest end of the `others`."""
-    for end, other_ends in ((arc[0], [other[-1] for other in others]), (arc[-1], [other[0] for other in others])):
-        apart = np.abs((view.angles[other_ends] - view.angles[end] + math.pi) % math.tau - math.pi)
-        nearest = apart.argmin()
-        if abs(view.radii[other_ends[nearest]] - view.radii[end]) > STEP + SLOPE * apart[nearest]:
+    """Whether each end of the `arc` is about as far out as the nearest end of the `others`.
+
+    An end is several points, since the last few may have climbed a support.
+    """
+    for way in (1, -1):
+        end = arc[::way][:END, None]
+        other_ends = [other[::-way][:END] for other in others]
+        nearest = min(other_ends, key=lambda other: _apart(view.angles[other[0]], view.angles[end[0, 0]]))
+        steps = np.abs(view.radii[nearest] - view.radii[end])
+        if (steps > STEP + SLOPE * _apart(view.angles[nearest], view.angles[end])).all():
             return False
     return True
+
+
+def _apart(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    return np.abs((first - second + math.pi) % math.tau - math.pi)

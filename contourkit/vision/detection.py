@@ -48,6 +48,7 @@ GLINT = 0.25  # of the greatest contrast round a point. A fainter outline there 
 
 SIZE_POWER = 1.5  # of the radius: between the length of the edge and the area
 USUAL_MISFIT = 0.1  # at which merit has fallen by a factor of e
+CLUTTERED = 1.5  # at which merit is halved. Crossed wires make about this much, and small print three times more.
 OFF_CENTRE = 0.6  # the merit that is lost per frame's width from the middle
 CUT = 0.03  # the merit that is left to a drop that the border cuts
 REFLECTION = 0.2  # and to one that hangs from a mirror
@@ -151,7 +152,7 @@ def misfit(found: Trace) -> float:
 
 
 def merit(found: Trace, frame_shape: tuple[int, ...], wanted: Wanted) -> float:
-    """How much a drop looks like the subject: large, sharp, strong, round, whole and central."""
+    """How much a drop looks like the subject: large, sharp, strong, round, whole, alone and central."""
     plainness = found.profile.contrast**2 * found.radius**SIZE_POWER / max(found.profile.width, SHARPEST)
     roundness = math.exp(-((misfit(found) / USUAL_MISFIT) ** 2)) * math.sqrt(found.ellipse.b / found.ellipse.a)
     roundness *= (1 - _bends(found)[1]) ** 2
@@ -161,7 +162,8 @@ def merit(found: Trace, frame_shape: tuple[int, ...], wanted: Wanted) -> float:
     if any(gap.kind == "mirror" and gap.start[1] < found.ellipse.y for gap in found.gaps):
         wholeness *= REFLECTION
     off_centre = min(float(length(found.ellipse.center / frame_shape[::-1] - 0.5)), 1)
-    return plainness * roundness * wholeness * (1 - OFF_CENTRE * off_centre)
+    isolation = 1 / (1 + (found.clutter / CLUTTERED) ** 2)
+    return plainness * roundness * wholeness * isolation * (1 - OFF_CENTRE * off_centre)
 
 
 def _is_hole(found: Trace, others: list[Trace], image: np.ndarray) -> bool:

@@ -25,6 +25,7 @@ from contourkit.vision.tracing import Trace, trace
 MOST_SHIFT = 0.8  # radii from where it was expected, within which a trace is still the same drop's
 MOST_GROWTH = 1.35  # the factor by which its radius may change from frame to frame, with no search
 MOST_FADING = 3.0  # the same for its contrast
+MOST_HIDING = 0.15  # the share of its edge that may go out of sight
 SIZE_WEIGHT = 4.0  # radii of distance that count as much as a factor of e in size
 LEAST_MERIT = 0.02  # of the subject's. A newcomer with less is a speck that the subject has uncovered.
 
@@ -102,6 +103,8 @@ def follow(lead: Lead, seen_in: np.ndarray, frames: Iterable[Frame], wanted: Wan
     searched = None  # the thumbnail of the last frame that was searched in vain
     for frame in frames:
         moved = _traced_on(lead, seen_in, frame, wanted)
+        if moved and moved.drop.hidden > lead.drop.hidden + MOST_HIDING:
+            moved = _improved(moved, lead, frame, wanted)
         if moved is None:
             thumbnail = changes.thumbnail(frame.image)
             if searched is None or changes.change(searched, thumbnail):
@@ -124,6 +127,13 @@ def _traced_on(lead: Lead, seen_in: np.ndarray, frame: Frame, wanted: Wanted) ->
         if wanted.allows(found.dark, found.radius):
             return lead.moved_to(found, frame, is_followed=True)
     return None
+
+
+def _improved(moved: Lead, lead: Lead, frame: Frame, wanted: Wanted) -> Lead:
+    """After a sudden change of shape the last outline is a poor guess, and a search may find more of the edge."""
+    drops = detect(frame.image, wanted, lead.expected(frame.position).center)
+    drops = [moved.drop, *(drop for drop in drops if lead.goes_on_as(drop, frame.position))]
+    return lead.moved_to(min(drops, key=lambda drop: drop.hidden), frame, is_followed=True)
 
 
 def _searched_for(lead: Lead, seen_in: np.ndarray, frame: Frame, wanted: Wanted) -> Lead | None:

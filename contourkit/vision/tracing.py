@@ -58,6 +58,8 @@ class Trace:
         About as large as the drop: the guess for the next frame.
     profile
         The usual ``levels`` at ``offsets`` across the edge, negated if the drop is bright.
+    clutter : float
+        The length of the other strong edges round the drop, over that of its own.
     """
 
     points: np.ndarray
@@ -66,6 +68,7 @@ class Trace:
     gaps: tuple[Gap, ...]
     ellipse: Ellipse
     profile: Profile
+    clutter: float
 
     @property
     def attached(self) -> bool:
@@ -91,6 +94,11 @@ class Trace:
     def seen(self) -> float:
         """The share of the way round that shows an edge."""
         return 1 - float(self.shares.sum())
+
+    @property
+    def hidden(self) -> float:
+        """The share that shows none, although it is in the frame."""
+        return 1 - self.seen - self.share_of("border")
 
     @cached_property
     def shares(self) -> np.ndarray:
@@ -180,4 +188,12 @@ def _refined(sketch: _Sketch, image: np.ndarray, dark: bool) -> Trace | None:
     gaps = [sharpened(gap, sketch.window, edges.step) for gap in compress(sketch.gaps, is_break)]
     gaps = [levelled(gap, edges, own) for gap in gaps]
     gaps = [with_ligament(gap, image, sketch.ellipse, dark, edges.step) for gap in gaps]
-    return Trace(crossings.xy, edges.normals[own[crossings.found]], dark, tuple(gaps), sketch.ellipse, crossings.profile)
+    normals = edges.normals[own[crossings.found]]
+    return Trace(crossings.xy, normals, dark, tuple(gaps), sketch.ellipse, crossings.profile, _clutter(sketch))
+
+
+def _clutter(sketch: _Sketch) -> float:
+    edges, own = sketch.edges, np.concatenate(sketch.arcs)
+    is_other = (edges.strength > np.median(edges.strength[own]) / 2) & (polar(sketch.ellipse, edges.xy)[0] > 1)
+    is_other[own] = False
+    return float(is_other.sum() / len(own))
