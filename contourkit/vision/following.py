@@ -26,6 +26,7 @@ MOST_SHIFT = 0.8  # radii from where it was expected, within which a trace is st
 MOST_GROWTH = 1.35  # the factor by which its radius may change from frame to frame, with no search
 MOST_FADING = 3.0  # the same for its contrast
 MOST_HIDING = 0.15  # the share of its edge that may go out of sight
+FORGETTING = 0.02  # the same share, per frame: after ten frames, what hides it is taken to be there to stay
 SIZE_WEIGHT = 4.0  # radii of distance that count as much as a factor of e in size
 LEAST_MERIT = 0.02  # of the subject's. A newcomer with less is a speck that the subject has uncovered.
 
@@ -50,6 +51,8 @@ class Lead:
         Whether it has ever been where it was expected, which shows that the frames are a film.
     is_lost : bool
         Whether a frame has since been searched in vain.
+    lately_hidden : float
+        The least share of its edge that was out of sight in the last few frames.
     """
 
     drop: Trace
@@ -58,6 +61,7 @@ class Lead:
     velocity: np.ndarray = field(default_factory=lambda: np.zeros(2))
     is_followed: bool = False
     is_lost: bool = False
+    lately_hidden: float = 1.0
 
     def expected(self, position: int) -> Ellipse:
         x, y = self.drop.ellipse.center + self.velocity * (position - self.position)
@@ -86,7 +90,8 @@ class Lead:
 
     def moved_to(self, found: Trace, frame: Frame, is_followed: bool) -> "Lead":
         velocity = (found.ellipse.center - self.drop.ellipse.center) / (frame.position - self.position)
-        return Lead(found, frame.position, frame.number, velocity, is_followed)
+        lately_hidden = min(self.drop.hidden, self.lately_hidden) + FORGETTING
+        return Lead(found, frame.position, frame.number, velocity, is_followed, lately_hidden=lately_hidden)
 
     def why_absent(self, position: int, frame_shape: tuple[int, ...]) -> str:
         if self.has_left(position, frame_shape):
@@ -103,7 +108,7 @@ def follow(lead: Lead, seen_in: np.ndarray, frames: Iterable[Frame], wanted: Wan
     searched = None  # the thumbnail of the last frame that was searched in vain
     for frame in frames:
         moved = _traced_on(lead, seen_in, frame, wanted)
-        if moved and moved.drop.hidden > lead.drop.hidden + MOST_HIDING:
+        if moved and moved.drop.hidden > min(lead.drop.hidden, lead.lately_hidden) + MOST_HIDING:
             moved = _improved(moved, lead, frame, wanted)
         if moved is None:
             thumbnail = changes.thumbnail(frame.image)

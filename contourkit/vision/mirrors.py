@@ -19,7 +19,8 @@ ASYMMETRY = math.radians(15)  # between the edge and its image. A shaded backgro
 LEAST_KINK = math.radians(8)  # a contact angle of 86° or 94°
 POINTED = 2.5  # times the turn beside it. The end of an ellipse four times as long as wide has less.
 NARROWEST_LENS = 30  # pixels of the level. Any smaller oval looks pointed.
-MISMATCH, DISTORTION = 2.0, 0.15  # how far an image may lie from its place: in pixels, and per pixel of depth
+MISMATCH, DISTORTION = 1.5, 0.05  # how far an image may lie from its place: in pixels, and per pixel of depth
+MATCHING = 0.75  # the share of the edge beyond a mirror that must be an image
 UPPER_SHARE = 0.3  # of the edge. With less above the line, the outline is that of the lower of the two.
 
 
@@ -59,7 +60,7 @@ def on_one_side(edges: Edges, arcs: list[Arc], guess: Ellipse) -> list[Arc]:
     if len(beyond) > 2 * SPAN:
         images = edges.xy[beyond] - 2 * depths[beyond, None] * down
         misses = KDTree(edges.xy[own]).query(images)[0]
-        if np.mean(misses < MISMATCH * edges.step + DISTORTION * np.abs(depths[beyond])) < 0.5:
+        if np.mean(misses < MISMATCH * edges.step + DISTORTION * np.abs(depths[beyond])) < MATCHING:
             return arcs  # the kinks are where wires cross, and the drop goes on past them
     runs = [run for arc in arcs for run in _runs(arc, is_kept[arc], edges)]
     return runs or arcs

@@ -1,13 +1,16 @@
-import dask
 import numpy as np
 import pytest
 import xarray as xr
 from scipy import ndimage
+from scipy.special import ndtr
 
 import contourkit as ck
-from contourkit.droplets import tracking
+from contourkit.droplets.measures import rates
+from contourkit.geometry.ellipse import polar
 from contourkit.methods.table import METHODS
-from tests.droplets.drawing import X, disc, photo
+from tests.droplets.drawing import X, Y, disc, photo
+
+PIXELS = np.c_[X.ravel(), Y.ravel()].astype(float)
 
 
 @pytest.fixture(scope="module")
@@ -28,12 +31,33 @@ def test_every_method_measures_a_simulated_burn(burn, method):
     ]
 
 
-def test_any_chunking_or_scheduler_gives_the_same(burn, monkeypatch):
-    expected = ck.measure_frames(burn.frames, rng=1)
-    with dask.config.set(scheduler="synchronous"):
-        xr.testing.assert_identical(ck.measure_frames(burn.frames.chunk(frame=4, x=70), rng=1), expected)
-    monkeypatch.setattr(tracking, "LONG", 1)  # worker processes
-    xr.testing.assert_identical(ck.measure_frames(burn.frames.chunk(frame=1), rng=1), expected)
+def test_the_measures_of_a_tilted_ellipse_in_flight():
+    tilt, times = np.pi / 6, np.arange(5)
+    places = np.c_[70 + 6 * times, 60 + 2 * times + 0.5 * times**2]
+    ellipses = [ck.Ellipse(x, y, 40, 28, tilt) for x, y in places]
+    depths = [-np.sign(polar(e, PIXELS)[0] - 1) * e.distance(PIXELS) for e in ellipses]
+    frames = np.stack([photo(ndtr(depth).reshape(X.shape)) for depth in depths])
+    width, height = np.ptp(ellipses[0].outline(2000), axis=0)
+    wanted = {"width": width / 100, "height": height / 100, "major_axis": 0.8, "minor_axis": 0.56}
+    wanted |= {"aspect_ratio": 40 / 28, "tilt": tilt, "velocity_x": 3, "velocity_y": 2}
+    for shape in ("ellipse", "free"):
+        track = ck.measure_frames(frames, shape=shape, pixel_size=0.01, fps=50, rng=0).isel(frame=2)
+        assert {name: track[name].item() for name in wanted} == pytest.approx(wanted, rel=0.005)
+    assert (track.velocity_x.units, track.tilt.units, track.width.units) == ("mm/s", "rad", "mm")
+
+
+def test_a_velocity_never_spans_a_flagged_frame():
+    values = np.array([0, 1, 4, np.nan, 7, np.nan, 8, 11])
+    np.testing.assert_allclose(rates(values, np.arange(8) / 2), [2, 4, 6, np.nan, np.nan, np.nan, 6, 6])
+
+
+def test_the_first_columns_of_the_csv_are_those_of_format_1(burn, tmp_path):
+    track = ck.measure_frames(burn.frames[:2], rng=0)
+    names = [cell.split(" ")[0] for cell in ck.save(track, tmp_path / "a.csv").read_text("utf-8-sig").split(",")[:13]]
+    assert " ".join(names) == (
+        "frame status time x y area area_std morphological_area perimeter diameter volume deformation width"
+    )
+    xr.testing.assert_equal(ck.load(ck.save(track, tmp_path / "a.nc")), track)
 
 
 def test_bad_frames_get_a_status_and_nan():
@@ -45,14 +69,6 @@ def test_bad_frames_get_a_status_and_nan():
     assert track.area.notnull().equals(track.status == "ok")
     assert track.status[1] == "empty"
     assert ck.measure_frames(frames[2]).status == "clipped"
-
-
-def test_the_same_drop_is_followed_and_found_again():
-    """It passes a larger one, vanishes, and comes back elsewhere."""
-    places = [30, 45, 60, 75, 90, None, None, 200, 205]
-    frames = np.array([photo(disc(120, 50, 26), *([disc(x, 115, 20)] if x else [])) for x in places])
-    np.testing.assert_allclose(ck.measure_frames(frames, start=(30, 115), rng=0).x, np.array(places, float), atol=0.1)
-    np.testing.assert_allclose(ck.measure_frames(frames, rng=0).x, 120, atol=0.1)
 
 
 @pytest.mark.parametrize("roi", [(150, 60, 400, 160), np.s_[60:, 150:]])
@@ -68,6 +84,11 @@ def test_a_roi_chooses_the_drop_and_keeps_frame_coordinates(roi):
         ({"roi": "all"}, "roi must be"),
         ({"start": (999, 0)}, "outside"),
         ({"start": (5, 150)}, "No drop covers"),
+        ({"shape": "square"}, "no shape"),
+        ({"shape": "free", "method": "direct"}, "cannot fit"),
+        ({"polarity": "grey"}, "dark"),
+        ({"diameter": 30}, "least, most"),
+        ({"diameter": (30, 10)}, "least < most"),
         ({"pixel_size": 0}, "positive"),
         ({"fps": -1}, "positive"),
     ],

@@ -14,7 +14,7 @@ def test_a_fuel_droplet_among_igniters_and_soot(footage, name, diameter):
 
 def test_a_falling_drop_keeps_its_volume_through_a_bounce(footage):
     track = ck.measure_frames(ck.open_frames(footage("movie1.mp4"))[::3], rng=0)
-    assert (track.status.sel(frame=slice(0, 24)) != "ok").all()
+    assert ((track.status != "ok") | track.attached).sel(frame=slice(0, 24)).all()  # it hangs from the nozzle
     volume = track.volume.sel(frame=slice(34, None))
     assert volume.notnull().mean() > 0.97
     np.testing.assert_allclose(volume.dropna("frame"), np.pi / 6 * 93.95**3, rtol=0.025)

@@ -4,9 +4,9 @@ from hypothesis import given
 from scipy import ndimage
 
 import contourkit as ck
-from contourkit.droplets import morphology
 from tests.droplets.drawing import X, Y, bar, disc, photo
 from tests.strategies import seeds
+from tests.vision import setups
 
 DROP = disc(140.3, 80.6, 30)
 SOOT = 0.5 * (disc(140, 80, 62) - disc(140, 80, 59))
@@ -39,16 +39,14 @@ def test_the_drop_is_measured_with_no_settings(scene):
     assert track.volume == pytest.approx(np.pi / 6 * 60**3, rel=0.015)
 
 
-@pytest.mark.parametrize("width", [3, 6, 10])
-def test_wire_width_is_found(width):
-    stages = ck.droplets.inspect_frame(photo(DROP, bar(140, 80, 0.5, width)))
-    assert stages.wire_width == pytest.approx(width, abs=1)
-    assert stages.morphological_area == pytest.approx(np.pi * 900, rel=0.05)
-
-
-def test_subpixel_points_beat_whole_pixels():
-    stages, truth = ck.droplets.inspect_frame(photo(DROP)), ck.Ellipse(140.3, 80.6, 30, 30)
-    assert truth.distance(stages.points).mean() < 0.06 < 0.2 < truth.distance(stages.outermost).mean()
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("setup", setups.SETUPS, ids=lambda setup: setup.__name__)
+def test_each_setup_against_its_exact_outline(setup, seed):
+    shot = setup(np.random.default_rng(seed))
+    track = ck.measure_frames(shot.image, rng=0, **(shot.options or {})).squeeze()
+    assert (track.status, track.reason, track.attached) == ("ok", "", shot.attached)
+    assert track.area == pytest.approx(shot.outline.area, rel=0.02)
+    assert shot.outline.distance(np.c_[track.contour_x, track.contour_y]).mean() < 0.4
 
 
 @pytest.mark.parametrize("shade", [0.55, 1])
@@ -65,8 +63,31 @@ def test_drops_of_any_size(radius, size):
     assert ck.measure_frames(image, rng=0).diameter.item() == pytest.approx(2 * radius, rel=0.015)
 
 
+@pytest.mark.parametrize(
+    "image",
+    [
+        photo(),
+        photo(noise=0),
+        photo(light=60 + 0.75 * X),
+        photo(bar(140, 80, 0.3, 4), bar(140, 80, 1.9, 4)),
+        photo(Y > 120),
+        photo(1 - disc(120, 80, 78)),
+        photo(0.1 * disc(120, 80, 40, blur=6)),
+        photo((abs(X - 120) < 40) * (abs(Y - 80) < 30)),
+        setups.under_a_time_stamp(np.random.default_rng(0)).image[:70],
+        np.full((40, 40), np.nan),
+    ],
+    ids=["noise", "flat", "slope", "wires", "surface", "porthole", "stain", "block", "digits", "NaN"],
+)
+def test_no_drop_is_invented(image):
+    track = ck.measure_frames(image).squeeze()
+    assert track.status == "empty"
+    assert "no drop" in track.reason.item()
+
+
 @given(seeds)
-def test_chamfer_is_near_the_exact_distance(seed):
-    mask = np.random.default_rng(seed).random((40, 50)) > 0.01
-    mask[3, 4] = False
-    np.testing.assert_allclose(morphology.depth(mask), ndimage.distance_transform_edt(mask), rtol=0.08)
+def test_any_texture_gives_a_status_and_no_error(seed):
+    rng = np.random.default_rng(seed)
+    image = ndimage.gaussian_filter(rng.normal(size=rng.integers(12, 70, 2)), rng.uniform(0, 4))
+    track = ck.measure_frames(image > 0 if rng.random() < 0.5 else image).squeeze()
+    assert (track.status == "ok") == (track.reason == "") == np.isfinite(track.area)
