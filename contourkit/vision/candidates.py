@@ -29,6 +29,7 @@ SHORTEST_ARC = 8  # points
 PLACES = np.array([np.linspace(*ends, 5)[[0, 2, 4, 1, 3]] for ends in ((0.05, 0.9), (0.25, 0.75), (0, 0.5), (0.5, 1))])
 GLOBAL_SAMPLES = 300
 PER_POINT = 0.1  # local samples
+TIGHT = 1.0  # pixels of the level: the tolerance of an ellipse that is an edge, and does not only sum one up
 REFITS = 3
 NEAR_START = 1.5  # semi-major axes from a sample's centre
 SEED = 0  # of the samples, so that the drops that are found depend on the frame alone
@@ -43,7 +44,7 @@ class Candidate(NamedTuple):
 
 
 def candidates_among(edges: Edges, most: int, start: np.ndarray | None = None) -> list[Candidate]:
-    """At most so many that hold mostly different points; if there is a `start`, only those near it."""
+    """So many tight ones and so many loose, on mostly different points; if there is a `start`, only those near it."""
     if len(edges.xy) < SHORTEST_ARC:
         return []
     known = Known("ellipse", least_radius=SMALLEST * edges.step, most_radius=LARGEST * edges.step)
@@ -51,8 +52,8 @@ def candidates_among(edges: Edges, most: int, start: np.ndarray | None = None) -
     pool = np.vstack([search.through(_samples(edges)), search.drawn(min(GLOBAL_SAMPLES, len(edges.xy)), PER_POINT)])
     if start is not None:
         pool = pool[length(pool[:, :2] - start) < NEAR_START * pool[:, 2]]
-    pool = search.refitted(_best(search, pool, 3 * most), REFITS)
-    return [_described(search, edges, row) for row in _best(search, pool, most)]
+    pool = search.refitted(_best(search, pool, 2 * most, edges.step), REFITS)
+    return [_described(search, edges, row) for row in _best(search, pool, most, edges.step)]
 
 
 def _samples(edges: Edges) -> np.ndarray:
@@ -67,10 +68,12 @@ def _samples(edges: Edges) -> np.ndarray:
     return np.vstack(samples)
 
 
-def _best(search: Search, pool: np.ndarray, most: int) -> np.ndarray:
+def _best(search: Search, pool: np.ndarray, most: int, step: int) -> np.ndarray:
+    """Tight and loose ellipses are chosen apart, or one round two drops that overlap would take the points of both."""
     pool = pool[(pool[:, SIGNIFICANCE] > 0) & (pool[:, 2] < LONGEST * pool[:, 3]) & (pool[:, POLARITY] != 0)]
     pool = pool[np.argsort(-pool[:, COVER] * pool[:, IN_BAND], kind="stable")]
-    return pool[cover.unclaimed(search.strips, pool)][:most]
+    is_tight = pool[:, TOLERANCE] <= TIGHT * step
+    return np.vstack([part[cover.unclaimed(search.strips, part)][:most] for part in (pool[is_tight], pool[~is_tight])])
 
 
 def _described(search: Search, edges: Edges, row: np.ndarray) -> Candidate:

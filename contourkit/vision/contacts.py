@@ -11,7 +11,8 @@ from contourkit.vision.supports import TAIL, Gap
 
 FINER = 3  # times the resolution at which the drop was sketched
 REACH = 2 * SPAN  # pixels of the sketch, by which a notch may lie beyond its contact
-LEAST_SLOPE = 0.3  # the sine of an edge's angle from the upright. A steeper one looks the same at any height.
+MATCHING_REACHES = 3.0, 1.5  # pixels of the sketch between an image and its edge, in each step of levelling
+DAMPING = 4.0  # the weight of one point. An upright edge looks the same at any height, and must move nothing.
 
 
 def sharpened(gap: Gap, window: Window, step: int) -> Gap:
@@ -31,19 +32,23 @@ def _notch_near(contact: np.ndarray, window: Window, step: int) -> np.ndarray | 
 
 
 def levelled(gap: Gap, edges: Edges, own: np.ndarray) -> Gap:
-    """With each end of a mirror moved so that the `own` points beside it are reflected onto edges."""
+    """With a mirror shifted and tilted so that the `own` points beside its ends are reflected onto edges."""
     if gap.kind != "mirror":
         return gap
-    down = perpendicular(unit(gap.end - gap.start))
+    contacts = np.array([gap.start, gap.end])
+    distances = length(edges.xy[own, None] - contacts).min(axis=1) / edges.step
+    beside = edges.xy[own[(distances > SPAN) & (distances < TAIL)]]
     tree = KDTree(edges.xy)
-    contacts = []
-    for contact in (gap.start, gap.end):
-        distances = length(edges.xy[own] - contact) / edges.step
-        beside = own[(distances > SPAN) & (distances < TAIL)]
-        images = edges.xy[beside] - 2 * dot(edges.xy[beside] - contact, down)[:, None] * down
+    for reach in MATCHING_REACHES:
+        chord = contacts[1] - contacts[0]
+        across = perpendicular(unit(chord))
+        depths, places = dot(beside - contacts[0], across), dot(beside - contacts[0], chord) / dot(chord, chord)
+        images = beside - 2 * depths[:, None] * across
         misses, nearest = tree.query(images)
-        slopes = dot(edges.normals[nearest], down)
-        is_telling = (misses < SPAN * edges.step) & (np.abs(slopes) > LEAST_SLOPE)
-        shifts = dot(edges.xy[nearest] - images, edges.normals[nearest])[is_telling] / slopes[is_telling] / 2
-        contacts.append(contact + np.median(shifts) * down if len(shifts) > SPAN else contact)
+        normals = edges.normals[nearest]
+        # How far an image moves along the normal there, as the start moves across the mirror and as the end does.
+        rise, swing = 2 * dot(normals, across), 2 * depths * dot(normals, chord) / dot(chord, chord)
+        slopes = np.column_stack([(1 - places) * rise - swing, places * rise + swing])[misses < reach * edges.step]
+        residuals = dot(edges.xy[nearest] - images, normals)[misses < reach * edges.step]
+        contacts += np.linalg.solve(slopes.T @ slopes + DAMPING * np.eye(2), slopes.T @ residuals)[:, None] * across
     return Gap(gap.kind, *contacts)

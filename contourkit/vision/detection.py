@@ -171,14 +171,21 @@ def _is_hole(found: Trace, others: list[Trace], image: np.ndarray) -> bool:
     opposites = [other for other in others if other.dark != found.dark]
     if found.dark:
         glows = [other for other in opposites if not other.is_cut and _holds(other, found)]
+        glows = [glow for glow in glows if merit(glow, image.shape, Wanted()) > merit(found, image.shape, Wanted())]
         return any(not _is_porthole(glow, others, image) for glow in glows)
     if any(_holds(other, found) for other in opposites) or _is_porthole(found, others, image):
         return True
+    if _hangs_from_needle(found):
+        return False
     half_level = -(found.profile.inner + found.profile.outer) / 2
     stride = 1 + math.isqrt(image.size // BACKLIGHT_SAMPLES)
     as_bright = np.mean(image[::stride, ::stride] > half_level) - found.ellipse.area / image.size
     is_black_round = np.mean(image[::stride, ::stride] < -found.profile.outer - found.profile.contrast / 4) < BACKLIT
     return bool(as_bright > BACKLIT and is_black_round and not any(_holds(found, other) for other in opposites))
+
+
+def _hangs_from_needle(found: Trace) -> bool:
+    return found.share_of("needle") > 0 and found.seen > 1 - MOST_FADED
 
 
 def _is_halo(found: Trace, others: list[Trace]) -> bool:
@@ -198,6 +205,8 @@ def _holds(outer: Trace, inner: Trace) -> bool:
 
 
 def _is_porthole(found: Trace, others: list[Trace], image: np.ndarray) -> bool:
+    if _hangs_from_needle(found):
+        return False
     if found.ellipse.area > FIELD_OF_VIEW * image.size:
         return True
     if any(other.dark and _holds(other, found) for other in others):  # a bright centre hides nothing either

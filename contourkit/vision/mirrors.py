@@ -20,6 +20,7 @@ LEAST_KINK = math.radians(8)  # a contact angle of 86° or 94°
 POINTED = 2.5  # times the turn beside it. The end of an ellipse four times as long as wide has less.
 NARROWEST_LENS = 30  # pixels of the level. Any smaller oval looks pointed.
 MISMATCH, DISTORTION = 1.5, 0.05  # how far an image may lie from its place: in pixels, and per pixel of depth
+EXACT = 0.5  # pixels, RMS, between an image and the nearest edge points. Their spacing alone makes half of this.
 MATCHING = 0.75  # the share of the edge beyond a mirror that must be an image
 UPPER_SHARE = 0.3  # of the edge. With less above the line, the outline is that of the lower of the two.
 
@@ -35,6 +36,16 @@ def is_reflected(before: np.ndarray, after: np.ndarray, line: np.ndarray) -> np.
     normal = perpendicular(unit(line))
     images = before - 2 * dot(before, normal)[..., None] * normal
     return length(images - after) < ASYMMETRY
+
+
+def is_image(image: np.ndarray, edge: np.ndarray, contact: np.ndarray, line: np.ndarray, step: int) -> bool:
+    """Whether the points `image` are reflected onto the `edge` by a mirror nearly along `line` and near `contact`."""
+    angles = math.atan2(line[1], line[0]) + np.linspace(-1, 1, 7) * MOST_TILT / 2
+    normals = np.column_stack([-np.sin(angles), np.cos(angles)])[:, None, None]
+    shifts = np.linspace(-SPAN, SPAN, 8 * SPAN + 1)[:, None] * step
+    reflected = image - 2 * (dot(image - contact, normals) - shifts)[..., None] * normals
+    misses = KDTree(edge).query(reflected)[0]
+    return bool(np.sqrt((misses**2).mean(axis=-1)).min() < EXACT * step)
 
 
 def on_one_side(edges: Edges, arcs: list[Arc], guess: Ellipse) -> list[Arc]:

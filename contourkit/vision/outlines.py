@@ -19,6 +19,9 @@ from contourkit.vision.tracing import Trace
 CONICS = 500  # edge points are clean enough that more change nothing
 LEAST_NOISE = 0.02  # pixels: what interpolation alone does to a crossing
 FEWEST_VERTICES = 200  # of a curve that is to be closed, however few are asked for in the end
+NECKED = "needle", "ligament"
+NECK = 0.2  # the share of the edge points, on each side of a needle, that may be its neck
+MISSED = 0.5  # pixels from the curve
 CORNER_REACH = 0.1  # of a chord's length. Farther from its contact than this, the curve does not meet it there.
 
 
@@ -49,10 +52,27 @@ def outline_of(trace: Trace, shape: str, settings: FitSettings) -> Outline:
     if not closures:
         return Outline(fit.xy, fit.ellipse or Contour(fit.xy), fit, np.ones(n_angles, bool))
 
+    if settings.method == DEFAULT and shape in ("auto", "free"):
+        closures = [_with_neck(gap, trace.points, fit) if gap.kind in NECKED else gap for gap in closures]
     xy, fitted = _closed(fit.xy, closures)
     contour = Contour(xy)
     towards_x = unit(xy - contour.centroid)[:, 0].argmax()
     return Outline(Contour(np.roll(xy, -towards_x, axis=0)).outline(settings.n_angles), contour, fit, fitted)
+
+
+def _with_neck(gap: Gap, points: np.ndarray, fit: Fit) -> Gap:
+    """The gap, widened to where the curve follows the edge, with the edge points of the neck as its path.
+
+    A series in the angle round the centre cannot follow a side that runs straight away from it.
+    """
+    last, first = (int(length(points - contact).argmin()) for contact in (gap.start, gap.end))
+    reach = np.arange(int(NECK * len(points)))
+    sides = []
+    for side in (points[(last - reach) % len(points)], points[(first + reach) % len(points)]):
+        missed = np.flatnonzero(fit.distance(side) > MISSED)
+        sides.append(side[: missed[-1] + 2] if len(missed) else side[:0])
+    path = np.vstack([sides[0][::-1], gap.start, gap.path, gap.end, sides[1]])
+    return Gap(gap.kind, path[0], path[-1], path[1:-1])
 
 
 def _closed(curve: np.ndarray, closures: list[Gap]) -> tuple[np.ndarray, np.ndarray]:
@@ -70,6 +90,8 @@ def _closed(curve: np.ndarray, closures: list[Gap]) -> tuple[np.ndarray, np.ndar
 
 def _corner(curve: np.ndarray, gap: Gap, contact: np.ndarray) -> tuple[float, np.ndarray]:
     """Where the curve crosses the gap's line beside a `contact`: the place among its vertices, and the point."""
+    if len(gap.path):
+        return float(length(curve - contact).argmin()), contact
     heights = dot(curve - gap.start, perpendicular(unit(gap.end - gap.start)))
     following, next_heights = np.roll(curve, -1, axis=0), np.roll(heights, -1)
     sides = np.flatnonzero((heights > 0) != (next_heights > 0))

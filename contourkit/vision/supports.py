@@ -46,7 +46,7 @@ FOOT = math.radians(60)  # the least angle of a level gap under a drop that is t
 
 
 class Gap(NamedTuple):
-    """A stretch without edge, from `start` to `end` as the outline runs. 
+    """A stretch without edge, from `start` to `end` as the outline runs.
 
     One that closes the outline is straight, unless it has a `path` round a ligament.
     """
@@ -189,11 +189,12 @@ def _bend(edges: Edges, side: Side) -> float:
 
 
 def _is_mirrored(edges: Edges, side: Side, line: np.ndarray) -> bool:
-    """At the notch; and if the tail is round, as a neighbour's is too, at its far end as well."""
-    far = min(TAIL, len(side.tail), len(side.arc) - 1) if _bend(edges, side) > ROUND else SPAN
-    places = np.array([SPAN, max(far, SPAN)])
-    before, after = side.arc[-np.minimum(places + 1, len(side.arc))], side.tail[places - 1]
-    return bool(mirrors.is_reflected(edges.normals[before], edges.normals[after], line).all())
+    """At the notch; or if the tail is round, as a neighbour's is too, all along it."""
+    if _bend(edges, side) < ROUND:
+        before, after = side.arc[-min(SPAN + 1, len(side.arc))], side.tail[SPAN - 1]
+        return bool(mirrors.is_reflected(edges.normals[before], edges.normals[after], line))
+    flank, tail = edges.xy[side.arc[-2 * TAIL :]], edges.xy[side.stretch]
+    return mirrors.is_image(tail, flank, edges.xy[side.contact], line, edges.step)
 
 
 def _is_stub(edges: Edges, first: Side, second: Side) -> bool:

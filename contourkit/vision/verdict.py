@@ -77,7 +77,7 @@ def _why_blurred(trace: Trace) -> str | None:
 def _why_poor(trace: Trace, outline: Outline, wanted: Wanted) -> str | None:
     fit = outline.fit
     tolerance = max(LEAST_ON_EDGE, ON_EDGE * trace.radius)
-    is_on_edge = fit.distance(trace.points) < tolerance
+    is_on_edge = outline.shape.distance(trace.points) < tolerance
     if (astray := 1 - is_on_edge.mean()) > MOST_ASTRAY:
         return f"{astray:.0%} of the edge points are over {tolerance:.2g} px from the {fit.method} outline"
 

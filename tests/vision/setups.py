@@ -100,7 +100,9 @@ def front_lit_with_a_glint(rng):
     x, y, radius = somewhere(rng)
     surface = 0.4 + 0.1 * (X - x) / radius + 0.6 * cover(disc(x - radius / 3, y - radius / 3, radius / 7))
     inside = cover(disc(x, y, radius))
-    return Shot(exposed(rng, surface * inside + (0.8 + 0.02 * texture(rng, 2)) * (1 - inside)), outline_of(disc(x, y, radius)))
+    return Shot(
+        exposed(rng, surface * inside + (0.8 + 0.02 * texture(rng, 2)) * (1 - inside)), outline_of(disc(x, y, radius))
+    )
 
 
 def ten_pixels_across(rng):
