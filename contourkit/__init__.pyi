@@ -1,6 +1,7 @@
 from . import apps as apps
 from . import plots as plots
 from . import study as study
+from . import vision as vision
 from .cloud.labelled import cast_rays as cast_rays
 from .cloud.labelled import ray_density as ray_density
 from .cloud.labelled import sample_ellipses as sample_ellipses

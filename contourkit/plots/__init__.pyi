@@ -14,3 +14,4 @@ from .studies import error_grid as error_grid
 from .studies import run_times as run_times
 from .studies import spread as spread
 from .style import color as color
+from .vision import step as step

@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from contourkit.geometry.ellipse import Ellipse, polar
-from contourkit.geometry.vectors import dot, length, unit
+from contourkit.geometry.vectors import angle_between, dot, length, unit
 from contourkit.vision.edges import SPAN, Edges
 
 Arc: TypeAlias = np.ndarray  # indices of edge points, in order
@@ -19,6 +19,7 @@ Arc: TypeAlias = np.ndarray  # indices of edge points, in order
 NOTCH = math.radians(25)  # a concave turn that no lobe makes within a span
 CORNER = math.radians(45)  # the same for a convex one, beyond twice the turn of the drop's own curve
 DEEP_NOTCH = math.radians(55)  # two equal drops that meet less sharply overlap by over half of their radius
+CUSP = math.radians(135)  # a turn so near a half one that its sign is lost
 STRAIGHT = math.radians(2)  # a turn that noise alone may give
 SHORTEST_ARC = 3  # points
 
@@ -143,11 +144,11 @@ def _trimmed(edges: Edges, arc: Arc, view: View) -> Arc:
 def without_neighbours(edges: Edges, arcs: list[Arc], view: View) -> list[Arc]:
     """Leave out any arc but the best that joins the others by a deep notch at each end. A lobe has none."""
     best = max(arcs, key=lambda arc: view.agreement[arc].sum())
-    is_deep = edges.turn < -DEEP_NOTCH
 
     def is_joined(first: Arc, second: Arc) -> bool:
-        is_next = length(edges.xy[first[-1]] - edges.xy[second[0]]) < SPAN * edges.step
-        return bool(is_next and (is_deep[first[-1]] or is_deep[second[0]]))
+        is_next = length(edges.xy[first[-1]] - edges.xy[second[0]]) < 2 * SPAN * edges.step
+        turn = angle_between(edges.normals[first[-SPAN:][0]], edges.normals[second[:SPAN][-1]])
+        return bool(is_next and (turn < -DEEP_NOTCH or turn > CUSP))
 
     rows = zip([arcs[-1], *arcs[:-1]], arcs, [*arcs[1:], arcs[0]], strict=True)
     return [arc for before, arc, after in rows if arc is best or not (is_joined(before, arc) and is_joined(arc, after))]

@@ -26,7 +26,7 @@ ROUNDING = 1.0  # pixels of the level. The search takes half of this for the lea
 LEAST_BEND = math.radians(35)  # of an arc that is worth drawing from
 SHORTEST_ARC = 8  # points
 # Where along an arc its five points lie: over all of it, and over parts, in case its ends run on along a support.
-PLACES = np.array([np.linspace(*ends, 5)[[0, 2, 4, 1, 3]] for ends in ((0.05, 0.9), (0.25, 0.75), (0, 0.5), (0.5, 1))])
+PLACES = np.linspace([0.05, 0.25, 0, 0.5], [0.9, 0.75, 0.5, 1], 5)[[0, 2, 4, 1, 3]].T
 GLOBAL_SAMPLES = 300
 PER_POINT = 0.1  # local samples
 TIGHT = 1.0  # pixels of the level: the tolerance of an ellipse that is an edge, and does not only sum one up

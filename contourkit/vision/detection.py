@@ -48,7 +48,7 @@ GLINT = 0.25  # of the greatest contrast round a point. A fainter outline there 
 
 SIZE_POWER = 1.5  # of the radius: between the length of the edge and the area
 USUAL_MISFIT = 0.1  # at which merit has fallen by a factor of e
-CLUTTERED = 1.5  # at which merit is halved. Crossed wires make about this much, and small print three times more.
+CLUTTERED = 0.7  # at which merit is halved. Small print has three times as much.
 OFF_CENTRE = 0.6  # the merit that is lost per frame's width from the middle
 CUT = 0.03  # the merit that is left to a drop that the border cuts
 REFLECTION = 0.2  # and to one that hangs from a mirror
@@ -64,7 +64,7 @@ def detect(image: np.ndarray, wanted: Wanted, start: np.ndarray | None = None) -
             break
         if not _may_be(candidate, wanted) or _is_lettering(candidate.ellipse, captions):
             continue
-        if any(is_same(candidate, other) for other in (*tried, *traces)):
+        if any(is_same(candidate, other) for other in tried) or any(is_same(candidate, other) for other in traces):
             continue
         tried.append(candidate)
         found = trace(image, candidate.ellipse, candidate.dark)
@@ -75,7 +75,7 @@ def detect(image: np.ndarray, wanted: Wanted, start: np.ndarray | None = None) -
     drops: list[Trace] = []
     for found in traces:
         is_hole = wanted.polarity is None and _is_hole(found, traces, image)
-        if not is_hole and not _is_halo(found, traces) and not any(_is_part_of(found, drop) for drop in drops):
+        if not is_hole and not _is_halo(found, traces) and not any(is_part_of(found, drop) for drop in drops):
             drops.append(found)
     drops = [drop for drop in drops if wanted.allows(drop.dark, drop.radius)]
     return drops if start is None else _innermost_first([drop for drop in drops if covers(drop.ellipse, start)])
@@ -101,7 +101,7 @@ def is_same(first: Candidate | Trace, second: Candidate | Trace) -> bool:
     return first.dark == second.dark and apart < SAME * max(one.b, other.b)
 
 
-def _is_part_of(found: Trace, drop: Trace) -> bool:
+def is_part_of(found: Trace, drop: Trace) -> bool:
     """Whether most of its edge is that of the `drop`."""
     if found.dark != drop.dark or length(found.ellipse.center - drop.ellipse.center) > found.ellipse.a + drop.ellipse.a:
         return False
@@ -156,7 +156,7 @@ def merit(found: Trace, frame_shape: tuple[int, ...], wanted: Wanted) -> float:
     plainness = found.profile.contrast**2 * found.radius**SIZE_POWER / max(found.profile.width, SHARPEST)
     roundness = math.exp(-((misfit(found) / USUAL_MISFIT) ** 2)) * math.sqrt(found.ellipse.b / found.ellipse.a)
     roundness *= (1 - _bends(found)[1]) ** 2
-    wholeness = (1 - found.share_of("faded", "neighbour", "wire") - found.share_of(*CLOSING) / 2) ** 2
+    wholeness = (1 - found.share_of("faded", "neighbour") - found.share_of("wire", *CLOSING) / 2) ** 2
     if found.is_cut and not wanted.is_conic:
         wholeness *= CUT
     if any(gap.kind == "mirror" and gap.start[1] < found.ellipse.y for gap in found.gaps):

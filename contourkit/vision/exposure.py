@@ -1,4 +1,4 @@
-"""Whether the sensor is saturated beside the edge. The top of the blur is then cut off, and with it the half-way level."""
+"""Whether the sensor is saturated beside the edge. That cuts off the top of the blur, and lowers its half-way level."""
 
 import numpy as np
 

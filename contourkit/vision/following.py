@@ -18,7 +18,7 @@ import numpy as np
 from contourkit.geometry.ellipse import Ellipse
 from contourkit.geometry.vectors import length
 from contourkit.vision import changes
-from contourkit.vision.detection import detect, is_drop, is_same, merit
+from contourkit.vision.detection import detect, is_drop, is_part_of, merit
 from contourkit.vision.settings import Wanted
 from contourkit.vision.tracing import Trace, trace
 
@@ -109,7 +109,7 @@ def follow(lead: Lead, seen_in: np.ndarray, frames: Iterable[Frame], wanted: Wan
     for frame in frames:
         moved = _traced_on(lead, seen_in, frame, wanted)
         if moved and moved.drop.hidden > min(lead.drop.hidden, lead.lately_hidden) + MOST_HIDING:
-            moved = _improved(moved, lead, frame, wanted)
+            moved = _improved(moved, lead, seen_in, frame, wanted)
         if moved is None:
             thumbnail = changes.thumbnail(frame.image)
             if searched is None or changes.change(searched, thumbnail):
@@ -134,11 +134,14 @@ def _traced_on(lead: Lead, seen_in: np.ndarray, frame: Frame, wanted: Wanted) ->
     return None
 
 
-def _improved(moved: Lead, lead: Lead, frame: Frame, wanted: Wanted) -> Lead:
-    """After a sudden change of shape the last outline is a poor guess, and a search may find more of the edge."""
-    drops = detect(frame.image, wanted, lead.expected(frame.position).center)
-    drops = [moved.drop, *(drop for drop in drops if lead.goes_on_as(drop, frame.position))]
-    return lead.moved_to(min(drops, key=lambda drop: drop.hidden), frame, is_followed=True)
+def _improved(traced: Lead, lead: Lead, seen_in: np.ndarray, frame: Frame, wanted: Wanted) -> Lead:
+    """After a sudden change the last outline is a poor guess, and a search may find more of the edge."""
+    if lead.is_followed:
+        drops = detect(frame.image, wanted, lead.expected(frame.position).center)
+        rivals = [lead.moved_to(drop, frame, True) for drop in drops if lead.goes_on_as(drop, frame.position)]
+    else:
+        rivals = [rival] if (rival := _searched_for(lead, seen_in, frame, wanted)) else []
+    return min([traced, *rivals], key=lambda rival: rival.drop.hidden)
 
 
 def _searched_for(lead: Lead, seen_in: np.ndarray, frame: Frame, wanted: Wanted) -> Lead | None:
@@ -173,4 +176,4 @@ def _is_another(found: Trace, lead: Lead, seen_in: np.ndarray, wanted: Wanted) -
     before = trace(seen_in, found.ellipse, found.dark)
     if before is None or not is_drop(before, wanted) or not Lead(before, 0, 0).goes_on_as(found, 0):
         return False
-    return not (is_same(before, lead.drop) or lead.goes_on_as(before, lead.position))
+    return not (is_part_of(before, lead.drop) or is_part_of(lead.drop, before))

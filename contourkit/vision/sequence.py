@@ -6,7 +6,7 @@
    is followed again, from where the subject was last seen.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Generic, NamedTuple, TypeVar
 
@@ -128,7 +128,9 @@ def through(
         best = subject.first_of_best([run.chosen for run in runs if run.chosen])
         anchor = best and best.lead
     else:
-        anchor = _pointed_at(footage, area, follower.wanted)
+        anchor = subject.pointed_at(_in_turn(footage), area.inner_start, follower.wanted)
+        if anchor is None:
+            raise area.no_drop_at_start()
         tasks = [dask.delayed(follower.with_hint)(run, dask.delayed(anchor, traverse=False)) for run in footage]
         runs = compute(tasks, _share(progress, len(frames)), "frame", sizes, len(frames) >= LONG)
 
@@ -148,7 +150,7 @@ def through(
                     progress(len(frames) - 1, len(frames))
     if callable(progress):
         progress(len(frames), len(frames))
-    return [run.results[position] for run in runs for position in sorted(run.results)], anchor and anchor.drop
+    return [run.results[position] for run in runs for position in sorted(run.results)], anchor.drop if anchor else None
 
 
 def _run_sizes(shape: tuple[int, ...]) -> list[int]:
@@ -161,18 +163,16 @@ def runs_of(frames: xr.DataArray, area: SearchArea) -> list[Delayed]:
     """The `Footage` of each run."""
     pixels = area.crop(frames.data)
     sizes = tuple(_run_sizes(pixels.shape))
-    images = pixels.rechunk((sizes, -1, -1)).to_delayed(optimize_graph=False).ravel()
+    images = da.rechunk(pixels, (sizes, -1, -1)).to_delayed(optimize_graph=False).ravel()
     faults = da.asarray(frames.fault.data).rechunk((sizes,)).to_delayed(optimize_graph=False)
     firsts = range(0, len(frames), sizes[0])
     numbers = np.split(frames.frame.values, firsts[1:])
     return [dask.delayed(Footage)(*parts) for parts in zip(firsts, numbers, images, faults, strict=True)]
 
 
-def _pointed_at(footage: list[Delayed], area: SearchArea, wanted: Wanted) -> Lead:
-    frames = (frame for run in footage for frame in run.compute().frames())
-    if lead := subject.pointed_at(frames, area.inner_start, wanted):
-        return lead
-    raise area.no_drop_at_start()
+def _in_turn(footage: list[Delayed]) -> Iterator[Frame]:
+    for run in footage:
+        yield from run.compute().frames()
 
 
 def _goes_on(lead: Lead, run: Run, way: int) -> bool:

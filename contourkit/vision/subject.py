@@ -80,4 +80,4 @@ def most_like(known: Lead, frame: Frame, wanted: Wanted) -> Lead | None:
     found = trace(frame.image, known.drop.ellipse, known.drop.dark)
     drops = [found] if found and known.goes_on_as(found, known.position) else detect(frame.image, wanted)
     drop = min(drops, key=lambda drop: known.unlikeness(drop, known.position), default=None)
-    return drop and Lead(drop, frame.position, frame.number)
+    return Lead(drop, frame.position, frame.number) if drop else None

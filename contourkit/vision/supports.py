@@ -224,9 +224,8 @@ def _neck(edges: Edges, first: Side, second: Side, guess: Ellipse) -> tuple[int,
     sides = first, second
     backs = [min(2 * TAIL, len(side.arc) // 3) + 1 for side in sides]
     paths = [edges.xy[np.r_[side.arc[-back:], side.tail]] for side, back in zip(sides, backs, strict=True)]
-    axis = unit(
-        sum(path[min(back + TAIL, len(path) - 1)] - guess.center for path, back in zip(paths, backs, strict=True))
-    )
+    far_ends = np.array([path[: back + TAIL + 1][-1] for path, back in zip(paths, backs, strict=True)])
+    axis = unit(far_ends.mean(axis=0) - guess.center)
     heights = [np.maximum.accumulate(dot(path - guess.center, axis)) for path in paths]
     rungs = np.arange(max(height[0] for height in heights), min(height[-1] for height in heights), edges.step)
     if len(rungs) < SPAN:

@@ -59,7 +59,7 @@ class Trace:
     profile
         The usual ``levels`` at ``offsets`` across the edge, negated if the drop is bright.
     clutter : float
-        The length of the other strong edges round the drop, over that of its own.
+        The length of the other strong and crooked edges round the drop, over that of its own.
     """
 
     points: np.ndarray
@@ -195,5 +195,6 @@ def _refined(sketch: _Sketch, image: np.ndarray, dark: bool) -> Trace | None:
 def _clutter(sketch: _Sketch) -> float:
     edges, own = sketch.edges, np.concatenate(sketch.arcs)
     is_other = (edges.strength > np.median(edges.strength[own]) / 2) & (polar(sketch.ellipse, edges.xy)[0] > 1)
+    is_other &= np.abs(edges.turn) > arcs.NOTCH / 2
     is_other[own] = False
     return float(is_other.sum() / len(own))

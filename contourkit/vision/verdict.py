@@ -30,7 +30,7 @@ LEAST_BAND = 1.0  # pixels
 
 
 class Sighting(NamedTuple):
-    """One drop in one frame. `reason` is empty if `status` is "ok", and `outline` is None if nothing could be fitted."""
+    """One drop in one frame. `reason` is empty if `status` is "ok"; `outline` is None if nothing fits."""
 
     trace: Trace
     outline: Outline | None

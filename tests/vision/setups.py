@@ -177,7 +177,7 @@ def on_a_surface(rng):
 def on_a_mirror(rng):
     x, radius, level = rng.uniform(125, 155), rng.uniform(50, 65), 150.3
     height = radius * np.cos(np.radians(rng.choice([rng.uniform(50, 70), rng.uniform(110, 145)])))
-    drop = np.where(Y < level, disc(x, level + height, radius), disc(x, level - height, radius))
+    drop = radius - np.hypot(X - x, abs(Y - level) + height)
     return Shot(backlit(rng, drop), outline_of(np.minimum(drop, level - Y)), True)
 
 

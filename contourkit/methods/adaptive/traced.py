@@ -45,8 +45,10 @@ def fit(problem: Problem, shape: str, least_noise: float) -> Fit:
         start = starts.through(Contour(ordered).outline(len(starts.SAMPLED_ANGLES)))
         free = _from(scene, start, known)
         if (shortfall := _shortfall(free, ordered)) > 0:
-            scene = replace(scene, least_noise=shortfall / INLIER)
-            free = _from(scene, start, known)
+            lenient = replace(scene, least_noise=shortfall / INLIER)
+            second = _from(lenient, start, known)
+            if np.abs(second.residuals.distances).mean() < np.abs(free.residuals.distances).mean():
+                scene, free = lenient, second
         shared = correlation(free)
         free = discounted(scene, free, known, shared)
         chosen = discounted(scene, chosen, known, shared)

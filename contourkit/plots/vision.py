@@ -1,0 +1,51 @@
+"""What each step of finding a drop has found, over its frame."""
+
+from typing import Any
+
+import holoviews as hv
+import numpy as np
+
+from contourkit.errors import InputError
+from contourkit.plots import style
+from contourkit.plots.style import PALETTE, YELLOW, Size, dots, line, loops
+from contourkit.vision.candidates import Candidate
+from contourkit.vision.edges import Edges
+from contourkit.vision.tracing import Trace
+
+MOST_NORMALS = 400
+NORMAL = 5  # pixels of the level
+ORANGE, SKY = PALETTE[4], PALETTE[5]
+GAP_COLORS = PALETTE[5], PALETTE[1], PALETTE[2], PALETTE[7], PALETTE[6], PALETTE[0], PALETTE[8], PALETTE[3]
+
+
+def step(image: Any, found: Edges | list[Candidate] | Trace, *, size: Size = (330, 330), title: str = "") -> hv.Overlay:
+    """A frame under the result of `vision.find_edges`, `vision.find_candidates` or `vision.trace_edge`."""
+    if isinstance(found, Edges):
+        layers = _edges(found)
+    elif isinstance(found, Trace):
+        layers = _trace(found)
+    elif isinstance(found, list) and all(isinstance(candidate, Candidate) for candidate in found):
+        layers = _candidates(found)
+    else:
+        raise InputError("Give the result of find_edges, find_candidates or trace_edge in ck.vision.")
+    return style.plane([style.picture(image), *layers], style.corners(image), size, title, on_image=True)
+
+
+def _edges(edges: Edges) -> list[hv.Element]:
+    some = slice(None, None, 1 + len(edges.xy) // MOST_NORMALS + NORMAL // 2)
+    strokes = np.stack([edges.xy[some], edges.xy[some] + NORMAL * edges.step * edges.normals[some]], axis=1)
+    return [line(loops(strokes), SKY, "to the bright side", line_width=1), dots(edges.xy, ORANGE, "edge", size=1.5)]
+
+
+def _candidates(candidates: list[Candidate]) -> list[hv.Element]:
+    dark = loops(candidate.ellipse.outline() for candidate in candidates if candidate.dark)
+    bright = loops(candidate.ellipse.outline() for candidate in candidates if not candidate.dark)
+    return [line(dark, ORANGE, "dark inside", line_width=1.5), line(bright, SKY, "bright inside", line_width=1.5)]
+
+
+def _trace(trace: Trace) -> list[hv.Element]:
+    layers = [dots(trace.points, YELLOW, "edge", size=2.5, line_color=ORANGE)]
+    for kind, color in zip(dict.fromkeys(gap.kind for gap in trace.gaps), GAP_COLORS, strict=False):
+        paths = [np.vstack([gap.start, gap.path, gap.end]) for gap in trace.gaps if gap.kind == kind]
+        layers.append(line(loops(paths), color, kind, line_width=3))
+    return layers

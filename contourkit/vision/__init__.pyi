@@ -1,0 +1,4 @@
+from .steps import find_candidates as find_candidates
+from .steps import find_edges as find_edges
+from .steps import trace_edge as trace_edge
+from .tracing import Trace as Trace
