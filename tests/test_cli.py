@@ -9,6 +9,7 @@ import tifffile
 
 import contourkit as ck
 from contourkit.cli import main
+from tests.droplets.drawing import disc, photo
 from contourkit.io.bundled import copy_notebooks
 from tests import scenes
 
@@ -115,3 +116,13 @@ def test_measure_writes_a_table_and_a_report(tmp_path, capsys):
     assert "<script src=" not in page
     assert main(["measure", name, "-o", "run.nc", "--report"]) == 1  # run.html exists
     assert not (tmp_path / "run.nc").exists()
+
+
+def test_measure_says_why_frames_are_flagged_and_takes_a_shape(tmp_path, capsys):
+    tifffile.imwrite("run.tif", np.stack([photo(disc(x, 80, 30)) for x in range(180, 230, 10)]))
+    assert main(["measure", "run.tif", "--report"]) == 0
+    assert "first at frame 3: the border" in capsys.readouterr().out
+    assert "<th>3 to 4</th><td>clipped: the border" in (tmp_path / "report.html").read_text("utf-8")
+    assert main(["measure", "run.tif", "--shape", "circle", "--polarity", "dark", "--diameter", "40,80"]) == 0
+    assert "5 ok" in capsys.readouterr().out
+    assert main(["measure", "run.tif", "--diameter", "10,20"]) == 1

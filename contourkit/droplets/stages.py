@@ -15,6 +15,7 @@ from skimage.feature import canny
 from contourkit.droplets import morphology, silhouette
 from contourkit.droplets.morphology import grown
 from contourkit.errors import FitError, InputError
+from contourkit.geometry.ellipse import turn
 from contourkit.geometry.vectors import dot, perpendicular, unit
 from contourkit.io.frames import open_frames
 from contourkit.vision.detection import detect
@@ -119,7 +120,7 @@ def inspect_pixels(pixels: np.ndarray, area: SearchArea) -> Stages:
 
 def segment(image: np.ndarray, drop: Trace) -> Segmentation:
     margin = MARGIN * drop.radius + LEAST_MARGIN
-    outline = np.vstack([drop.points, drop.ellipse.outline(8)])
+    outline = np.vstack([drop.points, drop.ellipse.at(turn(8))])
     window = Window.cut(image, outline.min(axis=0) - margin, outline.max(axis=0) + margin, drop.dark)
     window = window.shrunk(int(drop.radius // LARGEST) + 1)
     center, radius = (drop.ellipse.center - window.corner) / window.step, drop.radius / window.step
@@ -165,7 +166,7 @@ def stages_of(image: np.ndarray, drop: Trace, origin: np.ndarray) -> Stages:
     x, y = origin + window.corner
     return Stages(
         corner=(x, y),
-        step=window.step,
+        step=int(window.step),
         image=window.pixels,
         threshold=threshold,
         opened=opened,

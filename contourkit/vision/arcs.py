@@ -118,13 +118,19 @@ def _is_convex(edges: Edges, arc: Arc, view: View) -> bool:
 
 
 def _is_between_supports(edges: Edges, arc: Arc, view: View) -> bool:
-    """Whether it is long and turns outwards at both ends, and is no part of the loop round a bright centre."""
-    if np.ptp(np.unwrap(view.angles[arc[view.agreement[arc] > 0]])) < LONG:
+    """Whether it turns outwards at both ends, and either is long or runs on far from the drop both ways.
+
+    No part of the loop round a bright centre is.
+    """
+    if len(arc) < 2 * SPAN or not all(edges.turn[half].min() < -NOTCH / 2 for half in np.array_split(arc, 2)):
         return False
-    chain = edges.chain_of[arc[0]]
-    is_round_hole = edges.closed[chain] and edges.turn[edges.chain_of == chain].sum() < 0
-    turns_outwards = all(edges.turn[half].min() < -NOTCH / 2 for half in np.array_split(arc, 2))
-    return turns_outwards and not is_round_hole
+    number = np.searchsorted(edges.starts, arc[0], side="right") - 1
+    chain = np.arange(edges.starts[number], edges.starts[number + 1])
+    if edges.closed[number] and edges.turn[chain].sum() < 0:
+        return False
+    swept = np.ptp(np.unwrap(view.angles[arc[view.agreement[arc] > 0]]))
+    runs_on = view.radii[chain[[0, -1]]].min() > ASTRAY and view.agreement[arc].mean() > 0.5
+    return bool(swept > LONG or runs_on)
 
 
 def _trimmed(edges: Edges, arc: Arc, view: View) -> Arc:

@@ -68,7 +68,7 @@ def _samples(edges: Edges) -> np.ndarray:
     return np.vstack(samples)
 
 
-def _best(search: Search, pool: np.ndarray, most: int, step: int) -> np.ndarray:
+def _best(search: Search, pool: np.ndarray, most: int, step: float) -> np.ndarray:
     """Tight and loose ellipses are chosen apart, or one round two drops that overlap would take the points of both."""
     pool = pool[(pool[:, SIGNIFICANCE] > 0) & (pool[:, 2] < LONGEST * pool[:, 3]) & (pool[:, POLARITY] != 0)]
     pool = pool[np.argsort(-pool[:, COVER] * pool[:, IN_BAND], kind="stable")]

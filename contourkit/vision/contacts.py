@@ -15,7 +15,7 @@ MATCHING_REACHES = 3.0, 1.5  # pixels of the sketch between an image and its edg
 DAMPING = 4.0  # the weight of one point. An upright edge looks the same at any height, and must move nothing.
 
 
-def sharpened(gap: Gap, window: Window, step: int) -> Gap:
+def sharpened(gap: Gap, window: Window, step: float) -> Gap:
     """With each end of a needle or a mirror in the notch beside it, if a finer look shows one."""
     if step < FINER or gap.kind not in ("needle", "mirror"):
         return gap
@@ -23,8 +23,8 @@ def sharpened(gap: Gap, window: Window, step: int) -> Gap:
     return gap if start is None or end is None else Gap(gap.kind, start, end)
 
 
-def _notch_near(contact: np.ndarray, window: Window, step: int) -> np.ndarray | None:
-    edges = edges_in(window.round(contact, (REACH + SPAN) * step).shrunk(step // FINER))
+def _notch_near(contact: np.ndarray, window: Window, step: float) -> np.ndarray | None:
+    edges = edges_in(window.round(contact, (REACH + SPAN) * step).resampled(step // FINER))
     distances = length(edges.xy - contact)
     is_near = (distances < REACH * step) & (edges.strength > FAINT * edges.strength.max(initial=0))
     turns = edges.turn * is_near

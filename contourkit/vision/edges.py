@@ -43,7 +43,7 @@ class Edges(NamedTuple):
         The first point of each chain, and then n.
     closed : array of bool
         Which chains are loops.
-    step : int
+    step : float
         The side, in pixels of the frame, of the pixels in which they were found.
     """
 
@@ -53,7 +53,7 @@ class Edges(NamedTuple):
     turn: np.ndarray
     starts: np.ndarray
     closed: np.ndarray
-    step: int
+    step: float
 
     @property
     def chain_of(self) -> np.ndarray:

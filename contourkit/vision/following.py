@@ -28,6 +28,7 @@ MOST_FADING = 3.0  # the same for its contrast
 MOST_HIDING = 0.15  # the share of its edge that may go out of sight
 FORGETTING = 0.02  # the same share, per frame: after ten frames, what hides it is taken to be there to stay
 SIZE_WEIGHT = 4.0  # radii of distance that count as much as a factor of e in size
+ALIKE = 0.3  # of the subject's merit, which a drop elsewhere has if it is the same one
 LEAST_MERIT = 0.02  # of the subject's. A newcomer with less is a speck that the subject has uncovered.
 
 
@@ -163,7 +164,7 @@ def _searched_for(lead: Lead, seen_in: np.ndarray, frame: Frame, wanted: Wanted)
         return None
 
     alike = [drop for drop in drops if drop.dark == last.dark and _is_within(drop.radius / last.radius, MOST_GROWTH)]
-    alike = [drop for drop in alike if _is_within(drop.profile.contrast / last.profile.contrast, MOST_FADING)]
+    alike = [drop for drop in alike if merit(drop, shape, wanted) > ALIKE * merit(last, shape, wanted)]
     if alike:
         return lead.moved_to(min(alike, key=lambda drop: lead.unlikeness(drop, frame.position)), frame, False)
     if drops and (not lead.is_followed or merit(drops[0], shape, wanted) > least_merit):

@@ -16,7 +16,7 @@ TAPERING = 0.9  # its mean width over that at the neck. A needle's or a fibre's 
 FEWEST_POINTS = 2 * SPAN
 
 
-def with_ligament(gap: Gap, image: np.ndarray, head: Ellipse, dark: bool, step: int) -> Gap:
+def with_ligament(gap: Gap, image: np.ndarray, head: Ellipse, dark: bool, step: float) -> Gap:
     """The same gap, unless the edge that leaves it comes back round a ligament."""
     neck = float(length(gap.end - gap.start))
     if gap.kind != "needle" or neck > THICKEST * head.b:
@@ -25,7 +25,7 @@ def with_ligament(gap: Gap, image: np.ndarray, head: Ellipse, dark: bool, step: 
     ends = np.array([head.center, head.center + LONGEST * (middle - head.center)])
     margin = 2 * head.a + SPAN * step
     window = Window.cut(image, ends.min(axis=0) - margin, ends.max(axis=0) + margin, dark)
-    edges = edges_in(window.shrunk(step))
+    edges = edges_in(window.resampled(step))
     if not len(edges.xy):
         return gap
     first, last = (length(edges.xy - contact).argmin() for contact in (gap.start, gap.end))

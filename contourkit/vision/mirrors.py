@@ -25,7 +25,7 @@ MATCHING = 0.75  # the share of the edge beyond a mirror that must be an image
 UPPER_SHARE = 0.3  # of the edge. With less above the line, the outline is that of the lower of the two.
 
 
-def is_level(first: np.ndarray, second: np.ndarray, step: int) -> np.ndarray:
+def is_level(first: np.ndarray, second: np.ndarray, step: float) -> np.ndarray:
     """Whether two points, each known to a `step`, could lie on a surface."""
     across, rise = np.abs(second - first).T
     return rise < step + math.tan(MOST_TILT) * across
@@ -38,7 +38,7 @@ def is_reflected(before: np.ndarray, after: np.ndarray, line: np.ndarray) -> np.
     return length(images - after) < ASYMMETRY
 
 
-def is_image(image: np.ndarray, edge: np.ndarray, contact: np.ndarray, line: np.ndarray, step: int) -> bool:
+def is_image(image: np.ndarray, edge: np.ndarray, contact: np.ndarray, line: np.ndarray, step: float) -> bool:
     """Whether the points `image` are reflected onto the `edge` by a mirror nearly along `line` and near `contact`."""
     angles = math.atan2(line[1], line[0]) + np.linspace(-1, 1, 7) * MOST_TILT / 2
     normals = np.column_stack([-np.sin(angles), np.cos(angles)])[:, None, None]

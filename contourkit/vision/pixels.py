@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from contourkit.jit import kernel
 
@@ -15,7 +16,7 @@ class Window(NamedTuple):
 
     pixels: np.ndarray
     corner: np.ndarray
-    step: int = 1
+    step: float = 1
 
     @classmethod
     def cut(cls, image: np.ndarray, low: np.ndarray, high: np.ndarray, dark: bool = True) -> "Window":
@@ -41,6 +42,13 @@ class Window(NamedTuple):
             return self
         corner = self.corner + self.step * (factor - 1) / 2
         return Window(_block_means(self.pixels, factor), corner, self.step * factor)
+
+    def resampled(self, step: float) -> "Window":
+        """With pixels `step` times as wide: a whole number, or a half."""
+        if step >= 1:
+            return self.shrunk(int(step))
+        pixels = ndimage.zoom(self.pixels, 2, order=3, mode="nearest", grid_mode=True)
+        return Window(pixels, self.corner - self.step / 4, self.step / 2)
 
     def at(self, xy: np.ndarray) -> np.ndarray:
         """The grey levels at points of the frame, interpolated. Past the border they are those of the border."""

@@ -90,7 +90,7 @@ def gaps_between(
     ]
     kinds = [_kind(edges, *pair, guess, view, frame_size) for pair in pairs]
     if kinds.count("needle") > 1:
-        kinds = ["wire" if kind == "needle" else kind for kind in kinds]
+        kinds = ["wire" if kind in CLOSING else kind for kind in kinds]
 
     arcs, gaps = list(arcs), []
     for number, (kind, (first, second)) in enumerate(zip(kinds, pairs, strict=True)):

@@ -17,7 +17,7 @@ import numpy as np
 
 from contourkit.errors import FitError, InputError
 from contourkit.geometry.contour import equivalent_ellipse
-from contourkit.geometry.ellipse import Ellipse, polar
+from contourkit.geometry.ellipse import Ellipse, polar, turn
 from contourkit.geometry.vectors import length
 from contourkit.methods import direct
 from contourkit.vision import arcs, mirrors
@@ -29,6 +29,7 @@ from contourkit.vision.subpixel import Profile, half_intensity
 from contourkit.vision.supports import TAIL, TOUCHING, Gap, gaps_between
 
 WORKING_RADIUS = 40  # pixels of the level. Notches still show, and noise and texture mostly do not.
+SMALL = 28  # pixels of radius. Smoothing rounds much of such a drop into its supports, so it is also traced enlarged.
 MARGIN = 0.9  # radii round the guess, in which lobes and the tails of supports are sought
 MOST_ROUNDS = 3
 CLOSE = 0.12  # of the radius. A guess that was this good has chosen the same arcs as a better one would.
@@ -122,25 +123,33 @@ class _Sketch(NamedTuple):
 
 def trace(image: np.ndarray, guess: Ellipse, dark: bool) -> Trace | None:
     """The edge of the drop that is about where `guess` is, or None if there is none. `image` must be `usable`."""
+    found = _traced(image, guess, dark, enlarged=False)
+    if found is None or not found.attached or math.sqrt(guess.a * guess.b) > SMALL:
+        return found
+    closer = _traced(image, guess, dark, enlarged=True)
+    return closer if closer and closer.hidden < found.hidden else found
+
+
+def _traced(image: np.ndarray, guess: Ellipse, dark: bool, enlarged: bool) -> Trace | None:
     sketch = None
     for _ in range(MOST_ROUNDS):
-        if (sketch := _sketch(image, guess, dark)) is None:
+        if (sketch := _sketch(image, guess, dark, enlarged)) is None:
             return None
-        moved = np.abs(polar(guess, sketch.ellipse.at(np.arange(8) * math.tau / 8))[0] - 1).max()
+        moved = np.abs(polar(guess, sketch.ellipse.at(turn(8)))[0] - 1).max()
         guess = sketch.ellipse
         if moved < CLOSE:
             break
     return _refined(sketch, image, dark) if sketch else None
 
 
-def _sketch(image: np.ndarray, guess: Ellipse, dark: bool) -> _Sketch | None:
+def _sketch(image: np.ndarray, guess: Ellipse, dark: bool, enlarged: bool) -> _Sketch | None:
     radius = math.sqrt(guess.a * guess.b)
-    step = max(round(min(radius, min(image.shape)) / WORKING_RADIUS), 1)
+    step = 0.5 if enlarged and radius < WORKING_RADIUS else max(round(min(radius, *image.shape) / WORKING_RADIUS), 1)
     half = length(guess.axes.T) + max(MARGIN * radius, TAIL / 2 * step)
     window = Window.cut(image, guess.center - half, guess.center + half, dark)
     if min(window.pixels.shape) < 2 * SPAN * step:
         return None
-    edges = edges_in(window.shrunk(step))
+    edges = edges_in(window.resampled(step))
     view = arcs.View.of(edges, guess)
     own = arcs.own_arcs(edges, arcs.arcs_of(edges, arcs.corners_for(edges, guess)), view)
     if sum(map(len, own)) < FEWEST_POINTS:
@@ -182,7 +191,7 @@ def _refined(sketch: _Sketch, image: np.ndarray, dark: bool) -> Trace | None:
         kept.append(arc[inset * is_break[number - 1] : len(arc) - inset * is_break[number]])
     own = np.concatenate(kept)
     own = own[:: 1 + len(own) // MOST_POINTS]
-    crossings = half_intensity(sketch.window, edges.xy[own], edges.normals[own], edges.step, sketch.ellipse.b)
+    crossings = half_intensity(sketch.window, edges.xy[own], edges.normals[own], max(edges.step, 1), sketch.ellipse.b)
     if len(crossings.xy) < FEWEST_POINTS:
         return None
     gaps = [sharpened(gap, sketch.window, edges.step) for gap in compress(sketch.gaps, is_break)]

@@ -22,7 +22,7 @@ LEAST_ON_EDGE = 0.75  # pixels
 MOST_ASTRAY = 0.08  # of the edge points
 # Shares of the perimeter. An ellipse is fixed by two thirds of it, but a free outline may do anything in a gap.
 LONGEST_GAP = {"circle": 0.35, "ellipse": 0.35, "free": 0.22}
-MOST_HIDDEN = 0.6
+MOST_HIDDEN = 0.7
 LEAST_ARC = {"circle": 0.15, "ellipse": 0.3}  # of the perimeter, where the user has given the shape
 MOST_AREA_ERROR = 0.02  # its standard error, as a share of it
 WIDEST_BAND = 0.06  # of the radius: the standard error of the least certain vertex

@@ -17,6 +17,7 @@ BENCHMARKS = {
     "study": accuracy.study,
     "scale": scale.scale,
     "droplets": footage.table5,
+    "setups": footage.setups,
     "video": footage.video,
     "latency": latency.latency,
 }

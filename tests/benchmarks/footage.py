@@ -13,6 +13,7 @@ from skimage.measure import find_contours
 
 import contourkit as ck
 from tests.benchmarks import peers
+from tests.vision.setups import SETUPS
 
 
 def simulated():
@@ -68,6 +69,27 @@ def table5():
         misses.append(100 * abs(ck.burning_rate(track).K / burn.rate - 1))
         found, false = found + len(starts & {40, 90}), false + len(starts - {40, 90})
     yield f"Ten simulated burns: K at most {max(misses):.2f}% off; {found} of 20 explosions found, {false} false."
+
+
+def setups(runs=30):
+    rows = {}
+    for setup in SETUPS:
+        errors, deviations = [], []
+        for seed in range(runs):
+            shot = setup(np.random.default_rng(seed))
+            track = ck.measure_frames(shot.image, rng=0, progress=False, **(shot.options or {})).squeeze()
+            if track.status == "ok":
+                errors.append(100 * abs(track.area.item() / shot.outline.area - 1))
+                deviations.append(shot.outline.distance(np.c_[track.contour_x, track.contour_y]).mean())
+        right = int(np.sum((np.array(errors) < 2) & (np.array(deviations) < 0.4)))
+        rows[setup.__name__.replace("_", " ")] = {
+            "right": right,
+            "flagged": runs - len(errors),
+            "wrong but ok": len(errors) - right,
+            "area, %": np.median(errors),
+            "edge, px": np.median(deviations),
+        }
+    yield pd.DataFrame.from_dict(rows, orient="index")
 
 
 def video():

@@ -117,7 +117,7 @@ def wider_than_the_frame(rng):
 
 
 def on_crossed_wires(rng):
-    x, y, radius = somewhere(rng, 20, 50)
+    x, y, radius = somewhere(rng, 15, 50)
     angle = rng.choice([np.pi / 4, rng.uniform(0, np.pi)])  # at 45° the notches look like those of a mirror
     shape = np.max([disc(x, y, radius), band(x, y, angle, 4), band(x, y, angle + np.pi / 2, 4)], axis=0)
     return Shot(backlit(rng, shape), outline_of(disc(x, y, radius)), True)
