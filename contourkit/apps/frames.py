@@ -14,7 +14,7 @@ from contourkit.apps.app import App, action
 from contourkit.apps.footage import Footage
 from contourkit.apps.live import LivePlot
 from contourkit.droplets.measuring import measure_frames
-from contourkit.droplets.stages import stages_of
+from contourkit.droplets.stages import Place, stages_of
 from contourkit.droplets.summary import summarise
 from contourkit.errors import FitError, InputError
 from contourkit.methods.table import DEFAULT
@@ -176,7 +176,7 @@ class FrameExplorer(App):
             if status == "ok" and self._start:
                 self._near = drop.ellipse.center + area.corner
             if STAGES[self["stage"]] != "frame":
-                stages = stages_of(image, drop, area.corner)
+                stages = stages_of(image, Place.of(drop), area.corner)
         except (FitError, InputError) as error:
             status = str(error)
         roi = style.box(*np.reshape(self._roi, (2, 2)) - 0.5) if self._roi else style.EMPTY

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from contourkit.droplets.measures import MEASURES, POWERS, measures_of
-from contourkit.droplets.stages import segment
+from contourkit.droplets.stages import Place, segment
 from contourkit.errors import FitError
 from contourkit.geometry.ellipse import turn
 from contourkit.vision.exposure import is_overexposed
@@ -39,7 +39,7 @@ class Reader:
         if outline is None or status != "ok":
             return Reading(status, reason, None, outline and outline.xy, drop.attached)
         try:
-            morphological_area = segment(image, drop).area
+            morphological_area = segment(image, Place.of(drop)).area
         except FitError:
             morphological_area = math.nan
         values = measures_of(outline, morphological_area)

@@ -11,17 +11,21 @@ from scipy import ndimage
 from skimage.measure import find_contours
 
 from contourkit import checks
-from contourkit.droplets.stages import inspect_pixels
+from contourkit.droplets.stages import Place, stages_of
 from contourkit.errors import FitError, InputError
-from contourkit.geometry.contour import Contour
+from contourkit.geometry.contour import Contour, equivalent_ellipse
 from contourkit.geometry.ellipse import turn
 from contourkit.io.frames import open_frames
 from contourkit.methods.comparing import race
 from contourkit.methods.problem import Problem
 from contourkit.methods.table import check_methods
 from contourkit.progress import Progress, compute
+from contourkit.vision.detection import detect
+from contourkit.vision.pixels import Window, usable
 from contourkit.vision.sequence import LONG
-from contourkit.vision.settings import SearchArea
+from contourkit.vision.settings import Wanted
+
+BESIDE = 0.8, 1.2  # radii of the reference, at which its two sides are compared
 
 Reference = tuple[Contour, float] | None  # an outline and its area
 
@@ -102,7 +106,8 @@ def _score(names: list[str], n_conics: int, seed: int, image: np.ndarray, refere
         return scores
     (truth, area), angles = reference, turn(200)
     try:
-        stages = inspect_pixels(image, SearchArea.checked(image.shape, None, truth.centroid))
+        pixels = usable(image)
+        stages = stages_of(pixels, _place(pixels, truth), np.zeros(2))
         scores[-1, 0] = 100 * abs(stages.morphological_area / area - 1)
         fits = race(Problem.posed(stages.points, n_conics, rng=seed), names).fits
     except (FitError, InputError):
@@ -111,3 +116,12 @@ def _score(names: list[str], n_conics: int, seed: int, image: np.ndarray, refere
         deviation = np.abs(Contour(fit.xy).radii(truth.centroid, angles) - truth.radii(truth.centroid, angles))
         scores[names.index(name)] = 100 * abs(fit.area / area - 1), deviation.mean()
     return scores
+
+
+def _place(image: np.ndarray, reference: Contour) -> Place:
+    """That of the drop in the middle of the reference. If it looks like no drop, that of the reference itself."""
+    if drops := detect(image, Wanted(), reference.centroid):
+        return Place.of(drops[0])
+    spokes = reference.xy - reference.centroid
+    inside, outside = (Window.whole(image).at(reference.centroid + reach * spokes).mean() for reach in BESIDE)
+    return Place(equivalent_ellipse(reference.xy), reference.xy, inside < outside, [])

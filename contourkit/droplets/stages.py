@@ -4,6 +4,7 @@ It runs in a window round a drop that `vision` has found. It gives the paper's b
 the points on which Table 5 compares the methods.
 """
 
+import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -15,7 +16,7 @@ from skimage.feature import canny
 from contourkit.droplets import morphology, silhouette
 from contourkit.droplets.morphology import grown
 from contourkit.errors import FitError, InputError
-from contourkit.geometry.ellipse import turn
+from contourkit.geometry.ellipse import Ellipse, turn
 from contourkit.geometry.vectors import dot, perpendicular, unit
 from contourkit.io.frames import open_frames
 from contourkit.vision.detection import detect
@@ -79,6 +80,23 @@ class Stages:
         return float(np.count_nonzero(self.region) * self.step**2)
 
 
+class Place(NamedTuple):
+    """Where a drop is, roughly: some `points` of its outline, and the lines at which it ends."""
+
+    ellipse: Ellipse
+    points: np.ndarray
+    dark: bool
+    closures: list[Gap]
+
+    @classmethod
+    def of(cls, drop: Trace) -> "Place":
+        return cls(drop.ellipse, drop.points, drop.dark, drop.closures)
+
+    @property
+    def radius(self) -> float:
+        return math.sqrt(self.ellipse.a * self.ellipse.b)
+
+
 class Segmentation(NamedTuple):
     """The morphological stages. `darkness` runs from 0 in the light to 1; `wire` is in pixels of the `window`."""
 
@@ -106,19 +124,16 @@ def inspect_frame(image: Any, *, roi: Roi = None, start: ArrayLike | None = None
     frames = open_frames(image)
     if len(frames) != 1:
         raise InputError(f"inspect_frame takes one frame, not {len(frames)}. Pass open_frames(source)[number].")
-    return inspect_pixels(frames.values[0], SearchArea.checked(frames.shape, roi, start))
-
-
-def inspect_pixels(pixels: np.ndarray, area: SearchArea) -> Stages:
-    image = usable(area.crop(pixels))
-    if drops := detect(image, Wanted(), area.inner_start):
-        return stages_of(image, drops[0], area.corner)
+    area = SearchArea.checked(frames.shape, roi, start)
+    pixels = usable(area.crop(frames.values[0]))
+    if drops := detect(pixels, Wanted(), area.inner_start):
+        return stages_of(pixels, Place.of(drops[0]), area.corner)
     if area.start:
         raise area.no_drop_at_start()
     raise FitError("This frame shows no drop. If it is small or faint, give a roi round it.")
 
 
-def segment(image: np.ndarray, drop: Trace) -> Segmentation:
+def segment(image: np.ndarray, drop: Place) -> Segmentation:
     margin = MARGIN * drop.radius + LEAST_MARGIN
     outline = np.vstack([drop.points, drop.ellipse.at(turn(8))])
     window = Window.cut(image, outline.min(axis=0) - margin, outline.max(axis=0) + margin, drop.dark)
@@ -141,7 +156,7 @@ def segment(image: np.ndarray, drop: Trace) -> Segmentation:
     return Segmentation(window, darkness, threshold, opened, _part_at(free, center, radius), wire)
 
 
-def stages_of(image: np.ndarray, drop: Trace, origin: np.ndarray) -> Stages:
+def stages_of(image: np.ndarray, drop: Place, origin: np.ndarray) -> Stages:
     """`image` is the part of the frame that begins at `origin`."""
     window, darkness, threshold, opened, region, wire = segment(image, drop)
     radius = drop.radius / window.step

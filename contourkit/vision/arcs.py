@@ -134,14 +134,14 @@ def _is_between_supports(edges: Edges, arc: Arc, view: View) -> bool:
 
 
 def _trimmed(edges: Edges, arc: Arc, view: View) -> Arc:
-    """Without the ends that have run on along a support, with no sharp notch to stop them."""
+    """Without the ends that have run on along a support. One that ends in a point is the tip of a lens."""
     agreeing = np.flatnonzero(view.agreement[arc] > 0)
     inset = min(LOOK_BACK, (agreeing[-1] - agreeing[0]) // 3)
     first, last = 0, len(arc) - 1
-    if view.radii[arc[first]] > ASTRAY:
+    if view.radii[arc[first]] > ASTRAY and edges.turn[arc[first]] < CORNER:
         bends = edges.turn[arc[: agreeing[0] + inset + 1]]
         first = bends.argmin() if bends.min() < -STRAIGHT else agreeing[0]
-    if view.radii[arc[last]] > ASTRAY:
+    if view.radii[arc[last]] > ASTRAY and edges.turn[arc[last]] < CORNER:
         bends = edges.turn[arc[agreeing[-1] - inset :]]
         last = agreeing[-1] - inset + bends.argmin() if bends.min() < -STRAIGHT else agreeing[-1]
     return arc[first : last + 1]

@@ -11,7 +11,7 @@ from contourkit.vision.supports import TAIL, Gap
 
 FINER = 3  # times the resolution at which the drop was sketched
 REACH = 2 * SPAN  # pixels of the sketch, by which a notch may lie beyond its contact
-MATCHING_REACHES = 3.0, 1.5  # pixels of the sketch between an image and its edge, in each step of levelling
+MATCHING_REACHES = 6.0, 3.0, 1.5  # pixels of the sketch between an image and its edge, in each step of levelling
 DAMPING = 4.0  # the weight of one point. An upright edge looks the same at any height, and must move nothing.
 
 

@@ -91,6 +91,7 @@ class Lead:
 
     def moved_to(self, found: Trace, frame: Frame, is_followed: bool) -> "Lead":
         velocity = (found.ellipse.center - self.drop.ellipse.center) / (frame.position - self.position)
+        is_followed = is_followed or self.goes_on_as(found, frame.position)
         lately_hidden = min(self.drop.hidden, self.lately_hidden) + FORGETTING
         return Lead(found, frame.position, frame.number, velocity, is_followed, lately_hidden=lately_hidden)
 

@@ -87,6 +87,8 @@ def _kinks(edges: Edges, may_be_slight: bool, may_be_pointed: bool) -> np.ndarra
     is_point = edges.turn > POINTED * beside.clip(0) + LEAST_KINK
     around = np.stack([edges.turn[edges.along(offset)] for offset in range(-SPAN, SPAN + 1)])
     is_slight &= around.min(axis=0) > edges.turn - LEAST_KINK / 2  # and not the flank of a deeper notch
+    is_slight &= edges.along(SPAN + 2) != edges.along(SPAN + 1)  # nor of one so deep that it breaks the chain
+    is_slight &= edges.along(-SPAN - 2) != edges.along(-SPAN - 1)
     return np.abs(edges.turn - above) * (is_notch | (is_slight & may_be_slight) | (is_point & may_be_pointed))
 
 

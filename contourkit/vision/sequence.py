@@ -7,7 +7,7 @@
 """
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Generic, NamedTuple, TypeVar
 
 import dask
@@ -145,7 +145,9 @@ def through(
                         footage[number], dask.delayed(lead, traverse=False), seen_in, way
                     )
                     runs[number] = task.compute()
-                lead = runs[number].ends[way]
+                    lead = runs[number].ends[way]
+                else:
+                    lead = replace(runs[number].ends[way], is_followed=True)
                 if callable(progress):
                     progress(len(frames) - 1, len(frames))
     if callable(progress):
