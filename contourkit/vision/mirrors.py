@@ -86,10 +86,9 @@ def _kinks(edges: Edges, may_be_slight: bool, may_be_pointed: bool) -> np.ndarra
     is_slight = (edges.turn < STRAIGHT) & (edges.turn < above - LEAST_KINK)
     is_point = edges.turn > POINTED * beside.clip(0) + LEAST_KINK
     around = np.stack([edges.turn[edges.along(offset)] for offset in range(-SPAN, SPAN + 1)])
-    is_slight &= around.min(axis=0) > edges.turn - LEAST_KINK / 2  # and not the flank of a deeper notch
-    is_slight &= edges.along(SPAN + 2) != edges.along(SPAN + 1)  # nor of one so deep that it breaks the chain
-    is_slight &= edges.along(-SPAN - 2) != edges.along(-SPAN - 1)
-    return np.abs(edges.turn - above) * (is_notch | (is_slight & may_be_slight) | (is_point & may_be_pointed))
+    is_bottom = around.min(axis=0) > edges.turn - LEAST_KINK / 2  # and not the flank of a deeper notch
+    is_concave = is_bottom & (is_notch | (is_slight & may_be_slight))
+    return np.abs(edges.turn - above) * (is_concave | (is_point & may_be_pointed))
 
 
 def _runs(arc: Arc, is_kept: np.ndarray, edges: Edges) -> list[Arc]:

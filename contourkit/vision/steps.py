@@ -15,6 +15,8 @@ from contourkit.vision.pixels import Window, usable
 from contourkit.vision.settings import SearchArea, Wanted
 from contourkit.vision.tracing import Trace, trace
 
+MOST_CANDIDATES = 1000
+
 
 def find_edges(image: Any, level: int = 0) -> Edges:
     """The edges of one frame, at a resolution that is halved `level` times.
@@ -35,16 +37,17 @@ def find_edges(image: Any, level: int = 0) -> Edges:
     return edges_in(levels[checks.count("level", level, 0, len(levels) - 1)])
 
 
-def find_candidates(image: Any) -> list[Candidate]:
-    """Rough ellipses along which the edges of some level face one way, the most salient first.
+def find_candidates(image: Any, count: int = 8) -> list[Candidate]:
+    """Up to `count` rough ellipses along which the edges of some level face one way, the most salient first.
 
     Each has its ``ellipse``, and says whether it is ``dark`` inside. Many are not drops.
     """
+    count = checks.count("count", count, 1, MOST_CANDIDATES)
     distinct: list[Candidate] = []
     for candidate in detection.survey(_pixels(image))[0]:
         if not any(detection.is_same(candidate, other) for other in distinct):
             distinct.append(candidate)
-    return distinct
+    return distinct[:count]
 
 
 def trace_edge(image: Any, guess: Ellipse | None = None, polarity: str | None = None) -> Trace:

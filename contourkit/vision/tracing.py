@@ -31,7 +31,7 @@ from contourkit.vision.supports import TAIL, TOUCHING, Gap, gaps_between
 WORKING_RADIUS = 40  # pixels of the level. Notches still show, and noise and texture mostly do not.
 SMALL = 28  # pixels of radius. Smoothing rounds much of such a drop into its supports, so it is also traced enlarged.
 MARGIN = 0.9  # radii round the guess, in which lobes and the tails of supports are sought
-MOST_ROUNDS = 3
+MOST_ROUNDS = 5
 CLOSE = 0.12  # of the radius. A guess that was this good has chosen the same arcs as a better one would.
 FEWEST_POINTS = 10
 MOST_POINTS = 300

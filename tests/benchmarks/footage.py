@@ -89,7 +89,7 @@ def setups(runs=30):
             "area, %": np.median(errors),
             "edge, px": np.median(deviations),
         }
-    yield pd.DataFrame.from_dict(rows, orient="index")
+    yield pd.DataFrame.from_dict(rows, orient="index").rename_axis("set-up")
 
 
 def video():
