@@ -20,6 +20,8 @@ from . import droplets as droplets
 from .droplets.burning import burning_rate as burning_rate
 from .droplets.events import find_events as find_events
 from .droplets.measuring import measure_frames as measure_frames
+from .droplets.sizes import size_distribution as size_distribution
+from .droplets.swarms import measure_drops as measure_drops
 from .io.frames import open_frames as open_frames
 from .io.results import load as load
 from .io.results import save as save

@@ -1,6 +1,5 @@
 """Section 6.2: the size and shape of the drop in every frame."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -9,16 +8,14 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from contourkit import checks
-from contourkit.droplets.measures import MEASURES, rates
-from contourkit.droplets.readings import Reader, Reading, tabulated
-from contourkit.errors import FitWarning
-from contourkit.io.frames import open_frames
-from contourkit.methods.options import checked_options
-from contourkit.methods.table import DEFAULT, check_method
+from contourkit.droplets.jobs import Job
+from contourkit.droplets.measures import MEASURES
+from contourkit.droplets.readings import Reading, tabulated, with_velocities
+from contourkit.methods.table import DEFAULT
 from contourkit.progress import Progress
 from contourkit.vision import sequence
-from contourkit.vision.outlines import CONICS, FitSettings
-from contourkit.vision.settings import Roi, SearchArea, Wanted
+from contourkit.vision.outlines import CONICS
+from contourkit.vision.settings import Roi, Wanted
 
 DIP = 0.7  # of the area before and after, below which an outline is round a piece of the drop
 DIP_WINDOW = 7  # frames on each side
@@ -86,53 +83,13 @@ def measure_frames(
     >>> bool((abs(track.area / burn.area - 1) < 0.01).all())
     True
     """
-    n_conics = checks.count("n_conics", n_conics, 1, checks.MAX_FRAME_CONICS)
-    n_angles = checks.count("n_angles", n_angles, 8, checks.MAX_ANGLES)
-    settings = FitSettings(check_method(method), n_conics, n_angles, checks.seed_from(rng))
-    checked_options(settings.method, shape, {})
     wanted = Wanted.checked(shape, polarity, diameter)
-    scale = None if pixel_size is None else checks.positive("pixel_size", pixel_size)
-    frames = open_frames(frames, fps)
-    area = SearchArea.checked(frames.shape, roi, start)
-
-    results, subject = sequence.through(frames, area, sequence.Follower(wanted, Reader(wanted, settings)), progress)
+    job = Job.checked(frames, method, pixel_size, fps, roi, start, wanted, n_conics, n_angles, rng)
+    results, subject = sequence.through(job.frames, job.area, sequence.Follower(wanted, job.reader), progress)
     readings = _without_fragments([Reading(*result) for result in results])
-
-    attrs = {key: frames.attrs[key] for key in ("source", "fps", "fps_source") if key in frames.attrs}
-    attrs |= {**settings._asdict(), "roi": list(area.roi), "shape": shape}
-    attrs["polarity"] = polarity or ("bright" if subject and not subject.dark else "dark")
-    optional = {
-        "pixel_size": scale,
-        "start": area.start and list(area.start),
-        "diameter_range": diameter is not None and list(wanted.diameter),
-        "overexposure": _overexposure(readings, attrs["polarity"]),
-    }
-    attrs |= {name: value for name, value in optional.items() if value}
-    if "overexposure" in attrs:
-        warnings.warn(attrs["overexposure"], FitWarning, stacklevel=2)
-    numbers = frames.frame.values
-    time = xr.Variable("frame", numbers / attrs.get("fps", 1), {"units": "s" if "fps" in attrs else "frame"})
-    return with_velocities(tabulated(readings, "frame", time, attrs).assign_coords(frame=numbers))
-
-
-def with_velocities(track: xr.Dataset) -> xr.Dataset:
-    units = f"{track.diameter.units}/{track.time.units}"
-    for axis in "xy":
-        velocity = rates(track[axis].values, track.time.values) * track.attrs.get("pixel_size", 1)
-        track[f"velocity_{axis}"] = "frame", velocity, {"units": units, "long_name": f"of the centroid, along {axis}"}
-    return track
-
-
-def _overexposure(readings: list[Reading], polarity: str) -> str | None:
-    """Only if most frames show it, since motion can make the edge of a few as lopsided."""
-    count = sum(reading.overexposed for reading in readings)
-    if 2 * count <= sum(reading.status == "ok" for reading in readings):
-        return None
-    cause, effect = ("backlight", "small") if polarity == "dark" else ("drop", "large")
-    return (
-        f"The {cause} is overexposed in {count} of {len(readings)} frames. Saturation moves the edge by up to its "
-        f"width, so the drop measures too {effect}. Shorten the exposure or dim the light."
-    )
+    attrs = job.attrs(polarity or ("bright" if subject and not subject.dark else "dark"), readings)
+    track = tabulated(readings, "frame", job.time, attrs).assign_coords(frame=job.frames.frame.values)
+    return with_velocities(track, [np.arange(len(readings))])
 
 
 def _without_fragments(readings: list[Reading]) -> list[Reading]:

@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from contourkit.droplets.measures import MEASURES, POWERS, measures_of
+from contourkit.droplets.measures import MEASURES, POWERS, measures_of, rates
 from contourkit.droplets.stages import Place, segment
 from contourkit.errors import FitError
+from contourkit.geometry.contour import Contour
 from contourkit.geometry.ellipse import turn
 from contourkit.vision.exposure import is_overexposed
 from contourkit.vision.outlines import FitSettings
@@ -36,14 +37,19 @@ class Reader:
 
     def __call__(self, image: np.ndarray, drop: Trace) -> Reading:
         _, outline, status, reason = judge(drop, image.shape, self.wanted, self.settings)
-        if outline is None or status != "ok":
-            return Reading(status, reason, None, outline and outline.xy, drop.attached)
+        if outline is None:
+            return Reading(status, reason, None, drop.ellipse.outline(self.settings.n_angles), drop.attached)
+        xy = outline.xy
+        if len(xy) != self.settings.n_angles:
+            xy = Contour(xy).outline(self.settings.n_angles)
+        if status != "ok":
+            return Reading(status, reason, None, xy, drop.attached)
         try:
             morphological_area = segment(image, Place.of(drop)).area
         except FitError:
             morphological_area = math.nan
         values = measures_of(outline, morphological_area)
-        return Reading(status, reason, values, outline.xy, drop.attached, is_overexposed(image, drop))
+        return Reading(status, reason, values, xy, drop.attached, is_overexposed(image, drop))
 
 
 def tabulated(readings: list[Reading], dim: str, time: xr.Variable, attrs: dict) -> xr.Dataset:
@@ -70,3 +76,16 @@ def tabulated(readings: list[Reading], dim: str, time: xr.Variable, attrs: dict)
             variables[f"{name}_{letter}"] = xr.Variable((dim, "angle"), xy[..., axis], {"units": "px"})
     angle = "angle", turn(attrs["n_angles"]), {"units": "rad", "long_name": "way round the outline, from +x"}
     return xr.Dataset(variables, {"angle": angle}, attrs)
+
+
+def with_velocities(table: xr.Dataset, paths: list[np.ndarray]) -> xr.Dataset:
+    """Each of the `paths` is the rows of one drop, in order."""
+    units = f"{table.diameter.units}/{table.time.units}"
+    time, scale = table.time.values, table.attrs.get("pixel_size", 1)
+    for axis in "xy":
+        places, velocity = table[axis].values, np.full(len(time), np.nan)
+        for rows in paths:
+            velocity[rows] = scale * rates(places[rows], time[rows])
+        description = {"units": units, "long_name": f"of the centroid, along {axis}"}
+        table = table.assign({f"velocity_{axis}": (table.time.dims, velocity, description)})
+    return table

@@ -15,13 +15,14 @@ from contourkit.io import atomic
 
 FORMAT = 1
 SUFFIXES = (".nc", ".csv")
+ROWS = "sighting", "frame", "angle"  # the first of these that a Dataset has makes the rows of its CSV
 
 
 def save(result: Any, path: str | PathLike[str]) -> Path:
     """Write a `Fit`, or a Dataset such as that of `measure_frames`, replacing `path` in one step.
 
-    ``.nc`` (netCDF) keeps everything, and `load` reads it back. ``.csv`` has one row per frame, or per vertex of
-    a fit, with units in the header.
+    ``.nc`` (netCDF) keeps everything, and `load` reads it back. ``.csv`` has one row per frame, sighting, bin or
+    vertex, with units in the header.
 
     Examples
     --------
@@ -52,13 +53,9 @@ def encode(result: Any, suffix: str) -> bytes:
 def _table(dataset: xr.Dataset) -> str:
     if "frame" in dataset.coords and not dataset.frame.ndim:
         dataset = dataset.expand_dims("frame")
-    along = next((name for name in ("frame", "angle", *dataset.dims) if name in dataset.dims), None)
+    along = next((name for name in (*ROWS, *dataset.dims) if name in dataset.dims), None)
     columns = [dataset[name] for name in (*dataset.coords, *dataset.data_vars) if dataset[name].dims == (along,)]
-    if (
-        not columns
-        or (along not in ("frame", "angle") and len(dataset.dims) > 1)
-        or "method" in set(dataset.dims) - {along}
-    ):
+    if not columns or (along not in ROWS and len(dataset.dims) > 1) or "method" in set(dataset.dims) - {along}:
         raise InputError("This Dataset is not one table. Select one method or case, or save it as .nc.")
     text = io.StringIO()
     writer = csv.writer(text)

@@ -36,11 +36,19 @@ SEED = 0  # of the samples, so that the drops that are found depend on the frame
 
 
 class Candidate(NamedTuple):
-    """An `ellipse` in pixels of the frame, `dark` inside or not. `salience` grows with its size, cover and contrast."""
+    """An `ellipse` in pixels of the frame, `dark` inside or not.
+
+    `salience` grows with its size, contrast and `cover`, which is the share of it that has edge `points`. These lie
+    within `tolerance` of it, and were found among pixels that are `step` wide.
+    """
 
     ellipse: Ellipse
     dark: bool
     salience: float
+    cover: float
+    points: np.ndarray
+    tolerance: float
+    step: float
 
 
 def candidates_among(edges: Edges, most: int, start: np.ndarray | None = None) -> list[Candidate]:
@@ -77,5 +85,13 @@ def _best(search: Search, pool: np.ndarray, most: int, step: float) -> np.ndarra
 
 
 def _described(search: Search, edges: Edges, row: np.ndarray) -> Candidate:
-    strengths = edges.strength[cover.within(search.strips, row, row[TOLERANCE])]
-    return Candidate(Ellipse(*row[:5]), bool(row[POLARITY] > 0), float(row[COVER] * (strengths**2).sum()))
+    own = cover.within(search.strips, row, row[TOLERANCE])
+    return Candidate(
+        ellipse=Ellipse(*row[:5]),
+        dark=bool(row[POLARITY] > 0),
+        salience=float(row[COVER] * (edges.strength[own] ** 2).sum()),
+        cover=float(row[COVER]),
+        points=edges.xy[own],
+        tolerance=float(row[TOLERANCE]),
+        step=edges.step,
+    )

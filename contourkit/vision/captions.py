@@ -16,6 +16,7 @@ SPACING = 0.9  # of their height: a colon or a space
 SMALL_LETTERS = 0.55  # of the height of capitals
 FEWEST_LETTERS = 3
 UPRIGHT = 1.25  # height over width, of a digit. Drops in a train are round, or long the way they go.
+COUNTER = 0.45  # of its height, that the hole in a 0 has
 CROOKED = math.radians(90)  # the concave turns, in all, of a mark that is no drop
 
 
@@ -30,14 +31,15 @@ def captions_in(edges: Edges) -> np.ndarray:
     is_mark &= (height > LOWEST * edges.step) & (height < TALLEST * edges.step)
     one_way, other_way = (np.add.reduceat((sign * edges.turn).clip(0), firsts) / (2 * SPAN) for sign in (1, -1))
     is_crooked = np.minimum(one_way, other_way) > CROOKED
-    is_upright = height > UPRIGHT * width
-
     marks = np.flatnonzero(is_mark)[:MOST_MARKS]
+    is_nought = height > UPRIGHT * width
+    is_nought[marks] &= _are_rings(boxes[marks])
+
     n_rows, row_of = connected_components(_side_by_side(boxes[marks]), directed=False)
     captions = []
     for row in (marks[row_of == number] for number in range(n_rows)):
         span = boxes[row, 2].max() - boxes[row, 0].min()
-        n_letters = np.maximum(np.rint(width[row] / height[row]), 1) @ (is_crooked | is_upright)[row]
+        n_letters = np.maximum(np.rint(width[row] / height[row]), 1) @ (is_crooked | is_nought)[row]
         if len(row) > 1 and n_letters >= max(FEWEST_LETTERS, len(row) / 2) and span > height[row].max():
             captions.append([*boxes[row, :2].min(axis=0), *boxes[row, 2:].max(axis=0)])
     return np.reshape(captions, (-1, 4))
@@ -52,3 +54,11 @@ def _side_by_side(boxes: np.ndarray) -> np.ndarray:
     is_next = (space > -BASELINE * taller) & (space < SPACING * taller)
     is_in_line = np.abs(np.subtract.outer(bottom, bottom)) < BASELINE * taller
     return is_next & is_in_line & (np.minimum.outer(height, height) > SMALL_LETTERS * taller)
+
+
+def _are_rings(boxes: np.ndarray) -> np.ndarray:
+    """Which marks are the outside or the inside of a thin ring, as a 0 is and a dot seen aslant is not."""
+    height = boxes[:, 3] - boxes[:, 1]
+    holds = (boxes[:, None, :2] < boxes[:, :2]).all(axis=2) & (boxes[:, None, 2:] > boxes[:, 2:]).all(axis=2)
+    holds &= height > COUNTER * height[:, None]
+    return holds.any(axis=0) | holds.any(axis=1)

@@ -62,13 +62,13 @@ def detect(image: np.ndarray, wanted: Wanted, start: np.ndarray | None = None) -
     for candidate in candidates:
         if len(tried) == MOST_TRACED:
             break
-        if not _may_be(candidate, wanted) or _is_lettering(candidate.ellipse, captions):
+        if not may_be(candidate, wanted) or is_lettering(candidate.ellipse, captions):
             continue
         if any(is_same(candidate, other) for other in tried) or any(is_same(candidate, other) for other in traces):
             continue
         tried.append(candidate)
         found = trace(image, candidate.ellipse, candidate.dark)
-        if found and is_drop(found, wanted) and not _is_lettering(found.ellipse, captions):
+        if found and is_drop(found, wanted) and not is_lettering(found.ellipse, captions):
             traces.append(found)
 
     traces.sort(key=lambda found: -merit(found, image.shape, wanted))
@@ -109,13 +109,13 @@ def is_part_of(found: Trace, drop: Trace) -> bool:
     return bool(np.median(distances) < max(SAME_EDGE * drop.radius, 1))
 
 
-def _may_be(candidate: Candidate, wanted: Wanted) -> bool:
+def may_be(candidate: Candidate, wanted: Wanted) -> bool:
     """Whether it is worth tracing. A larger drop than is wanted may still own a bright centre that is not."""
     is_other_polarity = wanted.polarity == ("bright" if candidate.dark else "dark")
     return not is_other_polarity and 2 * ROUGH_SIZE * candidate.ellipse.a > wanted.diameter[0]
 
 
-def _is_lettering(ellipse: Ellipse, captions: np.ndarray) -> bool:
+def is_lettering(ellipse: Ellipse, captions: np.ndarray) -> bool:
     left, top, right, bottom = captions.T
     height = bottom - top
     is_in_row = (top < ellipse.y) & (ellipse.y < bottom) & (ellipse.b < height)
@@ -127,10 +127,13 @@ def is_drop(found: Trace, wanted: Wanted) -> bool:
     in_view = 1 - found.share_of("border", *CLOSING)
     is_seen = found.share_of("faded") < MOST_FADED * in_view and found.seen > max(LEAST_SEEN * in_view, LEAST_ARC)
     is_sized = found.ellipse.b > LEAST_RADIUS and found.ellipse.a < LONGEST * found.ellipse.b
-    is_stain = found.profile.width > SOFT and found.profile.contrast < STAIN * abs(found.profile.outer)
     bend, straight = _bends(found)
     is_round = bend > LEAST_BEND and straight < MOST_STRAIGHT and misfit(found) < MOST_MISFIT
-    return is_seen and is_sized and is_round and not is_stain
+    return is_seen and is_sized and is_round and not is_stain(found)
+
+
+def is_stain(found: Trace) -> bool:
+    return found.profile.width > SOFT and found.profile.contrast < STAIN * abs(found.profile.outer)
 
 
 def _bends(found: Trace) -> tuple[float, float]:
@@ -170,10 +173,10 @@ def _is_hole(found: Trace, others: list[Trace], image: np.ndarray) -> bool:
     """Whether an outline is an opening in something else: a bright centre or a porthole, or a glow's dark centre."""
     opposites = [other for other in others if other.dark != found.dark]
     if found.dark:
-        glows = [other for other in opposites if not other.is_cut and _holds(other, found)]
+        glows = [other for other in opposites if not other.is_cut and holds(other, found)]
         glows = [glow for glow in glows if merit(glow, image.shape, Wanted()) > merit(found, image.shape, Wanted())]
         return any(not _is_porthole(glow, others, image) for glow in glows)
-    if any(_holds(other, found) for other in opposites) or _is_porthole(found, others, image):
+    if any(holds(other, found) for other in opposites) or _is_porthole(found, others, image):
         return True
     if _hangs_from_needle(found):
         return False
@@ -181,7 +184,7 @@ def _is_hole(found: Trace, others: list[Trace], image: np.ndarray) -> bool:
     stride = 1 + math.isqrt(image.size // BACKLIGHT_SAMPLES)
     as_bright = np.mean(image[::stride, ::stride] > half_level) - found.ellipse.area / image.size
     is_black_round = np.mean(image[::stride, ::stride] < -found.profile.outer - found.profile.contrast / 4) < BACKLIT
-    return bool(as_bright > BACKLIT and is_black_round and not any(_holds(found, other) for other in opposites))
+    return bool(as_bright > BACKLIT and is_black_round and not any(holds(found, other) for other in opposites))
 
 
 def _hangs_from_needle(found: Trace) -> bool:
@@ -199,7 +202,7 @@ def _is_halo(found: Trace, others: list[Trace]) -> bool:
     )
 
 
-def _holds(outer: Trace, inner: Trace) -> bool:
+def holds(outer: Trace, inner: Trace) -> bool:
     is_inside = np.mean(polar(outer.ellipse, inner.points)[0] < 1 + SAME / 2) > 1 - MOST_FADED
     return bool(is_inside and inner.radius < outer.radius and outer.profile.contrast > GLINT * inner.profile.contrast)
 
@@ -209,11 +212,11 @@ def _is_porthole(found: Trace, others: list[Trace], image: np.ndarray) -> bool:
         return False
     if found.ellipse.area > FIELD_OF_VIEW * image.size:
         return True
-    if any(other.dark and _holds(other, found) for other in others):  # a bright centre hides nothing either
+    if any(other.dark and holds(other, found) for other in others):  # a bright centre hides nothing either
         return True
     return any(
         other.dark
-        and _holds(found, other)
+        and holds(found, other)
         and other.radius < THROUGH_PORTHOLE * found.radius
         and other.profile.contrast > THROUGH_PORTHOLE * found.profile.contrast
         for other in others

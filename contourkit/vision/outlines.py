@@ -18,7 +18,7 @@ from contourkit.vision.tracing import Trace
 
 CONICS = 500  # edge points are clean enough that more change nothing
 LEAST_NOISE = 0.02  # pixels: what interpolation alone does to a crossing
-FEWEST_VERTICES = 200  # of a curve that is to be closed, however few are asked for in the end
+FEWEST_VERTICES = 200  # with which an outline is measured, however few are kept in the end
 NECKED = "needle", "ligament"
 NECK = 0.2  # the share of the edge points, on each side of a needle, that may be its neck
 MISSED = 0.5  # pixels from the curve
@@ -43,10 +43,10 @@ class Outline(NamedTuple):
 
 def outline_of(trace: Trace, shape: str, settings: FitSettings) -> Outline:
     closures = trace.closures
-    n_angles = max(settings.n_angles, FEWEST_VERTICES) if closures else settings.n_angles
+    n_angles = max(settings.n_angles, FEWEST_VERTICES)
     problem = Problem.posed(trace.points, settings.n_conics, n_angles, settings.seed)
     if settings.method == DEFAULT:
-        fit = traced.fit(problem, shape, LEAST_NOISE)
+        fit = traced.fit(problem, "conic" if trace.is_elliptical and shape == "auto" else shape, LEAST_NOISE)
     else:
         fit = solve(problem, settings.method, **checked_options(settings.method, shape, {}))
     if not closures:
@@ -57,7 +57,7 @@ def outline_of(trace: Trace, shape: str, settings: FitSettings) -> Outline:
     xy, fitted = _closed(fit.xy, closures)
     contour = Contour(xy)
     towards_x = unit(xy - contour.centroid)[:, 0].argmax()
-    return Outline(Contour(np.roll(xy, -towards_x, axis=0)).outline(settings.n_angles), contour, fit, fitted)
+    return Outline(Contour(np.roll(xy, -towards_x, axis=0)).outline(n_angles), contour, fit, fitted)
 
 
 def _with_neck(gap: Gap, points: np.ndarray, fit: Fit) -> Gap:

@@ -119,8 +119,7 @@ def through(
 ) -> tuple[list[T | Absence], Trace | None]:
     """The result for each frame, in pixels of the `area`; and the subject as it was chosen."""
     pixels = area.crop(frames.data)
-    footage = runs_of(frames, area)
-    sizes = _run_sizes(pixels.shape)
+    footage, sizes = runs_of(frames, area, RUN)
     if area.inner_start is None:
         opening = pixels[0].compute()
         tasks = [dask.delayed(follower.alone)(run, opening) for run in footage]
@@ -155,21 +154,16 @@ def through(
     return [run.results[position] for run in runs for position in sorted(run.results)], anchor.drop if anchor else None
 
 
-def _run_sizes(shape: tuple[int, ...]) -> list[int]:
-    count, height, width = shape
-    size = min(max(MOST_PIXELS // (height * width), 1), RUN)
-    return [min(size, count - first) for first in range(0, count, size)]
-
-
-def runs_of(frames: xr.DataArray, area: SearchArea) -> list[Delayed]:
-    """The `Footage` of each run."""
+def runs_of(frames: xr.DataArray, area: SearchArea, most: int) -> tuple[list[Delayed], tuple[int, ...]]:
+    """The `Footage` of each run of at most so many frames, and their sizes."""
     pixels = area.crop(frames.data)
-    sizes = tuple(_run_sizes(pixels.shape))
+    count, height, width = pixels.shape
+    firsts = range(0, count, min(max(MOST_PIXELS // (height * width), 1), most))
+    sizes = tuple(min(firsts.step, count - first) for first in firsts)
     images = da.rechunk(pixels, (sizes, -1, -1)).to_delayed(optimize_graph=False).ravel()
     faults = da.asarray(frames.fault.data).rechunk((sizes,)).to_delayed(optimize_graph=False)
-    firsts = range(0, len(frames), sizes[0])
     numbers = np.split(frames.frame.values, firsts[1:])
-    return [dask.delayed(Footage)(*parts) for parts in zip(firsts, numbers, images, faults, strict=True)]
+    return [dask.delayed(Footage)(*parts) for parts in zip(firsts, numbers, images, faults, strict=True)], sizes
 
 
 def _in_turn(footage: list[Delayed]) -> Iterator[Frame]:

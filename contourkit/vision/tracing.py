@@ -61,6 +61,8 @@ class Trace:
         The usual ``levels`` at ``offsets`` across the edge, negated if the drop is bright.
     clutter : float
         The length of the other strong and crooked edges round the drop, over that of its own.
+    is_elliptical : bool
+        Whether the points were picked out from those of its neighbours by taking the drop to be an ellipse.
     """
 
     points: np.ndarray
@@ -70,6 +72,7 @@ class Trace:
     ellipse: Ellipse
     profile: Profile
     clutter: float
+    is_elliptical: bool = False
 
     @property
     def attached(self) -> bool:

@@ -19,12 +19,14 @@ MOST_BLUR = 0.4  # of the radius. The blur of the far side then begins to reach 
 LEAST_BLUR = 4.0  # pixels of edge width, which a sharp image may have
 ON_EDGE = 0.02  # of the radius
 LEAST_ON_EDGE = 0.75  # pixels
+ON_BLURRED_EDGE = 0.25  # of its width. In a crowd, what is behind an edge moves it by so much.
 MOST_ASTRAY = 0.08  # of the edge points
 # Shares of the perimeter. An ellipse is fixed by two thirds of it, but a free outline may do anything in a gap.
 LONGEST_GAP = {"circle": 0.35, "ellipse": 0.35, "free": 0.22}
+LONGEST_OVERLAP = 0.45  # of an ellipse among others. With half hidden, it could be the round end of anything.
 MOST_HIDDEN = 0.7
 LEAST_ARC = {"circle": 0.15, "ellipse": 0.3}  # of the perimeter, where the user has given the shape
-MOST_AREA_ERROR = 0.02  # its standard error, as a share of it
+MOST_AREA_ERROR = 0.02, 0.06  # its standard error, as a share of it: for a drop alone, and for one that others hide
 WIDEST_BAND = 0.06  # of the radius: the standard error of the least certain vertex
 LEAST_BAND = 1.0  # pixels
 
@@ -76,7 +78,7 @@ def _why_blurred(trace: Trace) -> str | None:
 
 def _why_poor(trace: Trace, outline: Outline, wanted: Wanted) -> str | None:
     fit = outline.fit
-    tolerance = max(LEAST_ON_EDGE, ON_EDGE * trace.radius)
+    tolerance = max(LEAST_ON_EDGE, ON_EDGE * trace.radius, trace.is_elliptical * ON_BLURRED_EDGE * trace.profile.width)
     is_on_edge = outline.shape.distance(trace.points) < tolerance
     if (astray := 1 - is_on_edge.mean()) > MOST_ASTRAY:
         return f"{astray:.0%} of the edge points are over {tolerance:.2g} px from the {fit.method} outline"
@@ -85,7 +87,7 @@ def _why_poor(trace: Trace, outline: Outline, wanted: Wanted) -> str | None:
     if wanted.is_conic:
         if gaps.support < LEAST_ARC[wanted.shape]:
             return f"only {gaps.support:.0%} of the {wanted.shape} shows an edge"
-    elif gaps.longest > LONGEST_GAP[fit.shape]:
+    elif gaps.longest > (LONGEST_OVERLAP if trace.is_elliptical else LONGEST_GAP[fit.shape]):
         return f"{gaps.longest:.0%} of the outline, in one stretch, shows no edge"
     elif 1 - gaps.support > MOST_HIDDEN:
         return f"{1 - gaps.support:.0%} of the outline shows no edge"
@@ -93,7 +95,7 @@ def _why_poor(trace: Trace, outline: Outline, wanted: Wanted) -> str | None:
     if fit.radial_std is not None:
         if (band := fit.radial_std[outline.fitted].max(initial=0)) > max(LEAST_BAND, WIDEST_BAND * trace.radius):
             return f"part of the outline is uncertain by {band:.1f} px"
-        if (error := area_std(outline) / outline.shape.area) > MOST_AREA_ERROR:
+        if (error := area_std(outline) / outline.shape.area) > MOST_AREA_ERROR[trace.is_elliptical]:
             return f"the area is uncertain by {error:.1%}"
     return None
 

@@ -30,7 +30,7 @@ def test_a_given_shape_completes_a_cut_drop(shape):
 
 def test_an_overexposed_backlight_is_warned_of_once():
     frames = [photo(disc(120, 80, 30, blur=1.5), light=700, seed=seed) for seed in range(3)]
-    with pytest.warns(ck.FitWarning, match="backlight is overexposed in 3 of 3") as caught:
+    with pytest.warns(ck.FitWarning, match="backlight is overexposed in 3 of 3 outlines") as caught:
         track = ck.measure_frames(np.stack(frames))
     assert len(caught) == 1
     assert "too small" in track.overexposure

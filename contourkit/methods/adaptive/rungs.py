@@ -41,7 +41,7 @@ def choose(scene: Scene, subject: Subject, known: Known, seed: int) -> Choice:
         return Choice(free)
     conic = discounted(scene, subject.conic, known, correlation(subject.conic))  # on a conic, every ripple is noise
     peaks = _peaks(scene, conic, known)
-    if known.shape == "auto" and (circle := _circle(scene, peaks[0], known)):
+    if known.shape == "auto" and (circle := circle_if_better(scene, peaks[0], known)):
         return Choice(circle, peaks)
     return Choice(peaks[0], peaks)
 
@@ -79,7 +79,7 @@ def _peaks(scene: Scene, conic: Estimate, known: Known) -> tuple[Estimate, ...]:
     return tuple(distinct)
 
 
-def _circle(scene: Scene, ellipse: Estimate, known: Known) -> Estimate | None:
+def circle_if_better(scene: Scene, ellipse: Estimate, known: Known) -> Estimate | None:
     """The circle through the ellipse's points, if it has more evidence."""
     elongation_error = np.sqrt(ellipse.covariance[STRETCH, STRETCH])
     if ellipse.outline.elongation > PLAINLY_OVAL * elongation_error:

@@ -20,7 +20,7 @@ from contourkit.methods.adaptive.free import LEARNT_PRIOR, SPARE
 from contourkit.methods.adaptive.known import Known
 from contourkit.methods.adaptive.method import placed
 from contourkit.methods.adaptive.outline import Outline
-from contourkit.methods.adaptive.rungs import Choice
+from contourkit.methods.adaptive.rungs import Choice, circle_if_better
 from contourkit.methods.adaptive.scaled import Scaled
 from contourkit.methods.adaptive.uncertainty import correlation, discounted
 from contourkit.methods.problem import Problem
@@ -32,10 +32,13 @@ FAR = 10.0  # standard deviations
 
 
 def fit(problem: Problem, shape: str, least_noise: float) -> Fit:
-    """Departures under `least_noise`, in the points' units, never make a point an outlier."""
+    """Departures under `least_noise`, in the points' units, never make a point an outlier.
+
+    `shape` may also be "conic": a circle or an ellipse, by the evidence.
+    """
     scaled = Scaled.of(problem.points.distinct, problem.seed, len(problem.points.distinct))
     scene = replace(Scene.of(scaled.xy, scaled.grid_step), least_noise=least_noise / scaled.unit)
-    known = Known(shape)
+    known = Known("ellipse" if shape == "conic" else shape)
     conic = direct.circle_of(scaled.xy) if shape == "circle" else direct.ellipse_of(scaled.xy)
     chosen = _from(scene, Outline.on(conic, known.harmonics), known)
 
@@ -59,8 +62,11 @@ def fit(problem: Problem, shape: str, least_noise: float) -> Fit:
     if not chosen.outline.is_free:
         chosen = discounted(scene, chosen, known, correlation(chosen))
 
-    bars = error_bars(Choice(chosen), problem.n_angles, scaled.unit)
-    outlined = placed(problem, scaled, chosen.outline, None, (0, math.inf))
+    circle = circle_if_better(scene, chosen, known) if shape == "conic" else None
+    choice = Choice(circle, (chosen,)) if circle else Choice(chosen)
+
+    bars = error_bars(choice, problem.n_angles, scaled.unit)
+    outlined = placed(problem, scaled, choice.chosen.outline, None, (0, math.inf))
     return replace(outlined, method="adaptive", noise=scaled.unit * chosen.noise, **bars._asdict())
 
 

@@ -1,0 +1,126 @@
+"""Every drop in every frame: a table of sightings, and one drop's track out of it."""
+
+import sys
+from dataclasses import replace
+from typing import Any
+
+import dask
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from contourkit import checks
+from contourkit.droplets.jobs import Job
+from contourkit.droplets.linking import check_sightings, link_drops
+from contourkit.droplets.readings import Reader, Reading, tabulated
+from contourkit.errors import InputError
+from contourkit.io.frames import FAULTS
+from contourkit.methods.table import DEFAULT
+from contourkit.progress import Progress, compute
+from contourkit.vision import sequence
+from contourkit.vision.crowd import every_drop, usual_polarity
+from contourkit.vision.outlines import CONICS
+from contourkit.vision.pixels import usable
+from contourkit.vision.settings import Roi, Wanted
+
+RUN = 4  # frames in one task. Each may take seconds, and none depends on another.
+LONG = 12  # frames, from which worker processes repay their start
+POLARITY_SAMPLES = 3  # frames
+
+
+def measure_drops(
+    frames: Any,
+    method: str = DEFAULT,
+    *,
+    pixel_size: float | None = None,
+    fps: float | None = None,
+    roi: Roi = None,
+    shape: str = "auto",
+    polarity: str | None = None,
+    diameter: ArrayLike | None = None,
+    n_conics: int = CONICS,
+    n_angles: int = 64,
+    rng: checks.Rng = None,
+    progress: Progress = True,
+) -> xr.Dataset:
+    """Measure every drop in every frame, and give each an identity. The arguments are those of `measure_frames`.
+
+    All the drops are dark or all are bright. Without `polarity`, the plainest in a few frames decides.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over ``sighting``: ``frame``, ``drop_id``, and the variables of a track. Over ``source_frame``, which has
+        frames with no drops too: ``source_time``, and ``source_fault``, which is empty if the frame could be read.
+
+    See Also
+    --------
+    size_distribution, droplets.track_of, droplets.link_drops
+
+    Examples
+    --------
+    >>> swarm = ck.droplets.simulate_swarm(3, n_drops=5, rng=0)
+    >>> drops = measure_drops(swarm.frames, rng=0)
+    >>> drops.sizes["sighting"], len(set(drops.drop_id.values))
+    (15, 5)
+    """
+    wanted = Wanted.checked(shape, polarity, diameter)
+    job = Job.checked(frames, method, pixel_size, fps, roi, None, wanted, n_conics, n_angles, rng)
+    pixels = job.area.crop(job.frames.data)
+    if polarity is None:
+        picks = np.unique(np.linspace(0, len(pixels) - 1, POLARITY_SAMPLES).astype(int))
+        polarity = usual_polarity((usable(pixels[pick].compute()) for pick in picks), wanted)
+
+    reader = replace(job.reader, wanted=replace(wanted, polarity=polarity))
+    runs, sizes = sequence.runs_of(job.frames, job.area, RUN)
+    tasks = [dask.delayed(_read)(run, reader) for run in runs]
+    by_frame = [one for run in compute(tasks, progress, "frame", sizes, len(pixels) >= LONG) for one in run]
+    readings = [reading for _, in_frame in by_frame for reading in in_frame]
+    positions = np.repeat(np.arange(len(by_frame)), [len(in_frame) for _, in_frame in by_frame])
+
+    numbers, time = job.frames.frame.values, job.time
+    table = tabulated(
+        readings, "sighting", xr.Variable("sighting", time.values[positions], time.attrs), job.attrs(polarity, readings)
+    )
+    variables = {
+        "frame": ("sighting", numbers[positions]),
+        "drop_id": ("sighting", np.arange(len(readings))),
+        **table.data_vars,
+        "source_time": ("source_frame", time.values, time.attrs),
+        "source_fault": ("source_frame", np.array([fault for fault, _ in by_frame], object)),
+    }
+    return link_drops(xr.Dataset(variables, {"source_frame": numbers}, table.attrs))
+
+
+def _read(footage: sequence.Footage, reader: Reader) -> list[tuple[str, list[Reading]]]:
+    """For each frame, its fault and its drops."""
+    found = {}
+    for frame in footage.frames():
+        found[frame.position] = [reader(frame.image, drop) for drop in every_drop(frame.image, reader.wanted)]
+    return [(FAULTS[fault], found.get(position, [])) for position, fault in enumerate(footage.faults, footage.first)]
+
+
+def track_of(drops: xr.Dataset, drop_id: int) -> xr.Dataset:
+    """One drop of `measure_drops` as a track, like that of `measure_frames`, from its first sighting to its last.
+
+    `burning_rate`, `find_events` and `plots.track` take it. A frame in which it was missed is "empty".
+
+    Examples
+    --------
+    >>> drops = ck.measure_drops(ck.droplets.simulate_swarm(3, n_drops=5, rng=0).frames, rng=0)
+    >>> track_of(drops, 2).status.values.tolist()
+    ['ok', 'ok', 'ok']
+    """
+    positions = check_sightings(drops)
+    rows = np.flatnonzero(drops.drop_id.values == checks.count("drop_id", drop_id, 0, sys.maxsize))
+    if not len(rows):
+        raise InputError(f"There is no drop {drop_id!r}. Choose one of the table's drop_id.")
+    source = drops.isel(source_frame=slice(positions[rows].min(), positions[rows].max() + 1))
+    seen = drops.isel(sighting=rows).drop_dims("source_frame").swap_dims(sighting="frame").drop_vars("drop_id")
+    missed = {"status": "", "attached": False, "reason": "the drop was not found in this frame"}
+    track = seen.reindex(frame=source.source_frame.values, fill_value=missed)
+
+    faults = source.source_fault.values.astype(str)
+    status = np.where(faults != "", faults, np.where(track.status == "", "empty", track.status.values.astype(str)))
+    time = "frame", source.source_time.values, source.source_time.attrs
+    return track.assign(status=("frame", status), time=time).assign_attrs(drop_id=int(drop_id))

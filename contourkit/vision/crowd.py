@@ -1,0 +1,154 @@
+"""Every drop in one frame, however many there are.
+
+The steps are those of `detection`, with no bound on the candidates. Drops compete for edge: the roundest and most
+complete are taken first, so two that overlap are preferred to one outline round both.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from contourkit.errors import InputError
+from contourkit.geometry.ellipse import Ellipse
+from contourkit.geometry.vectors import angle_between, length
+from contourkit.vision import detection
+from contourkit.vision.arcs import NOTCH
+from contourkit.vision.candidates import TIGHT, Candidate, candidates_among
+from contourkit.vision.captions import captions_in
+from contourkit.vision.edges import SPAN, edges_in, pyramid
+from contourkit.vision.overlaps import trace_along
+from contourkit.vision.pixels import Window
+from contourkit.vision.settings import Wanted
+from contourkit.vision.tracing import Trace, trace
+
+MOST_DROPS = 20_000  # in one frame. Dense sprays and foams that can still be sized show a few thousand.
+LEAST_COVER = 0.3  # of a candidate that is worth tracing
+SQUARE = 64  # pixels: the side of the squares by which neighbours are found
+SHARED = 0.4  # the share of a drop's points that may be on the edges of better ones
+SAME_EDGE, LEAST_SAME_EDGE = 0.06, 1.5  # between points of one edge, in radii and in pixels
+TWINS = 0.4  # of the radius. Two outlines that are nowhere farther apart are one drop's.
+CLUTTER = 0.15  # round a drop that is clear of others
+HIDDEN = 0.15  # the share of such a drop's edge that is out of sight
+PLAIN_COVER = 0.45  # of a tight candidate that is surely an ellipse, so that a bulge on it is another drop
+FULL_COVER = 0.7  # which chance arcs do not give
+LONGEST = 2.0  # times its width. Two chance arcs make a longer ellipse more often than a drop does.
+
+
+class Neighbourhood:
+    """Drops, filed by the squares that they reach, so that no search goes through them all."""
+
+    def __init__(self) -> None:
+        self._squares: dict[tuple[int, int], list[Trace]] = defaultdict(list)
+
+    def add(self, drop: Trace) -> None:
+        for square in _squares_under(drop.ellipse):
+            self._squares[square].append(drop)
+
+    def near(self, ellipse: Ellipse) -> list[Trace]:
+        drops = {id(drop): drop for square in _squares_under(ellipse) for drop in self._squares.get(square, ())}
+        return [drop for drop in drops.values() if _may_touch(drop.ellipse, ellipse)]
+
+    def holds_most_of(self, other: Candidate | Trace) -> bool:
+        """Whether most of its points are on the edges of these drops, or it is much the same as one of them."""
+        if not (drops := self.near(other.ellipse)):
+            return False
+        distances = KDTree(np.vstack([drop.points for drop in drops])).query(other.points)[0]
+        is_shared = np.mean(distances < max(SAME_EDGE * other.ellipse.b, LEAST_SAME_EDGE)) > SHARED
+        return bool(is_shared) or any(_are_twins(drop.ellipse, other.ellipse) for drop in drops)
+
+
+def _are_twins(first: Ellipse, second: Ellipse) -> bool:
+    apart = math.hypot(first.x - second.x, first.y - second.y) + abs(first.a + first.b - second.a - second.b) / 2
+    return apart < TWINS * max(first.b, second.b)
+
+
+def _squares_under(ellipse: Ellipse) -> Iterator[tuple[int, int]]:
+    for column in range(int((ellipse.x - ellipse.a) // SQUARE), int((ellipse.x + ellipse.a) // SQUARE) + 1):
+        for row in range(int((ellipse.y - ellipse.a) // SQUARE), int((ellipse.y + ellipse.a) // SQUARE) + 1):
+            yield column, row
+
+
+def _may_touch(first: Ellipse, second: Ellipse) -> bool:
+    return (first.x - second.x) ** 2 + (first.y - second.y) ** 2 < (first.a + second.a) ** 2
+
+
+def usual_polarity(images: Iterable[np.ndarray], wanted: Wanted) -> str:
+    """That of most of the merit among the likeliest subjects of the `images`."""
+    merits = {True: 0.0, False: 0.0}
+    for image in images:
+        for drop in detection.detect(image, wanted):
+            merits[drop.dark] += detection.merit(drop, image.shape, wanted)
+    return "dark" if merits[True] >= merits[False] else "bright"
+
+
+def every_drop(image: np.ndarray, wanted: Wanted) -> list[Trace]:
+    """The drops of the `wanted` polarity in a `usable` image, from the top down."""
+    candidates, captions = _survey(image, wanted)
+    taken = Neighbourhood()
+    drops = []
+    for candidate in sorted(candidates, key=_claim, reverse=True):
+        if detection.is_lettering(candidate.ellipse, captions) or taken.holds_most_of(candidate):
+            continue
+        found = _traced(image, candidate, wanted)
+        if found and not taken.holds_most_of(found):
+            taken.add(found)
+            drops.append(found)
+    drops = [drop for drop in drops if not any(_is_mark_on(other, drop) for other in taken.near(drop.ellipse))]
+    drops = [drop for drop in drops if wanted.allows(drop.dark, drop.radius)]
+    return sorted(drops, key=lambda drop: (drop.ellipse.y, drop.ellipse.x))
+
+
+def _survey(image: np.ndarray, wanted: Wanted) -> tuple[list[Candidate], np.ndarray]:
+    candidates, captions = [], []
+    for level in pyramid(Window.whole(image)):
+        edges = edges_in(level)
+        found = [one for one in candidates_among(edges, len(edges.xy)) if detection.may_be(one, wanted)]
+        found = [one for one in found if one.cover > LEAST_COVER]
+        if len(found) > MOST_DROPS:
+            raise InputError(
+                f"A frame shows about {len(found):,} drops, and the limit is {MOST_DROPS:,}. Give a roi round part "
+                "of it, or a least diameter that leaves out the specks."
+            )
+        candidates += found
+        captions.append(captions_in(edges))
+    return candidates, np.vstack(captions)
+
+
+def _claim(candidate: Candidate) -> float:
+    return candidate.cover * math.sqrt(candidate.ellipse.b / candidate.ellipse.a)
+
+
+def _traced(image: np.ndarray, candidate: Candidate, wanted: Wanted) -> Trace | None:
+    """By its arcs, which suits any shape, if it is clear of other drops; or else as an ellipse."""
+    whole = trace(image, candidate.ellipse, candidate.dark)
+    if whole and detection.is_drop(whole, wanted) and _is_clear(whole, candidate):
+        return whole
+    found = trace_along(image, candidate)
+    return found if found and _is_drop(found, candidate) else None
+
+
+def _is_clear(found: Trace, candidate: Candidate) -> bool:
+    if not found.gaps and not _has_notch(found):
+        return True
+    if found.clutter > CLUTTER or found.share_of("neighbour", "faded") > HIDDEN:
+        return False
+    is_ellipse = candidate.tolerance <= TIGHT * candidate.step and candidate.cover > PLAIN_COVER
+    return not (is_ellipse and (_has_notch(found) or found.share_of("neighbour", "wire", "faded")))
+
+
+def _has_notch(found: Trace) -> bool:
+    turns = angle_between(found.normals, np.roll(found.normals, -2 * SPAN, axis=0))
+    is_linked = length(np.roll(found.points, -2 * SPAN, axis=0) - found.points) < found.radius
+    return bool((turns[is_linked] < -NOTCH / 2).any())
+
+
+def _is_drop(found: Trace, candidate: Candidate) -> bool:
+    is_plausible = found.ellipse.a < LONGEST * found.ellipse.b or candidate.cover > FULL_COVER
+    return is_plausible and found.ellipse.b > detection.LEAST_RADIUS and not detection.is_stain(found)
+
+
+def _is_mark_on(drop: Trace, found: Trace) -> bool:
+    return drop is not found and drop.hidden < detection.MOST_FADED and detection.holds(drop, found)
