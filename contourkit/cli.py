@@ -115,6 +115,7 @@ def fit(
 @commands.command()
 @click.argument("source", type=PATH)
 @_common
+@click.option("--all", "every", is_flag=True, help="Measure every drop, and give their size distribution.")
 @click.option("--pixel-size", type=float, metavar="MM", help="Millimetres per pixel. Default: lengths in pixels.")
 @click.option("--fps", type=float, help="The capture rate. Default: the video's playback rate.")
 @click.option("--roi", metavar="LEFT,TOP,RIGHT,BOTTOM", help="The pixels to search.")
@@ -130,14 +131,23 @@ def fit(
     help="Also write an HTML page. Default: beside the output.",
 )
 def measure(
-    source: Path, method: str | None, seed: int, output: Path | None, force: bool, report: str | None, **settings: Any
+    source: Path,
+    method: str | None,
+    seed: int,
+    output: Path | None,
+    force: bool,
+    report: str | None,
+    every: bool,
+    **settings: Any,
 ) -> None:
     """Measure the drop in every frame of SOURCE: a video, a TIFF stack, an image, a folder or a quoted glob."""
     import contourkit as ck
-    from contourkit.droplets.summary import summarise
+    from contourkit.droplets.summary import summarise, summarise_drops
     from contourkit.io import atomic, results
     from contourkit.methods.table import DEFAULT
 
+    if every and settings.pop("start") is not None:
+        raise click.UsageError("--start picks one drop, and --all measures them all. Give one of the two.")
     page = None if report is None else Path(report) if report else (output or Path("report")).with_suffix(".html")
     if output:
         results.check_suffix(output)
@@ -146,17 +156,19 @@ def measure(
     _check_target(output, source, force)
     _check_target(page, source, force)
     frames = ck.open_frames(source, settings.pop("fps"))
-    settings |= {name: settings[name].split(",") for name in ("roi", "start") if settings[name] is not None}
-    track = ck.measure_frames(frames, method or DEFAULT, rng=seed, **settings)
+    settings |= {name: settings[name].split(",") for name in ("roi", "start") if settings.get(name) is not None}
+    table = (ck.measure_drops if every else ck.measure_frames)(frames, method or DEFAULT, rng=seed, **settings)
     if output:
-        ck.save(track, output)
-    summary = summarise(track)
-    click.echo("\n".join(f"{name:<11} {value}" for name, value in summary.lines.items()))
+        ck.save(table, output)
+    summary = None if every else summarise(table)
+    lines = summary.lines if summary else summarise_drops(table)
+    click.echo("\n".join(f"{name:<11} {value}" for name, value in lines.items()))
     if page:
-        from contourkit.plots.report import report as html_of
+        from contourkit.plots import report as pages
 
-        atomic.write(page, html_of(track, frames, summary).encode())
-    if not (track.status == "ok").any():
+        html = pages.report(table, frames, summary) if summary else pages.report_of_drops(table, frames, lines)
+        atomic.write(page, html.encode())
+    if not every and not (table.status == "ok").any():
         raise FitError("No frame could be measured. If the drop is small or faint, give --roi or --start.")
 
 

@@ -1,4 +1,4 @@
-"""What a track says, in a few lines."""
+"""What a track or a table of drops says, in a few lines."""
 
 from collections import Counter
 from contextlib import suppress
@@ -9,8 +9,10 @@ import xarray as xr
 
 from contourkit.droplets.burning import BurningRate, burning_rate
 from contourkit.droplets.events import find_events
+from contourkit.droplets.sizes import CAUSES, size_distribution
 from contourkit.errors import FitError
 
+ORIGINS = {"given": "as given", "file": "the file's playback rate; give fps if capture was at another"}
 SHRINKING = 0.02  # a drop whose d² falls by less than this share is not said to burn
 
 
@@ -22,12 +24,7 @@ class Summary(NamedTuple):
 
 def summarise(track: xr.Dataset) -> Summary:
     events, rate, good = find_events(track), None, track.diameter.dropna("frame").values
-    origin = {"given": "as given", "file": "the file's playback rate; give fps if capture was at another"}
-    lines = {
-        "source": str(track.source),
-        "frames": ", ".join(f"{n} {status}" for status, n in Counter(track.status.values.tolist()).most_common()),
-        "frame rate": f"{track.fps:g} per second, {origin[track.fps_source]}" if "fps" in track.attrs else "unknown",
-    }
+    lines = {"source": str(track.source), "frames": _counted(track.status.values), "frame rate": _frame_rate(track)}
     lines |= _reasons(track)
     if "attached" in track and (count := int((track.attached & (track.status == "ok")).sum())):
         lines["attached"] = f"a support touches the drop in {count} of the ok frames"
@@ -43,6 +40,34 @@ def summarise(track: xr.Dataset) -> Summary:
     lines["burning"] = str(rate or "no steady fall in d²")
     lines["events"] = f"{len(events.event)}, starting at frames {starts}" if starts else "none"
     return Summary(events, rate, lines)
+
+
+def summarise_drops(drops: xr.Dataset) -> dict[str, str]:
+    sizes, faults = size_distribution(drops), drops.source_fault.values
+    lines = {
+        "source": str(drops.source),
+        "frames": _counted(np.where(faults == "", "searched", faults)),
+        "frame rate": _frame_rate(drops),
+        "sightings": _counted(drops.status.values) or "none",
+        **_reasons(drops),
+        "drops": f"{sizes.n_drops.item()} measured, {sizes.n_left_out.item()} left out",
+    }
+    if sizes.n_left_out:
+        lines["left out"] = ", ".join(f"{count} {cause}" for cause in CAUSES if (count := sizes[f"n_{cause}"].item()))
+    if sizes.n_drops:
+        means = {"D10": sizes.d10, "D32": sizes.d32, "median": sizes["median"]}
+        lines["diameter"] = ", ".join(f"{name} {mean.item():.4g} {mean.units}" for name, mean in means.items())
+    if "overexposure" in drops.attrs:
+        lines["exposure"] = drops.overexposure
+    return lines
+
+
+def _counted(statuses: np.ndarray) -> str:
+    return ", ".join(f"{count} {status}" for status, count in Counter(statuses.tolist()).most_common())
+
+
+def _frame_rate(table: xr.Dataset) -> str:
+    return f"{table.fps:g} per second, {ORIGINS[table.fps_source]}" if "fps" in table.attrs else "unknown"
 
 
 def _reasons(track: xr.Dataset) -> dict[str, str]:

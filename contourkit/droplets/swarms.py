@@ -18,7 +18,8 @@ from contourkit.io.frames import FAULTS
 from contourkit.methods.table import DEFAULT
 from contourkit.progress import Progress, compute
 from contourkit.vision import sequence
-from contourkit.vision.crowd import every_drop, usual_polarity
+from contourkit.vision.crowd import every_drop
+from contourkit.vision.polarity import usual_polarity
 from contourkit.vision.outlines import CONICS
 from contourkit.vision.pixels import usable
 from contourkit.vision.settings import Roi, Wanted
@@ -45,7 +46,7 @@ def measure_drops(
 ) -> xr.Dataset:
     """Measure every drop in every frame, and give each an identity. The arguments are those of `measure_frames`.
 
-    All the drops are dark or all are bright. Without `polarity`, the plainest in a few frames decides.
+    All the drops are dark or all are bright. Without `polarity`, a few frames decide which.
 
     Returns
     -------
@@ -69,7 +70,7 @@ def measure_drops(
     pixels = job.area.crop(job.frames.data)
     if polarity is None:
         picks = np.unique(np.linspace(0, len(pixels) - 1, POLARITY_SAMPLES).astype(int))
-        polarity = usual_polarity((usable(pixels[pick].compute()) for pick in picks), wanted)
+        polarity = usual_polarity(usable(pixels[pick].compute()) for pick in picks)
 
     reader = replace(job.reader, wanted=replace(wanted, polarity=polarity))
     runs, sizes = sequence.runs_of(job.frames, job.area, RUN)

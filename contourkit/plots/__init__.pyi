@@ -15,3 +15,6 @@ from .studies import run_times as run_times
 from .studies import spread as spread
 from .style import color as color
 from .vision import step as step
+from .swarms import drops as drops
+from .swarms import paths as paths
+from .swarms import sizes as sizes

@@ -1,6 +1,7 @@
-"""A track as one HTML page that needs no network."""
+"""A track, or a table of drops, as one HTML page that needs no network."""
 
 from html import escape
+from typing import NamedTuple
 
 import holoviews as hv
 import numpy as np
@@ -9,11 +10,13 @@ from bokeh.embed import components
 from bokeh.layouts import gridplot
 from bokeh.resources import Resources
 
+from contourkit.droplets.sizes import size_distribution
 from contourkit.droplets.summary import Summary
 from contourkit.plots import frames as plots
+from contourkit.plots import swarms
 from contourkit.plots.style import EMPTY, loops
 
-SHOWN = 9
+SHOWN, SWARMS_SHOWN = 9, 4  # frames
 MOST_FLAGS = 200  # rows. The saved track has every reason.
 SETTINGS = "method", "shape", "polarity", "diameter_range", "pixel_size", "roi", "start", "seed"
 PAGE = """<!doctype html>
@@ -21,9 +24,15 @@ PAGE = """<!doctype html>
 <style>body {{ font-family: sans-serif; margin: 2em }} th {{ text-align: left; padding-right: 1em }}</style>
 {scripts}</head>
 <body><h1>{title}</h1><table>{rows}</table>
-<h2>Curves</h2><p>Events are shaded. Crosses mark frames that were not measured.</p>{curves}
-<h2>Outlines</h2><p>A flagged frame shows its doubted outline in yellow.</p>{outlines}{flags}{draw}</body></html>
+{sections}{flags}{draw}</body></html>
 """
+
+
+class Section(NamedTuple):
+    heading: str
+    caption: str
+    plots: list[hv.Overlay]
+    columns: int
 
 
 def report(track: xr.Dataset, frames: xr.DataArray, summary: Summary) -> str:
@@ -34,13 +43,37 @@ def report(track: xr.Dataset, frames: xr.DataArray, summary: Summary) -> str:
     outlines = [_outlined(track.sel(frame=n), frames.sel(frame=n).values) for n in sorted(set(picks))]
     names = "d2", "area", "volume", "deformation"
     curves = [plots.track(track, name, events=summary.events, rate=summary.rate, size=(400, 200)) for name in names]
-    grids = [gridplot([hv.render(plot) for plot in group], ncols=n) for group, n in ((curves, 2), (outlines, 3))]
-    draw, (curves_div, outlines_div) = components(grids)
-    settings = {key: track.attrs[key] for key in SETTINGS if key in track.attrs}
-    rows = _rows(summary.lines | settings)
-    scripts = "".join(f"<script>{code}</script>" for code in Resources("inline", components=["bokeh"]).js_raw)
-    parts = {"scripts": scripts, "rows": rows, "curves": curves_div, "outlines": outlines_div, "draw": draw}
-    return PAGE.format(title=escape(str(track.source)), flags=_flags(track), **parts)
+    sections = [
+        Section("Curves", "Events are shaded. Crosses mark frames that were not measured.", curves, 2),
+        Section("Outlines", "A flagged frame shows its doubted outline in yellow.", outlines, 3),
+    ]
+    return _page(track, summary.lines, sections, _flags(track))
+
+
+def report_of_drops(drops: xr.Dataset, frames: xr.DataArray, lines: dict[str, str]) -> str:
+    numbers = drops.source_frame.values
+    picks = np.unique(numbers[np.linspace(0, len(numbers) - 1, SWARMS_SHOWN).astype(int)])
+    outlines = [swarms.drops(frames.sel(frame=n).values, drops, n, title=f"frame {n}") for n in picks]
+    overall = [swarms.sizes(size_distribution(drops), size=(340, 300)), swarms.paths(drops, size=(400, 300))]
+    sections = [
+        Section("Sizes and paths", "Each drop counts once, at its median diameter.", overall, 2),
+        Section("Outlines", "Each drop keeps its colour. Flagged outlines are dotted.", outlines, 2),
+    ]
+    return _page(drops, lines, sections)
+
+
+def _page(table: xr.Dataset, lines: dict[str, str], sections: list[Section], flags: str = "") -> str:
+    grids = [gridplot([hv.render(plot) for plot in section.plots], ncols=section.columns) for section in sections]
+    draw, divs = components(grids)
+    parts = [f"<h2>{one.heading}</h2><p>{one.caption}</p>{div}" for one, div in zip(sections, divs, strict=True)]
+    return PAGE.format(
+        title=escape(str(table.source)),
+        scripts="".join(f"<script>{code}</script>" for code in Resources("inline", components=["bokeh"]).js_raw),
+        rows=_rows(lines | {key: table.attrs[key] for key in SETTINGS if key in table.attrs}),
+        sections="".join(parts),
+        flags=flags,
+        draw=draw,
+    )
 
 
 def _rows(cells: dict) -> str:

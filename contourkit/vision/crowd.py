@@ -6,7 +6,7 @@ complete are taken first, so two that overlap are preferred to one outline round
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -73,15 +73,6 @@ def _squares_under(ellipse: Ellipse) -> Iterator[tuple[int, int]]:
 
 def _may_touch(first: Ellipse, second: Ellipse) -> bool:
     return (first.x - second.x) ** 2 + (first.y - second.y) ** 2 < (first.a + second.a) ** 2
-
-
-def usual_polarity(images: Iterable[np.ndarray], wanted: Wanted) -> str:
-    """That of most of the merit among the likeliest subjects of the `images`."""
-    merits = {True: 0.0, False: 0.0}
-    for image in images:
-        for drop in detection.detect(image, wanted):
-            merits[drop.dark] += detection.merit(drop, image.shape, wanted)
-    return "dark" if merits[True] >= merits[False] else "bright"
 
 
 def every_drop(image: np.ndarray, wanted: Wanted) -> list[Trace]:

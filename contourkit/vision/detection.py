@@ -81,12 +81,14 @@ def detect(image: np.ndarray, wanted: Wanted, start: np.ndarray | None = None) -
     return drops if start is None else _innermost_first([drop for drop in drops if covers(drop.ellipse, start)])
 
 
-def survey(image: np.ndarray, start: np.ndarray | None = None) -> tuple[list[Candidate], np.ndarray]:
+def survey(
+    image: np.ndarray, start: np.ndarray | None = None, per_level: int = PER_LEVEL
+) -> tuple[list[Candidate], np.ndarray]:
     """The candidates of all levels, the most salient first; and the boxes round any text."""
     candidates, captions = [], []
     for level in pyramid(Window.whole(image)):
         edges = edges_in(level if start is None else level.round(start, 2 * LARGEST), MOST_POINTS)
-        candidates += candidates_among(edges, PER_LEVEL, start)
+        candidates += candidates_among(edges, per_level, start)
         captions.append(captions_in(edges))
     return sorted(candidates, key=lambda candidate: -candidate.salience), np.vstack(captions)
 

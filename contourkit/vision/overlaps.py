@@ -7,7 +7,7 @@ point along a candidate, and whatever does not lie on one ellipse is left to the
 import math
 
 import numpy as np
-from scipy import ndimage, stats
+from scipy import ndimage
 
 from contourkit.errors import FitError
 from contourkit.geometry.ellipse import Ellipse, polar, turn
@@ -25,7 +25,8 @@ OFF = 3.5  # times the median distance from the ellipse: 2.4 standard deviations
 LEAST_OFF, MOST_OFF = 0.1, 0.7  # pixels of the level
 RIM_SAMPLES = 48
 LEAST_RIM = 0.85  # of the way round. Chance arcs of a mottled background make ellipses with less.
-STANDING_OUT = 3.0  # the least contrast, in standard deviations of the background along the edge
+STANDING_OUT = 2.0  # the least contrast, in standard deviations of the background along the edge
+ONE_SIGMA = 0.5, 0.84  # quantiles
 BESIDE = 1.0  # edge widths outside the outline, at which a neighbour would show
 
 
@@ -54,7 +55,8 @@ def trace_along(image: np.ndarray, candidate: Candidate) -> Trace | None:
     if _share_of_rim(window, guess, crossings.profile) < LEAST_RIM:
         return None
     outside = window.at(xy[is_kept] + BESIDE * crossings.profile.width * normals[is_kept])
-    if crossings.profile.contrast < STANDING_OUT * stats.median_abs_deviation(outside, scale="normal"):
+    mottle = np.ptp(np.quantile(outside, ONE_SIGMA))  # on the bright side, which no neighbour reaches
+    if crossings.profile.contrast < STANDING_OUT * mottle:
         return None
     gaps = _gaps(window, xy[is_kept], guess, crossings.profile, BREAK * step, image.shape)
     return Trace(xy[is_kept], normals[is_kept], candidate.dark, gaps, guess, crossings.profile, 0.0, is_elliptical=True)

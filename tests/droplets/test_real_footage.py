@@ -31,3 +31,10 @@ def test_each_frame_of_a_hard_bounce_is_right_or_flagged(footage):
     reference = max(find_contours(image, (np.percentile(image, 1) + np.median(image)) / 2), key=len)[:, ::-1]
     outline = np.c_[track.contour_x.sel(frame=160) - 600, track.contour_y.sel(frame=160) - 60]
     assert ck.study.mean_error(outline, reference) < 0.15
+
+
+def test_four_bouncing_drops_keep_their_identities(footage):
+    drops = ck.measure_drops(ck.open_frames(footage("movie5.mp4"))[100:150:3], rng=0)
+    counts = drops[["drop_id", "status"]].to_pandas().query("status == 'ok'").groupby("drop_id").size()
+    assert len(counts) == 4
+    assert counts.min() >= 13
