@@ -15,6 +15,8 @@ BRIDGE = 2  # calm frames that do not end an event
 
 
 def check_track(track: Any) -> xr.Dataset:
+    if isinstance(track, xr.Dataset) and "sighting" in track.dims:
+        raise InputError("This table holds many drops. Choose one with ck.droplets.track_of(drops, drop_id).")
     needed = ("status", "time", "diameter", "deformation")
     if not isinstance(track, xr.Dataset) or any(name not in track or track[name].dims != ("frame",) for name in needed):
         raise InputError("track must be the Dataset that measure_frames returns, or a range of its frames.")

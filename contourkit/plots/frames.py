@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from contourkit.droplets.burning import BurningRate
+from contourkit.droplets.events import check_track
 from contourkit.droplets.stages import Stages
 from contourkit.errors import InputError
 from contourkit.plots import style
@@ -74,6 +75,8 @@ def track(
 
     `rate` adds the fitted d² law, and `selected` marks a time.
     """
+    if "sighting" in track.dims:
+        check_track(track)
     if name != "d2" and name not in track:
         raise InputError(f"The track has no {name!r}. Choose d2 or one of its variables.")
     values = (track.diameter**2 if name == "d2" else track[name]).values

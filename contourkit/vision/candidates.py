@@ -51,7 +51,7 @@ class Candidate(NamedTuple):
     step: float
 
 
-def candidates_among(edges: Edges, most: int, start: np.ndarray | None = None) -> list[Candidate]:
+def candidates_among(edges: Edges, most: int, start: np.ndarray | None = None, refits: int = REFITS) -> list[Candidate]:
     """So many tight ones and so many loose, on mostly different points; if there is a `start`, only those near it."""
     if len(edges.xy) < SHORTEST_ARC:
         return []
@@ -60,7 +60,7 @@ def candidates_among(edges: Edges, most: int, start: np.ndarray | None = None) -
     pool = np.vstack([search.through(_samples(edges)), search.drawn(min(GLOBAL_SAMPLES, len(edges.xy)), PER_POINT)])
     if start is not None:
         pool = pool[length(pool[:, :2] - start) < NEAR_START * pool[:, 2]]
-    pool = search.refitted(_best(search, pool, 2 * most, edges.step), REFITS)
+    pool = search.refitted(_best(search, pool, 2 * most, edges.step), refits)
     return [_described(search, edges, row) for row in _best(search, pool, most, edges.step)]
 
 

@@ -20,12 +20,15 @@ from contourkit.vision.candidates import TIGHT, Candidate, candidates_among
 from contourkit.vision.captions import captions_in
 from contourkit.vision.edges import SPAN, edges_in, pyramid
 from contourkit.vision.overlaps import trace_along
+from contourkit.vision.pairs import as_two_circles
 from contourkit.vision.pixels import Window
 from contourkit.vision.settings import Wanted
 from contourkit.vision.tracing import Trace, trace
 
 MOST_DROPS = 20_000  # in one frame. Dense sprays and foams that can still be sized show a few thousand.
 LEAST_COVER = 0.3  # of a candidate that is worth tracing
+LONE_COVER, MOST_LONE = 0.1, 5  # the same for a few of each level, which may be shallow caps on a surface
+REFITS = 8  # of a candidate. Here it is the outline's start, and not only a guess for choosing arcs.
 SQUARE = 64  # pixels: the side of the squares by which neighbours are found
 SHARED = 0.4  # the share of a drop's points that may be on the edges of better ones
 SAME_EDGE, LEAST_SAME_EDGE = 0.06, 1.5  # between points of one edge, in radii and in pixels
@@ -83,8 +86,7 @@ def every_drop(image: np.ndarray, wanted: Wanted) -> list[Trace]:
     for candidate in sorted(candidates, key=_claim, reverse=True):
         if detection.is_lettering(candidate.ellipse, captions) or taken.holds_most_of(candidate):
             continue
-        found = _traced(image, candidate, wanted)
-        if found and not taken.holds_most_of(found):
+        for found in [found for found in _traced(image, candidate, wanted) if not taken.holds_most_of(found)]:
             taken.add(found)
             drops.append(found)
     drops = [drop for drop in drops if not any(_is_mark_on(other, drop) for other in taken.near(drop.ellipse))]
@@ -96,8 +98,9 @@ def _survey(image: np.ndarray, wanted: Wanted) -> tuple[list[Candidate], np.ndar
     candidates, captions = [], []
     for level in pyramid(Window.whole(image)):
         edges = edges_in(level)
-        found = [one for one in candidates_among(edges, len(edges.xy)) if detection.may_be(one, wanted)]
-        found = [one for one in found if one.cover > LEAST_COVER]
+        found = [one for one in candidates_among(edges, len(edges.xy), refits=REFITS) if detection.may_be(one, wanted)]
+        caps = sorted((one for one in found if LONE_COVER < one.cover <= LEAST_COVER), key=lambda one: -one.salience)
+        found = [one for one in found if one.cover > LEAST_COVER] + caps[:MOST_LONE]
         if len(found) > MOST_DROPS:
             raise InputError(
                 f"A frame shows about {len(found):,} drops, and the limit is {MOST_DROPS:,}. Give a roi round part "
@@ -109,16 +112,19 @@ def _survey(image: np.ndarray, wanted: Wanted) -> tuple[list[Candidate], np.ndar
 
 
 def _claim(candidate: Candidate) -> float:
-    return candidate.cover * math.sqrt(candidate.ellipse.b / candidate.ellipse.a)
+    ellipse = candidate.ellipse
+    return candidate.cover * math.sqrt(ellipse.b / ellipse.a)
 
 
-def _traced(image: np.ndarray, candidate: Candidate, wanted: Wanted) -> Trace | None:
-    """By its arcs, which suits any shape, if it is clear of other drops; or else as an ellipse."""
+def _traced(image: np.ndarray, candidate: Candidate, wanted: Wanted) -> list[Trace]:
+    """By its arcs, which suits any shape, if it is clear of other drops; or else as an ellipse, or as two circles."""
     whole = trace(image, candidate.ellipse, candidate.dark)
-    if whole and detection.is_drop(whole, wanted) and _is_clear(whole, candidate):
-        return whole
-    found = trace_along(image, candidate)
-    return found if found and _is_drop(found, candidate) else None
+    parts = as_two_circles(whole) if whole and not whole.closures else []
+    if not parts:
+        if whole and detection.is_drop(whole, wanted) and _is_clear(whole, candidate):
+            return [whole]
+        parts = [candidate] if candidate.cover > LEAST_COVER else []
+    return [found for part in parts if (found := trace_along(image, part)) and _is_drop(found, part)]
 
 
 def _is_clear(found: Trace, candidate: Candidate) -> bool:

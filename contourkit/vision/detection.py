@@ -27,6 +27,7 @@ ROUGH_SIZE = 2.0  # the factor by which a candidate's size may differ from its d
 SAME = 0.15  # of the radius. Two ellipses that are nowhere farther apart are one drop's.
 SAME_EDGE = 0.03  # of the radius: a little more than the spacing of edge points
 
+MISSED_LETTERS = 1.5  # heights of a row of text, past each end, in which a letter may not have been seen as one
 LEAST_RADIUS = 3.5  # pixels
 MOST_FADED = 0.35  # of the way round
 LEAST_SEEN = 0.45  # of what the border and a closing support leave
@@ -120,8 +121,9 @@ def may_be(candidate: Candidate, wanted: Wanted) -> bool:
 def is_lettering(ellipse: Ellipse, captions: np.ndarray) -> bool:
     left, top, right, bottom = captions.T
     height = bottom - top
+    margin = MISSED_LETTERS * height
     is_in_row = (top < ellipse.y) & (ellipse.y < bottom) & (ellipse.b < height)
-    return bool((is_in_row & (left - height < ellipse.x) & (ellipse.x < right + height)).any())
+    return bool((is_in_row & (left - margin < ellipse.x) & (ellipse.x < right + margin)).any())
 
 
 def is_drop(found: Trace, wanted: Wanted) -> bool:

@@ -22,7 +22,8 @@ from contourkit.vision.tracing import FEWEST_POINTS, MOST_POINTS, Trace
 BREAK = 3.0  # pixels of the level between edge points, beyond which there is a gap
 ROUNDS = 3  # of fitting an ellipse and leaving out what is off it
 OFF = 3.5  # times the median distance from the ellipse: 2.4 standard deviations
-LEAST_OFF, MOST_OFF = 0.1, 0.7  # pixels of the level
+LEAST_OFF, MOST_OFF = 0.1, 0.6  # pixels
+BLUR_OFF = 0.2  # of the edge's width, if that is more. Both are a little under what the verdict allows.
 RIM_SAMPLES = 48
 LEAST_RIM = 0.85  # of the way round. Chance arcs of a mottled background make ellipses with less.
 STANDING_OUT = 2.0  # the least contrast, in standard deviations of the background along the edge
@@ -49,7 +50,9 @@ def trace_along(image: np.ndarray, candidate: Candidate) -> Trace | None:
             distances = direct.ellipse_of(xy[is_kept]).distance(xy)
         except FitError:
             return None
-        is_kept = distances < np.clip(OFF * np.median(distances), LEAST_OFF * step, MOST_OFF * step)
+        is_kept = distances < np.clip(
+            OFF * np.median(distances), LEAST_OFF, max(MOST_OFF, BLUR_OFF * crossings.profile.width)
+        )
     if is_kept.sum() < FEWEST_POINTS:
         return None
     if _share_of_rim(window, guess, crossings.profile) < LEAST_RIM:
