@@ -9,9 +9,9 @@ import tifffile
 
 import contourkit as ck
 from contourkit.cli import main
-from tests.droplets.drawing import disc, photo
 from contourkit.io.bundled import copy_notebooks
 from tests import scenes
+from tests.droplets.drawing import disc, photo
 
 SAMPLE = str(ck.datasets.sample("ellipse-with-outliers.csv"))
 BURN = str(ck.datasets.sample("simulated-burn.mp4"))

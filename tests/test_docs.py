@@ -19,6 +19,7 @@ def test_page(page, tmp_path, monkeypatch):
     text, names = page.read_text("utf-8"), {}
     monkeypatch.chdir(tmp_path)
     shutil.copy(ck.datasets.sample("simulated-burn.mp4"), "run.mp4")
+    shutil.copy(ck.datasets.sample("simulated-swarm.mp4"), "spray.mp4")
     shutil.copy(ck.datasets.sample("lobed-outline.csv"), "edge.csv")
     for example in re.findall(r"```python\n(.*?)```", text, re.S):
         exec(example, names)

@@ -27,7 +27,8 @@ SWERVE = 1.0  # radii by which one may miss the place where it is expected
 SIZE_CHANGE = math.log(1.3)  # the most from one sighting to the next
 DOUBTED_SIZE_CHANGE = math.log(2)  # the same if one of them is flagged, and its size is a guess
 MOST_RIVALS = 8  # sightings that are considered for one drop, the nearest first
-UNPAIRED = 2.0  # the cost of leaving a drop unpaired: that of a sighting at the limits of both place and size
+DOUBTED = 0.3  # the extra cost of a flagged sighting, which its wider limit would otherwise favour
+UNPAIRED = 2 + DOUBTED  # the cost of leaving a drop unpaired: that of a sighting at the limits of place and size
 
 
 @dataclass
@@ -46,14 +47,18 @@ class _Drop:
         if is_ok or not self.is_sized:
             self.radius, self.is_sized = radius, is_ok
 
-    def expected(self, position: int) -> np.ndarray:
-        first, last = self.places[0], self.places[-1]
-        velocity = (last - first)[1:] / max(last[0] - first[0], 1)
-        return last[1:] + velocity * (position - last[0])
-
     @property
-    def reach(self) -> float:
-        return self.radius * (SWERVE if len(self.places) > 1 else FIRST_STEP)
+    def velocity(self) -> np.ndarray:
+        travel = self.places[-1] - self.places[0]
+        return travel[1:] / max(travel[0], 1)
+
+    def expected(self, position: int) -> np.ndarray:
+        return self.places[-1][1:] + self.velocity * (position - self.last_seen)
+
+    def reach(self, position: int) -> float:
+        """How far from there it may be. While it was missed, it may have stopped."""
+        unseen = math.hypot(*self.velocity) * (position - self.last_seen - 1)
+        return self.radius * (SWERVE if len(self.places) > 1 else FIRST_STEP) + unseen
 
 
 def link_drops(drops: xr.Dataset, *, max_step: float | None = None, memory: int = MEMORY) -> xr.Dataset:
@@ -130,7 +135,7 @@ def _paired(
     """The drop of each sighting in one frame that has one."""
     if not known or max_step == 0:
         return {}
-    reaches = np.array([max_step or drop.reach for drop in known])[:, None]
+    reaches = np.array([max_step or drop.reach(position) for drop in known])[:, None]
     rivals = np.arange(1, min(MOST_RIVALS, len(xy)) + 1)
     distances, nearest = KDTree(xy).query([drop.expected(position) for drop in known], rivals)
     is_sure = np.array([drop.is_sized for drop in known])[:, None] & is_ok[nearest]
@@ -142,6 +147,6 @@ def _paired(
     each = np.arange(len(known))
     rows = np.r_[np.nonzero(is_possible)[0], each].astype(np.int32)
     columns = np.r_[nearest[is_possible], len(xy) + each].astype(np.int32)
-    costs = 1 + np.r_[(shifts**2 + changes**2)[is_possible], np.full(len(known), UNPAIRED)]
+    costs = 1 + np.r_[(shifts**2 + changes**2 + DOUBTED * ~is_sure)[is_possible], np.full(len(known), UNPAIRED)]
     matched = min_weight_full_bipartite_matching(csr_array((costs, (rows, columns))))
     return {column: known[row] for row, column in zip(*matched, strict=True) if column < len(xy)}

@@ -19,9 +19,9 @@ from contourkit.methods.table import DEFAULT
 from contourkit.progress import Progress, compute
 from contourkit.vision import sequence
 from contourkit.vision.crowd import every_drop
-from contourkit.vision.polarity import usual_polarity
 from contourkit.vision.outlines import CONICS
 from contourkit.vision.pixels import usable
+from contourkit.vision.polarity import usual_polarity
 from contourkit.vision.settings import Roi, Wanted
 
 RUN = 4  # frames in one task. Each may take seconds, and none depends on another.

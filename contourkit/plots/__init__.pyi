@@ -14,7 +14,7 @@ from .studies import error_grid as error_grid
 from .studies import run_times as run_times
 from .studies import spread as spread
 from .style import color as color
-from .vision import step as step
 from .swarms import drops as drops
 from .swarms import paths as paths
 from .swarms import sizes as sizes
+from .vision import step as step

@@ -16,10 +16,10 @@ from contourkit.geometry.ellipse import Ellipse
 from contourkit.geometry.vectors import angle_between, length
 from contourkit.vision import detection
 from contourkit.vision.arcs import NOTCH
-from contourkit.vision.candidates import TIGHT, Candidate, candidates_among
+from contourkit.vision.candidates import Candidate, candidates_among
 from contourkit.vision.captions import captions_in
 from contourkit.vision.edges import SPAN, edges_in, pyramid
-from contourkit.vision.overlaps import trace_along
+from contourkit.vision.overlaps import is_touched, trace_along
 from contourkit.vision.pairs import as_two_circles
 from contourkit.vision.pixels import Window
 from contourkit.vision.settings import Wanted
@@ -34,8 +34,7 @@ SHARED = 0.4  # the share of a drop's points that may be on the edges of better 
 SAME_EDGE, LEAST_SAME_EDGE = 0.06, 1.5  # between points of one edge, in radii and in pixels
 TWINS = 0.4  # of the radius. Two outlines that are nowhere farther apart are one drop's.
 CLUTTER = 0.15  # round a drop that is clear of others
-HIDDEN = 0.15  # the share of such a drop's edge that is out of sight
-PLAIN_COVER = 0.45  # of a tight candidate that is surely an ellipse, so that a bulge on it is another drop
+EXACT = 0.1  # pixels, RMS. An edge that is so near an ellipse is one, and a bulge on it is another drop.
 FULL_COVER = 0.7  # which chance arcs do not give
 LONGEST = 2.0  # times its width. Two chance arcs make a longer ellipse more often than a drop does.
 
@@ -117,23 +116,30 @@ def _claim(candidate: Candidate) -> float:
 
 
 def _traced(image: np.ndarray, candidate: Candidate, wanted: Wanted) -> list[Trace]:
-    """By its arcs, which suits any shape, if it is clear of other drops; or else as an ellipse, or as two circles."""
+    """By its arcs, which suits any shape, unless other drops may have a part in them. Then as an ellipse, or two."""
     whole = trace(image, candidate.ellipse, candidate.dark)
-    parts = as_two_circles(whole) if whole and not whole.closures else []
-    if not parts:
-        if whole and detection.is_drop(whole, wanted) and _is_clear(whole, candidate):
-            return [whole]
-        parts = [candidate] if candidate.cover > LEAST_COVER else []
-    return [found for part in parts if (found := trace_along(image, part)) and _is_drop(found, part)]
+    if whole and not whole.closures and (circles := as_two_circles(whole)):
+        return _as_ellipses(image, circles)
+    if whole and not detection.is_drop(whole, wanted):
+        whole = None
+    if whole and _is_alone(image, whole):
+        return [whole]
+    ellipses = _as_ellipses(image, [candidate]) if candidate.cover > LEAST_COVER else []
+    if whole is None or whole.clutter > CLUTTER:
+        return ellipses
+    return [found for found in ellipses if detection.misfit(found) * found.radius < EXACT] or [whole]
 
 
-def _is_clear(found: Trace, candidate: Candidate) -> bool:
-    if not found.gaps and not _has_notch(found):
-        return True
-    if found.clutter > CLUTTER or found.share_of("neighbour", "faded") > HIDDEN:
+def _as_ellipses(image: np.ndarray, candidates: list[Candidate]) -> list[Trace]:
+    return [found for one in candidates if (found := trace_along(image, one)) and _is_drop(found, one)]
+
+
+def _is_alone(image: np.ndarray, found: Trace) -> bool:
+    if _has_notch(found):
         return False
-    is_ellipse = candidate.tolerance <= TIGHT * candidate.step and candidate.cover > PLAIN_COVER
-    return not (is_ellipse and (_has_notch(found) or found.share_of("neighbour", "wire", "faded")))
+    if found.gaps:
+        return found.clutter < CLUTTER and all(gap.closes for gap in found.gaps)
+    return not is_touched(image, found)
 
 
 def _has_notch(found: Trace) -> bool:

@@ -65,6 +65,13 @@ def trace_along(image: np.ndarray, candidate: Candidate) -> Trace | None:
     return Trace(xy[is_kept], normals[is_kept], candidate.dark, gaps, guess, crossings.profile, 0.0, is_elliptical=True)
 
 
+def is_touched(image: np.ndarray, found: Trace) -> bool:
+    """Whether something dark lies against an edge that goes all round. Drops that only just meet leave a seam."""
+    beside = found.points + BESIDE * found.profile.width * found.normals
+    window = Window.cut(image, beside.min(axis=0), beside.max(axis=0), found.dark)
+    return bool(window.at(beside).min() < found.profile.outer - found.profile.contrast / 2)
+
+
 def _angles_of_edge(candidate: Candidate) -> np.ndarray:
     """Even steps round the candidate where it has edge points, but for the last before each gap."""
     count = min(math.ceil(candidate.ellipse.perimeter), MOST_POINTS)

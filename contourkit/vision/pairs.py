@@ -17,6 +17,7 @@ STARTS = 12  # places round the outline from which a circle is grown
 FIRST_ARC = 0.2  # of the points
 LEAST_ARC = 0.15  # the same, on the smaller circle
 EXPLAINED = 0.8  # the same, on both. Blur takes the rest off them, where they meet.
+LEAST_APART = 0.3  # radii. A single drop that is a little flattened is like two circles that are nearer.
 FEWEST_POINTS = 6
 
 
@@ -34,7 +35,8 @@ def as_two_circles(found: Trace) -> list[Candidate]:
         circles.append(Candidate(circle, found.dark, 0.0, share, left[is_on], ON_CIRCLE, 1))
         left = left[~is_on]
     first, second = (candidate.ellipse for candidate in circles)
-    do_cross = abs(first.a - second.a) < length(first.center - second.center) < first.a + second.a
+    nearest = max(abs(first.a - second.a), LEAST_APART * min(first.a, second.a))
+    do_cross = nearest < length(first.center - second.center) < first.a + second.a
     return circles if do_cross and len(left) < (1 - EXPLAINED) * count else []
 
 

@@ -16,6 +16,8 @@ BENCHMARKS = {
     "several": clutter.several,
     "study": accuracy.study,
     "scale": scale.scale,
+    "swarms": footage.swarms,
+    "swarm-scale": lambda: scale.scale(scale.SWARMS),
     "droplets": footage.table5,
     "setups": footage.setups,
     "video": footage.video,

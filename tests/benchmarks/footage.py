@@ -92,6 +92,24 @@ def setups(runs=30):
     yield pd.DataFrame.from_dict(rows, orient="index").rename_axis("set-up")
 
 
+def swarms(runs=6):
+    right = wrong = total = 0
+    errors, miscounts = [], []
+    for seed in range(runs):
+        swarm = ck.droplets.simulate_swarm(20, n_drops=20, rng=seed).compute()
+        drops = ck.measure_drops(swarm.frames, rng=0, progress=False)
+        seen = drops.isel(sighting=drops.status == "ok")
+        truth = swarm[["center_x", "center_y"]].sel(frame=seen.frame)
+        apart = np.hypot(truth.center_x - seen.x, truth.center_y - seen.y)
+        is_right = (apart.min("drop") < 0.5) & (abs(seen.diameter / swarm.diameter[apart.argmin("drop")] - 1) < 0.02)
+        right, wrong, total = right + int(is_right.sum()), wrong + int((~is_right).sum()), total + swarm.center_x.size
+        sizes = ck.size_distribution(drops)
+        errors.append(abs(float(sizes.d32 * (swarm.diameter**2).sum() / (swarm.diameter**3).sum()) - 1))
+        miscounts.append(abs(sizes.n_drops.item() - swarm.sizes["drop"]))
+    yield f"Of {total:,} drops in frames, {right / total:.1%} are right and {wrong / total:.1%} wrong but ok."
+    yield f"D32 is at most {max(errors):.1%} off, and the count of drops at most {max(miscounts)}."
+
+
 def video():
     try:
         frames = ck.open_frames(ck.datasets.fetch("movie1.mp4"))[34:230].values

@@ -22,6 +22,7 @@ def video(n):
         file.mux(stream.encode())
     return path
 def frame(n): return ck.droplets.simulate_burn(1, size=int(n**0.5), blur=n**0.5 / 400, rng=0).frames.values
+def swarm(n_frames, n_drops): return ck.droplets.simulate_swarm(n_frames, n_drops=n_drops, rng=0).frames
 make, job = {make}, lambda data: {job}
 job(make({warm}))
 data = make({n})
@@ -42,9 +43,16 @@ JOBS = {
 }
 
 
-def scale():
+MEASURE_DROPS = "ck.measure_drops(data, progress=False)"
+SWARMS = {
+    "frames of 2 drops": ("(lambda n: swarm(n, 2))", MEASURE_DROPS, 16, 1000),
+    "drops in each of 16 frames": ("(lambda n: swarm(16, n))", MEASURE_DROPS, 2, 50),
+}
+
+
+def scale(jobs=JOBS):
     rows = {}
-    for name, (make, job, warm, size) in JOBS.items():
+    for name, (make, job, warm, size) in jobs.items():
         scripts = (SCRIPT.format(make=make, job=job, warm=warm, n=n) for n in (size, 10 * size))
         small, large = (
             map(float, subprocess.check_output([sys.executable, "-Wignore", "-c", s]).split()) for s in scripts

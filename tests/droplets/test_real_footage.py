@@ -34,7 +34,7 @@ def test_each_frame_of_a_hard_bounce_is_right_or_flagged(footage):
 
 
 def test_four_bouncing_drops_keep_their_identities(footage):
-    drops = ck.measure_drops(ck.open_frames(footage("movie5.mp4"))[130:198:4], rng=0)
+    drops = ck.measure_drops(ck.open_frames(footage("movie5.mp4"))[138:206:4], rng=0)
     counts = drops[["drop_id", "status"]].to_pandas().query("status == 'ok'").groupby("drop_id").size()
     assert (counts >= 15).sum() == 4
     assert counts.sum() <= 4 * 17 + 1

@@ -27,7 +27,8 @@ def circles(drops):
 
 @pytest.fixture(scope="module")
 def swarm():
-    return ck.droplets.simulate_swarm(10, n_drops=12, rng=2).compute()
+    """A quarter of its sightings overlap another, and no drop is ever wholly hidden."""
+    return ck.droplets.simulate_swarm(10, n_drops=12, rng=1).compute()
 
 
 @pytest.fixture(scope="module")
@@ -43,7 +44,7 @@ def test_each_drop_of_a_swarm_keeps_its_size_speed_and_identity(swarm, drops):
     assert apart.min("drop").max() < 0.5
     np.testing.assert_allclose(seen.diameter, 0.01 * swarm.diameter[true], rtol=0.02)
     assert len(set(zip(true.values, seen.drop_id.values, strict=True))) == len(set(seen.drop_id.values)) == 12
-    speeds = 0.01 * 50 * swarm.center_x.differentiate("frame").sel(frame=seen.frame).isel(drop=true)
+    speeds = 0.01 * 50 * swarm.center_x.differentiate("frame").isel({"frame": seen.frame, "drop": true})
     assert abs(seen.velocity_x - speeds).median() < 0.01
 
 
