@@ -5,8 +5,11 @@ from concurrent.futures import as_completed
 from typing import Any, TypeAlias
 
 import dask
+import dask.array as da
 import loky
 from dask.callbacks import Callback
+from dask.delayed import Delayed
+from dask.highlevelgraph import HighLevelGraph
 from dask.optimization import cull
 from tqdm.auto import tqdm
 
@@ -46,6 +49,12 @@ def compute(
         return list(dask.compute(*tasks, optimize_graph=False, callbacks=callbacks))
 
 
+def chunks_of(array: da.Array) -> list[Delayed]:
+    """Its chunks, on a graph of one layer. Every task copies its graph's list of layers, which may be long."""
+    flat = da.Array(dict(array.dask), array.name, array.chunks, dtype=array.dtype)
+    return flat.to_delayed(optimize_graph=False).ravel().tolist()
+
+
 def _on_cluster(client: Any, tasks: Sequence[Any], finished: Finished) -> list[Any]:
     import distributed
 
@@ -57,7 +66,7 @@ def _on_cluster(client: Any, tasks: Sequence[Any], finished: Finished) -> list[A
 
 def _separately(tasks: Sequence[Any]) -> dict[Any, dict] | None:
     """Each task's own graph, so that its frames never travel between processes. None if they share much work."""
-    whole = dict(dask.delayed(list(tasks)).dask)
+    whole = dict(HighLevelGraph.merge(*(task.dask for task in tasks)))
     if len(cull(whole, tasks[0].key)[0]) * len(tasks) > 3 * len(whole):
         return None
     return {task.key: cull(whole, task.key)[0] for task in tasks}

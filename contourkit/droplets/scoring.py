@@ -19,7 +19,7 @@ from contourkit.io.frames import open_frames
 from contourkit.methods.comparing import race
 from contourkit.methods.problem import Problem
 from contourkit.methods.table import check_methods
-from contourkit.progress import Progress, compute
+from contourkit.progress import Progress, chunks_of, compute
 from contourkit.vision.detection import detect
 from contourkit.vision.pixels import Window, usable
 from contourkit.vision.sequence import LONG
@@ -93,7 +93,7 @@ def _from_mask(image: np.ndarray) -> Reference:
 def _each_frame(frames: xr.DataArray, task: Callable, extras: Iterable, progress: Progress) -> list:
     """``task(image, extra)`` for every frame, chunk by chunk. Only results stay in memory."""
     sizes = frames.data.chunks[0]
-    chunks = frames.data.to_delayed(optimize_graph=False).ravel()
+    chunks = chunks_of(frames.data)
     parts = np.split(np.fromiter(extras, object, len(frames)), np.cumsum(sizes)[:-1])
     on_chunk = dask.delayed(lambda images, part: list(map(task, images, part)))
     tasks = [on_chunk(*pair) for pair in zip(chunks, parts, strict=True)]

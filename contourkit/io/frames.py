@@ -59,7 +59,7 @@ def _chunk(shape: tuple[int, ...], dtype: np.dtype, most: int) -> int:
 def _from_array(source: Any) -> xr.DataArray:
     labelled = source if isinstance(source, xr.DataArray) else xr.DataArray()
     if {"frame", "y", "x"} <= set(labelled.dims):
-        source = source.transpose("frame", "y", "x", ...)
+        source = labelled = source.transpose("frame", "y", "x", ...)
     data = _grey_stack(source.data if source is labelled else source)
     coords: dict[str, Any] = {"frame": np.arange(len(data)), "fault": np.zeros(len(data), np.int8)}
     coords |= {

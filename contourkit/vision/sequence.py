@@ -17,7 +17,7 @@ import xarray as xr
 from dask.delayed import Delayed
 
 from contourkit.io.frames import FAULTS
-from contourkit.progress import Progress, compute
+from contourkit.progress import Progress, chunks_of, compute
 from contourkit.vision import subject
 from contourkit.vision.following import Frame, Lead, follow
 from contourkit.vision.pixels import usable
@@ -160,8 +160,8 @@ def runs_of(frames: xr.DataArray, area: SearchArea, most: int) -> tuple[list[Del
     count, height, width = pixels.shape
     firsts = range(0, count, min(max(MOST_PIXELS // (height * width), 1), most))
     sizes = tuple(min(firsts.step, count - first) for first in firsts)
-    images = da.rechunk(pixels, (sizes, -1, -1)).to_delayed(optimize_graph=False).ravel()
-    faults = da.asarray(frames.fault.data).rechunk((sizes,)).to_delayed(optimize_graph=False)
+    images = chunks_of(da.rechunk(pixels, (sizes, -1, -1)))
+    faults = chunks_of(da.asarray(frames.fault.data).rechunk((sizes,)))
     numbers = np.split(frames.frame.values, firsts[1:])
     return [dask.delayed(Footage)(*parts) for parts in zip(firsts, numbers, images, faults, strict=True)], sizes
 

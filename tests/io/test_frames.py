@@ -176,3 +176,12 @@ def test_after_a_damaged_packet_frames_are_right_or_flagged(tmp_path, name):
     frames = ck.open_frames(path).compute()
     assert 0 < np.count_nonzero(frames.fault) < 20
     np.testing.assert_array_equal(frames[frames.fault == 0], clean[frames.fault == 0])
+
+
+def test_frames_that_are_already_open_stay_lazy():
+    def refuse(*_, **__):
+        raise AssertionError("A frame was read.")
+
+    frames = ck.open_frames(ck.datasets.sample("simulated-burn.mp4"))
+    with dask.config.set(scheduler=refuse):
+        assert ck.open_frames(frames.transpose("y", "x", "frame")).shape == frames.shape
