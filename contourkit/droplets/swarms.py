@@ -109,8 +109,8 @@ def track_of(drops: xr.Dataset, drop_id: int) -> xr.Dataset:
     Examples
     --------
     >>> drops = ck.measure_drops(ck.droplets.simulate_swarm(3, n_drops=5, rng=0).frames, rng=0)
-    >>> track_of(drops, 2).status.values.tolist()
-    ['ok', 'ok', 'ok']
+    >>> track_of(drops, 2).frame.values.tolist()
+    [0, 1, 2]
     """
     positions = check_sightings(drops)
     rows = np.flatnonzero(drops.drop_id.values == checks.count("drop_id", drop_id, 0, sys.maxsize))
