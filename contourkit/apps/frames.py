@@ -107,10 +107,8 @@ class FrameExplorer(App):
         corners = np.sort([start, end], axis=0)
         self._sketch = style.EMPTY if ended else style.box(*corners) if self["drag"] == BOX else np.array([start, end])
         if ended and self["drag"] == BOX:
-            self._roi, self._start = (
-                SearchArea.checked(self.footage.frames.shape, corners.ravel() + 0.5, None).roi,
-                None,
-            )
+            self._roi = SearchArea.checked(self.footage.frames.shape, corners.ravel() + 0.5, None).roi
+            self._start = None
         elif ended:
             self._ruler = np.array([start, end])
             self._calibrate()

@@ -47,10 +47,14 @@ class View(NamedTuple):
     @classmethod
     def of(cls, edges: Edges, guess: Ellipse) -> "View":
         radii, angles = polar(guess, edges.xy)
-        outward = np.column_stack([np.cos(angles) / guess.a**2, np.sin(angles) / guess.b**2]) @ guess.axes
-        is_facing = dot(unit(outward), edges.normals) > FACING
+        is_facing = dot(normals_at(guess, angles), edges.normals) > FACING
         band = max(BAND, LEAST_BAND * edges.step / guess.b)
         return cls(radii, angles, is_facing * (1 - ((radii - 1) / band) ** 2).clip(0))
+
+
+def normals_at(ellipse: Ellipse, angles: np.ndarray) -> np.ndarray:
+    """Unit vectors out of the ellipse, at these angles in the frame where it is a circle."""
+    return unit(np.column_stack([np.cos(angles) / ellipse.a**2, np.sin(angles) / ellipse.b**2]) @ ellipse.axes)
 
 
 def arcs_of(edges: Edges, is_corner: np.ndarray) -> list[Arc]:

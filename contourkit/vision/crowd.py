@@ -85,7 +85,7 @@ def every_drop(image: np.ndarray, wanted: Wanted) -> list[Trace]:
     for candidate in sorted(candidates, key=_claim, reverse=True):
         if detection.is_lettering(candidate.ellipse, captions) or taken.holds_most_of(candidate):
             continue
-        for found in [found for found in _traced(image, candidate, wanted) if not taken.holds_most_of(found)]:
+        for found in [found for found in _traced(image, candidate) if not taken.holds_most_of(found)]:
             taken.add(found)
             drops.append(found)
     drops = [drop for drop in drops if not any(_is_mark_on(other, drop) for other in taken.near(drop.ellipse))]
@@ -115,19 +115,19 @@ def _claim(candidate: Candidate) -> float:
     return candidate.cover * math.sqrt(ellipse.b / ellipse.a)
 
 
-def _traced(image: np.ndarray, candidate: Candidate, wanted: Wanted) -> list[Trace]:
+def _traced(image: np.ndarray, candidate: Candidate) -> list[Trace]:
     """By its arcs, which suits any shape, unless other drops may have a part in them. Then as an ellipse, or two."""
     whole = trace(image, candidate.ellipse, candidate.dark)
     if whole and not whole.closures and (circles := as_two_circles(whole)):
         return _as_ellipses(image, circles)
-    if whole and not detection.is_drop(whole, wanted):
+    if whole and not detection.is_drop(whole):
         whole = None
     if whole and _is_alone(image, whole):
         return [whole]
     ellipses = _as_ellipses(image, [candidate]) if candidate.cover > LEAST_COVER else []
     if whole is None or whole.clutter > CLUTTER:
         return ellipses
-    return [found for found in ellipses if detection.misfit(found) * found.radius < EXACT] or [whole]
+    return [found for found in ellipses if found.misfit < EXACT] or [whole]
 
 
 def _as_ellipses(image: np.ndarray, candidates: list[Candidate]) -> list[Trace]:

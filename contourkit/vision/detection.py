@@ -9,10 +9,8 @@ import math
 import numpy as np
 from scipy.spatial import KDTree
 
-from contourkit.errors import FitError
 from contourkit.geometry.ellipse import Ellipse, polar
 from contourkit.geometry.vectors import angle_between, length
-from contourkit.methods import direct
 from contourkit.vision.candidates import LARGEST, LONGEST, MOST_POINTS, Candidate, candidates_among
 from contourkit.vision.captions import captions_in
 from contourkit.vision.edges import edges_in, pyramid
@@ -33,6 +31,8 @@ MOST_FADED = 0.35  # of the way round
 LEAST_SEEN = 0.45  # of what the border and a closing support leave
 LEAST_ARC = 0.15  # of the whole way round
 LEAST_BEND = math.radians(55)  # of the visible edge: a drop with a contact angle of 30°
+BEND_STEPS = 40  # along the edge. Over shorter ones, noise in the normals would pass for curvature.
+GAP_STEPS = 3  # times the usual step. A longer one crosses a gap.
 FLAT = 0.2  # of the curvature of a circle of its size, below which an edge is straight
 MOST_STRAIGHT = 0.65  # of the edge. A block has more, and so does a capsule four times as long as wide.
 MOST_MISFIT = 0.2  # RMS departure from an ellipse, as a share of the radius
@@ -69,7 +69,7 @@ def detect(image: np.ndarray, wanted: Wanted, start: np.ndarray | None = None) -
             continue
         tried.append(candidate)
         found = trace(image, candidate.ellipse, candidate.dark)
-        if found and is_drop(found, wanted) and not is_lettering(found.ellipse, captions):
+        if found and is_drop(found) and not is_lettering(found.ellipse, captions):
             traces.append(found)
 
     traces.sort(key=lambda found: -merit(found, image.shape, wanted))
@@ -114,8 +114,7 @@ def is_part_of(found: Trace, drop: Trace) -> bool:
 
 def may_be(candidate: Candidate, wanted: Wanted) -> bool:
     """Whether it is worth tracing. A larger drop than is wanted may still own a bright centre that is not."""
-    is_other_polarity = wanted.polarity == ("bright" if candidate.dark else "dark")
-    return not is_other_polarity and 2 * ROUGH_SIZE * candidate.ellipse.a > wanted.diameter[0]
+    return wanted.allows_polarity(candidate.dark) and 2 * ROUGH_SIZE * candidate.ellipse.a > wanted.diameter[0]
 
 
 def is_lettering(ellipse: Ellipse, captions: np.ndarray) -> bool:
@@ -126,13 +125,13 @@ def is_lettering(ellipse: Ellipse, captions: np.ndarray) -> bool:
     return bool((is_in_row & (left - margin < ellipse.x) & (ellipse.x < right + margin)).any())
 
 
-def is_drop(found: Trace, wanted: Wanted) -> bool:
+def is_drop(found: Trace) -> bool:
     """Whether an edge is enough of a drop to be measured, or else flagged."""
     in_view = 1 - found.share_of("border", *CLOSING)
     is_seen = found.share_of("faded") < MOST_FADED * in_view and found.seen > max(LEAST_SEEN * in_view, LEAST_ARC)
     is_sized = found.ellipse.b > LEAST_RADIUS and found.ellipse.a < LONGEST * found.ellipse.b
     bend, straight = _bends(found)
-    is_round = bend > LEAST_BEND and straight < MOST_STRAIGHT and misfit(found) < MOST_MISFIT
+    is_round = bend > LEAST_BEND and straight < MOST_STRAIGHT and found.misfit / found.radius < MOST_MISFIT
     return is_seen and is_sized and is_round and not is_stain(found)
 
 
@@ -142,26 +141,20 @@ def is_stain(found: Trace) -> bool:
 
 def _bends(found: Trace) -> tuple[float, float]:
     """The angle through which the visible edge turns, and the share of it that is straight."""
-    stride = max(len(found.points) // 40, 1)  # so that noise in the normals does not pass for curvature
+    stride = max(len(found.points) // BEND_STEPS, 1)
     points, normals = found.points[::stride], found.normals[::stride]
     steps, turns = length(np.diff(points, axis=0)), angle_between(normals[:-1], normals[1:])
-    is_linked = steps < 3 * np.median(steps)
+    is_linked = steps < GAP_STEPS * np.median(steps)
     is_straight = np.abs(turns) < FLAT * steps / found.ellipse.a
     return float(turns[is_linked].sum()), float(is_straight[is_linked].mean())
-
-
-def misfit(found: Trace) -> float:
-    try:
-        ellipse = direct.ellipse_of(found.points)
-    except FitError:
-        return math.inf
-    return float(np.sqrt(np.mean(ellipse.distance(found.points) ** 2))) / found.radius
 
 
 def merit(found: Trace, frame_shape: tuple[int, ...], wanted: Wanted) -> float:
     """How much a drop looks like the subject: large, sharp, strong, round, whole, alone and central."""
     plainness = found.profile.contrast**2 * found.radius**SIZE_POWER / max(found.profile.width, SHARPEST)
-    roundness = math.exp(-((misfit(found) / USUAL_MISFIT) ** 2)) * math.sqrt(found.ellipse.b / found.ellipse.a)
+    roundness = math.exp(-((found.misfit / found.radius / USUAL_MISFIT) ** 2)) * math.sqrt(
+        found.ellipse.b / found.ellipse.a
+    )
     roundness *= (1 - _bends(found)[1]) ** 2
     wholeness = (1 - found.share_of("faded", "neighbour") - found.share_of("wire", *CLOSING) / 2) ** 2
     if found.is_cut and not wanted.is_conic:

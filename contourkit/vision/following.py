@@ -127,9 +127,9 @@ def _traced_on(lead: Lead, seen_in: np.ndarray, frame: Frame, wanted: Wanted) ->
     has_left = lead.is_lost and lead.has_left(frame.position, frame.image.shape)
     for guess in dict.fromkeys([lead.expected(frame.position), lead.drop.ellipse]):
         found = trace(frame.image, guess, lead.drop.dark)
-        if not (found and lead.goes_on_as(found, frame.position) and is_drop(found, wanted)):
+        if not (found and lead.goes_on_as(found, frame.position) and is_drop(found)):
             continue
-        if lead.is_lost and (_is_another(found, lead, seen_in, wanted) or (has_left and not found.is_cut)):
+        if lead.is_lost and (_is_another(found, lead, seen_in) or (has_left and not found.is_cut)):
             continue
         if wanted.allows(found.dark, found.radius):
             return lead.moved_to(found, frame, is_followed=True)
@@ -154,7 +154,7 @@ def _searched_for(lead: Lead, seen_in: np.ndarray, frame: Frame, wanted: Wanted)
     else:
         drops = detect(frame.image, wanted)
     least_merit = LEAST_MERIT * merit(last, shape, wanted)
-    drops = [drop for drop in drops if not _is_another(drop, lead, seen_in, wanted)]
+    drops = [drop for drop in drops if not _is_another(drop, lead, seen_in)]
 
     travel = float(length(lead.velocity)) * abs(frame.position - lead.position)
     near = [drop for drop in drops if lead.distance_to(drop, frame.position) < last.radius + drop.radius + travel]
@@ -173,9 +173,9 @@ def _searched_for(lead: Lead, seen_in: np.ndarray, frame: Frame, wanted: Wanted)
     return None
 
 
-def _is_another(found: Trace, lead: Lead, seen_in: np.ndarray, wanted: Wanted) -> bool:
+def _is_another(found: Trace, lead: Lead, seen_in: np.ndarray) -> bool:
     """Whether this drop was there already, beside the subject, when that was last seen."""
     before = trace(seen_in, found.ellipse, found.dark)
-    if before is None or not is_drop(before, wanted) or not Lead(before, 0, 0).goes_on_as(found, 0):
+    if before is None or not is_drop(before) or not Lead(before, 0, 0).goes_on_as(found, 0):
         return False
     return not (is_part_of(before, lead.drop) or is_part_of(lead.drop, before))

@@ -11,8 +11,9 @@ from scipy import ndimage
 
 from contourkit.errors import FitError
 from contourkit.geometry.ellipse import Ellipse, polar, turn
-from contourkit.geometry.vectors import length, unit
+from contourkit.geometry.vectors import length
 from contourkit.methods import direct
+from contourkit.vision.arcs import normals_at
 from contourkit.vision.candidates import Candidate
 from contourkit.vision.pixels import Window
 from contourkit.vision.subpixel import Profile, half_intensity
@@ -38,7 +39,7 @@ def trace_along(image: np.ndarray, candidate: Candidate) -> Trace | None:
     angles = _angles_of_edge(candidate)
     if len(angles) < FEWEST_POINTS:
         return None
-    normals = _normals(guess, angles)
+    normals = normals_at(guess, angles)
     crossings = half_intensity(window, guess.at(angles), normals, max(candidate.tolerance, 1), guess.b)
     xy, normals = crossings.xy, normals[crossings.found]
 
@@ -82,15 +83,11 @@ def _angles_of_edge(candidate: Candidate) -> np.ndarray:
     return turn(count)[ndimage.minimum_filter1d(has_edge, link + 2, mode="wrap")]
 
 
-def _normals(ellipse: Ellipse, angles: np.ndarray) -> np.ndarray:
-    return unit(np.column_stack([np.cos(angles) / ellipse.a**2, np.sin(angles) / ellipse.b**2]) @ ellipse.axes)
-
-
 def _share_of_rim(window: Window, ellipse: Ellipse, profile: Profile) -> float:
     """The share of the way round that is dark just inside. A neighbour hides the edge, but does not lighten the rim."""
     angles = turn(RIM_SAMPLES)
     depths = profile.offsets[profile.darkest] * np.array([0.5, 1, 1.5])[:, None, None]
-    rim = window.at(ellipse.at(angles) + depths * _normals(ellipse, angles)).min(axis=0)
+    rim = window.at(ellipse.at(angles) + depths * normals_at(ellipse, angles)).min(axis=0)
     return float(np.mean(rim < profile.inner + profile.contrast / 2))
 
 
@@ -102,7 +99,7 @@ def _gaps(
     for place in np.flatnonzero(length(following - xy) > least + ellipse.perimeter / MOST_POINTS):
         first, last = polar(ellipse, np.array([xy[place], following[place]]))[1]
         angles = first + np.linspace(0, (last - first) % math.tau, FEWEST_POINTS)
-        beside = ellipse.at(angles) + BESIDE * profile.width * _normals(ellipse, angles)
+        beside = ellipse.at(angles) + BESIDE * profile.width * normals_at(ellipse, angles)
         if ((beside < 0) | (beside > np.array(frame_shape[::-1]) - 1)).any():
             kind = "border"
         else:

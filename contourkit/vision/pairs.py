@@ -9,7 +9,6 @@ from contourkit.geometry.ellipse import Ellipse
 from contourkit.geometry.vectors import length
 from contourkit.methods import direct
 from contourkit.vision.candidates import Candidate
-from contourkit.vision.detection import misfit
 from contourkit.vision.tracing import Trace
 
 ON_CIRCLE = 0.2  # pixels. An outline that is this near to one ellipse, in RMS, is not parted.
@@ -23,7 +22,7 @@ FEWEST_POINTS = 6
 
 def as_two_circles(found: Trace) -> list[Candidate]:
     """Both, the one with more of the edge first; or none, if they do not explain the edge."""
-    if misfit(found) * found.radius < ON_CIRCLE:
+    if found.misfit < ON_CIRCLE:
         return []
     count = len(found.points)
     left, circles = found.points, []

@@ -2,7 +2,7 @@
 
 1. The film is cut into runs, by position alone. Each run finds a subject of its own, follows it and measures it.
 2. The run with the best subject, or with the drop at `start`, is the anchor.
-3. From there outwards, a run is kept if its subject goes on from its neighbour's. That is the rule. Any other run
+3. From there outwards, a run is kept if its subject goes on from its neighbour's, as most do. Any other
    is followed again, from where the subject was last seen.
 """
 
@@ -118,40 +118,45 @@ def through(
     frames: xr.DataArray, area: SearchArea, follower: Follower[T], progress: Progress
 ) -> tuple[list[T | Absence], Trace | None]:
     """The result for each frame, in pixels of the `area`; and the subject as it was chosen."""
-    pixels = area.crop(frames.data)
+    pixels = da.asarray(area.crop(frames.data))
     footage, sizes = runs_of(frames, area, RUN)
+
+    def in_parallel(tasks: list[Delayed]) -> list:
+        return compute(tasks, _share(progress, len(frames)), "frame", sizes, len(frames) >= LONG)
+
     if area.inner_start is None:
         opening = pixels[0].compute()
         tasks = [dask.delayed(follower.alone)(run, opening) for run in footage]
-        runs = compute(tasks, _share(progress, len(frames)), "frame", sizes, len(frames) >= LONG)
+        runs = in_parallel(tasks)
         best = subject.first_of_best([run.chosen for run in runs if run.chosen])
-        anchor = best and best.lead
+        anchor = best.lead if best else None
     else:
         anchor = subject.pointed_at(_in_turn(footage), area.inner_start, follower.wanted)
         if anchor is None:
             raise area.no_drop_at_start()
-        tasks = [dask.delayed(follower.with_hint)(run, dask.delayed(anchor, traverse=False)) for run in footage]
-        runs = compute(tasks, _share(progress, len(frames)), "frame", sizes, len(frames) >= LONG)
+        hint = dask.delayed(anchor, traverse=False)
+        runs = in_parallel([dask.delayed(follower.with_hint)(run, hint) for run in footage])
 
     if anchor:
-        home = anchor.position // sizes[0]
-        for way, numbers in ((FORWARDS, range(home + 1, len(runs))), (BACKWARDS, range(home - 1, -1, -1))):
-            lead = runs[home].ends[way]
-            for number in numbers:
-                if not _goes_on(lead, runs[number], way):
-                    seen_in = dask.delayed(pixels[lead.position])
-                    task = dask.delayed(follower.again)(
-                        footage[number], dask.delayed(lead, traverse=False), seen_in, way
-                    )
-                    runs[number] = task.compute()
-                    lead = runs[number].ends[way]
-                else:
-                    lead = replace(runs[number].ends[way], is_followed=True)
-                if callable(progress):
-                    progress(len(frames) - 1, len(frames))
+        for way in (FORWARDS, BACKWARDS):
+            _join(runs, anchor.position // sizes[0], way, footage, pixels, follower)
     if callable(progress):
         progress(len(frames), len(frames))
-    return [run.results[position] for run in runs for position in sorted(run.results)], anchor.drop if anchor else None
+    results = [run.results[position] for run in runs for position in sorted(run.results)]
+    return results, anchor.drop if anchor else None
+
+
+def _join(runs: list[Run], home: int, way: int, footage: list[Delayed], pixels: da.Array, follower: Follower) -> None:
+    """Going one `way` from the run `home`, replace each of the `runs` that has followed something else."""
+    lead = runs[home].ends[way]
+    for number in range(home + way, len(runs) if way == FORWARDS else -1, way):
+        if _goes_on(lead, runs[number], way):
+            lead = replace(runs[number].ends[way], is_followed=True)
+            continue
+        seen_in = dask.delayed(pixels[lead.position])
+        task = dask.delayed(follower.again)(footage[number], dask.delayed(lead, traverse=False), seen_in, way)
+        runs[number] = task.compute()
+        lead = runs[number].ends[way]
 
 
 def runs_of(frames: xr.DataArray, area: SearchArea, most: int) -> tuple[list[Delayed], tuple[int, ...]]:

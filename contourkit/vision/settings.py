@@ -83,9 +83,11 @@ class Wanted:
         """Whether a few arcs fix the whole outline."""
         return self.shape in ("circle", "ellipse")
 
+    def allows_polarity(self, dark: bool) -> bool:
+        return self.polarity in (None, "dark" if dark else "bright")
+
     def allows(self, dark: bool, radius: float) -> bool:
-        is_other_polarity = self.polarity == ("bright" if dark else "dark")
-        return not is_other_polarity and self.diameter[0] <= 2 * radius <= self.diameter[1]
+        return self.allows_polarity(dark) and self.diameter[0] <= 2 * radius <= self.diameter[1]
 
 
 def _numbers(name: str, values: object, form: str, may_be_infinite: bool = False) -> list[float]:

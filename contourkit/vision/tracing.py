@@ -105,6 +105,15 @@ class Trace:
         return 1 - self.seen - self.share_of("border")
 
     @cached_property
+    def misfit(self) -> float:
+        """The RMS distance of the points from their best ellipse, in pixels; infinite if none fits."""
+        try:
+            ellipse = direct.ellipse_of(self.points)
+        except FitError:
+            return math.inf
+        return float(np.sqrt(np.mean(ellipse.distance(self.points) ** 2)))
+
+    @cached_property
     def shares(self) -> np.ndarray:
         """The share of the way round that each gap takes."""
         return _shares(self.gaps, self.ellipse)

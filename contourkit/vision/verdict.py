@@ -26,7 +26,8 @@ LONGEST_GAP = {"circle": 0.35, "ellipse": 0.35, "free": 0.22}
 LONGEST_OVERLAP = 0.45  # of an ellipse among others. With half hidden, it could be the round end of anything.
 MOST_HIDDEN = 0.7
 LEAST_ARC = {"circle": 0.15, "ellipse": 0.3}  # of the perimeter, where the user has given the shape
-MOST_AREA_ERROR = 0.02, 0.06  # its standard error, as a share of it: for a drop alone, and for one that others hide
+MOST_AREA_ERROR = 0.02  # its standard error, as a share of it
+MOST_OVERLAPPED_AREA_ERROR = 0.06  # the same for a drop that others hide
 WIDEST_BAND = 0.06  # of the radius: the standard error of the least certain vertex
 LEAST_BAND = 1.0  # pixels
 
@@ -57,11 +58,9 @@ def judge(trace: Trace, frame_shape: tuple[int, ...], wanted: Wanted, settings: 
 def _why_clipped(trace: Trace, outline: Outline | None, frame_shape: tuple[int, ...]) -> str | None:
     xy = trace.points if outline is None else outline.xy
     is_outside = ((xy < BORDER) | (xy > np.array(frame_shape[::-1]) - 1 - BORDER)).any(axis=1)
-    if (
-        not is_outside.any()
-        and (outline is not None or not trace.is_cut)
-        and trace.share_of("border") < LONGEST_GAP["free"]
-    ):
+    is_cut_and_unfitted = outline is None and trace.is_cut
+    is_cut_far = trace.share_of("border") >= LONGEST_GAP["free"]
+    if not (is_outside.any() or is_cut_and_unfitted or is_cut_far):
         return None
     share = max(is_outside.mean(), trace.share_of("border"))
     return (
@@ -95,7 +94,8 @@ def _why_poor(trace: Trace, outline: Outline, wanted: Wanted) -> str | None:
     if fit.radial_std is not None:
         if (band := fit.radial_std[outline.fitted].max(initial=0)) > max(LEAST_BAND, WIDEST_BAND * trace.radius):
             return f"part of the outline is uncertain by {band:.1f} px"
-        if (error := area_std(outline) / outline.shape.area) > MOST_AREA_ERROR[trace.is_elliptical]:
+        most_error = MOST_OVERLAPPED_AREA_ERROR if trace.is_elliptical else MOST_AREA_ERROR
+        if (error := area_std(outline) / outline.shape.area) > most_error:
             return f"the area is uncertain by {error:.1%}"
     return None
 
