@@ -1,7 +1,9 @@
 """Compute Dask tasks on whichever scheduler is active, and show how far they have come."""
 
-from collections.abc import Callable, Sequence
+import threading
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import as_completed
+from contextlib import contextmanager
 from typing import Any, TypeAlias
 
 import dask
@@ -16,6 +18,7 @@ from tqdm.auto import tqdm
 Progress: TypeAlias = bool | Callable[[int, int], None]  # a bar or none, or a function of (done, total)
 Finished = Callable[..., None]
 
+DELAY = 0.5  # seconds. Quicker work shows no bar.
 MOST_WORKERS = 8
 IDLE_SECONDS = 30  # after which worker processes end
 
@@ -30,7 +33,7 @@ def compute(
     """
     work = dict(zip((task.key for task in tasks), sizes or [1] * len(tasks), strict=True))
     total, done = sum(work.values()), 0
-    with tqdm(total=total, unit=unit, delay=0.5, leave=False, disable=None if progress is True else True) as bar:
+    with _bar(total, unit, is_wanted=progress is True) as bar:
 
         def finished(key: Any, *_: Any) -> None:
             nonlocal done
@@ -47,6 +50,26 @@ def compute(
             return _in_processes(graphs, finished)
         callbacks = [*Callback.active, (None, None, None, finished, None)]
         return list(dask.compute(*tasks, optimize_graph=False, callbacks=callbacks))
+
+
+@contextmanager
+def _bar(total: int, unit: str, is_wanted: bool) -> Iterator[tqdm]:
+    """A bar that appears once the work has lasted `DELAY`.
+
+    tqdm alone waits for the first task to end. If tasks are long, that shows nothing until the work is all but done,
+    and JupyterLab then logs errors for a widget that was closed before it could be drawn.
+    """
+    with tqdm(total=total, unit=unit, delay=DELAY, leave=False, disable=None if is_wanted else True) as bar:
+        if bar.disable:
+            yield bar
+            return
+        timer = threading.Timer(DELAY, bar.update, [0])
+        timer.start()
+        try:
+            yield bar
+        finally:
+            timer.cancel()
+            timer.join()
 
 
 def chunks_of(array: da.Array) -> list[Delayed]:
