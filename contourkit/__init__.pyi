@@ -26,4 +26,5 @@ from .io.frames import open_frames as open_frames
 from .io.results import load as load
 from .io.results import save as save
 from .methods.comparing import compare as compare
+from .methods.many import fit_many as fit_many
 from .methods.several import find_ellipses as find_ellipses

@@ -7,6 +7,7 @@ import numpy as np
 
 from contourkit.errors import InputError
 
+CONICS = 10_000  # that are sampled unless the user says otherwise, as in the paper
 MAX_POINTS = 5_000_000
 MAX_CONICS = 100_000_000
 MAX_FRAME_CONICS = 100_000  # for each frame of a sequence

@@ -1,15 +1,16 @@
 """A closed polygon."""
 
+import math
+import operator
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from contourkit.errors import InputError
-from contourkit.geometry.ellipse import Ellipse, from_axes, polar
+from contourkit.geometry import polygons
+from contourkit.geometry.ellipse import THINNEST, Ellipse, from_axes
 from contourkit.geometry.points import as_points
-from contourkit.geometry.vectors import cross
 
 
 class Contour:
@@ -31,59 +32,29 @@ class Contour:
         return f"<Contour of {len(self.xy)} vertices, area {self.area:.6g}>"
 
     @cached_property
-    def _sides(self) -> np.ndarray:
-        return np.concatenate([self.xy[1:], self.xy[:1]]) - self.xy
-
-    @cached_property
-    def _triangles(self) -> np.ndarray:
-        """Signed area of the triangle between the first vertex and each side."""
-        start = self.xy - self.xy[0]
-        return (start[:, 0] * self._sides[:, 1] - start[:, 1] * self._sides[:, 0]) / 2
+    def _moments(self) -> polygons.Moments:
+        return polygons.moments(self.xy)
 
     @property
     def area(self) -> float:
-        return abs(float(self._triangles.sum()))
+        return abs(self._moments.area)
 
     @property
     def perimeter(self) -> float:
-        return float(np.hypot(*self._sides.T).sum())
+        return float(polygons.way_along(self.xy)[-1])
 
     @property
     def centroid(self) -> np.ndarray:
         """The centre of the enclosed area."""
-        if not self.area:
-            return self.xy.mean(axis=0)
-        shares = self._triangles / self._triangles.sum()
-        return self.xy[0] + shares @ (2 * (self.xy - self.xy[0]) + self._sides) / 3
+        return np.array([self._moments.x, self._moments.y]) if self.area else self.xy.mean(axis=0)
 
     def outline(self, n: int = 200) -> np.ndarray:
         """`n` points at equal steps along the curve."""
-        along = np.r_[0, np.hypot(*self._sides.T).cumsum()]
-        steps = np.linspace(0, along[-1], n, endpoint=False)
-        return np.stack([np.interp(steps, along, np.r_[c, c[0]]) for c in self.xy.T], axis=1)
+        return polygons.evenly_spaced(self.xy, operator.index(n))
 
     def distance(self, points: Any) -> np.ndarray:
         """The distance from each point to the nearest side; NaN for a NaN row."""
-        points = as_points(points)
-        out = np.full(len(points), np.nan)
-        finite = np.flatnonzero(np.isfinite(points).all(axis=1))
-        reach = np.hypot(*self._sides.T).max() / 2
-        tree = KDTree(self.xy + self._sides / 2)
-        # Look at the sides with the nearest midpoints, and at more wherever a farther one could still win.
-        k = 8
-        while len(finite):
-            k, unsure = min(k, len(self.xy)), []
-            for rows in np.array_split(finite, 1 + len(finite) * k // 500_000):
-                middles, sides = tree.query(points[rows], k)
-                out[rows] = self._to_sides(points[rows], sides).min(axis=1)
-                unsure.append(rows[(middles[:, -1] ** 2 < (out[rows] + reach) ** 2) & (k < len(self.xy))])
-            finite, k = np.concatenate(unsure), 4 * k
-        return out
-
-    def _to_sides(self, points: np.ndarray, sides: np.ndarray) -> np.ndarray:
-        offset, side = points[:, None] - self.xy[sides], self._sides[sides]
-        along = (offset * side).sum(axis=-1) / np.maximum((side * side).sum(axis=-1), 1e-300)
-        return np.linalg.norm(offset - np.clip(along, 0, 1)[..., None] * side, axis=-1)
+        return polygons.nearest(self.xy, as_points(points))[0]
 
     def radii(self, origin: np.ndarray, angles: np.ndarray) -> np.ndarray:
         """How far from `origin` a ray at each angle last crosses the outline; 0 if it never does."""
@@ -108,26 +79,14 @@ def like(xy: np.ndarray) -> Ellipse:
 
 def equivalent_ellipse(xy: np.ndarray) -> Ellipse:
     """The ellipse with the centroid and the second moments of the area inside the vertices `xy`."""
-    centroid = Contour(xy).centroid
-    first = xy - centroid
-    second = np.roll(first, -1, axis=0)
-    areas = cross(first, second) / 2  # of the triangle between the centroid and each side
-    moments = sum((corner.T * areas) @ corner for corner in (first, second, first + second)) / 12
-    if not areas.sum():
-        return spread_about(centroid, xy)
-    variances, directions = np.linalg.eigh(moments / areas.sum())
-    return from_axes(centroid, 2 * np.sqrt(np.abs(variances))[:, None] * directions.T)
+    area, x, y, xx, mixed, yy = polygons.moments(np.ascontiguousarray(xy))
+    if not area:
+        return spread_about(Contour(xy).centroid, xy)
+    mean, half_difference = (xx + yy) / 2, math.hypot((xx - yy) / 2, mixed)
+    a, b = 2 * math.sqrt(abs(mean + half_difference)), 2 * math.sqrt(abs(mean - half_difference))
+    return Ellipse(x, y, a, max(b, THINNEST * a), math.atan2(2 * mixed, xx - yy) / 2)
 
 
 def spread_about(center: np.ndarray, xy: np.ndarray) -> Ellipse:
     """The ellipse whose outline has the second moments of the points `xy` about `center`."""
     return from_axes(center, (xy - center) * np.sqrt(2 / len(xy)))
-
-
-def coverage(ellipse: Ellipse, points: np.ndarray) -> float:
-    """The share of the way round `ellipse` that is left without the one or two widest gaps between `points`."""
-    if len(points) < 2:
-        return 0.0
-    angles = np.sort(polar(ellipse, points)[1])
-    second, widest = np.sort(np.diff(angles, append=angles[0] + 2 * np.pi))[-2:] / (2 * np.pi)
-    return float(1 - widest - (second if second > 8 / len(points) else 0))  # a lesser second is just spacing

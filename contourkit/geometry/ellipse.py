@@ -9,9 +9,12 @@ import numpy as np
 from scipy.special import ellipe
 
 from contourkit.errors import InputError
+from contourkit.geometry.conics import Five
 from contourkit.geometry.distance import distances_and_slopes
 from contourkit.geometry.points import as_points
 from contourkit.jit import kernel
+
+THINNEST = 1e-16  # b over a, where rounding would make it 0
 
 
 def turn(n: int) -> np.ndarray:
@@ -55,7 +58,7 @@ class Ellipse:
         return iter((self.x, self.y, self.a, self.b, self.theta))
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
-        return np.array(tuple(self), dtype=dtype)
+        return np.array((self.x, self.y, self.a, self.b, self.theta), dtype=dtype)
 
     @property
     def center(self) -> np.ndarray:
@@ -128,27 +131,28 @@ def from_coefficients(values: np.ndarray) -> Ellipse:
 def from_axes(center: np.ndarray, axes: np.ndarray) -> Ellipse:
     """The ellipse ``center + unit_circle @ axes``, for any matrix of two columns."""
     _, (a, b), ((cos, sin), _) = np.linalg.svd(axes, full_matrices=False)
-    return Ellipse(center[0], center[1], a, max(b, 1e-16 * a), math.atan2(sin, cos))
+    return Ellipse(center[0], center[1], a, max(b, THINNEST * a), math.atan2(sin, cos))
 
 
 @kernel
-def stretched(ellipses: np.ndarray, changes: np.ndarray) -> np.ndarray:
-    """Rows of natural parameters, after a small change to each one's radius in the frame where it is a unit circle.
+def image_of_circle(p: float, q: float, r: float, s: float) -> tuple[float, float, float]:
+    """``a, b, theta`` of the unit circle's image under ``[[p, q], [r, s]]``: its singular values and left vectors."""
+    turning, mirroring = math.hypot(p + s, r - q) / 2, math.hypot(p - s, r + q) / 2
+    a = turning + mirroring
+    b = min(abs(p * s - q * r) / a, a) if turning and mirroring else a
+    return a, b, (math.atan2(r + q, p - s) + math.atan2(r - q, p + s)) / 2
 
-    A row of `changes` holds the coefficients of ``1, cos t, sin t, cos 2t, sin 2t``. A circle whose second harmonic
-    does not change stays a circle exactly.
+
+@kernel
+def stretched(ellipse: Five, change: Five) -> Five:
+    """Natural parameters, after a small change to the radius in the frame where the ellipse is a unit circle.
+
+    `change` holds the coefficients of ``1, cos t, sin t, cos 2t, sin 2t``. A circle whose second harmonic does not
+    change stays a circle exactly.
     """
-    out = np.empty(ellipses.shape)
-    for i in range(len(ellipses)):
-        a, b, theta = ellipses[i, 2], ellipses[i, 3], ellipses[i, 4]
-        swell, along, across, stretch, shear = changes[i, 0], changes[i, 1], changes[i, 2], changes[i, 3], changes[i, 4]
-        out[i, 0] = ellipses[i, 0] + a * along * math.cos(theta) - b * across * math.sin(theta)
-        out[i, 1] = ellipses[i, 1] + a * along * math.sin(theta) + b * across * math.cos(theta)
-        # The singular values and the left singular vectors of [[p, q], [r, s]].
-        p, q = a * (1 + swell + stretch), a * shear
-        r, s = b * shear, b * (1 + swell - stretch)
-        mean, half_difference = math.hypot(p + s, r - q) / 2, math.hypot(p - s, r + q) / 2
-        out[i, 2] = mean + half_difference
-        out[i, 3] = abs(p * s - q * r) / out[i, 2] if half_difference else mean
-        out[i, 4] = theta + (math.atan2(r + q, p - s) + math.atan2(r - q, p + s)) / 2
-    return out
+    x, y, a, b, theta = ellipse
+    swell, along, across, stretch, shear = change
+    x += a * along * math.cos(theta) - b * across * math.sin(theta)
+    y += a * along * math.sin(theta) + b * across * math.cos(theta)
+    major, minor, angle = image_of_circle(a * (1 + swell + stretch), a * shear, b * shear, b * (1 + swell - stretch))
+    return x, y, major, minor, (theta + angle) % math.pi % math.pi

@@ -4,8 +4,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
 
+from contourkit.geometry import polygons
 from contourkit.geometry.contour import Contour
 
 STOPS = 360  # evenly spaced places along the outline, at which points are counted
@@ -32,11 +32,20 @@ class Gaps(NamedTuple):
 
 def gaps_in(outline: Contour, points: np.ndarray) -> Gaps:
     """The gaps between `points`, which lie on `outline`."""
-    stops = outline.outline(STOPS)
-    visited = np.unique(KDTree(stops).query(points)[1]) if len(points) >= FEWEST else np.zeros(1, int)
-    spaces = np.diff(visited, append=visited[0] + STOPS)
-    is_gap = spaces >= _shortest_gap(spaces)
+    return gaps_at(outline, polygons.nearest(outline.xy, np.ascontiguousarray(points, float))[1])
 
+
+def gaps_at(outline: Contour, shares: np.ndarray) -> Gaps:
+    """The gaps between points that are these `shares` of the way round."""
+    is_visited = np.zeros(STOPS, bool)
+    is_visited[(STOPS * shares + 0.5).astype(int) % STOPS if len(shares) >= FEWEST else 0] = True
+    (visited,) = is_visited.nonzero()
+    spaces = np.concatenate([visited[1:], visited[:1] + STOPS]) - visited
+    is_gap = spaces >= _shortest_gap(spaces)
+    if not is_gap.any():
+        return Gaps([])
+
+    stops = outline.outline(STOPS)
     stretches: list[list[int]] = []  # the stop at which each gap starts and ends
     previous = -len(spaces)
     for space in np.flatnonzero(is_gap).tolist():

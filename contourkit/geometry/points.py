@@ -9,6 +9,7 @@ import numpy as np
 
 from contourkit.checks import LARGEST, MAX_POINTS, SMALLEST
 from contourkit.errors import FitError, InputError, warn
+from contourkit.geometry.vectors import length
 
 
 def as_points(points: Any) -> np.ndarray:
@@ -17,7 +18,7 @@ def as_points(points: Any) -> np.ndarray:
         raise InputError("Expected points, but got a file name. Read it first with read_points(path).")
     if hasattr(points, "__len__") and getattr(points, "shape", None) != () and len(points) > MAX_POINTS:
         raise InputError(f"{len(points):,} points are past the limit of {MAX_POINTS:,}. Fit a random subset.")
-    array = _numbers(_xy_columns(points) if hasattr(points, "columns") else points)
+    array = as_numbers(_xy_columns(points) if hasattr(points, "columns") else points)
     if array.ndim == 3 and array.shape[1:] == (1, 2):
         array = array[:, 0]
     if array.ndim != 2 or array.shape[1] != 2:
@@ -33,7 +34,8 @@ def _xy_columns(table: Any) -> Any:
     return table.to_numpy(dtype=object, na_value=np.nan)
 
 
-def _numbers(values: Any) -> np.ndarray:
+def as_numbers(values: Any) -> np.ndarray:
+    """A new float64 array, with NaN for what is masked."""
     try:
         if np.iscomplexobj(values):
             raise TypeError("they are complex")
@@ -104,7 +106,14 @@ def _check_spread(points: np.ndarray) -> None:
         raise FitError("The points are collinear, so they enclose nothing. Check that x and y are different columns.")
 
 
-def middle_and_size(points: np.ndarray) -> tuple[np.ndarray, float]:
-    """An origin and a unit of length for algebra on distinct points. Far outliers move neither."""
-    middle = np.median(points, axis=0)
-    return middle, max(float(np.median(np.hypot(*(points - middle).T))), SMALLEST)
+def middle_and_size(points: np.ndarray) -> tuple[np.ndarray, Any]:
+    """An origin and a unit of length for distinct points, or for each set of a stack. Far outliers move neither."""
+    middle = median(points, axis=-2)
+    size = np.maximum(median(length(points - middle[..., None, :])), SMALLEST)
+    return middle, size if size.ndim else float(size)
+
+
+def median(values: np.ndarray, axis: int = -1) -> np.ndarray:
+    """Of finite values. Up to thousands of them, sorting takes a fraction of the time of `numpy.median`."""
+    ordered, count = np.sort(values, axis=axis), values.shape[axis]
+    return (ordered.take((count - 1) // 2, axis) + ordered.take(count // 2, axis)) / 2

@@ -15,14 +15,14 @@ from contourkit.io import atomic
 
 FORMAT = 1
 SUFFIXES = (".nc", ".csv")
-ROWS = "sighting", "frame", "angle"  # the first of these that a Dataset has makes the rows of its CSV
+ROWS = "sighting", "frame", "set", "angle"  # the first of these that a Dataset has makes the rows of its CSV
 
 
 def save(result: Any, path: str | PathLike[str]) -> Path:
     """Write a `Fit`, or a Dataset such as that of `measure_frames`, replacing `path` in one step.
 
-    ``.nc`` (netCDF) keeps everything, and `load` reads it back. ``.csv`` has one row per frame, sighting, bin or
-    vertex, with units in the header.
+    ``.nc`` (netCDF) keeps everything, and `load` reads it back. ``.csv`` has one row per frame, sighting, set, bin
+    or vertex, with units in the header.
 
     Examples
     --------

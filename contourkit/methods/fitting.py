@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 
 from contourkit import checks
 from contourkit.errors import FitError, warn
-from contourkit.geometry.contour import coverage, like
-from contourkit.geometry.ellipse import polar
+from contourkit.geometry.contour import like
 from contourkit.geometry.points import PointSet
+from contourkit.methods.extrapolation import too_little_arc
 from contourkit.methods.options import checked_options
 from contourkit.methods.problem import Problem
 from contourkit.methods.result import Fit
@@ -106,25 +106,7 @@ def solve(problem: Problem, method: str, **options: Any) -> Fit:
 
 
 def _too_little_arc(given: PointSet, result: Fit) -> tuple[str, ...]:
-    """Doubt a contour that is mostly extrapolated, unless it is an ellipse that the points lie on exactly."""
     rows = given.first if result.inliers is None else given.first[result.inliers[given.first]]
-    points, shape = given.rows[rows[:: 1 + len(rows) // 500]], result.ellipse or like(result.xy)
-    radii, angles = polar(shape, points)
-    if len(points) < 2 or np.abs(radii - 1).max() < 1e-5:
-        return ()
-    # A short arc can pass for one whole side of a thin ellipse, but its normals still turn through little.
-    normals = np.sort(np.arctan2(shape.a * np.sin(angles), shape.b * np.cos(angles)))
-    turning = 1 - np.diff(normals, append=normals[0] + 2 * np.pi).max() / (2 * np.pi)
-    if shape.a > 3 * shape.b and _one_stroke(radii, angles):
-        return ("The points lie along one short arc, and do not fix a closed contour. Add points farther round.",)
-    if (covered := min(coverage(shape, points), turning)) > 0.4:
-        return ()
-    remedy = "Add points farther round" + ("" if result.shape == "circle" else ', or give shape="circle" if it is one')
-    return (f"The points go only {covered:.0%} of the way round, and the rest is a guess. {remedy}.",)
-
-
-def _one_stroke(radii: np.ndarray, angles: np.ndarray) -> bool:
-    """Whether one parabola passes nearly all the points far closer than the two sides of their ellipse lie apart."""
-    along, across = radii * np.cos(angles), radii * np.sin(angles)
-    terms = np.vander(along.clip(-9, 9), 3)
-    return bool(np.quantile(np.abs(across - terms @ np.linalg.lstsq(terms, across)[0]), 0.8) < 0.35)
+    ellipse = np.array(result.ellipse or like(result.xy))
+    (reason,) = too_little_arc(given.rows[rows][None], ellipse[None], np.array([result.shape == "circle"]))
+    return (reason,) if reason else ()

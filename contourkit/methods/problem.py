@@ -43,7 +43,7 @@ class Problem:
         """Check the arguments of `fit`. A `circle` needs only three points."""
         if cloud is not None and (n_conics is not None or chunks is not None):
             raise InputError("A cloud already has its n_conics and chunks. Give them to sample_ellipses instead.")
-        n_conics = checks.count("n_conics", 10_000 if n_conics is None else n_conics, 1, checks.MAX_CONICS)
+        n_conics = checks.count("n_conics", checks.CONICS if n_conics is None else n_conics, 1, checks.MAX_CONICS)
         n_angles = checks.count("n_angles", n_angles, 3, checks.MAX_ANGLES)
         chunks, seed = chunk_size(n_conics, chunks), checks.seed_from(rng)
         problem = cls(PointSet.checked(points, circle), seed, n_conics, n_angles, chunks)

@@ -9,12 +9,14 @@ two parts is learnt with the outline. A point beside other outliers is then chea
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from contourkit.geometry.ellipse import turn, unit_vectors
-from contourkit.jit import kernel
+from contourkit.geometry.points import median
+from contourkit.geometry.vectors import length
+from contourkit.jit import kernel, summing_kernel
 
 PARENTS = 200  # at most this many points carry a kernel
 # A kernel holds at least this many points, so that it is far wider than a noisy outline; and at least this many
@@ -32,9 +34,8 @@ BISECTIONS = 8  # find that share to 0.4%
 CHAINED = 3.0  # log-likelihood ratio of chains over an even spread, which chance reaches about once in a hundred times
 
 
-@dataclass(frozen=True)
-class Scene:
-    """Points in random order, with what the outlier model needs of them.
+class Clutter(NamedTuple):
+    """What the outlier model needs of the points. For a stack of point sets, each field has one more axis, in front.
 
     Attributes
     ----------
@@ -42,43 +43,40 @@ class Scene:
         Of the box.
     strays : (N,) bool array
         Points far outside the box. That they are outliers says nothing of how many there are inside it.
-    kernels : (N, parents) array
-        The density at each point of the kernel on each of the first points; 0 for its own.
+    kernels : (parents, N) float32 array
+        The density, at each point, of the kernel on each of the first points; 0 for its own.
     """
 
-    xy: np.ndarray
-    area: float
+    area: Any
     strays: np.ndarray
     kernels: np.ndarray
+
+
+@dataclass(frozen=True)
+class Scene:
+    """Points in random order, their `clutter`, and the least noise that an outline through them may claim."""
+
+    xy: np.ndarray
+    clutter: Clutter
     least_noise: float
 
     @classmethod
     def of(cls, xy: np.ndarray, grid_step: float) -> "Scene":
-        strays = _strays(xy)
-        sides = _box(xy[~strays][:BOX_SAMPLE])
-        least_noise = max(EXACT * min(sides.min(), 1), 4 * np.finfo(float).eps, ROUNDING * grid_step)
-        return cls(xy, float(sides.prod()), strays, _kernels(xy), least_noise)
+        strays = strays_among(xy)
+        sides = box_of(xy[~strays][:BOX_SAMPLE])
+        clutter = Clutter(float(sides.prod()), strays, kernels_of(xy))
+        return cls(xy, clutter, float(least_noise_in(sides, grid_step)))
+
+    @classmethod
+    def even(cls, xy: np.ndarray, area: float, least_noise: float) -> "Scene":
+        """With outliers that are spread evenly over this `area`. The points may then be in any order."""
+        return cls(xy, Clutter(area, np.zeros(len(xy), bool), np.empty((0, len(xy)), np.float32)), least_noise)
 
     def without_chains(self) -> "Scene":
-        return replace(self, kernels=self.kernels[:, :0])
-
-    def mixture(self, responsibilities: np.ndarray) -> tuple[float, np.ndarray]:
-        """The M step for the share of inliers, under Jeffreys's prior; and the outliers' term at each point."""
-        outliers = 1 - responsibilities
-        n_counted = len(outliers) - outliers[self.strays].sum()
-        share = (responsibilities.sum() + 0.5) / (n_counted + 1)
-        return share, self.clutter_density(outliers) * np.where(self.strays, 1, 1 - share)
-
-    def clutter_density(self, outliers: np.ndarray) -> np.ndarray:
-        """The density of an outlier at each point, given each point's probability of being one."""
-        parents = outliers[: self.kernels.shape[1]].astype(np.float32)
-        others = max(float(parents.sum()) - 1, 1)
-        in_chains = (self.kernels @ parents).astype(float) / others
-        chained = chained_share(outliers, in_chains * self.area)
-        return (1 - chained) / self.area + chained * in_chains
+        return replace(self, clutter=self.clutter._replace(kernels=self.clutter.kernels[:0]))
 
     def log_likelihood(self, outliers: np.ndarray) -> float:
-        return float(outliers @ np.log(self.clutter_density(outliers)))
+        return log_likelihood(self.clutter, outliers)
 
     @cached_property
     def null_log_likelihood(self) -> float:
@@ -87,10 +85,10 @@ class Scene:
 
     def has_chains(self, outliers: np.ndarray) -> bool:
         """Whether the `outliers` lie closer to one another than an even spread would."""
-        return self.log_likelihood(outliers) + outliers.sum() * math.log(self.area) > CHAINED
+        return self.log_likelihood(outliers) + outliers.sum() * math.log(self.clutter.area) > CHAINED
 
 
-@kernel
+@summing_kernel
 def chained_share(outliers: np.ndarray, crowding: np.ndarray) -> float:
     """The most likely share of the outliers that is in chains. `crowding` is the kernel density over the even one.
 
@@ -108,30 +106,85 @@ def chained_share(outliers: np.ndarray, crowding: np.ndarray) -> float:
     return low
 
 
-def _kernels(xy: np.ndarray) -> np.ndarray:
+@kernel
+def clutter_density(clutter: Clutter, outliers: np.ndarray) -> np.ndarray:
+    """The density of an outlier at each point, given each point's probability of being one."""
+    sums, n_parents = np.zeros(len(outliers), np.float32), 0.0
+    for parent in range(len(clutter.kernels)):
+        weight = np.float32(outliers[parent])
+        n_parents += outliers[parent]
+        for i in range(len(sums)):
+            sums[i] += weight * clutter.kernels[parent, i]
+    crowding = np.empty(len(sums))
+    for i in range(len(sums)):
+        crowding[i] = sums[i] * (clutter.area / max(n_parents - 1, 1.0))
+    chained = chained_share(outliers, crowding) if len(clutter.kernels) else 0.0
+    density = np.empty(len(sums))
+    for i in range(len(sums)):
+        density[i] = (1 - chained + chained * crowding[i]) / clutter.area
+    return density
+
+
+@kernel
+def log_likelihood(clutter: Clutter, outliers: np.ndarray) -> float:
+    """Of the points as clutter, each in the measure that it is an outlier."""
+    density, total = clutter_density(clutter, outliers), 0.0
+    for i in range(len(outliers)):
+        total += outliers[i] * math.log(density[i])
+    return total
+
+
+@kernel
+def mixture(clutter: Clutter, responsibilities: np.ndarray) -> tuple[float, np.ndarray]:
+    """The M step for the share of inliers, under Jeffreys's prior; and the outliers' term at each point."""
+    outliers, n_inliers, n_counted = np.empty(len(responsibilities)), 0.0, 0.0
+    for i in range(len(outliers)):
+        outliers[i] = 1 - responsibilities[i]
+        n_inliers += responsibilities[i]
+        n_counted += responsibilities[i] if clutter.strays[i] else 1.0
+    share = (n_inliers + 0.5) / (n_counted + 1)
+    density = clutter_density(clutter, outliers)
+    for i in range(len(density)):
+        density[i] *= 1.0 if clutter.strays[i] else 1 - share
+    return share, density
+
+
+# The functions below take points ``(N, 2)``, or a stack of sets ``(sets, N, 2)``.
+
+
+def kernels_of(xy: np.ndarray) -> np.ndarray:
     """Epanechnikov's kernel, in single precision for speed."""
-    parents = xy[:PARENTS]
-    squares = cdist(xy, parents, "sqeuclidean")
-    wanted = max(KERNEL_POINTS * len(parents) // len(xy), KERNEL_PARENTS)
-    neighbour = min(wanted, len(parents) - 1)
-    square_reach = np.partition(squares[: len(parents)], neighbour, axis=1)[:, neighbour].clip(THINNEST**2)
-    kernels = np.maximum(square_reach - squares, 0) * (2 / math.pi / square_reach**2)
-    np.fill_diagonal(kernels, 0)
-    return kernels.astype(np.float32)
+    x, y = np.moveaxis(xy - median(xy[..., :PARENTS, :], -2)[..., None, :], -1, 0).astype(np.float32, "C")
+    n_parents = min(x.shape[-1], PARENTS)
+    squares = np.square(x[..., None, :] - x[..., :n_parents, None])
+    squares += np.square(y[..., None, :] - y[..., :n_parents, None])
+    wanted = max(KERNEL_POINTS * n_parents // x.shape[-1], KERNEL_PARENTS)
+    square_reach = np.sort(squares[..., :n_parents])[..., [min(wanted, n_parents - 1)]].clip(THINNEST**2)
+    kernels = np.subtract(square_reach, squares, out=squares).clip(0, out=squares)
+    kernels /= square_reach
+    kernels *= 2 / math.pi / square_reach
+    kernels[..., range(n_parents), range(n_parents)] = 0
+    return kernels
 
 
-def _strays(xy: np.ndarray) -> np.ndarray:
-    radii = np.hypot(*(xy - np.median(xy, axis=0)).T)
-    return radii > STRAY * np.sort(radii)[int(CORE * (len(xy) - 1))]
+def strays_among(xy: np.ndarray) -> np.ndarray:
+    radii = length(xy - median(xy, -2)[..., None, :])
+    return radii > STRAY * np.sort(radii)[..., [int(CORE * (xy.shape[-2] - 1))]]
 
 
-def _box(core: np.ndarray) -> np.ndarray:
-    """The sides of the smallest box that holds the points, if they are spread evenly."""
-    centred = core - core.mean(axis=0)
-    principal = centred @ np.linalg.eigh(centred.T @ centred)[1]
-    along = np.sort(BOX_DIRECTIONS @ principal.T, axis=1)
-    trim = int(BOX_TRIM * len(core))
-    spanned = (len(core) - 1 - 2 * trim) / (len(core) + 1)  # the share of an even spread between those two points
-    sides = (along[:, -1 - trim] - along[:, trim]).reshape(2, -1) / spanned
-    sides = sides[:, sides.prod(axis=0).argmin()]
-    return np.maximum(sides, THINNEST * max(sides.max(), 1))
+def box_of(core: np.ndarray) -> np.ndarray:
+    """The two sides of the smallest box that holds the points, if they are spread evenly."""
+    count = core.shape[-2]
+    centred = core - core.mean(axis=-2, keepdims=True)
+    principal = centred @ np.linalg.eigh(centred.mT @ centred)[1]
+    along = np.sort(BOX_DIRECTIONS @ principal.mT)
+    trim = int(BOX_TRIM * count)
+    spanned = (count - 1 - 2 * trim) / (count + 1)  # the share of an even spread between those two points
+    boxes = (along[..., -1 - trim] - along[..., trim]).reshape(*core.shape[:-2], 2, -1) / spanned
+    sides = np.take_along_axis(boxes, boxes.prod(axis=-2, keepdims=True).argmin(axis=-1, keepdims=True), -1)[..., 0]
+    return np.maximum(sides, THINNEST * sides.max(axis=-1, keepdims=True).clip(1))
+
+
+def least_noise_in(sides: np.ndarray, grid_step: Any) -> np.ndarray:
+    """For points in a box of these `sides`, that were rounded to this step."""
+    return np.maximum(EXACT * sides.min(axis=-1).clip(max=1), ROUNDING * grid_step).clip(4 * np.finfo(float).eps)

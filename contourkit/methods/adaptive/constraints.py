@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from contourkit.geometry.ellipse import turn
+from contourkit.methods.adaptive.curves import Curve
 from contourkit.methods.adaptive.known import Known
 from contourkit.methods.adaptive.measures import Measures
 from contourkit.methods.adaptive.outline import Outline
@@ -28,14 +29,13 @@ def centred(outline: Outline, known: Known) -> Outline:
 
 
 def obeyed(
-    outline: Outline, step: np.ndarray, covariance: np.ndarray, known: Known
+    known: Known, curve: Curve, step: np.ndarray, covariance: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, float, float]:
     """The nearest step that obeys what is known, and its covariance.
 
     Also returns the Occam factor that is refunded for the centre, and the strain: the chi-square between the steps.
     """
-    if known.center is None and not known.bounded:
-        return step, covariance, 0.0, 0.0
+    outline = Outline.of(curve)
     measures = Measures.of(outline, ANGLES)
     refund, strain = 0.0, 0.0
     if known.center is not None:

@@ -15,7 +15,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from contourkit.jit import kernel
+from contourkit.jit import kernel, summing_kernel
+from contourkit.methods.adaptive.curves import CONIC, moved_frame
+from contourkit.methods.adaptive.series import normal_matrix, projected, waves_of
 
 RUNGS = 7  # tolerances, each half of the last
 WIDEST = 0.2  # tolerance, as a share of the semi-minor axis
@@ -40,6 +42,9 @@ SIGNIFICANCE = (
     11  # their log-likelihood ratio against chance, times the cover. It is the better guide in sparse points.
 )
 COLUMNS = 12
+
+# The rows of the buffer `near`: the signed distance, the distance per unit of r, and the direction in the frame.
+DISTANCE, SCALE, COS, SIN = range(4)
 
 
 class Strips(NamedTuple):
@@ -75,21 +80,24 @@ def _first_at_least(values: np.ndarray, low: int, high: int, bound: float) -> in
 
 
 @kernel
-def _gather(strips: Strips, candidate: np.ndarray, reach: float, places: np.ndarray, near: np.ndarray) -> int:
-    """Find the points within `reach` of the candidate that face its way, and return how many there are.
+def _buffers(strips: Strips) -> tuple[np.ndarray, np.ndarray]:
+    return np.empty(len(strips.x) + 1, np.int64), np.empty((4, len(strips.x) + 1))
 
-    Their `places` in the strips are filled in, and a row of `near` for each: the signed distance, the distance per
-    unit of r, and the cosine and sine of the angle in the frame.
+
+@kernel
+def _in_ring(strips: Strips, candidate: np.ndarray, reach: float, places: np.ndarray, near: np.ndarray) -> int:
+    """Keep the points in a ring that holds all within `reach` of the candidate, without roots or branches.
+
+    Their `places` in the strips are filled in, and as `COS` and `SIN` of `near`, their coordinates in its frame.
     """
     x, y, a, b = candidate[0], candidate[1], candidate[2], candidate[3]
     cos, sin = math.cos(candidate[4]), math.sin(candidate[4])
     ux, uy, vx, vy = cos / a, sin / a, -sin / b, cos / b
-    half_width = math.hypot(a * cos, b * sin) + reach
-    half_height = math.hypot(a * sin, b * cos) + reach
+    half_width = math.sqrt((a * cos) ** 2 + (b * sin) ** 2) + reach
+    half_height = math.sqrt((a * sin) ** 2 + (b * cos) ** 2) + reach
     inner, outer = max(1 - reach / b, NEAREST_CENTRE) ** 2, (1 + reach / b) ** 2
 
-    # For speed, a first pass without roots or branches keeps the points in a ring that holds the band.
-    in_ring = 0
+    count, us, vs = np.uint64(0), near[COS], near[SIN]
     for strip in range(len(strips.tops)):
         if strips.tops[strip] < y - half_height:
             continue
@@ -98,29 +106,36 @@ def _gather(strips: Strips, candidate: np.ndarray, reach: float, places: np.ndar
         xs, ys = strips.x[first:last], strips.y[first:last]
         for i in range(len(xs)):
             dx, dy = xs[i] - x, ys[i] - y
-            square = (dx * ux + dy * uy) ** 2 + (dx * vx + dy * vy) ** 2
-            places[np.uint64(in_ring)] = first + i
-            in_ring += (square > inner) & (square < outer)
+            u, v = dx * ux + dy * uy, dx * vx + dy * vy
+            places[count], us[count], vs[count] = first + i, u, v
+            count += np.uint64((u * u + v * v > inner) & (u * u + v * v < outer))
         if strips.tops[strip] > y + half_height:
             break
+    return int(np.int64(count))
 
-    count = 0
-    for k in range(in_ring):
-        i = places[k]
-        dx, dy = strips.x[i] - x, strips.y[i] - y
-        u, v = dx * ux + dy * uy, dx * vx + dy * vy
-        radius = math.sqrt(u * u + v * v)
-        gx, gy = u * ux + v * vx, u * uy + v * vy
-        shrink = 1 / math.sqrt(gx * gx + gy * gy)
-        if candidate[POLARITY]:
-            facing = candidate[POLARITY] * (gx * strips.normals[i, 0] + gy * strips.normals[i, 1]) * shrink
-            if not facing > FACING:
-                continue
-        distance = (radius - 1) * radius * shrink
-        places[count] = i
-        near[count, 0], near[count, 1] = distance, radius * shrink
-        near[count, 2], near[count, 3] = u / radius, v / radius
-        count += abs(distance) < reach
+
+@kernel
+def _gather(strips: Strips, candidate: np.ndarray, reach: float, places: np.ndarray, near: np.ndarray) -> int:
+    """Find the points that may be within `reach` of the candidate, and return how many there are.
+
+    Their `places` in the strips are filled in, and a column of `near` for each. One that faces the wrong way is put at
+    twice the reach. Leaving it out instead would keep the loops from taking several points at a time.
+    """
+    count = _in_ring(strips, candidate, reach, places, near)
+    distances, scales, us, vs = near[DISTANCE], near[SCALE], near[COS], near[SIN]
+    per_a, per_b = 1 / candidate[2], 1 / candidate[3]
+    for k in range(count):
+        radius = math.sqrt(us[k] ** 2 + vs[k] ** 2)
+        shrink = 1 / radius
+        us[k], vs[k] = us[k] * shrink, vs[k] * shrink
+        scales[k] = 1 / math.sqrt((us[k] * per_a) ** 2 + (vs[k] * per_b) ** 2)
+        distances[k] = (radius - 1) * scales[k]
+
+    cos, sin = candidate[POLARITY] * math.cos(candidate[4]), candidate[POLARITY] * math.sin(candidate[4])
+    for k in range(count if candidate[POLARITY] else 0):
+        nx, ny = strips.normals[places[k], 0], strips.normals[places[k], 1]
+        facing = (us[k] * per_a * (nx * cos + ny * sin) + vs[k] * per_b * (ny * cos - nx * sin)) * scales[k]
+        distances[k] = distances[k] if facing > FACING else 2 * reach
     return count
 
 
@@ -161,7 +176,9 @@ def _best_rung(counts: np.ndarray, narrowest: float, freedom: int, least_toleran
 
     By chance, each point of the ring would fall in the band in proportion to its width.
     """
-    tries = counts.sum() - freedom
+    tries = -freedom
+    for rung in range(RUNGS + 1):
+        tries += counts[rung]
     best, best_hits, best_ratio = RUNGS - 1, 0, 0.0
     hits = -freedom
     for rung in range(RUNGS):
@@ -185,9 +202,10 @@ def score(strips: Strips, candidates: np.ndarray, freedom: int, least_tolerance:
 
     A curve of `freedom` parameters passes through that many points whatever they are, so they prove nothing.
     """
-    places, near = np.empty(len(strips.x) + 1, np.int64), np.empty((len(strips.x), 4))
+    places, near = _buffers(strips)
     cells = np.empty(MOST_CELLS + 1, np.uint8)  # bit k: the cell has a point between tolerances k - 1 and k
-    counts = np.empty(RUNGS + 1, np.int64)
+    counts = np.empty(RUNGS + 2, np.int64)  # the last is of the points beyond the ladder
+    rungs, cell_of = np.empty(len(places), np.int32), np.empty(len(places), np.int32)
     for row in range(len(candidates)):
         candidate = candidates[row]  # iterating would give another type of array, and compile the helpers twice
         a, b = candidate[2], candidate[3]
@@ -196,12 +214,16 @@ def score(strips: Strips, candidates: np.ndarray, freedom: int, least_tolerance:
         tolerance = WIDEST * b / 2 ** (RUNGS - 1)
         cells[: n_cells + 1] = 0
         counts[:] = 0
-        for k in range(_gather(strips, candidate, 2 * WIDEST * b, places, near)):
+        count = _gather(strips, candidate, 2 * WIDEST * b, places, near)
+        distances, cos, sin = near[DISTANCE], near[COS], near[SIN]
+        for k in range(count):
             rung = 0
-            for limit in range(RUNGS):
-                rung += abs(near[k, 0]) >= tolerance * (1 << limit)
-            cells[int(_way_round(near[k, 2], near[k, 3]) * n_cells)] |= 1 << rung
-            counts[rung] += 1
+            for limit in range(RUNGS + 1):
+                rung += abs(distances[k]) >= tolerance * (1 << limit)
+            rungs[k], cell_of[k] = rung, np.int32(_way_round(cos[k], sin[k]) * n_cells)
+        for k in range(count):
+            cells[cell_of[k]] |= 1 << rungs[k]
+            counts[rungs[k]] += 1
 
         rung, in_band, log_ratio = _best_rung(counts, tolerance, freedom, least_tolerance)
         tolerance *= 1 << rung
@@ -215,67 +237,81 @@ def score(strips: Strips, candidates: np.ndarray, freedom: int, least_tolerance:
         candidate[SALIENCE] = _salience(candidate, n_cells, perimeter)
 
 
-@kernel
+@summing_kernel
 def normal_equations(strips: Strips, candidates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Least squares with Tukey's biweight, for harmonics 0 to 2 of each candidate's radius in its own frame.
 
     Returns matrices ``(n, 5, 5)`` and right-hand sides ``(n, 5)``, for distances counted in tolerances. Each
     candidate's cell is also set to suit its points.
     """
-    places, near = np.empty(len(strips.x) + 1, np.int64), np.empty((len(strips.x), 4))
-    matrices, sides = np.zeros((len(candidates), 5, 5)), np.zeros((len(candidates), 5))
+    places, near = _buffers(strips)
+    matrices, sides = np.empty((len(candidates), CONIC, CONIC)), np.empty((len(candidates), CONIC))
     for row in range(len(candidates)):
         tolerance = candidates[row, TOLERANCE]
         reach = TUKEY_REACH * tolerance
-        total, log_cell = 0.0, 0.0
-        for k in range(_gather(strips, candidates[row], reach, places, near)):
-            weight = (1 - (near[k, 0] / reach) ** 2) ** 2
-            distance, scale = near[k, 0] / tolerance, near[k, 1] / tolerance
-            cos, sin = near[k, 2], near[k, 3]
-            waves = (1.0, cos, sin, cos * cos - sin * sin, 2 * cos * sin)
-            for i in range(5):
-                sides[row, i] += weight * scale * waves[i] * distance
-                for j in range(5):
-                    matrices[row, i, j] += weight * scale * scale * waves[i] * waves[j]
+        count = _gather(strips, candidates[row], reach, places, near)
+        weights, pulls, total, log_cell = np.empty(count), np.empty(count), 0.0, 0.0
+        for k in range(count):
+            weight = max(1 - (near[DISTANCE, k] / reach) ** 2, 0.0) ** 2
+            weights[k] = weight * (near[SCALE, k] / tolerance) ** 2
+            pulls[k] = weight * near[SCALE, k] * near[DISTANCE, k] / tolerance**2
             total += weight
             log_cell += weight * strips.log_cell[places[k]]
         if total > 0:
             candidates[row, CELL] = math.exp(log_cell / total)
+
+        waves = waves_of(near[COS][:count], near[SIN][:count], CONIC - 1)
+        matrix, side = normal_matrix(weights, waves, CONIC), projected(pulls, waves, CONIC)
+        for i in range(CONIC):
+            sides[row, i] = side[i]
+            for j in range(CONIC):
+                matrices[row, i, j] = matrix[i, j]
     return matrices, sides
+
+
+@kernel
+def move(candidates: np.ndarray, steps: np.ndarray) -> None:
+    """Let each candidate take up its step in harmonics 0 to 2."""
+    for row in range(len(candidates)):
+        one = candidates[row]
+        one[0], one[1], one[2], one[3], one[4] = moved_frame((one[0], one[1], one[2], one[3], one[4]), steps[row])
 
 
 @kernel
 def within(strips: Strips, candidate: np.ndarray, reach: float) -> np.ndarray:
     """The rows of the input that lie within `reach` of the candidate, and face its way."""
-    places, near = np.empty(len(strips.x) + 1, np.int64), np.empty((len(strips.x), 4))
-    count = _gather(strips, candidate, reach, places, near)
-    rows = np.empty(count, np.int64)
+    places, near = _buffers(strips)
+    count = 0
+    for k in range(_gather(strips, candidate, reach, places, near)):
+        places[count] = strips.rows[places[k]]
+        count += abs(near[DISTANCE, k]) < reach
+    rows = np.empty(count, np.int64)  # a slice would keep the whole buffer alive
     for k in range(count):
-        rows[k] = strips.rows[places[k]]
+        rows[k] = places[k]
     return rows
 
 
 @kernel
 def unclaimed(strips: Strips, candidates: np.ndarray) -> np.ndarray:
     """Which candidates hold mostly points that no earlier one of those does."""
-    places, near = np.empty(len(strips.x) + 1, np.int64), np.empty((len(strips.x), 4))
     claimed, kept = np.zeros(len(strips.x), np.bool_), np.zeros(len(candidates), np.bool_)
     for row in range(len(candidates)):
-        count = _gather(strips, candidates[row], candidates[row, TOLERANCE], places, near)
-        taken = 0
-        for k in range(count):
-            taken += claimed[places[k]]
-        kept[row] = 2 * taken < count
-        for k in range(count):
-            claimed[places[k]] |= kept[row]
+        own, taken = within(strips, candidates[row], candidates[row, TOLERANCE]), 0
+        for point in own:
+            taken += claimed[point]
+        kept[row] = 2 * taken < len(own)
+        for point in own:
+            claimed[point] |= kept[row]
     return kept
 
 
 @kernel
-def _apart(first: np.ndarray, second: np.ndarray) -> float:
-    """A bound on how far one ellipse strays from the other."""
-    centres = math.hypot(first[0] - second[0], first[1] - second[1])
+def _apart(first: np.ndarray, second: np.ndarray, enough: float) -> float:
+    """A bound on how far one ellipse strays from the other, or a part of it that is already `enough`."""
+    centres = math.sqrt((first[0] - second[0]) ** 2 + (first[1] - second[1]) ** 2)
     sizes = abs(first[2] + first[3] - second[2] - second[3]) / 2
+    if centres + sizes > enough:
+        return centres + sizes
     one, other = (first[2] - first[3]) / 2, (second[2] - second[3]) / 2
     elongations = math.sqrt((one - other) ** 2 + 4 * one * other * math.sin(first[4] - second[4]) ** 2)
     return centres + sizes + elongations
@@ -291,7 +327,7 @@ def distinct(candidates: np.ndarray, order: np.ndarray, most: int) -> np.ndarray
         is_new = True
         for other in kept[:count]:
             reach = candidates[row, TOLERANCE] + candidates[other, TOLERANCE]
-            is_new = is_new and _apart(candidates[row], candidates[other]) > reach
+            is_new = is_new and _apart(candidates[row], candidates[other], reach) > reach
         if is_new:
             kept[count] = row
             count += 1

@@ -11,11 +11,12 @@ import numpy as np
 from contourkit.geometry.ellipse import Ellipse, turn
 from contourkit.geometry.gaps import STOPS
 from contourkit.methods.adaptive.cover import SALIENCE, TOLERANCE
+from contourkit.methods.adaptive.curves import ELLIPSE
 from contourkit.methods.adaptive.detours import detour_area
 from contourkit.methods.adaptive.em import STRAINED, Estimate
 from contourkit.methods.adaptive.findings import Findings
 from contourkit.methods.adaptive.known import Known
-from contourkit.methods.adaptive.outline import ELLIPSE, Outline
+from contourkit.methods.adaptive.outline import Outline
 from contourkit.methods.adaptive.rims import two_rims
 from contourkit.methods.adaptive.rungs import released
 from contourkit.methods.adaptive.subject import SURE, from_finalist, keeps, log_bayes_factor
@@ -89,7 +90,7 @@ def _chance(found: Findings) -> str | None:
 
 def _knowledge(found: Findings) -> str:
     """The remedy of saying what is known."""
-    if found.known.bounded or found.known.center is not None:
+    if found.known.constrains:
         return "check the center= or radius= that was given"
     if found.known.shape == "auto":
         simpler = "ellipse" if found.chosen.outline.is_free else "circle"

@@ -7,9 +7,11 @@ from scipy.special import softmax
 
 from contourkit.geometry.ellipse import Ellipse, lap
 from contourkit.methods.adaptive import uncertainty
+from contourkit.methods.adaptive.curves import CONIC, SHEAR, STRETCH
 from contourkit.methods.adaptive.em import Estimate
-from contourkit.methods.adaptive.outline import CONIC, SHEAR, STRETCH, Outline, basis
+from contourkit.methods.adaptive.outline import Outline
 from contourkit.methods.adaptive.rungs import Choice
+from contourkit.methods.adaptive.series import waves_at
 from contourkit.methods.intervals import parameter_errors
 
 
@@ -44,7 +46,7 @@ def _variances(estimate: Estimate, n_angles: int) -> np.ndarray:
     outline = estimate.outline
     angles = lap(outline.frame, n_angles)
     spokes = np.hypot(*(outline.frame.at(angles) - outline.frame.center).T)
-    radial_slopes = spokes[:, None] * basis(angles, outline.harmonics)
+    radial_slopes = spokes[:, None] * waves_at(angles, outline.harmonics).T
     slopes = np.vstack([outline.area_slopes, _parameter_slopes(outline), radial_slopes])
     return ((slopes @ uncertainty.covariance(estimate)) * slopes).sum(axis=1).clip(0)
 

@@ -21,7 +21,7 @@ SURE = 30.0  # log odds beyond which nothing changes but the risk of overflow
 LEAST_UNEXPLAINED = 1e-4  # one minus a point's leverage, which rounding could take to zero
 LEAST_FREEDOM = 0.5  # degrees, from which the noise is estimated. The old noise makes up what the points lack.
 FAR = 12.0  # standard deviations beyond which a point is surely an outlier
-TINY = 1e-9
+TINY, VAST = 1e-9, 1e200
 
 
 class Expectation(NamedTuple):
@@ -46,18 +46,21 @@ def visibility(counts: np.ndarray, expected: np.ndarray) -> tuple[np.ndarray, fl
     for j in range(n):
         log_ratios[j] = min(max(counts[j] * math.log(SPARSE) - expected[j] * (1 - 1 / SPARSE), -SURE), SURE)
         ratios[j] = math.exp(log_ratios[j])
-    forward, backward, log_likelihood = 1.0, 1.0, 0.0
+    forward, backward, likelihood, log_likelihood = 1.0, 1.0, 1.0, 0.0
     for step in range(2 * n):
-        j, k = step % n, n - 1 - step % n
+        j = step if step < n else step - n
+        k = n - 1 - j
         visible = ratios[j] * (forward * (1 - INTO_GAP) + OUT_OF_GAP)
         hidden = forward * INTO_GAP + 1 - OUT_OF_GAP
         if step >= n:
-            log_likelihood += math.log((visible + hidden) / (forward + 1))
+            likelihood *= (visible + hidden) / (forward + 1)
+        if not 1 / VAST < likelihood < VAST:  # a logarithm at every step would take a third of the time
+            likelihood, log_likelihood = 1.0, log_likelihood + math.log(likelihood)
         forward = visible / hidden
         ahead[j], behind[k] = forward, backward
         backward *= ratios[k]
         backward = (backward * (1 - INTO_GAP) + INTO_GAP) / (backward * OUT_OF_GAP + 1 - OUT_OF_GAP)
-    posterior, divergence = np.empty(n), -log_likelihood
+    posterior, divergence = np.empty(n), -log_likelihood - math.log(likelihood)
     for j in range(n):
         posterior[j] = 1 - 1 / (1 + ahead[j] * behind[j])
         divergence += posterior[j] * log_ratios[j]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from contourkit.methods.adaptive.outline import CIRCLE, ELLIPSE
+from contourkit.methods.adaptive.curves import CIRCLE, ELLIPSE
 
 
 @dataclass(frozen=True)
@@ -20,6 +20,10 @@ class Known:
     @property
     def bounded(self) -> bool:
         return self.least_radius > 0 or self.most_radius < math.inf
+
+    @property
+    def constrains(self) -> bool:
+        return self.center is not None or self.bounded
 
     @property
     def freedom(self) -> int:

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from contourkit.geometry.contour import Contour
-from contourkit.methods.adaptive.outline import Outline, basis
+from contourkit.methods.adaptive.outline import Outline
+from contourkit.methods.adaptive.series import waves_at
 
 
 class Measures(NamedTuple):
@@ -24,7 +25,7 @@ class Measures(NamedTuple):
         spokes = xy - centroid
         radii = np.hypot(*spokes.T)
 
-        waves = basis(angles, outline.harmonics)
+        waves = waves_at(angles, outline.harmonics).T
         in_frame = waves @ outline.series
         swept = waves * in_frame[:, None] * (2 * outline.frame.area / len(angles))  # r dr dt, beside each vertex
         centroid_slopes = spokes.T @ swept / outline.area

@@ -9,9 +9,10 @@ from contourkit.errors import FitError
 from contourkit.geometry.contour import Contour
 from contourkit.geometry.ellipse import Ellipse, lap
 from contourkit.methods import direct
-from contourkit.methods.adaptive import doubts
+from contourkit.methods.adaptive import doubts, few
+from contourkit.methods.adaptive.ascent import INLIER
 from contourkit.methods.adaptive.clutter import Scene
-from contourkit.methods.adaptive.em import INLIER, RELEASE, Estimate, refine
+from contourkit.methods.adaptive.em import RELEASE, Estimate, refine
 from contourkit.methods.adaptive.errorbars import error_bars
 from contourkit.methods.adaptive.findings import findings, search
 from contourkit.methods.adaptive.known import Known
@@ -36,6 +37,8 @@ def fit(problem: Problem, shape: str = "auto", center: Pair | None = None, radiu
     known = Known(shape, scaled_center, bounds[0] / scaled.unit, bounds[1] / scaled.unit)
     if len(scaled.xy) <= known.freedom:
         return _exactly(problem, shape, bounds)
+    if few.suits(len(scaled.xy), known) and (plain := _if_plain(problem, scaled, known)):
+        return plain
 
     found = findings(scaled, known, problem.seed, problem.n_conics)
     chosen = found.final.chosen
@@ -52,6 +55,20 @@ def fit(problem: Problem, shape: str = "auto", center: Pair | None = None, radiu
         warnings=doubts.reasons(found, bars.area_std / outlined.area),
         _support=found.gaps.support,
         **bars._asdict(),
+    )
+
+
+def _if_plain(problem: Problem, scaled: Scaled, known: Known) -> Fit | None:
+    """The fit to a few points, unless they need the whole method. Its units are those of `scaled` too."""
+    conics = few.conics_in(problem.points.distinct[None], known, problem.seed)
+    if not conics.is_plain[0]:
+        return None
+    choice = conics.choice(0)
+    return replace(
+        placed(problem, scaled, choice.chosen.outline, None, (0, math.inf)),
+        inliers=_inliers(scaled.inward(problem.points.rows), choice.chosen),
+        noise=scaled.unit * choice.chosen.noise,
+        **error_bars(choice, problem.n_angles, scaled.unit)._asdict(),
     )
 
 

@@ -12,10 +12,11 @@ from contourkit.errors import FitError
 from contourkit.methods import direct
 from contourkit.methods.adaptive import starts
 from contourkit.methods.adaptive.clutter import Scene
+from contourkit.methods.adaptive.curves import CIRCLE, ELLIPSE, STRETCH
 from contourkit.methods.adaptive.em import RELEASE, Estimate, refine
 from contourkit.methods.adaptive.free import free_if_better, grown_free
 from contourkit.methods.adaptive.known import Known
-from contourkit.methods.adaptive.outline import CIRCLE, ELLIPSE, STRETCH, Outline
+from contourkit.methods.adaptive.outline import Outline
 from contourkit.methods.adaptive.subject import EVIDENCE, Subject, keeps, kept_share
 from contourkit.methods.adaptive.uncertainty import correlation, discounted
 
@@ -67,7 +68,7 @@ def _peaks(scene: Scene, conic: Estimate, known: Known) -> tuple[Estimate, ...]:
         return (conic,)
     found = [conic]
     for leap in LEAPS:
-        start = conic.outline.moved(leap * loosest, conic.covariance)
+        start = conic.outline.moved(leap * loosest)
         peak = refine(scene, start, conic.noise, known, conic.correlation)
         if keeps(peak, conic) and peak.is_forced <= conic.is_forced:
             found.append(peak)

@@ -33,8 +33,8 @@ class Sampler:
         self.normals = normals
         self.known = known
         self.rng = rng
-        distances, self._neighbours = _nearest(xy)
-        self.cells = distances[:, min(CELL_NEIGHBOUR, len(xy) - 1)].clip(np.finfo(float).tiny)
+        self._tree = KDTree(xy)
+        self.cells = self._tree.query(xy, [min(CELL_NEIGHBOUR + 1, len(xy))])[0][:, 0].clip(np.finfo(float).tiny)
 
     def draw(self, count: int, per_point: float) -> np.ndarray:
         """From `count` global samples, and the local ones: at least `per_point` for each point of a level."""
@@ -68,19 +68,21 @@ class Sampler:
             size //= THINNING
         share = int(LOCAL * count / max(len(sizes), 1))
         for size in sizes:
-            neighbours = self._level(size)
-            seeds = self.rng.integers(size, size=max(share, int(per_point * size)))
-            others = 1 + without_replacement(self.rng.random((len(seeds), width - 1)), NEIGHBOURS)
-            yield np.column_stack([neighbours[seeds, 0], neighbours[seeds[:, None], others]])
+            neighbours = self._neighbourhoods(size, max(share, int(per_point * size)))
+            others = 1 + without_replacement(self.rng.random((len(neighbours), width - 1)), NEIGHBOURS)
+            yield np.hstack([neighbours[:, :1], np.take_along_axis(neighbours, others, axis=1)])
         anywhere = without_replacement(self.rng.random((count, width)), len(self.xy))
         yield self.rng.permuted(anywhere, axis=1)  # Floyd's algorithm picks a fair set, but not in a fair order
 
-    def _level(self, size: int) -> np.ndarray:
-        """For each point of a new random subset, its own index and those of its neighbours in the subset."""
-        if size == len(self.xy):
-            return self._neighbours
-        subset = self.rng.choice(len(self.xy), size, replace=False)
-        return subset[_nearest(self.xy[subset])[1]]
+    def _neighbourhoods(self, size: int, count: int) -> np.ndarray:
+        """Rows of a random point and then its neighbours, in a new random subset of this `size`."""
+        is_whole = size == len(self.xy)
+        subset = np.arange(size) if is_whole else self.rng.choice(len(self.xy), size, replace=False)
+        tree = self._tree if is_whole else KDTree(self.xy[subset])
+        seeds = self.rng.integers(size, size=count)
+        if count > size:  # then it is quicker to look up every point once
+            return subset[tree.query(tree.data, NEIGHBOURS + 1)[1][seeds]]
+        return subset[tree.query(tree.data[seeds], NEIGHBOURS + 1)[1]]
 
     def circles(self, corners: np.ndarray) -> np.ndarray:
         """Through the first of each row of `corners`, as many as a known centre leaves room for."""
@@ -96,8 +98,3 @@ class Sampler:
         if self.known.center is not None:  # two points and their images through the centre fix it there
             corners[:, 3:] = 2 * self.known.center - corners[:, :2]
         return five_point_ellipses(corners.reshape(-1, 2), np.arange(5 * len(corners)).reshape(-1, 5))
-
-
-def _nearest(xy: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Distances and indices of each point itself, and then of its neighbours."""
-    return KDTree(xy).query(xy, min(NEIGHBOURS + 1, len(xy)))

@@ -11,6 +11,7 @@ SHUFFLE_STREAM = 2**40  # a random stream that no block of conics uses
 FARTHEST = 1e12  # in units. A wilder point is moved in to here, so that its square stays finite.
 GRID_SAMPLE = 2000  # points that are enough to show a grid
 GRID_TOLERANCE = 1e-4  # of a step
+FEWEST_STEPS = 4  # between coordinates, that chance does not make multiples of one
 RESOLUTION = 1e-9  # in units. Coordinates that differ by less are the same.
 
 
@@ -41,7 +42,7 @@ class Scaled:
         rows = rng.choice(len(points), min(most, len(points)), replace=False)
         origin, unit = middle_and_size(points[rows])
         xy = ((points[rows] - origin) / unit).clip(-FARTHEST, FARTHEST)
-        return cls(xy, rows, origin, unit, _grid_step(xy[:GRID_SAMPLE]))
+        return cls(xy, rows, origin, unit, float(grid_step_of(xy[:GRID_SAMPLE])))
 
     def inward(self, points: np.ndarray) -> np.ndarray:
         """From the user's units to these. NaN becomes far away."""
@@ -54,11 +55,11 @@ class Scaled:
         return rescaled(ellipse, self.origin, self.unit)
 
 
-def _grid_step(xy: np.ndarray) -> float:
-    steps = np.diff(np.sort(xy, axis=0), axis=0)
-    steps = steps[steps > RESOLUTION]
-    if len(steps) < 4:
-        return 0
-    multiples = steps / steps.min()
-    on_grid = np.abs(multiples - multiples.round()).max() < GRID_TOLERANCE
-    return float(steps.min()) if on_grid else 0
+def grid_step_of(xy: np.ndarray) -> np.ndarray:
+    """Of points, or of each set of a stack."""
+    steps = np.diff(np.sort(xy, axis=-2), axis=-2).reshape(*xy.shape[:-2], -1)
+    is_step = steps > RESOLUTION
+    least = steps.min(axis=-1, where=is_step, initial=FARTHEST)
+    multiples = is_step * steps / least[..., None]
+    is_on_grid = np.abs(multiples - multiples.round()).max(axis=-1, initial=0) < GRID_TOLERANCE
+    return np.where(is_on_grid & (is_step.sum(axis=-1) >= FEWEST_STEPS), least, 0)

@@ -8,19 +8,21 @@ import math
 
 import numpy as np
 
-from contourkit.geometry.ellipse import stretched
 from contourkit.methods.adaptive import cover
 from contourkit.methods.adaptive.cover import COVER, IN_BAND, SALIENCE, SIGNIFICANCE, TOLERANCE, Strips
+from contourkit.methods.adaptive.curves import LOOSE
 from contourkit.methods.adaptive.known import Known
-from contourkit.methods.adaptive.outline import LONGEST_STEP, LOOSE
 from contourkit.methods.adaptive.sampling import CIRCLES, Sampler
 
 BAND = 2.5  # standard deviations of the noise in a tolerance
-FIRST_ROUND = 500  # samples, which are enough if the best of them holds over two fifths of the points
+GLANCE = 100  # samples, which are enough if the best of them holds over 57% of the points
+FIRST_ROUND = 500  # the same for two fifths
 MOST_SAMPLES = 20_000
 PER_POINT = 0.25  # local samples, so that the smallest outline that could be seen has a few
 MISS = 0.01  # the accepted chance that no sample lies wholly on an outline as full as the best so far
 HEATS = ((80, 2), (30, 3))  # how many leaders go on, and how many times they are then refitted
+SHORT_HEAT = 8, 3  # the same, at a glance
+MOSTLY_THERE = 0.5  # the least cover of an outline that a glance may settle on
 FINALISTS = 16
 FULLEST = 0.25  # this share of the places goes by significance, so that a sparse or short outline is not lost
 
@@ -52,13 +54,29 @@ class Search:
 
     def finalists(self, n_samples: int) -> np.ndarray:
         """Distinct candidates, the most salient first, from at most about `n_samples` samples."""
-        best = self._heats(self.drawn(min(FIRST_ROUND, n_samples), PER_POINT))
+        glance = self.drawn(min(GLANCE, n_samples), PER_POINT)
+        if (best := self._plain_to_see(glance)) is not None:
+            return best
+        best = self._heats(np.vstack([glance, self.drawn(max(min(FIRST_ROUND, n_samples) - GLANCE, 0), 0)]))
         more = int(min(self._needed(best), n_samples, MOST_SAMPLES)) - FIRST_ROUND
         if more > 0:
             best = self._heats(np.vstack([best, self.drawn(more, PER_POINT)]))
         if len(best) and best[0, IN_BAND] < UNRIVALLED * len(self.xy):
             best = leaders(np.vstack([self.grown(best[:GROWN].copy()), best]), FINALISTS)
         return best
+
+    def _plain_to_see(self, pool: np.ndarray) -> np.ndarray | None:
+        """The finalists, if one outline that is mostly there holds so many points that these few samples were enough.
+
+        Any other candidate on its points could only be refitted into it again. One on other points needs a full search.
+        """
+        places, steps = SHORT_HEAT
+        pool = leaders(pool, HEATS[0][0])
+        best = leaders(self.refitted(leaders(pool, places), steps), places)
+        if self._needed(best) > GLANCE or best[0, COVER] < MOSTLY_THERE:
+            return None
+        others = pool[cover.unclaimed(self.strips, np.vstack([best[:1], pool]))[1:]]
+        return None if (others[:, SIGNIFICANCE] > SPROUTING).any() else best
 
     def _needed(self, best: np.ndarray) -> float:
         """RANSAC's own rule for the number of samples."""
@@ -87,8 +105,7 @@ class Search:
             matrices = matrices[:, self.unknowns[:, None], self.unknowns] + damping
             changes = np.zeros((len(candidates), 5))
             changes[:, self.unknowns] = np.linalg.solve(matrices, sides[:, self.unknowns, None])[..., 0]
-            changes /= np.maximum(np.abs(changes).sum(axis=1, keepdims=True) / LONGEST_STEP, 1)
-            candidates[:, :5] = stretched(candidates[:, :5].copy(), changes)
+            cover.move(candidates, changes)
             candidates = self._scored(candidates)
         return candidates
 

@@ -8,8 +8,10 @@ from contourkit.cloud.rays import Rays
 from contourkit.cloud.sampling import Cloud
 from contourkit.geometry.contour import like
 from contourkit.geometry.ellipse import Ellipse, polar, turn
+from contourkit.methods.adaptive.curves import CONIC, FREE, ORDERS
 from contourkit.methods.adaptive.em import Estimate
-from contourkit.methods.adaptive.outline import CONIC, FIRST_DECAY, FREE, ORDERS, Outline, basis
+from contourkit.methods.adaptive.outline import FIRST_DECAY, MEAN_SQUARES, Outline
+from contourkit.methods.adaptive.series import waves_at
 
 LEEWAY = 30.0  # with the first decay, the third harmonic of a loosened ellipse may be 30 / 9 times the noise
 LEAST_ROUGHNESS = 0.01  # lets the third harmonic be 1% of the radius
@@ -37,7 +39,7 @@ def through(vertices: np.ndarray) -> Outline:
     frame = like(vertices)
     radii, angles = polar(frame, vertices)
     radii = np.interp(SAMPLED_ANGLES, angles, radii, period=2 * np.pi)
-    series = radii @ basis(SAMPLED_ANGLES, FREE) * np.where(ORDERS, 2, 1) / len(radii)
+    series = waves_at(SAMPLED_ANGLES, FREE) @ radii / MEAN_SQUARES / len(radii)
     roughness = np.mean(series[LOW_HARMONICS] ** 2 * ORDERS[LOW_HARMONICS] ** FIRST_DECAY)
     return Outline(frame, series, max(roughness, LEAST_ROUGHNESS), FIRST_DECAY)
 

@@ -15,9 +15,10 @@ from contourkit.geometry.contour import spread_about
 from contourkit.geometry.ellipse import Ellipse
 from contourkit.methods.adaptive.clutter import Scene
 from contourkit.methods.adaptive.cover import SALIENCE, SIGNIFICANCE, TOLERANCE
+from contourkit.methods.adaptive.curves import CIRCLE
 from contourkit.methods.adaptive.em import Estimate, refine
 from contourkit.methods.adaptive.known import Known
-from contourkit.methods.adaptive.outline import CIRCLE, Outline
+from contourkit.methods.adaptive.outline import Outline
 from contourkit.methods.adaptive.search import BAND
 
 # Log Bayes factors over clutter alone, which reaches a factor of K with a chance of at most 1 / K.
@@ -98,7 +99,7 @@ def from_finalist(scene: Scene, finalist: np.ndarray, known: Known) -> Estimate:
 def log_bayes_factor(scene: Scene, estimate: Estimate) -> float:
     """Of the outline among clutter, over clutter alone."""
     null = scene.null_log_likelihood + FREE_GAIN * estimate.responsibilities.sum()
-    places = max(scene.area / estimate.outline.area, 1)  # the prior of its centre spans only the outline itself
+    places = max(scene.clutter.area / estimate.outline.area, 1)  # the prior of its centre spans only the outline itself
     return estimate.evidence - null / estimate.correlation - math.log(places)
 
 
@@ -125,7 +126,7 @@ def _stands_alone(scene: Scene, estimate: Estimate, fullest: Estimate) -> bool:
 
 def from_all(scene: Scene, known: Known) -> Estimate:
     """Start from the ellipse that has the spread of all the points but the strays."""
-    xy = scene.xy[~scene.strays]
+    xy = scene.xy[~scene.clutter.strays]
     frame = spread_about(xy.mean(axis=0), xy)
     if known.harmonics == CIRCLE:
         radius = (frame.a + frame.b) / 2

@@ -13,8 +13,9 @@ from scipy import ndimage
 from contourkit.geometry.contour import Contour
 from contourkit.methods import direct
 from contourkit.methods.adaptive import starts
+from contourkit.methods.adaptive.ascent import INLIER
 from contourkit.methods.adaptive.clutter import Scene
-from contourkit.methods.adaptive.em import INLIER, Estimate, refine
+from contourkit.methods.adaptive.em import Estimate, refine
 from contourkit.methods.adaptive.errorbars import error_bars
 from contourkit.methods.adaptive.free import LEARNT_PRIOR, SPARE
 from contourkit.methods.adaptive.known import Known

@@ -95,12 +95,23 @@ def test_pure_clutter_is_doubted(kind, n):
         ck.fit(getattr(np.random.default_rng(n), kind)(size=(n, 2)), rng=0)
 
 
-@pytest.mark.parametrize("sides", [(50, 50), (60, 30), (100, 20)])
+@pytest.mark.parametrize("sides", [(50, 50), (60, 30)])
 def test_the_pixels_of_a_rectangle_are_not_taken_for_a_conic(sides):
-    border = np.pad(np.zeros(np.subtract(sides, 1)), 1, constant_values=1)
-    fit = ck.fit(np.argwhere(border), rng=0)
+    fit = ck.fit(rectangle(sides), rng=0)
     assert fit.shape == "free"
     assert fit.area == pytest.approx(np.prod(sides), rel=0.03)  # the series rounds the corners off
+
+
+@pytest.mark.filterwarnings("ignore::contourkit.FitWarning")
+def test_a_long_rectangle_is_followed_or_doubted_whatever_the_seed():
+    fits = [ck.fit(rectangle((100, 20)), rng=seed) for seed in range(20)]
+    trusted = [fit for fit in fits if not fit.warnings]
+    assert {fit.shape for fit in trusted} == {"free"}
+    assert [fit.area for fit in trusted] == pytest.approx([2000] * len(trusted), rel=0.05)  # as the docs warn
+
+
+def rectangle(sides):
+    return np.argwhere(np.pad(np.zeros(np.subtract(sides, 1)), 1, constant_values=1))
 
 
 @pytest.mark.parametrize("arms", [3, 5, 8])

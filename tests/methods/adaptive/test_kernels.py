@@ -10,11 +10,16 @@ import contourkit as ck
 from contourkit.geometry.ellipse import from_axes, polar, stretched, turn
 from contourkit.methods.adaptive import cover, expectation
 from contourkit.methods.adaptive.clutter import chained_share
+from contourkit.methods.adaptive.curves import FREE
 from contourkit.methods.adaptive.measures import Measures
-from contourkit.methods.adaptive.outline import FREE, Outline, basis
+from contourkit.methods.adaptive.outline import Outline
 from contourkit.study import ellipse_scene
 from contourkit.study.scenes import ELLIPSE
 from tests.strategies import ellipses, seeds
+
+
+def numpy_waves(angles, harmonics):
+    return np.array([angles**0, *(wave(k * angles) for k in range(1, harmonics + 1) for wave in (np.cos, np.sin))])
 
 
 def numpy_visibility(counts, expected):
@@ -116,7 +121,7 @@ def test_normal_equations(scene):
     strips, candidate = strips_and_candidate(scene.points, ELLIPSE, tolerance=4.0)
     distances, angles, scales = first_order(ELLIPSE, scene.points)
     weights = (1 - (distances / 8) ** 2).clip(0) ** 2
-    design = basis(angles, 2) * scales[:, None] / 4
+    design = numpy_waves(angles, 2).T * scales[:, None] / 4
     (matrix,), (side,) = cover.normal_equations(strips, candidate)
     np.testing.assert_allclose(matrix, (design.T * weights) @ design)
     np.testing.assert_allclose(side, (design.T * weights) @ distances / 4)
@@ -138,7 +143,7 @@ def test_stretched(ellipse, seed):
     swell, along, across, stretch, shear = change = np.random.default_rng(seed).uniform(-0.15, 0.15, 5)
     matrix = np.array([[1 + swell + stretch, shear], [shear, 1 + swell - stretch]])
     wanted = from_axes(ellipse.center + [along, across] @ ellipse.axes, matrix @ ellipse.axes)
-    found = ck.Ellipse(*stretched(np.array(ellipse)[None], change[None])[0])
+    found = ck.Ellipse(*stretched(tuple(ellipse), tuple(change)))
     assert found.distance(wanted.outline(20)).max() < 1e-9 * ellipse.a
 
 
@@ -166,4 +171,5 @@ def test_slopes_agree_with_differences(coefficient):
     np.testing.assert_allclose((after.radii - before.radii) / 1e-6, before.radius_slopes[:, coefficient], atol=0.1)
     on_curve = outline.at(angles)
     moved = -nudged.residuals(on_curve).distances / 1e-6
-    np.testing.assert_allclose(moved, outline.residuals(on_curve).slopes[:, coefficient], atol=0.01)
+    _, angles, scales = outline.residuals(on_curve)
+    np.testing.assert_allclose(moved, scales * numpy_waves(angles, FREE)[coefficient], atol=0.01)

@@ -1,0 +1,99 @@
+"""The loops over the sides of a closed polygon, whose vertices ``xy`` have the first not repeated."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from contourkit.jit import kernel
+
+
+class Moments(NamedTuple):
+    """Of the area inside a polygon. The second moments are about the centroid, and per unit of area."""
+
+    area: float  # positive if the vertices run from +x towards +y
+    x: float
+    y: float
+    xx: float
+    xy: float
+    yy: float
+
+
+@kernel
+def moments(xy: np.ndarray) -> Moments:
+    """By summing over the triangles between the first vertex and each side. With no area, the rest are not finite."""
+    area = sum_x = sum_y = sum_xx = sum_xy = sum_yy = 0.0
+    for i in range(1, len(xy) - 1):
+        x0, y0, x1, y1 = xy[i, 0] - xy[0, 0], xy[i, 1] - xy[0, 1], xy[i + 1, 0] - xy[0, 0], xy[i + 1, 1] - xy[0, 1]
+        triangle = (x0 * y1 - x1 * y0) / 2
+        area += triangle
+        sum_x += triangle * (x0 + x1) / 3
+        sum_y += triangle * (y0 + y1) / 3
+        sum_xx += triangle * (x0 * x0 + x0 * x1 + x1 * x1) / 6
+        sum_xy += triangle * (2 * x0 * y0 + x0 * y1 + x1 * y0 + 2 * x1 * y1) / 12
+        sum_yy += triangle * (y0 * y0 + y0 * y1 + y1 * y1) / 6
+    x, y = sum_x / area, sum_y / area
+    xx, mixed, yy = sum_xx / area - x * x, sum_xy / area - x * y, sum_yy / area - y * y
+    return Moments(area, xy[0, 0] + x, xy[0, 1] + y, xx, mixed, yy)
+
+
+@kernel
+def way_along(xy: np.ndarray) -> np.ndarray:
+    """The length of the way from the first vertex to each, and then back to the first."""
+    along = np.zeros(len(xy) + 1)
+    for i in range(len(xy)):
+        following = i + 1 - len(xy)
+        along[i + 1] = along[i] + math.sqrt((xy[following, 0] - xy[i, 0]) ** 2 + (xy[following, 1] - xy[i, 1]) ** 2)
+    return along
+
+
+@kernel
+def evenly_spaced(xy: np.ndarray, count: int) -> np.ndarray:
+    """So many points at equal steps along the sides, from the first vertex."""
+    along, points, side = way_along(xy), np.empty((count, 2)), 0
+    for k in range(count):
+        way = k * (along[-1] / count)
+        while along[side + 1] <= way and side < len(xy) - 1:
+            side += 1
+        share = (way - along[side]) / (along[side + 1] - along[side])
+        for axis in range(2):
+            points[k, axis] = xy[side, axis] + share * (xy[side + 1 - len(xy), axis] - xy[side, axis])
+    return points
+
+
+@kernel
+def _near_vertex(xy: np.ndarray, x: float, y: float) -> int:
+    """The nearest of a few vertices, spread all round."""
+    least, best = math.inf, 0
+    for vertex in range(0, len(xy), int(math.sqrt(len(xy)))):
+        square = (x - xy[vertex, 0]) ** 2 + (y - xy[vertex, 1]) ** 2
+        if square < least:
+            least, best = square, vertex
+    return best
+
+
+@kernel
+def nearest(xy: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each point's distance from the polygon, and the share of the way round at which it is nearest; NaN for NaN.
+
+    A walk along the sides comes no nearer to a point than it is long. So once a near side is known, most are skipped.
+    """
+    n, along, longest = len(xy), way_along(xy), 0.0
+    for side in range(n):
+        longest = max(longest, along[side + 1] - along[side])
+    distances, shares = np.empty(len(points)), np.empty(len(points))
+    for i in range(len(points)):
+        x, y = points[i, 0], points[i, 1]
+        first, offset = _near_vertex(xy, x, y), 0
+        best, best_way = math.inf, math.nan
+        while offset < n and math.isfinite(x + y):
+            side = first + offset - n * (first + offset >= n)
+            dx, dy, length = x - xy[side, 0], y - xy[side, 1], along[side + 1] - along[side]
+            run, rise = xy[side + 1 - n, 0] - xy[side, 0], xy[side + 1 - n, 1] - xy[side, 1]
+            part = min(max((dx * run + dy * rise) / (run * run + rise * rise), 0.0), 1.0) if length > 0 else 0.0
+            distance = math.sqrt((dx - part * run) ** 2 + (dy - part * rise) ** 2)
+            if distance < best:
+                best, best_way = distance, along[side] + part * length
+            offset += 1 + int(min((distance - best) / longest, float(n))) if distance > best else 1
+        distances[i], shares[i] = best if best < math.inf else math.nan, best_way / along[-1]
+    return distances, shares

@@ -1,0 +1,202 @@
+"""Expectation–maximisation for one curve, compiled.
+
+A share of the points lie on the visible part of the curve, with Gaussian noise, and the rest are clutter. Each round
+takes an E step, then one Gauss–Newton step for the coefficients. The evidence is the log marginal likelihood in
+Laplace's approximation: the log-likelihood, less what the gaps cost, less the Occam factor of the coefficients.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from contourkit.geometry.ellipse import turn
+from contourkit.geometry.polygons import way_along
+from contourkit.jit import kernel
+from contourkit.methods.adaptive.clutter import Clutter, mixture
+from contourkit.methods.adaptive.curves import (
+    CIRCLE,
+    FREE,
+    LOOSE,
+    SHEAR,
+    STRETCH,
+    Curve,
+    misfit,
+    moved_frame,
+    moved_series,
+    polar_in,
+    prior_precision,
+    vertices,
+)
+from contourkit.methods.adaptive.expectation import SECTORS, e_step
+from contourkit.methods.adaptive.series import evaluated, invert, normal_matrix, projected, variance_series, waves_of
+
+MOST_STEPS = 25
+SETTLED = 0.1  # change of the log evidence in one step
+MOST_NOISE = 0.3  # of the semi-minor axis. Beyond it the band fills the outline.
+FASTEST_SHRINKING = 0.2  # of the noise in one step, so that the curve keeps up
+SYMMETRICAL = 50  # points: more than symmetry alone would put on a conic
+COINCIDENCE = 1e-3  # the least noise that so few can claim, as a share of the semi-minor axis
+INLIER = 3.0  # standard deviations
+JITTER = 1e-13  # of the data's precision, added so that a sharp fit to a short arc can be inverted
+# Real outlines are often nearly round, so each of these is as likely to be the scale of (a - b) / (a + b).
+ELONGATIONS = LOOSE / 3.0 ** np.arange(5)
+LEAST_DENSITY = 1e-300  # keeps a logarithm finite
+SECTOR_COS, SECTOR_SIN = np.cos(turn(SECTORS)), np.sin(turn(SECTORS))
+
+# From a curve, a step and its covariance: the two again as constraints allow them, a refund and the strain.
+Hold = Callable[[Curve, np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray, float, float]]
+
+
+class Summit(NamedTuple):
+    """Where the evidence has settled. `Estimate` describes the fields; `evidence` is NaN if the fit broke down."""
+
+    curve: Curve
+    distances: np.ndarray
+    angles: np.ndarray
+    scales: np.ndarray
+    noise: float
+    responsibilities: np.ndarray
+    precisions: np.ndarray
+    covariance: np.ndarray
+    evidence: float
+    occam: float
+    strain: float
+    visible_length: float
+    hidden_length: float
+
+
+@kernel
+def posterior(
+    curve: Curve, waves: np.ndarray, scales: np.ndarray, precisions: np.ndarray, correlation: float
+) -> tuple[np.ndarray, float]:
+    """The covariance of the coefficients, for points of these `precisions`; and the cost of their Occam factor."""
+    weights = np.empty(len(scales))
+    for i in range(len(scales)):
+        weights[i] = precisions[i] / correlation * scales[i] ** 2
+    prior = prior_precision(curve)
+    matrix = normal_matrix(weights, waves, len(prior))
+    jitter, occam = JITTER * matrix[0, 0], 0.0
+    for j in range(len(prior)):
+        matrix[j, j] += prior[j] + jitter
+        occam += prior[j] * (curve.series[j] - (j == 0)) ** 2 - math.log(prior[j])
+    occam += invert(matrix)
+    return matrix, occam / 2
+
+
+@kernel
+def point_variances(covariance: np.ndarray, waves: np.ndarray, scales: np.ndarray, correlation: float) -> np.ndarray:
+    """Of the curve beside each point, on the scale of that point's own error."""
+    variances = evaluated(variance_series(covariance), waves)
+    for i in range(len(scales)):
+        variances[i] = max(variances[i], 0.0) * scales[i] ** 2 / correlation
+    return variances
+
+
+@kernel
+def _gauss_newton(curve: Curve, covariance: np.ndarray, waves: np.ndarray, pulls: np.ndarray) -> np.ndarray:
+    """The step. A point's pull is the slope of its log-likelihood with the radius there."""
+    gradient, prior = projected(pulls, waves, len(covariance)), prior_precision(curve)
+    for j in range(len(prior)):
+        gradient[j] -= prior[j] * (curve.series[j] - (j == 0))
+    return projected(gradient, covariance, len(covariance))
+
+
+@kernel
+def _roundness(curve: Curve, covariance: np.ndarray) -> float:
+    """The change of evidence when the second harmonic's loose prior gives way to one that is centred on a circle.
+
+    Under the loose prior alone, a circle would displace an ellipse whose elongation is five standard errors.
+    """
+    if len(curve.series) // 2 == CIRCLE:
+        return 0.0
+    a, b = curve.frame[2], curve.frame[3]
+    stretch, shear = curve.series[STRETCH] + (a - b) / (a + b), curve.series[SHEAR]
+    mixed, density = covariance[STRETCH, SHEAR], LEAST_DENSITY
+    for scale in ELONGATIONS:
+        along, across = covariance[STRETCH, STRETCH] + scale**2, covariance[SHEAR, SHEAR] + scale**2
+        determinant = along * across - mixed**2
+        square = (across * stretch**2 - 2 * mixed * stretch * shear + along * shear**2) / determinant
+        density += math.exp(-square / 2) * LOOSE**2 / math.sqrt(determinant)
+    return math.log(density / len(ELONGATIONS))
+
+
+@kernel
+def climb(
+    xy: np.ndarray,
+    clutter: Clutter,
+    curve: Curve,
+    noise: float,
+    least_noise: float,
+    correlation: float,
+    hold: Hold | None,
+) -> Summit:
+    """Refit the curve, the noise and the clutter from this start, until the evidence settles.
+
+    `hold` is Python, so with one this loop must be run as Python too, through ``climb.py_func``.
+    """
+    n, harmonics = len(xy), len(curve.series) // 2
+    sector_waves, lengths = waves_of(SECTOR_COS, SECTOR_SIN, harmonics), np.empty(SECTORS)
+    points = polar_in(curve.frame, xy, 2 * harmonics)
+    distances, scales = misfit(curve, points)
+    noise = max(noise, least_noise)
+    responsibilities, precisions, variances, pulls = np.empty(n), np.zeros(n), np.zeros(n), np.empty(n)
+    for i in range(n):
+        responsibilities[i] = abs(distances[i]) < INLIER * noise
+
+    previous, refund, strain, n_steps = -math.inf, 0.0, 0.0, 0
+    while True:
+        share, density = mixture(clutter, responsibilities)
+        along = way_along(vertices(curve, sector_waves))
+        for j in range(SECTORS):
+            lengths[j] = along[j + 1] - along[j]
+        expected = e_step(distances, points.angles, variances, precisions, density, lengths, noise, share)
+        responsibilities, precisions = expected.responsibilities, expected.precisions
+
+        n_inliers = 0.0
+        for i in range(n):
+            n_inliers += responsibilities[i]
+            pulls[i] = precisions[i] / correlation * scales[i] * distances[i]
+        # A few points of a symmetrical figure lie exactly on one conic, and must not outweigh all the rest.
+        is_few = n_inliers < SYMMETRICAL and n_inliers < n / 2
+        floor = max(FASTEST_SHRINKING * noise, max(least_noise, is_few * COINCIDENCE * curve.frame[3]))
+        noise = max(min(expected.noise, MOST_NOISE * curve.frame[3]), floor)
+
+        covariance, occam = posterior(curve, points.waves, scales, precisions, correlation)
+        step = _gauss_newton(curve, covariance, points.waves, pulls)
+        if hold is not None:
+            step, covariance, refund, strain = hold(curve, step, covariance)
+        fitness = (expected.log_likelihood - expected.gap_cost) / correlation
+        n_steps += 1
+        if n_steps == MOST_STEPS or not abs(fitness - occam - previous) >= SETTLED:  # NaN ends it too
+            break
+        previous = fitness - occam
+
+        variances = point_variances(covariance, points.waves, scales, correlation)
+        if harmonics == FREE:
+            curve = moved_series(curve, step, covariance)
+        else:
+            curve = Curve(moved_frame(curve.frame, step), curve.series, curve.roughness, curve.decay)
+            points = polar_in(curve.frame, xy, 2 * harmonics)
+        distances, scales = misfit(curve, points)
+
+    # The likelihood counts every point that the curve passes, even one that the rest would not predict. So the curve
+    # must pay for passing them, or one through five points would have boundless evidence.
+    if not math.isnan(occam):
+        _, occam = posterior(curve, points.waves, scales, expected.passed_precisions, correlation)
+    return Summit(
+        curve=curve,
+        distances=distances,
+        angles=points.angles,
+        scales=scales,
+        noise=noise,
+        responsibilities=responsibilities,
+        precisions=precisions,
+        covariance=covariance,
+        evidence=fitness - occam + refund + _roundness(curve, covariance),
+        occam=occam,
+        strain=strain,
+        visible_length=expected.visible_length,
+        hidden_length=max(along[-1] - expected.visible_length, 0.0),
+    )

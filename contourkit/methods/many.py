@@ -1,0 +1,148 @@
+"""`fit_many`: one fit for each of many point sets, as a table."""
+
+import math
+from collections.abc import Iterable
+from numbers import Real
+from typing import Any
+
+import dask
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from contourkit import checks
+from contourkit.errors import InputError
+from contourkit.geometry import stacks
+from contourkit.geometry.ellipse import turn
+from contourkit.geometry.points import as_numbers
+from contourkit.methods.batch import Batch, Rows
+from contourkit.methods.options import checked_options
+from contourkit.methods.table import DEFAULT, check_method
+from contourkit.progress import Progress, compute
+
+# Points in a chunk, so that it takes well over the millisecond that Dask spends on it, and under a second.
+CHUNK_POINTS = {"direct": 30_000, "adaptive": 3000}
+OTHER_CHUNK_SETS = 50
+
+
+def fit_many(
+    point_sets: Any,
+    method: str = DEFAULT,
+    *,
+    shape: str = "auto",
+    center: ArrayLike | None = None,
+    radius: ArrayLike | None = None,
+    n_conics: int | None = None,
+    n_angles: int = 200,
+    rng: checks.Rng = None,
+    bandwidth: float | None = None,
+    threshold: float | None = None,
+    guess: Any = None,
+    chunks: int | None = None,
+    progress: Progress = True,
+) -> xr.Dataset:
+    """Fit each of many point sets, such as the marks round a pupil in every frame. The options are those of `fit`.
+
+    Each set gets the answer that `fit` gives it with the same seed. A bad set spoils no other, and nothing is warned.
+
+    Parameters
+    ----------
+    point_sets : (set, point, 2) array_like, or a list of what `fit` takes
+        Rows with NaN are padding or missing points, and are left out. A DataArray's first coordinate names the sets.
+    chunks : int, optional
+        Sets per Dask chunk. It never changes the result.
+    progress : bool or callable
+        Whether to show a bar, or a function of ``(done, total)``.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over ``set``: ``status``, ``x``, ``y``, ``a``, ``b``, ``theta``, ``area``, ``area_std``, ``shape``, ``reason``,
+        and the outline ``contour_x``, ``contour_y``. The status is "ok"; "doubtful" where `fit` would warn, with its
+        values kept; or "failed", with NaN. A free outline has the ellipse of the same second moments.
+
+    Examples
+    --------
+    >>> pupils = [ck.Ellipse(100, 80, 20 + frame, 15).outline(8) for frame in range(3)]
+    >>> table = fit_many([*pupils, [[0, 0], [1, 1]]], "direct")
+    >>> table.status.values.tolist(), table.a.values.round().tolist()
+    (['ok', 'ok', 'ok', 'failed'], [20.0, 21.0, 22.0, nan])
+    """
+    given = {"center": center, "radius": radius, "bandwidth": bandwidth, "threshold": threshold, "guess": guess}
+    batch = Batch(
+        method=check_method(method),
+        options=checked_options(method, shape, given),
+        n_conics=checks.count("n_conics", checks.CONICS if n_conics is None else n_conics, 1, checks.MAX_CONICS),
+        n_angles=checks.count("n_angles", n_angles, 3, checks.MAX_ANGLES),
+        seed=checks.seed_from(rng),
+    )
+    sets = _checked_sets(point_sets, batch.n_angles)
+    size = _chunk_size(sets, method) if chunks is None else checks.count("chunks", chunks, 1, checks.MAX_RADII)
+    parts = [sets[first : first + size] for first in range(0, len(sets), size)]
+    tasks = [dask.delayed(batch.rows)(dask.delayed(part, traverse=False)) for part in parts]
+    rows = Rows.joined(compute(tasks, progress, "set", [len(part) for part in parts]))
+    return _tabulated(rows, _names(point_sets, len(sets)), batch)
+
+
+def _checked_sets(point_sets: Any, n_angles: int) -> np.ndarray | list[Any]:
+    """One array ``(set, point, 2)``; or a list, whose items are checked one by one."""
+    if isinstance(point_sets, str | bytes | dict) or not hasattr(point_sets, "__iter__"):
+        kind = type(point_sets).__name__
+        raise InputError(f"point_sets must be an array (set, point, 2) or a list of point sets; got a {kind}.")
+    is_array = hasattr(point_sets, "shape") and len(point_sets.shape) != 1
+    if is_array and (len(point_sets.shape) != 3 or point_sets.shape[2] != 2):
+        remedy = "For one set, use fit." if len(point_sets.shape) == 2 else "Put x and y along the last axis."
+        raise InputError(f"point_sets must have shape (set, point, 2), not {point_sets.shape}. {remedy}")
+    sets = point_sets if is_array else list(point_sets)
+    if not len(sets):
+        raise InputError("point_sets is empty. Give at least one set of points.")
+    if len(sets) * n_angles > checks.MAX_RADII:
+        raise InputError(
+            f"{len(sets):,} outlines of {n_angles} vertices are past the limit of {checks.MAX_RADII:,} vertices. Give "
+            "a smaller n_angles, or fit the sets in parts."
+        )
+    if not is_array and all(map(_is_point, sets)):
+        raise InputError("point_sets is a list of points, not of point sets. For one set, use fit.")
+    return as_numbers(sets) if is_array else sets
+
+
+def _is_point(item: Any) -> bool:
+    return isinstance(item, Iterable) and isinstance(next(iter(item), None), Real) and not hasattr(item, "columns")
+
+
+def _chunk_size(sets: np.ndarray | list[Any], method: str) -> int:
+    if method not in CHUNK_POINTS:
+        return OTHER_CHUNK_SETS
+    counts = [len(points) for points in sets[:: 1 + len(sets) // 100] if hasattr(points, "__len__")]
+    return max(CHUNK_POINTS[method] // max([1, *counts]), 1)
+
+
+def _names(point_sets: Any, count: int) -> np.ndarray:
+    is_labelled = isinstance(point_sets, xr.DataArray) and point_sets.dims[0] in point_sets.coords
+    return point_sets[point_sets.dims[0]].values if is_labelled else np.arange(count)
+
+
+def _tabulated(rows: Rows, names: np.ndarray, batch: Batch) -> xr.Dataset:
+    contour_x, contour_y = stacks.outlines(rows.ellipses, batch.n_angles)
+    area = math.pi * rows.ellipses[:, 2] * rows.ellipses[:, 3]
+    for row, contour in rows.contours.items():
+        contour_x[row], contour_y[row] = contour.xy.T
+        area[row] = contour.area
+    status = np.where(np.isnan(area), "failed", np.where(rows.reasons == "", "ok", "doubtful"))
+    x, y, a, b, theta = rows.ellipses.T
+    variables = {
+        "status": ("set", status),
+        "x": ("set", x, {"long_name": "of the centroid"}),
+        "y": ("set", y, {"long_name": "of the centroid"}),
+        "a": ("set", a, {"long_name": "semi-major axis"}),
+        "b": ("set", b, {"long_name": "semi-minor axis"}),
+        "theta": ("set", theta, {"units": "rad", "long_name": "angle of the major axis, from +x towards +y"}),
+        "area": ("set", area),
+        "area_std": ("set", rows.area_std, {"long_name": "standard error of the area"}),
+        "shape": ("set", rows.shapes),
+        "reason": ("set", rows.reasons),
+        "contour_x": (("set", "angle"), contour_x),
+        "contour_y": (("set", "angle"), contour_y),
+    }
+    angle = "angle", turn(batch.n_angles), {"units": "rad", "long_name": "way round the outline, from +x"}
+    return xr.Dataset(variables, {"set": names, "angle": angle}, batch.attrs)
