@@ -18,7 +18,7 @@ from contourkit.errors import InputError
 from contourkit.io import images
 from contourkit.io.video import Video
 
-CHUNK_BYTES = 32_000_000
+CHUNK_BYTES = 2**25
 FAULTS = ("", "unreadable", "wrong_size")
 
 
@@ -80,7 +80,7 @@ def _grey_stack(data: Any) -> da.Array:
         raise InputError(f"Frames must be a path, or numbers of shape (frame, y, x); got {data.dtype} of {data.shape}.")
     images.check_size(shape[-2:])
     data = data[None] if len(shape) == 2 else data
-    chunks = _chunk(shape, data.dtype, 16), *data.shape[1:]
+    chunks = _chunk(shape, data.dtype, 64), *data.shape[1:]
     if isinstance(data, da.Array):
         data = data.rechunk(dict.fromkeys(range(1, data.ndim), -1))
     else:  # views, since dask.array.from_array would copy, and so load a memory-mapped file

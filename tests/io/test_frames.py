@@ -6,6 +6,7 @@ import tifffile
 from PIL import Image
 
 import contourkit as ck
+from contourkit.io import video
 from contourkit.io.video import Video
 from tests.droplets.drawing import disc, photo
 
@@ -115,6 +116,27 @@ def test_opening_is_lazy_and_a_chunk_seeks_once(tmp_path, monkeypatch):
     with dask.config.set(scheduler="synchronous"):
         frames.compute()
     assert sorted(starts) == [0, 64]
+
+
+@pytest.mark.parametrize("scheduler", ["synchronous", "threads"])
+def test_measuring_decodes_each_frame_once(tmp_path, monkeypatch, scheduler):
+    film = np.array([photo(disc(40 + 0.5 * i, 70, 25), noise=0) for i in range(300)])
+    frames = ck.open_frames(write_video(tmp_path / "run.mp4", film, "libx264"))
+    decoded, decode = [], video._frames
+    monkeypatch.setattr(video, "_frames", lambda *args: (decoded.append(1) or pair for pair in decode(*args)))
+    with dask.config.set(scheduler=scheduler, num_workers=2):
+        assert (ck.measure_frames(frames, rng=0).status == "ok").all()
+    # Two threads may begin two chunks at once, and the later then starts from its own key frame.
+    assert len(decoded) == 300 if scheduler == "synchronous" else len(decoded) <= 300 + 2 * 12
+
+
+@pytest.mark.parametrize("form", ["yuv420p", "yuv444p", "yuvj420p"])
+def test_the_luma_plane_has_the_levels_of_a_conversion_to_grey(tmp_path, form):
+    ramps = np.broadcast_to(np.arange(256, dtype=np.uint8)[:250], (3, 34, 250)).copy()
+    path = write_video(tmp_path / "ramp.mp4", ramps, "libx264", form)
+    with av.open(str(path)) as file:
+        wanted = [frame.to_ndarray(format="gray") for frame in file.decode(video=0)]
+    np.testing.assert_allclose(ck.open_frames(path).values.astype(int), wanted, atol=1)
 
 
 def test_a_phone_video_is_turned_upright(tmp_path):
