@@ -28,7 +28,10 @@ SIZE_CHANGE = math.log(1.3)  # the most from one sighting to the next
 DOUBTED_SIZE_CHANGE = math.log(2)  # the same if one of them is flagged, and its size is a guess
 MOST_RIVALS = 8  # sightings that are considered for one drop, the nearest first
 DOUBTED = 0.3  # the extra cost of a flagged sighting, which its wider limit would otherwise favour
-UNPAIRED = 2 + DOUBTED  # the cost of leaving a drop unpaired: that of a sighting at the limits of place and size
+MISSED = 0.3  # the same for a drop that was missed in the last frame, and so may be farther away
+UNPAIRED = (
+    2 + DOUBTED + MISSED
+)  # the cost of leaving a drop unpaired: that of a sighting at the limits of place and size
 
 
 @dataclass
@@ -147,6 +150,8 @@ def _paired(
     each = np.arange(len(known))
     rows = np.r_[np.nonzero(is_possible)[0], each].astype(np.int32)
     columns = np.r_[nearest[is_possible], len(xy) + each].astype(np.int32)
-    costs = 1 + np.r_[(shifts**2 + changes**2 + DOUBTED * ~is_sure)[is_possible], np.full(len(known), UNPAIRED)]
+    was_missed = np.array([drop.last_seen < position - 1 for drop in known])[:, None]
+    costs = shifts**2 + changes**2 + DOUBTED * ~is_sure + MISSED * was_missed
+    costs = 1 + np.r_[costs[is_possible], np.full(len(known), UNPAIRED)]
     matched = min_weight_full_bipartite_matching(csr_array((costs, (rows, columns))))
     return {column: known[row] for row, column in zip(*matched, strict=True) if column < len(xy)}
