@@ -14,13 +14,13 @@ from numba.extending import is_jitted
 MESSAGE = "contourkit is compiling its loops for this machine. It does so once, and for under 30 s in all."
 
 
-def kernel(function: Callable[..., Any], *, fastmath: bool | set[str] = False) -> Any:
+def kernel(function: Callable[..., Any], **changes: Any) -> Any:
     """Compile on first use, without the GIL, and keep the machine code on disk where possible.
 
     There is no ``fastmath``: results must not depend on where a chunk ends, and NaN marks missing rows.
     """
     function.__qualname__ += _stamp_of_callees(function)
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "fastmath": fastmath}
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True} | changes
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # neither the install nor the home folder is writable
@@ -29,6 +29,10 @@ def kernel(function: Callable[..., Any], *, fastmath: bool | set[str] = False) -
 
 # A kernel whose sums may be taken several terms at a time. Their order still depends on their length alone.
 summing_kernel = partial(kernel, fastmath={"reassoc", "contract"})
+# One that takes microseconds. Handing the GIL to another thread and waiting to get it back would take longer.
+brief_kernel = partial(kernel, nogil=False)
+# One with a single caller, into which it is pasted. Numba would otherwise optimise it alone, and again in the caller.
+step_of_kernel = partial(kernel, inline="always")
 
 
 def _stamp_of_callees(function: Callable[..., Any]) -> str:

@@ -14,7 +14,8 @@ from contourkit.apps.app import App, action
 from contourkit.apps.footage import Footage
 from contourkit.apps.live import LivePlot
 from contourkit.droplets.measuring import measure_frames
-from contourkit.droplets.stages import Place, stages_of
+from contourkit.droplets.segmentation import Place
+from contourkit.droplets.stages import stages_of
 from contourkit.droplets.summary import summarise
 from contourkit.errors import FitError, InputError
 from contourkit.methods.table import DEFAULT

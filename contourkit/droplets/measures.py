@@ -6,6 +6,8 @@ import numpy as np
 
 from contourkit.geometry.contour import equivalent_ellipse
 from contourkit.geometry.ellipse import Ellipse
+from contourkit.geometry.polygons import bounds
+from contourkit.jit import brief_kernel
 from contourkit.methods import direct
 from contourkit.vision.outlines import Outline
 from contourkit.vision.verdict import area_std
@@ -37,11 +39,12 @@ def measures_of(outline: Outline, morphological_area: float) -> list[float]:
     radius = math.sqrt(shape.area / math.pi)
     if isinstance(shape, Ellipse):
         ellipse, deformation = shape, 0.0
-        width, height = 2 * np.hypot(*shape.axes)
+        width, height = (2 * np.hypot(*shape.axes)).tolist()
     else:
         ellipse = equivalent_ellipse(shape.xy)
-        deformation = math.sqrt(np.mean(direct.ellipse_of(outline.xy).distance(outline.xy) ** 2)) / radius
-        width, height = np.ptp(shape.xy, axis=0)
+        deformation = direct.misfit(outline.xy) / radius
+        left, top, right, bottom = bounds(shape.xy)
+        width, height = right - left, bottom - top
     values = {
         "x": ellipse.x,
         "y": ellipse.y,
@@ -50,7 +53,7 @@ def measures_of(outline: Outline, morphological_area: float) -> list[float]:
         "morphological_area": morphological_area,
         "perimeter": shape.perimeter,
         "diameter": 2 * radius,
-        "volume": _volume(outline.xy - ellipse.center),
+        "volume": _volume(outline.xy, ellipse.x),
         "deformation": deformation,
         "width": width,
         "height": height,
@@ -62,12 +65,14 @@ def measures_of(outline: Outline, morphological_area: float) -> list[float]:
     return [values[name] for name in MEASURES]
 
 
-def _volume(xy: np.ndarray) -> float:
-    """Each half, turned half way round x = 0: π times the integral of |x| over the area, by Simpson's rule."""
-    x, y = xy.T
-    next_x, rise = np.roll(x, -1), np.roll(y, -1) - y
-    signed_squares = x * abs(x) + (x + next_x) * abs(x + next_x) + next_x * abs(next_x)
-    return math.pi / 12 * abs(signed_squares @ rise)
+@brief_kernel
+def _volume(xy: np.ndarray, axis: float) -> float:
+    """Each half, turned half way round the `axis`: π times the integral of |x| over the area, by Simpson's rule."""
+    total = 0.0
+    for i in range(len(xy)):
+        x, last_x = xy[i, 0] - axis, xy[i - 1, 0] - axis
+        total += (x * abs(x) + (x + last_x) * abs(x + last_x) + last_x * abs(last_x)) * (xy[i, 1] - xy[i - 1, 1])
+    return math.pi / 12 * abs(total)
 
 
 def rates(values: np.ndarray, time: np.ndarray) -> np.ndarray:

@@ -85,7 +85,8 @@ def measure_frames(
     """
     wanted = Wanted.checked(shape, polarity, diameter)
     job = Job.checked(frames, method, pixel_size, fps, roi, start, wanted, n_conics, n_angles, rng)
-    results, subject = sequence.through(job.frames, job.area, sequence.Follower(wanted, job.reader), progress)
+    follower = sequence.Follower(wanted, job.area.inner_start, job.reader)
+    results, subject = sequence.through(job.frames, job.area, follower, progress)
     readings = _without_fragments([Reading(*result) for result in results])
     attrs = job.attrs(polarity or ("bright" if subject and not subject.dark else "dark"), readings)
     track = tabulated(readings, "frame", job.time, attrs).assign_coords(frame=job.frames.frame.values)

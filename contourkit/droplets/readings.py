@@ -1,19 +1,18 @@
 """One drop in one frame, from its trace to a row of a table; and the rows as variables of a Dataset."""
 
-import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
+from contourkit.droplets.baseline import Baseline
 from contourkit.droplets.measures import MEASURES, POWERS, measures_of, rates
-from contourkit.droplets.stages import Place, segment
-from contourkit.errors import FitError
 from contourkit.geometry.contour import Contour
 from contourkit.geometry.ellipse import turn
 from contourkit.vision.exposure import is_overexposed
-from contourkit.vision.outlines import FitSettings
+from contourkit.vision.outlines import FitSettings, Outline
 from contourkit.vision.settings import Wanted
 from contourkit.vision.tracing import Trace
 from contourkit.vision.verdict import judge
@@ -35,21 +34,28 @@ class Reader:
     wanted: Wanted
     settings: FitSettings
 
-    def __call__(self, image: np.ndarray, drop: Trace) -> Reading:
-        _, outline, status, reason = judge(drop, image.shape, self.wanted, self.settings)
+    def __call__(self, stretch: Iterable[tuple[np.ndarray, Trace]]) -> list[Reading]:
+        """Of one drop in some images, in each of which after the first it is steady."""
+        readings: list[Reading] = []
+        baseline, precedent, overexposed = Baseline(), None, False
+        for image, drop in stretch:
+            _, outline, status, reason = judge(drop, image.shape, self.wanted, self.settings, precedent)
+            xy = self._vertices(drop, outline)
+            if outline is None or status != "ok":
+                readings.append(Reading(status, reason, None, xy, drop.attached))
+                precedent = None
+                continue
+            if precedent is None or outline.precedent is not precedent:
+                precedent, overexposed = outline.precedent, is_overexposed(image, drop)
+            values = measures_of(outline, baseline.area(image, drop))
+            readings.append(Reading(status, reason, values, xy, drop.attached, overexposed))
+        return readings
+
+    def _vertices(self, drop: Trace, outline: Outline | None) -> np.ndarray:
+        count = self.settings.n_angles
         if outline is None:
-            return Reading(status, reason, None, drop.ellipse.outline(self.settings.n_angles), drop.attached)
-        xy = outline.xy
-        if len(xy) != self.settings.n_angles:
-            xy = Contour(xy).outline(self.settings.n_angles)
-        if status != "ok":
-            return Reading(status, reason, None, xy, drop.attached)
-        try:
-            morphological_area = segment(image, Place.of(drop)).area
-        except FitError:
-            morphological_area = math.nan
-        values = measures_of(outline, morphological_area)
-        return Reading(status, reason, values, xy, drop.attached, is_overexposed(image, drop))
+            return drop.ellipse.outline(count)
+        return outline.xy if len(outline.xy) == count else Contour(outline.xy).outline(count)
 
 
 def tabulated(readings: list[Reading], dim: str, time: xr.Variable, attrs: dict) -> xr.Dataset:

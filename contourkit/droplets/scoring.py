@@ -11,7 +11,8 @@ from scipy import ndimage
 from skimage.measure import find_contours
 
 from contourkit import checks
-from contourkit.droplets.stages import Place, stages_of
+from contourkit.droplets.segmentation import Place
+from contourkit.droplets.stages import stages_of
 from contourkit.errors import FitError, InputError
 from contourkit.geometry.contour import Contour, equivalent_ellipse
 from contourkit.geometry.ellipse import turn
@@ -22,7 +23,6 @@ from contourkit.methods.table import check_methods
 from contourkit.progress import Progress, chunks_of, compute
 from contourkit.vision.detection import detect
 from contourkit.vision.pixels import Window, usable
-from contourkit.vision.sequence import LONG
 from contourkit.vision.settings import Wanted
 
 BESIDE = 0.8, 1.2  # radii of the reference, at which its two sides are compared
@@ -97,7 +97,7 @@ def _each_frame(frames: xr.DataArray, task: Callable, extras: Iterable, progress
     parts = np.split(np.fromiter(extras, object, len(frames)), np.cumsum(sizes)[:-1])
     on_chunk = dask.delayed(lambda images, part: list(map(task, images, part)))
     tasks = [on_chunk(*pair) for pair in zip(chunks, parts, strict=True)]
-    return [result for results in compute(tasks, progress, "frame", sizes, len(frames) >= LONG) for result in results]
+    return [result for results in compute(tasks, progress, "frame", sizes) for result in results]
 
 
 def _score(names: list[str], n_conics: int, seed: int, image: np.ndarray, reference: Reference) -> np.ndarray:

@@ -1,24 +1,117 @@
-"""Section 6.1, first half: from grey levels to solid shapes."""
+"""From grey levels to solid shapes."""
+
+import math
 
 import numpy as np
 from scipy import ndimage
-from skimage.filters import threshold_otsu
 
 from contourkit.droplets.morphology import at_border, depth, eroded, widened
+from contourkit.jit import brief_kernel, kernel, step_of_kernel
+from contourkit.vision.pixels import quantile, smoothed
 
 FAINT = 0.2  # the darkness that can still close a rim
 MOST_HOLES = 200
+BLACK, WHITE = 0.02, 0.85  # quantiles of the window
+BINS = 64  # of darkness, for Otsu's threshold
+LEAST_THRESHOLD, MOST_THRESHOLD = 0.25, 0.6  # keep it off the noise when the drop is a tiny part of the image
 
 
-def quantiles(values: np.ndarray, *shares: float) -> np.ndarray:
-    """`numpy.quantile` to the nearest value, at a fraction of its overhead."""
-    return np.sort(values, axis=None)[[round(share * (values.size - 1)) for share in shares]]
+@kernel
+def darkness_of(pixels: np.ndarray, taps: np.ndarray) -> tuple[np.ndarray, float]:
+    """The pixels, smoothed, from 0 in the light to 1; and Otsu's threshold for that, or NaN if there is no contrast."""
+    darkness = smoothed(pixels, taps)
+    height, width = darkness.shape
+    columns = (width + 1) // 2
+    sample = np.empty((height + 1) // 2 * columns, np.float32)
+    for y in range(0, height, 2):
+        for x in range(0, width, 2):
+            sample[y // 2 * columns + x // 2] = darkness[y, x]
+    black, white = quantile(sample, BLACK), quantile(sample, WHITE)
+    if not white > black:
+        return darkness, math.nan
+    per_level = np.float32(1 / (white - black))
+    for y in range(height):
+        for x in range(width):
+            darkness[y, x] = (np.float32(white) - darkness[y, x]) * per_level
+    counts = np.zeros(BINS)
+    for level in sample:
+        counts[int(min(max((white - level) * per_level * BINS, 0.0), BINS - 1.0))] += 1
+    return darkness, min(max(_otsu(counts) / BINS, LEAST_THRESHOLD), MOST_THRESHOLD)
 
 
-def otsu(dark: np.ndarray) -> float:
-    """Otsu's threshold, kept off the noise when the drop is a tiny part of the image."""
-    counts = np.bincount((dark[::2, ::2] * 63.99).astype(np.uint8).ravel(), minlength=64) + 1e-6
-    return min(max(float(threshold_otsu(hist=(counts, (np.arange(64) + 1) / 64))), 0.25), 0.6)
+@step_of_kernel
+def _otsu(counts: np.ndarray) -> int:
+    """How many bins of a histogram are below the cut that leaves the most variance between its two sides."""
+    total, moment = 0.0, 0.0
+    for k in range(len(counts)):
+        total, moment = total + counts[k], moment + k * counts[k]
+    below, moment_below, best, most = 0.0, 0.0, 0, -1.0
+    for k in range(len(counts) - 1):
+        below, moment_below = below + counts[k], moment_below + k * counts[k]
+        between = (moment_below * total - moment * below) ** 2 / max(below * (total - below), 1.0)
+        if between > most:
+            best, most = k + 1, between
+    return best
+
+
+@brief_kernel
+def lone_area(darkness: np.ndarray, level: float, box: tuple[int, int, int, int], lines: np.ndarray) -> int:
+    """The pixels darker than `level` where each of the `lines` has depth, with holes filled, and opened by one.
+
+    That is 0 unless, within the `box`, they are one region that is clear of its sides and that each row crosses once.
+    It is then known, to a few pixels, by the two ends of each row alone.
+    """
+    height, width = darkness.shape
+    left, top, right, bottom = box[0], box[1], min(box[2], width - 1), min(box[3], height - 1)
+    ends = np.empty((height, 4), np.int64)  # the first and last column of the region, then of what the lines leave
+    for y in range(height):
+        low, high = float(left), float(right) if top <= y <= bottom else -1.0
+        for k in range(len(lines)):
+            per_column, depth = lines[k, 0], lines[k, 1] * y + lines[k, 2]
+            if per_column > 0:
+                low = max(low, np.floor(-depth / per_column) + 1)
+            elif per_column < 0:
+                high = min(high, np.ceil(-depth / per_column) - 1)
+            elif depth <= 0:
+                high = -1.0
+        first, last = ends[y, 2], ends[y, 3] = int(min(low, float(width))), int(max(high, -1.0))
+        while first <= last and darkness[y, first] <= level:
+            first += 1
+        while last > first and darkness[y, last] <= level:
+            last -= 1
+        ends[y, 0], ends[y, 1] = (first, last) if first <= last else (width, -1)
+        if first <= last and not (left < first and last < right and top < y < bottom):
+            return 0
+    return _opened_area(ends) if _is_one_region(darkness, level, ends) else 0
+
+
+@step_of_kernel
+def _is_one_region(darkness: np.ndarray, level: float, ends: np.ndarray) -> bool:
+    """Whether each row overlaps the last, and nothing light between its ends is open to the outside."""
+    n_beginnings = 0
+    for y in range(1, len(ends) - 1):
+        first, last = ends[y, 0], ends[y, 1]
+        n_beginnings += first <= last and (first > ends[y - 1, 1] or last < ends[y - 1, 0])
+        for other in (y - 1, y + 1):
+            for x in range(max(first, ends[other, 2]), min(last, ends[other, 3]) + 1):
+                if not ends[other, 0] <= x <= ends[other, 1] and darkness[y, x] <= level:
+                    return False
+    return n_beginnings == 1
+
+
+@step_of_kernel
+def _opened_area(ends: np.ndarray) -> int:
+    """By a square of three pixels: each row is as wide as the squares that fit beside it."""
+    area = 0
+    for y in range(len(ends)):
+        first, last = ends[0, 0], ends[0, 1]  # those of an empty row
+        for middle in range(max(y - 1, 1), min(y + 2, len(ends) - 1)):
+            left = max(ends[middle - 1, 0], max(ends[middle, 0], ends[middle + 1, 0]))
+            right = min(ends[middle - 1, 1], min(ends[middle, 1], ends[middle + 1, 1]))
+            if right - left >= 2:
+                first, last = min(first, left), max(last, right)
+        area += max(last - first + 1, 0)
+    return area
 
 
 def filled(dark: np.ndarray, level: float, seal: int) -> np.ndarray:

@@ -4,35 +4,27 @@ It runs in a window round a drop that `vision` has found. It gives the paper's b
 the points on which Table 5 compares the methods.
 """
 
-import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import ndimage
 from skimage.feature import canny
 
-from contourkit.droplets import morphology, silhouette
 from contourkit.droplets.morphology import grown
+from contourkit.droplets.segmentation import Place, depth_of, inward_of, segment
 from contourkit.errors import FitError, InputError
-from contourkit.geometry.ellipse import Ellipse, turn
-from contourkit.geometry.vectors import dot, perpendicular, unit
+from contourkit.geometry.vectors import dot, unit
 from contourkit.io.frames import open_frames
 from contourkit.vision.detection import detect
-from contourkit.vision.pixels import Window, usable
+from contourkit.vision.pixels import usable
 from contourkit.vision.settings import Roi, SearchArea, Wanted
 from contourkit.vision.subpixel import half_intensity
-from contourkit.vision.supports import Gap
-from contourkit.vision.tracing import FEWEST_POINTS, Trace
+from contourkit.vision.tracing import FEWEST_POINTS
 from contourkit.vision.verdict import chords
 
-SIGMA = 1.2  # of Canny's smoothing
 CANNY_THRESHOLDS = 0.1, 0.25  # of Sobel's gradient, where the contrast is 1
 MOST_DIRECTIONS = 200
-LARGEST = 150  # a drop of a greater radius is segmented at a lower resolution
-MARGIN, LEAST_MARGIN = 0.3, 8  # round the drop, in radii and pixels, in which wires show
-BLACK, WHITE = 0.02, 0.85  # quantiles of the window
 OUTWARD = 0.2  # the least cosine between the gradient and the way out. The sides of a wire have less.
 
 
@@ -80,38 +72,6 @@ class Stages:
         return float(np.count_nonzero(self.region) * self.step**2)
 
 
-class Place(NamedTuple):
-    """Where a drop is, roughly: some `points` of its outline, and the lines at which it ends."""
-
-    ellipse: Ellipse
-    points: np.ndarray
-    dark: bool
-    closures: list[Gap]
-
-    @classmethod
-    def of(cls, drop: Trace) -> "Place":
-        return cls(drop.ellipse, drop.points, drop.dark, drop.closures)
-
-    @property
-    def radius(self) -> float:
-        return math.sqrt(self.ellipse.a * self.ellipse.b)
-
-
-class Segmentation(NamedTuple):
-    """The morphological stages. `darkness` runs from 0 in the light to 1; `wire` is in pixels of the `window`."""
-
-    window: Window
-    darkness: np.ndarray
-    threshold: np.ndarray
-    opened: np.ndarray
-    region: np.ndarray
-    wire: float
-
-    @property
-    def area(self) -> float:
-        return float(np.count_nonzero(self.region) * self.window.step**2)
-
-
 def inspect_frame(image: Any, *, roi: Roi = None, start: ArrayLike | None = None) -> Stages:
     """Every stage of the paper's edge pipeline on one frame. The arguments are those of `measure_frames`.
 
@@ -133,29 +93,6 @@ def inspect_frame(image: Any, *, roi: Roi = None, start: ArrayLike | None = None
     raise FitError("This frame shows no drop. If it is small or faint, give a roi round it.")
 
 
-def segment(image: np.ndarray, drop: Place) -> Segmentation:
-    margin = MARGIN * drop.radius + LEAST_MARGIN
-    outline = np.vstack([drop.points, drop.ellipse.at(turn(8))])
-    window = Window.cut(image, outline.min(axis=0) - margin, outline.max(axis=0) + margin, drop.dark)
-    window = window.shrunk(int(drop.radius // LARGEST) + 1)
-    center, radius = (drop.ellipse.center - window.corner) / window.step, drop.radius / window.step
-    smooth = ndimage.gaussian_filter(window.pixels, SIGMA)
-    black, white = silhouette.quantiles(smooth[::2, ::2], BLACK, WHITE)
-    if not white > black:
-        raise FitError("There is no contrast round the drop.")
-
-    darkness = (white - smooth) / (white - black)
-    clipped = darkness.clip(0, 1)
-    threshold = silhouette.filled(clipped, silhouette.otsu(clipped), seal=1 + int(radius / 10))
-    wire = _wire_width(threshold, radius)
-    opened = morphology.opened(threshold, int(0.75 * wire + 1.5))
-    free = opened
-    for closure in drop.closures:
-        rows, columns = np.indices(opened.shape)
-        free = free & (_depth(window.corner + window.step * np.dstack([columns, rows]), closure) > 0)
-    return Segmentation(window, darkness, threshold, opened, _part_at(free, center, radius), wire)
-
-
 def stages_of(image: np.ndarray, drop: Place, origin: np.ndarray) -> Stages:
     """`image` is the part of the frame that begins at `origin`."""
     window, darkness, threshold, opened, region, wire = segment(image, drop)
@@ -171,13 +108,13 @@ def stages_of(image: np.ndarray, drop: Place, origin: np.ndarray) -> Stages:
         menisci = grown(threshold & ~grown(opened, 2), 2 + min(1.5 * wire, 0.2 * radius))
         is_kept &= ~menisci[rows, columns]
     for closure in drop.closures:
-        is_kept &= _depth(outermost, closure) > window.step
+        is_kept &= depth_of(outermost, closure) > window.step
     if is_kept.sum() < FEWEST_POINTS:
         raise FitError("The drop has hardly any edge. Check its focus and contrast.")
     crossings = half_intensity(window, outermost[is_kept], normals[is_kept], window.step, drop.radius)
     points = np.vstack([crossings.xy, *chords(drop.closures, crossings.xy)])
 
-    mirrors = [(origin + gap.start, -_inward(gap)) for gap in drop.closures if gap.kind == "mirror"]
+    mirrors = [(origin + gap.start, -inward_of(gap)) for gap in drop.closures if gap.kind == "mirror"]
     x, y = origin + window.corner
     return Stages(
         corner=(x, y),
@@ -193,47 +130,6 @@ def stages_of(image: np.ndarray, drop: Place, origin: np.ndarray) -> Stages:
         blur=crossings.profile.width,
         mirror=mirrors[0] if mirrors else None,
     )
-
-
-def _inward(closure: Gap) -> np.ndarray:
-    return perpendicular(unit(closure.end - closure.start))
-
-
-def _depth(xy: np.ndarray, closure: Gap) -> np.ndarray:
-    """How far each point is on the drop's side of the line."""
-    return dot(xy - closure.start, _inward(closure))
-
-
-def _wire_width(mask: np.ndarray, radius: float) -> float:
-    """The mean width of the thin, long things that reach the window's border."""
-    if not morphology.touches_border(mask):
-        return 0.0
-    thick = morphology.opened(mask, 0.3 * radius)
-    labels, count = ndimage.label(mask & ~grown(thick, 2))
-    attached = np.intersect1d(np.flatnonzero(morphology.at_border(labels, count)), labels[grown(thick, 4)])
-    widths = []
-    for label in attached:
-        yx = np.argwhere(labels == label)
-        narrow, long = np.sqrt(12 * np.linalg.eigvalsh(np.cov(yx.T, bias=True)).clip(0) + 1)
-        if long > 1.5 * narrow and narrow < 0.4 * radius:
-            widths.append(len(yx) / long)
-    return float(np.median(widths)) if widths else 0.0
-
-
-def _part_at(mask: np.ndarray, center: np.ndarray, radius: float) -> np.ndarray:
-    """The part of `mask` at `center`. If it leads out of the window, it is cut at ever wider necks."""
-    depths, (y, x) = morphology.depth(mask), np.ogrid[: len(mask), : mask.shape[1]]
-    central = depths * ((x - center[0]) ** 2 + (y - center[1]) ** 2 < (radius / 2) ** 2)
-    peak = central.argmax()
-    if not central.flat[peak]:
-        raise FitError("Nothing is left of the drop once the wires are removed.")
-    for neck in central.flat[peak] * np.array([0.3, 0.55, 0.75, 0.9]):
-        cores, count = ndimage.label(depths >= neck)
-        away = morphology.depth(cores != cores.flat[peak])
-        region = mask & (away <= neck + 0.12 * radius + 1)
-        if not morphology.touches_border(region):
-            break
-    return region if count == 1 else region & (away < morphology.depth((cores == 0) | (away == 0)))
 
 
 def _outermost(edges: np.ndarray, region: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """Every drop in every frame: a table of sightings, and one drop's track out of it."""
 
 import sys
+from collections import defaultdict
 from dataclasses import replace
 from typing import Any
 
@@ -17,15 +18,16 @@ from contourkit.errors import InputError
 from contourkit.io.frames import FAULTS
 from contourkit.methods.table import DEFAULT
 from contourkit.progress import Progress, compute
-from contourkit.vision import sequence
-from contourkit.vision.crowd import every_drop
+from contourkit.vision.drifting import drops_in
+from contourkit.vision.footage import Footage, runs_of
 from contourkit.vision.outlines import CONICS
 from contourkit.vision.pixels import usable
 from contourkit.vision.polarity import usual_polarity
 from contourkit.vision.settings import Roi, Wanted
+from contourkit.vision.steady import Key
+from contourkit.vision.tracing import Trace
 
-RUN = 4  # frames in one task. Each may take seconds, and none depends on another.
-LONG = 12  # frames, from which worker processes repay their start
+RUN = 16  # frames in one task, of which the first is searched in full. In a crowd, each may take seconds.
 POLARITY_SAMPLES = 3  # frames
 
 
@@ -73,9 +75,9 @@ def measure_drops(
         polarity = usual_polarity(usable(pixels[pick].compute()) for pick in picks)
 
     reader = replace(job.reader, wanted=replace(wanted, polarity=polarity))
-    runs, sizes = sequence.runs_of(job.frames, job.area, RUN)
+    runs, sizes = runs_of(job.frames, job.area, RUN)
     tasks = [dask.delayed(_read)(run, reader) for run in runs]
-    by_frame = [one for run in compute(tasks, progress, "frame", sizes, len(pixels) >= LONG) for one in run]
+    by_frame = [one for run in compute(tasks, progress, "frame", sizes) for one in run]
     readings = [reading for _, in_frame in by_frame for reading in in_frame]
     positions = np.repeat(np.arange(len(by_frame)), [len(in_frame) for _, in_frame in by_frame])
 
@@ -93,11 +95,15 @@ def measure_drops(
     return link_drops(xr.Dataset(variables, {"source_frame": numbers}, table.attrs))
 
 
-def _read(footage: sequence.Footage, reader: Reader) -> list[tuple[str, list[Reading]]]:
+def _read(footage: Footage, reader: Reader) -> list[tuple[str, list[Reading]]]:
     """For each frame, its fault and its drops."""
-    found = {}
-    for frame in footage.frames():
-        found[frame.position] = [reader(frame.image, drop) for drop in every_drop(frame.image, reader.wanted)]
+    members = list(drops_in(footage.frames(), reader.wanted))
+    stretches: dict[Key, list[tuple[np.ndarray, Trace]]] = defaultdict(list)
+    for frame, in_frame in members:
+        for drop, key in in_frame:
+            stretches[key].append((frame.image, drop))
+    readings = {key: iter(reader(stretch)) for key, stretch in stretches.items()}
+    found = {frame.position: [next(readings[key]) for _, key in in_frame] for frame, in_frame in members}
     return [(FAULTS[fault], found.get(position, [])) for position, fault in enumerate(footage.faults, footage.first)]
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from contourkit.geometry.conics import HUGE, Five, Six, natural_parameters
 from contourkit.geometry.ellipse import THINNEST, image_of_circle
-from contourkit.jit import kernel
+from contourkit.jit import kernel, step_of_kernel
 
 LINEAR, TERMS = 3, 6  # columns of the design matrix: 1, x and y, and then x², xy and y²
 DEGENERATE = 1e-13  # the second singular value of the quadratic terms over the first, where rounding is all there is
@@ -34,10 +34,10 @@ def circles_of(sets: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _orthonormalise(columns: np.ndarray, count: int) -> np.ndarray:
-    """Factor the first `count` rows of `columns` as Q R by modified Gram–Schmidt. They become Q, and R is returned."""
-    triangle = np.zeros((count, count))
-    for j in range(count):
+def _orthonormalise(columns: np.ndarray) -> np.ndarray:
+    """Factor the `columns`, which are stored as rows, as Q R by modified Gram–Schmidt. They become Q; R is returned."""
+    triangle = np.zeros((len(columns), len(columns)))
+    for j in range(len(columns)):
         for earlier in range(j + 1):
             overlap = 0.0
             for i in range(columns.shape[1]):
@@ -50,7 +50,7 @@ def _orthonormalise(columns: np.ndarray, count: int) -> np.ndarray:
     return triangle
 
 
-@kernel
+@step_of_kernel
 def _quadratic_part(upper: Six) -> tuple[float, float, float]:
     """The ``(A, B, C)`` with ``4AC − B² > 0`` that makes ``|R (A, B, C)|`` least, for R with this `upper` triangle.
 
@@ -73,7 +73,7 @@ def _quadratic_part(upper: Six) -> tuple[float, float, float]:
     return (c00, c01, c02) if abs(c00) > abs(c22) else (c02, c12, c22)
 
 
-@kernel
+@step_of_kernel
 def _conic(triangle: np.ndarray) -> Six:
     """A to F, from R of the design matrix. They are infinite if the points fix no conic."""
     upper = triangle[3, 3], triangle[3, 4], triangle[3, 5], triangle[4, 4], triangle[4, 5], triangle[5, 5]
@@ -89,17 +89,17 @@ def _conic(triangle: np.ndarray) -> Six:
     return A, B, C, D, E, F / triangle[0, 0]
 
 
-@kernel
+@step_of_kernel
 def _ellipse(points: np.ndarray, columns: np.ndarray) -> Five:
     """The fit is the same in any affine frame, so it is made in the one where the points are round."""
     for i in range(len(points)):
         columns[0, i], columns[1, i], columns[2, i] = 1.0, points[i, 0] - points[0, 0], points[i, 1] - points[0, 1]
-    back, root = _orthonormalise(columns, LINEAR), math.sqrt(len(points))
+    back, root = _orthonormalise(columns[:LINEAR]), math.sqrt(len(points))
     for i in range(len(points)):
         u, v = root * columns[1, i], root * columns[2, i]
         columns[0, i], columns[1, i], columns[2, i] = 1.0, u, v
         columns[3, i], columns[4, i], columns[5, i] = u * u, u * v, v * v
-    conic = _conic(_orthonormalise(columns, TERMS))
+    conic = _conic(_orthonormalise(columns))
     if math.isinf(conic[0]):
         return conic[:5]
     u, v, a, b, theta = natural_parameters(conic)

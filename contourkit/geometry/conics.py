@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from contourkit.jit import kernel
+from contourkit.jit import kernel, step_of_kernel
 
 Six = tuple[float, float, float, float, float, float]
 Five = tuple[float, float, float, float, float]
@@ -21,7 +21,7 @@ def _line(x0: float, y0: float, x1: float, y1: float) -> tuple[float, float, flo
     return y0 - y1, x1 - x0, x0 * y1 - x1 * y0
 
 
-@kernel
+@step_of_kernel
 def conic_through(x: np.ndarray, y: np.ndarray) -> Six:
     """Coefficients A to F of equation 1 for five points.
 
@@ -61,7 +61,7 @@ def natural_parameters(conic: Six) -> Five:
     return x, y, a, b, theta if theta < math.pi else 0.0
 
 
-@kernel
+@step_of_kernel
 def _in_general_position(x: np.ndarray, y: np.ndarray) -> bool:
     least, most = math.inf, 0.0
     for i in range(3):

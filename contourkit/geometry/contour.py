@@ -2,7 +2,6 @@
 
 import math
 import operator
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -25,19 +24,15 @@ class Contour:
 
     def __init__(self, xy: Any) -> None:
         self.xy = as_points(xy)
-        if len(self.xy) < 3 or not np.isfinite(self.xy).all() or (self.xy == self.xy[0]).all():
+        if len(self.xy) < 3 or not 0 < self.perimeter < math.inf:
             raise InputError("An outline needs at least three vertices, all finite and not all the same.")
 
     def __repr__(self) -> str:
         return f"<Contour of {len(self.xy)} vertices, area {self.area:.6g}>"
 
-    @cached_property
-    def _moments(self) -> polygons.Moments:
-        return polygons.moments(self.xy)
-
     @property
     def area(self) -> float:
-        return abs(self._moments.area)
+        return abs(polygons.moments(self.xy)[0])
 
     @property
     def perimeter(self) -> float:
@@ -46,7 +41,8 @@ class Contour:
     @property
     def centroid(self) -> np.ndarray:
         """The centre of the enclosed area."""
-        return np.array([self._moments.x, self._moments.y]) if self.area else self.xy.mean(axis=0)
+        area, x, y, _, _, _ = polygons.moments(self.xy)
+        return np.array([x, y]) if area else self.xy.mean(axis=0)
 
     def outline(self, n: int = 200) -> np.ndarray:
         """`n` points at equal steps along the curve."""
@@ -89,4 +85,4 @@ def equivalent_ellipse(xy: np.ndarray) -> Ellipse:
 
 def spread_about(center: np.ndarray, xy: np.ndarray) -> Ellipse:
     """The ellipse whose outline has the second moments of the points `xy` about `center`."""
-    return from_axes(center, (xy - center) * np.sqrt(2 / len(xy)))
+    return from_axes(center, (xy - center) * math.sqrt(2 / len(xy)))

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from contourkit.jit import kernel
+from contourkit.jit import kernel, step_of_kernel
 
 
-@kernel
+@step_of_kernel
 def _foot(u: float, v: float, b: float) -> tuple[float, float]:
     """``cos t, sin t`` of the point nearest to ``(u, v)`` on the ellipse with semi-axes 1 and `b`.
 

@@ -12,7 +12,7 @@ from contourkit.errors import InputError
 from contourkit.geometry.conics import Five
 from contourkit.geometry.distance import distances_and_slopes
 from contourkit.geometry.points import as_points
-from contourkit.jit import kernel
+from contourkit.jit import brief_kernel, kernel
 
 THINNEST = 1e-16  # b over a, where rounding would make it 0
 
@@ -23,7 +23,12 @@ def turn(n: int) -> np.ndarray:
 
 
 def unit_vectors(angles: np.ndarray) -> np.ndarray:
-    return np.stack([np.cos(angles), np.sin(angles)], axis=-1)
+    vectors = np.empty((*np.shape(angles), 2))
+    vectors[..., 0], vectors[..., 1] = np.cos(angles), np.sin(angles)
+    return vectors
+
+
+OCTAGON = unit_vectors(turn(8))
 
 
 @dataclass(frozen=True)
@@ -98,8 +103,19 @@ def lap(ellipse: Ellipse, n: int) -> np.ndarray:
 
 def polar(ellipse: Ellipse, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Radius and angle of `points` in the frame where `ellipse` is the unit circle."""
-    u, v = (ellipse.axes / [[ellipse.a**2], [ellipse.b**2]]) @ (points - ellipse.center).T
-    return np.hypot(u, v), np.arctan2(v, u)
+    x, y, a, b, theta = ellipse
+    return _polar((x, y, a, b, theta), np.ascontiguousarray(points, float))
+
+
+@brief_kernel
+def _polar(ellipse: Five, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    radii, angles = np.empty(len(points)), np.empty(len(points))
+    cos, sin = math.cos(ellipse[4]), math.sin(ellipse[4])
+    for i in range(len(points)):
+        dx, dy = points[i, 0] - ellipse[0], points[i, 1] - ellipse[1]
+        u, v = (dx * cos + dy * sin) / ellipse[2], (dy * cos - dx * sin) / ellipse[3]
+        radii[i], angles[i] = math.sqrt(u * u + v * v), math.atan2(v, u)
+    return radii, angles
 
 
 def rescaled(ellipse: Ellipse, origin: np.ndarray, unit: float) -> Ellipse:

@@ -14,6 +14,8 @@ from contourkit.geometry.vectors import length
 
 def as_points(points: Any) -> np.ndarray:
     """Return a new ``(N, 2)`` float64 array from an array, list, DataFrame or OpenCV contour."""
+    if type(points) is np.ndarray and points.dtype == float and points.shape[1:] == (2,) and len(points) <= MAX_POINTS:
+        return points.copy()
     if isinstance(points, str | bytes) or hasattr(points, "__fspath__"):
         raise InputError("Expected points, but got a file name. Read it first with read_points(path).")
     if hasattr(points, "__len__") and getattr(points, "shape", None) != () and len(points) > MAX_POINTS:
@@ -113,7 +115,15 @@ def middle_and_size(points: np.ndarray) -> tuple[np.ndarray, Any]:
     return middle, size if size.ndim else float(size)
 
 
-def median(values: np.ndarray, axis: int = -1) -> np.ndarray:
+def median(values: np.ndarray, axis: int = -1) -> Any:
     """Of finite values. Up to thousands of them, sorting takes a fraction of the time of `numpy.median`."""
-    ordered, count = np.sort(values, axis=axis), values.shape[axis]
+    ordered, count = values.copy(), values.shape[axis]
+    ordered.sort(axis)
+    if ordered.ndim == 1:
+        return (ordered[(count - 1) // 2] + ordered[count // 2]) / 2
     return (ordered.take((count - 1) // 2, axis) + ordered.take(count // 2, axis)) / 2
+
+
+def mean(values: np.ndarray) -> Any:
+    """Along the first axis, in a third of the time of `numpy.mean` if that is short."""
+    return np.add.reduce(values) / len(values)

@@ -1,27 +1,18 @@
 """The loops over the sides of a closed polygon, whose vertices ``xy`` have the first not repeated."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from contourkit.jit import kernel
+from contourkit.jit import brief_kernel, kernel, step_of_kernel
 
 
-class Moments(NamedTuple):
-    """Of the area inside a polygon. The second moments are about the centroid, and per unit of area."""
+@brief_kernel
+def moments(xy: np.ndarray) -> tuple[float, float, float, float, float, float]:
+    """The area, its centroid's x and y, and its mean xx, xy and yy about that, from triangles on the first vertex.
 
-    area: float  # positive if the vertices run from +x towards +y
-    x: float
-    y: float
-    xx: float
-    xy: float
-    yy: float
-
-
-@kernel
-def moments(xy: np.ndarray) -> Moments:
-    """By summing over the triangles between the first vertex and each side. With no area, the rest are not finite."""
+    The area is positive if the vertices run from +x towards +y. If it is 0, the rest are not finite.
+    """
     area = sum_x = sum_y = sum_xx = sum_xy = sum_yy = 0.0
     for i in range(1, len(xy) - 1):
         x0, y0, x1, y1 = xy[i, 0] - xy[0, 0], xy[i, 1] - xy[0, 1], xy[i + 1, 0] - xy[0, 0], xy[i + 1, 1] - xy[0, 1]
@@ -34,10 +25,20 @@ def moments(xy: np.ndarray) -> Moments:
         sum_yy += triangle * (y0 * y0 + y0 * y1 + y1 * y1) / 6
     x, y = sum_x / area, sum_y / area
     xx, mixed, yy = sum_xx / area - x * x, sum_xy / area - x * y, sum_yy / area - y * y
-    return Moments(area, xy[0, 0] + x, xy[0, 1] + y, xx, mixed, yy)
+    return area, xy[0, 0] + x, xy[0, 1] + y, xx, mixed, yy
 
 
-@kernel
+@brief_kernel
+def bounds(xy: np.ndarray) -> tuple[float, float, float, float]:
+    """The least x and y, and the greatest."""
+    left, top, right, bottom = math.inf, math.inf, -math.inf, -math.inf
+    for i in range(len(xy)):
+        left, right = min(left, xy[i, 0]), max(right, xy[i, 0])
+        top, bottom = min(top, xy[i, 1]), max(bottom, xy[i, 1])
+    return left, top, right, bottom
+
+
+@brief_kernel
 def way_along(xy: np.ndarray) -> np.ndarray:
     """The length of the way from the first vertex to each, and then back to the first."""
     along = np.zeros(len(xy) + 1)
@@ -47,7 +48,7 @@ def way_along(xy: np.ndarray) -> np.ndarray:
     return along
 
 
-@kernel
+@brief_kernel
 def evenly_spaced(xy: np.ndarray, count: int) -> np.ndarray:
     """So many points at equal steps along the sides, from the first vertex."""
     along, points, side = way_along(xy), np.empty((count, 2)), 0
@@ -61,10 +62,10 @@ def evenly_spaced(xy: np.ndarray, count: int) -> np.ndarray:
     return points
 
 
-@kernel
-def _near_vertex(xy: np.ndarray, x: float, y: float) -> int:
-    """The nearest of a few vertices, spread all round."""
-    least, best = math.inf, 0
+@step_of_kernel
+def _near_vertex(xy: np.ndarray, x: float, y: float, last: int) -> int:
+    """The nearest of a few vertices: the `last` one, which suits points in order, and others spread all round."""
+    least, best = (x - xy[last, 0]) ** 2 + (y - xy[last, 1]) ** 2, last
     for vertex in range(0, len(xy), int(math.sqrt(len(xy)))):
         square = (x - xy[vertex, 0]) ** 2 + (y - xy[vertex, 1]) ** 2
         if square < least:
@@ -78,22 +79,25 @@ def nearest(xy: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]
 
     A walk along the sides comes no nearer to a point than it is long. So once a near side is known, most are skipped.
     """
-    n, along, longest = len(xy), way_along(xy), 0.0
-    for side in range(n):
-        longest = max(longest, along[side + 1] - along[side])
+    n, along = len(xy), way_along(xy)
     distances, shares = np.empty(len(points)), np.empty(len(points))
+    best_side = 0
     for i in range(len(points)):
         x, y = points[i, 0], points[i, 1]
-        first, offset = _near_vertex(xy, x, y), 0
+        first = _near_vertex(xy, x, y, best_side)
         best, best_way = math.inf, math.nan
-        while offset < n and math.isfinite(x + y):
-            side = first + offset - n * (first + offset >= n)
-            dx, dy, length = x - xy[side, 0], y - xy[side, 1], along[side + 1] - along[side]
-            run, rise = xy[side + 1 - n, 0] - xy[side, 0], xy[side + 1 - n, 1] - xy[side, 1]
-            part = min(max((dx * run + dy * rise) / (run * run + rise * rise), 0.0), 1.0) if length > 0 else 0.0
-            distance = math.sqrt((dx - part * run) ** 2 + (dy - part * rise) ** 2)
-            if distance < best:
-                best, best_way = distance, along[side] + part * length
-            offset += 1 + int(min((distance - best) / longest, float(n))) if distance > best else 1
+        for lap in range(2):
+            side, stop = (0, first) if lap else (first, n)
+            while side < stop and math.isfinite(x + y):
+                dx, dy, length = x - xy[side, 0], y - xy[side, 1], along[side + 1] - along[side]
+                run, rise = xy[side + 1 - n, 0] - xy[side, 0], xy[side + 1 - n, 1] - xy[side, 1]
+                part = min(max((dx * run + dy * rise) / (run * run + rise * rise), 0.0), 1.0) if length > 0 else 0.0
+                distance = math.sqrt((dx - part * run) ** 2 + (dy - part * rise) ** 2)
+                if distance < best:
+                    best, best_way, best_side = distance, along[side] + part * length, side
+                side += 1
+                no_nearer = along[side] + (distance - best)
+                while side < stop and along[side + 1] < no_nearer:
+                    side += 1
         distances[i], shares[i] = best if best < math.inf else math.nan, best_way / along[-1]
     return distances, shares

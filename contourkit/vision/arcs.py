@@ -6,12 +6,16 @@ micro-explosion comes along however far it reaches.
 """
 
 import math
+from bisect import bisect_left
+from itertools import accumulate, pairwise
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from contourkit.geometry.ellipse import Ellipse, polar
+from contourkit.geometry.points import mean, median
 from contourkit.geometry.vectors import angle_between, dot, length, unit
+from contourkit.jit import brief_kernel
 from contourkit.vision.edges import SPAN, Edges
 
 Arc: TypeAlias = np.ndarray  # indices of edge points, in order
@@ -47,9 +51,11 @@ class View(NamedTuple):
     @classmethod
     def of(cls, edges: Edges, guess: Ellipse) -> "View":
         radii, angles = polar(guess, edges.xy)
-        is_facing = dot(normals_at(guess, angles), edges.normals) > FACING
+        along, across = guess.axes / [[guess.a**2], [guess.b**2]]
+        outward = (edges.xy - guess.center) @ (along[:, None] * along + across[:, None] * across)
+        is_facing = dot(outward, edges.normals) > FACING * np.sqrt(dot(outward, outward))
         band = max(BAND, LEAST_BAND * edges.step / guess.b)
-        return cls(radii, angles, is_facing * (1 - ((radii - 1) / band) ** 2).clip(0))
+        return cls(radii, angles, is_facing * np.maximum(1 - ((radii - 1) / band) ** 2, 0))
 
 
 def normals_at(ellipse: Ellipse, angles: np.ndarray) -> np.ndarray:
@@ -59,20 +65,16 @@ def normals_at(ellipse: Ellipse, angles: np.ndarray) -> np.ndarray:
 
 def arcs_of(edges: Edges, is_corner: np.ndarray) -> list[Arc]:
     """The chains, each cut at the sharpest point of every corner."""
-    sharpness = np.abs(edges.turn)
-    for offset in range(1, SPAN + 1):
-        is_corner = is_corner & (sharpness >= sharpness[edges.along(offset)])
-        is_corner &= sharpness > sharpness[edges.along(-offset)]
-    arcs = []
-    for first, stop, closed in zip(edges.starts[:-1], edges.starts[1:], edges.closed, strict=True):
-        chain = np.arange(first, stop)
-        cuts = np.flatnonzero(is_corner[first:stop])
-        if not len(cuts):
-            arcs.append(chain)
-        elif closed:
-            arcs += np.split(np.roll(chain, -cuts[0]), cuts[1:] - cuts[0])
-        else:
-            arcs += np.split(chain, cuts)
+    corners = is_corner.nonzero()[0]
+    sharpness = np.abs(edges.turn[edges.around(corners, SPAN)])
+    before, here, after = sharpness[:SPAN], sharpness[SPAN], sharpness[SPAN + 1 :]
+    cuts = corners[((here > before) & (here >= after)).all(axis=0)].tolist()
+    points, starts = np.arange(len(is_corner)), edges.starts.tolist()
+    arcs: list[Arc] = []
+    for first, stop, closed in zip(starts, starts[1:], edges.closed.tolist(), strict=False):
+        own = cuts[bisect_left(cuts, first) : bisect_left(cuts, stop)]
+        pieces = [points[start:end] for start, end in pairwise([first, *own, stop])]
+        arcs += [*pieces[1:-1], np.concatenate([pieces[-1], pieces[0]])] if closed and own else pieces
     return [arc for arc in arcs if len(arc) >= SHORTEST_ARC]
 
 
@@ -84,28 +86,40 @@ def corners_for(edges: Edges, guess: Ellipse) -> np.ndarray:
 
 def own_arcs(edges: Edges, arcs: list[Arc], view: View) -> list[Arc]:
     """The arcs that agree with the guess and with each other, in order round it."""
-    votes = view.agreement * edges.strength
-    scores = np.array([votes[arc].sum() for arc in arcs])
-    sectors = (view.angles * (SECTORS / math.tau) % SECTORS).astype(int) % SECTORS
+    if not arcs:
+        return []
+    votes = (view.agreement * edges.strength)[np.concatenate(arcs)]
+    scores = np.add.reduceat(votes, [0, *accumulate(map(len, arcs[:-1]))])
+    sectors = (view.angles * (SECTORS / math.tau) + SECTORS).astype(int) % SECTORS
     is_held = np.zeros(SECTORS, bool)
     chosen: list[Arc] = []
-    for number in np.argsort(-scores, kind="stable")[: np.count_nonzero(scores)]:
+    for number in (-scores).argsort(kind="stable")[: np.count_nonzero(scores)].tolist():
         is_between_supports = _is_between_supports(edges, arcs[number], view)
         if not (is_between_supports or _agrees(edges, arcs[number], view)):
             continue
         arc = _trimmed(edges, arcs[number], view)
-        if len(arc) < SHORTEST_ARC or is_held[sectors[arc]].mean() > OVERLAP:
+        if len(arc) < SHORTEST_ARC or np.count_nonzero(is_held[sectors[arc]]) > OVERLAP * len(arc):
             continue
-        if chosen and (edges.strength[arc].mean() < FAINT * edges.strength[chosen[0]].mean()):
+        if chosen and mean(edges.strength[arc]) < FAINT * mean(edges.strength[chosen[0]]):
             continue
         if chosen and not _continues(arc, chosen, view):
             continue
         if chosen and not (is_between_supports or _is_convex(edges, arc, view)):
             continue
         chosen.append(arc)
-        swept = np.unwrap(view.angles[arc]) * (SECTORS / math.tau)
-        is_held[np.arange(math.ceil(swept.min()), math.floor(swept.max())) % SECTORS] = True
+        least, most = (angle * SECTORS / math.tau for angle in _sweep(view.angles[arc]))
+        is_held[np.arange(math.ceil(least), math.floor(most)) % SECTORS] = True
     return sorted(chosen, key=lambda arc: view.angles[arc[len(arc) // 2]])
+
+
+@brief_kernel
+def _sweep(angles: np.ndarray) -> tuple[float, float]:
+    """The least and the greatest of the angles, once they have been unwrapped."""
+    least = most = angle = angles[0]
+    for i in range(1, len(angles)):
+        angle = angles[i] + math.tau * math.floor((angle - angles[i]) / math.tau + 0.5)
+        least, most = min(least, angle), max(most, angle)
+    return least, most
 
 
 def _agrees(edges: Edges, arc: Arc, view: View) -> bool:
@@ -116,9 +130,10 @@ def _agrees(edges: Edges, arc: Arc, view: View) -> bool:
 
 def _is_convex(edges: Edges, arc: Arc, view: View) -> bool:
     """Whether it bends as a drop does. A support's side is straight, and a bright centre's bends the other way."""
-    usual = np.median(edges.turn[arc]) * len(arc)  # which menisci at its ends do not change
+    usual = median(edges.turn[arc]) * len(arc)  # which menisci at its ends do not change
     in_all = edges.turn[arc[2 * SPAN : -2 * SPAN]].sum()  # which counts the round ends of a flattened drop
-    return bool(max(usual, in_all) / (2 * SPAN) > LEAST_BEND * np.ptp(np.unwrap(view.angles[arc])))
+    least, most = _sweep(view.angles[arc])
+    return bool(max(usual, in_all) / (2 * SPAN) > LEAST_BEND * (most - least))
 
 
 def _is_between_supports(edges: Edges, arc: Arc, view: View) -> bool:
@@ -126,20 +141,21 @@ def _is_between_supports(edges: Edges, arc: Arc, view: View) -> bool:
 
     No part of the loop round a bright centre is.
     """
-    if len(arc) < 2 * SPAN or not all(edges.turn[half].min() < -NOTCH / 2 for half in np.array_split(arc, 2)):
+    if len(arc) < 2 * SPAN or np.minimum.reduceat(edges.turn[arc], [0, (len(arc) + 1) // 2]).max() >= -NOTCH / 2:
         return False
-    number = np.searchsorted(edges.starts, arc[0], side="right") - 1
-    chain = np.arange(edges.starts[number], edges.starts[number + 1])
-    if edges.closed[number] and edges.turn[chain].sum() < 0:
+    chain = edges.chain_with(arc[0])
+    if edges.closed[chain] and edges.turn[edges.starts[chain] : edges.starts[chain + 1]].sum() < 0:
         return False
-    swept = np.ptp(np.unwrap(view.angles[arc[view.agreement[arc] > 0]]))
-    runs_on = view.radii[chain[[0, -1]]].min() > ASTRAY and view.agreement[arc].mean() > 0.5
-    return bool(swept > LONG or runs_on)
+    least, most = _sweep(view.angles[arc[view.agreement[arc] > 0]])
+    nearer_end = min(view.radii[edges.starts[chain]], view.radii[edges.starts[chain + 1] - 1])
+    return bool(most - least > LONG or (nearer_end > ASTRAY and mean(view.agreement[arc]) > 0.5))
 
 
 def _trimmed(edges: Edges, arc: Arc, view: View) -> Arc:
     """Without the ends that have run on along a support. One that ends in a point is the tip of a lens."""
-    agreeing = np.flatnonzero(view.agreement[arc] > 0)
+    if max(view.radii[arc[0]], view.radii[arc[-1]]) <= ASTRAY:
+        return arc
+    (agreeing,) = view.agreement[arc].nonzero()
     inset = min(LOOK_BACK, (agreeing[-1] - agreeing[0]) // 3)
     first, last = 0, len(arc) - 1
     if view.radii[arc[first]] > ASTRAY and edges.turn[arc[first]] < CORNER:
@@ -153,12 +169,15 @@ def _trimmed(edges: Edges, arc: Arc, view: View) -> Arc:
 
 def without_neighbours(edges: Edges, arcs: list[Arc], view: View) -> list[Arc]:
     """Leave out any arc but the best that joins the others by a deep notch at each end. A lobe has none."""
+    if len(arcs) == 1:
+        return arcs
     best = max(arcs, key=lambda arc: view.agreement[arc].sum())
 
     def is_joined(first: Arc, second: Arc) -> bool:
-        is_next = length(edges.xy[first[-1]] - edges.xy[second[0]]) < 2 * SPAN * edges.step
+        if length(edges.xy[first[-1]] - edges.xy[second[0]]) >= 2 * SPAN * edges.step:
+            return False
         turn = angle_between(edges.normals[first[-SPAN:][0]], edges.normals[second[:SPAN][-1]])
-        return bool(is_next and (turn < -DEEP_NOTCH or turn > CUSP))
+        return bool(turn < -DEEP_NOTCH or turn > CUSP)
 
     rows = zip([arcs[-1], *arcs[:-1]], arcs, [*arcs[1:], arcs[0]], strict=True)
     return [arc for before, arc, after in rows if arc is best or not (is_joined(before, arc) and is_joined(arc, after))]
@@ -180,4 +199,4 @@ def _continues(arc: Arc, others: list[Arc], view: View) -> bool:
 
 
 def _apart(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    return np.abs((first - second + math.pi) % math.tau - math.pi)
+    return abs((first - second + math.pi) % math.tau - math.pi)

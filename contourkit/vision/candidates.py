@@ -30,6 +30,7 @@ PLACES = np.linspace([0.05, 0.25, 0, 0.5], [0.9, 0.75, 0.5, 1], 5)[[0, 2, 4, 1, 
 GLOBAL_SAMPLES = 300
 PER_POINT = 0.1  # local samples
 TIGHT = 1.0  # pixels of the level: the tolerance of an ellipse that is an edge, and does not only sum one up
+EDGE_WIDTH = 3.0  # pixels of the level: the contrast of a sharp edge over its gradient, once it has been smoothed
 REFITS = 3
 NEAR_START = 1.5  # semi-major axes from a sample's centre
 SEED = 0  # of the samples, so that the drops that are found depend on the frame alone
@@ -70,8 +71,10 @@ def _samples(edges: Edges) -> np.ndarray:
     is_corner = (np.abs(edges.turn - usual_turn) > arcs.CORNER) & (np.abs(edges.turn) > arcs.NOTCH)
     samples = [np.empty((0, 5), int)]
     for arc in arcs.arcs_of(edges, is_corner):
-        bend = edges.turn[arc[SPAN:-SPAN]] / (2 * SPAN)
-        if len(arc) >= SHORTEST_ARC and max(bend.clip(0).sum(), -bend.clip(None, 0).sum()) > LEAST_BEND:
+        if len(arc) < SHORTEST_ARC:
+            continue
+        bends = edges.turn[arc[SPAN:-SPAN]] / (2 * SPAN)
+        if (np.abs(bends).sum() + abs(bends.sum())) / 2 > LEAST_BEND:  # the greater of its bends each way
             samples.append(arc[np.rint(PLACES * (len(arc) - 1)).astype(int)])
     return np.vstack(samples)
 

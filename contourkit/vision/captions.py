@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from contourkit.geometry.vectors import length
@@ -29,18 +30,20 @@ def captions_in(edges: Edges) -> np.ndarray:
     width, height = (boxes[:, 2:] - boxes[:, :2]).T
     is_mark = length(edges.xy[lasts] - edges.xy[firsts]) < NEARLY_CLOSED * height
     is_mark &= (height > LOWEST * edges.step) & (height < TALLEST * edges.step)
+    marks = np.flatnonzero(is_mark)[:MOST_MARKS]
+    if len(marks) < 2:
+        return np.empty((0, 4))
     one_way, other_way = (np.add.reduceat((sign * edges.turn).clip(0), firsts) / (2 * SPAN) for sign in (1, -1))
     is_crooked = np.minimum(one_way, other_way) > CROOKED
-    marks = np.flatnonzero(is_mark)[:MOST_MARKS]
     is_nought = height > UPRIGHT * width
     is_nought[marks] &= _are_rings(boxes[marks])
 
-    n_rows, row_of = connected_components(_side_by_side(boxes[marks]), directed=False)
+    _, row_of = connected_components(csr_array(_side_by_side(boxes[marks])), directed=False)
     captions = []
-    for row in (marks[row_of == number] for number in range(n_rows)):
+    for row in (marks[row_of == number] for number in np.flatnonzero(np.bincount(row_of) > 1)):
         span = boxes[row, 2].max() - boxes[row, 0].min()
         n_letters = np.maximum(np.rint(width[row] / height[row]), 1) @ (is_crooked | is_nought)[row]
-        if len(row) > 1 and n_letters >= max(FEWEST_LETTERS, len(row) / 2) and span > height[row].max():
+        if n_letters >= max(FEWEST_LETTERS, len(row) / 2) and span > height[row].max():
             captions.append([*boxes[row, :2].min(axis=0), *boxes[row, 2:].max(axis=0)])
     return np.reshape(captions, (-1, 4))
 

@@ -6,7 +6,7 @@ complete are taken first, so two that overlap are preferred to one outline round
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -77,19 +77,33 @@ def _may_touch(first: Ellipse, second: Ellipse) -> bool:
     return (first.x - second.x) ** 2 + (first.y - second.y) ** 2 < (first.a + second.a) ** 2
 
 
-def every_drop(image: np.ndarray, wanted: Wanted) -> list[Trace]:
-    """The drops of the `wanted` polarity in a `usable` image, from the top down."""
+def every_drop(
+    image: np.ndarray,
+    wanted: Wanted,
+    known: Iterable[Trace] = (),
+    is_promising: Callable[[Candidate], bool] = lambda _: True,
+) -> list[Trace]:
+    """The drops of the `wanted` polarity in a `usable` image, from the top down.
+
+    Those that are `known` already are among them. Of the other candidates, only the promising are traced.
+    """
     candidates, captions = _survey(image, wanted)
-    taken = Neighbourhood()
-    drops = []
+    taken, drops = Neighbourhood(), list(known)
+    for drop in drops:
+        taken.add(drop)
     for candidate in sorted(candidates, key=_claim, reverse=True):
-        if detection.is_lettering(candidate.ellipse, captions) or taken.holds_most_of(candidate):
+        if detection.is_lettering(candidate.ellipse, captions) or not is_promising(candidate):
+            continue
+        if taken.holds_most_of(candidate):
             continue
         for found in [found for found in _traced(image, candidate) if not taken.holds_most_of(found)]:
             taken.add(found)
             drops.append(found)
     drops = [drop for drop in drops if not any(_is_mark_on(other, drop) for other in taken.near(drop.ellipse))]
-    drops = [drop for drop in drops if wanted.allows(drop.dark, drop.radius)]
+    return from_the_top(drop for drop in drops if wanted.allows(drop.dark, drop.radius))
+
+
+def from_the_top(drops: Iterable[Trace]) -> list[Trace]:
     return sorted(drops, key=lambda drop: (drop.ellipse.y, drop.ellipse.x))
 
 

@@ -5,11 +5,13 @@ pass over: a letter, a stain, a porthole, or the bright centre of another drop.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from contourkit.geometry.ellipse import Ellipse, polar
+from contourkit.geometry.points import mean, median
 from contourkit.geometry.vectors import angle_between, length
 from contourkit.vision.candidates import LARGEST, LONGEST, MOST_POINTS, Candidate, candidates_among
 from contourkit.vision.captions import captions_in
@@ -23,6 +25,7 @@ PER_LEVEL = 20  # candidates
 MOST_TRACED = 30
 ROUGH_SIZE = 2.0  # the factor by which a candidate's size may differ from its drop's
 SAME = 0.15  # of the radius. Two ellipses that are nowhere farther apart are one drop's.
+NESTED_COVER = 0.25  # of a candidate that could be enough of an outline to hold another, or to be held
 SAME_EDGE = 0.03  # of the radius: a little more than the spacing of edge points
 
 MISSED_LETTERS = 1.5  # heights of a row of text, past each end, in which a letter may not have been seen as one
@@ -55,31 +58,62 @@ CUT = 0.03  # the merit that is left to a drop that the border cuts
 REFLECTION = 0.2  # and to one that hangs from a mirror
 
 
+Promising = Callable[[Candidate, list[Trace]], bool]  # whether to trace a candidate, beside those traced so far
+
+
+def any_candidate(candidate: Candidate, traces: list[Trace]) -> bool:
+    return True
+
+
 def detect(image: np.ndarray, wanted: Wanted, start: np.ndarray | None = None) -> list[Trace]:
     """The drops in a `usable` image, the likeliest subject first; or those round `start`, the innermost first."""
-    candidates, captions = survey(image, start)
-    traces: list[Trace] = []
-    tried: list[Candidate] = []
-    for candidate in candidates:
-        if len(tried) == MOST_TRACED:
-            break
-        if not may_be(candidate, wanted) or is_lettering(candidate.ellipse, captions):
-            continue
-        if any(is_same(candidate, other) for other in tried) or any(is_same(candidate, other) for other in traces):
-            continue
-        tried.append(candidate)
-        found = trace(image, candidate.ellipse, candidate.dark)
-        if found and is_drop(found) and not is_lettering(found.ellipse, captions):
-            traces.append(found)
+    return Detector(image, wanted, start).drops()
 
-    traces.sort(key=lambda found: -merit(found, image.shape, wanted))
-    drops: list[Trace] = []
-    for found in traces:
-        is_hole = wanted.polarity is None and _is_hole(found, traces, image)
-        if not is_hole and not _is_halo(found, traces) and not any(is_part_of(found, drop) for drop in drops):
-            drops.append(found)
-    drops = [drop for drop in drops if wanted.allows(drop.dark, drop.radius)]
-    return drops if start is None else _innermost_first([drop for drop in drops if covers(drop.ellipse, start)])
+
+class Detector:
+    """As `detect`, for callers that can rule out some candidates. Tracing them takes most of the time."""
+
+    def __init__(self, image: np.ndarray, wanted: Wanted, start: np.ndarray | None = None) -> None:
+        self.image = image
+        self.wanted = wanted
+        self.start = start
+        self.candidates, self.captions = survey(image, start)
+        self._traced: dict[int, Trace | None] = {}  # by candidate
+
+    def drops(self, is_promising: Promising = any_candidate) -> list[Trace]:
+        image, wanted, start = self.image, self.wanted, self.start
+        traces = sorted(self._traces(is_promising), key=lambda found: -merit(found, image.shape, wanted))
+        drops: list[Trace] = []
+        for found in traces:
+            is_hole = wanted.polarity is None and _is_hole(found, traces, image)
+            if not is_hole and not _is_halo(found, traces) and not any(is_part_of(found, drop) for drop in drops):
+                drops.append(found)
+        drops = [drop for drop in drops if wanted.allows(drop.dark, drop.radius)]
+        return drops if start is None else _innermost_first([drop for drop in drops if covers(drop.ellipse, start)])
+
+    def _traces(self, is_promising: Promising) -> list[Trace]:
+        """Those of the promising candidates; and of any in or round them, which may show that they are no drops."""
+        traces: list[Trace] = []
+        tried: dict[int, Candidate] = {}
+        for number, candidate in enumerate(self.candidates):
+            if len(tried) == MOST_TRACED:
+                break
+            if not may_be(candidate, self.wanted) or is_lettering(candidate.ellipse, self.captions):
+                continue
+            if any(is_same(candidate, one) for one in tried.values()) or any(is_same(candidate, one) for one in traces):
+                continue
+            tried[number] = candidate
+            if is_promising(candidate, traces) and (found := self._drop_of(number)):
+                traces.append(found)
+        nested = [number for number, candidate in tried.items() if any(_are_nested(candidate, drop) for drop in traces)]
+        return traces + [found for number in nested if (found := self._drop_of(number)) and found not in traces]
+
+    def _drop_of(self, number: int) -> Trace | None:
+        if number not in self._traced:
+            found = trace(self.image, self.candidates[number].ellipse, self.candidates[number].dark)
+            is_one = found and is_drop(found) and not is_lettering(found.ellipse, self.captions)
+            self._traced[number] = found if is_one else None
+        return self._traced[number]
 
 
 def survey(
@@ -104,12 +138,21 @@ def is_same(first: Candidate | Trace, second: Candidate | Trace) -> bool:
     return first.dark == second.dark and apart < SAME * max(one.b, other.b)
 
 
-def is_part_of(found: Trace, drop: Trace) -> bool:
+def _are_nested(candidate: Candidate, drop: Trace) -> bool:
+    """Whether one may be round the other, as a drop is round its bright centre, or a halo or a porthole round it."""
+    inner, outer = sorted((candidate.ellipse, drop.ellipse), key=lambda ellipse: ellipse.area)
+    is_apart = candidate.dark != drop.dark or inner.a < (1 - SAME) * outer.b
+    return (
+        candidate.cover > NESTED_COVER and is_apart and not (drop.dark and drop.is_cut) and covers(outer, inner.center)
+    )
+
+
+def is_part_of(found: Candidate | Trace, drop: Trace) -> bool:
     """Whether most of its edge is that of the `drop`."""
     if found.dark != drop.dark or length(found.ellipse.center - drop.ellipse.center) > found.ellipse.a + drop.ellipse.a:
         return False
     distances = KDTree(drop.points).query(found.points)[0]
-    return bool(np.median(distances) < max(SAME_EDGE * drop.radius, 1))
+    return bool(median(distances) < max(SAME_EDGE * drop.radius, 1))
 
 
 def may_be(candidate: Candidate, wanted: Wanted) -> bool:
@@ -118,11 +161,11 @@ def may_be(candidate: Candidate, wanted: Wanted) -> bool:
 
 
 def is_lettering(ellipse: Ellipse, captions: np.ndarray) -> bool:
-    left, top, right, bottom = captions.T
-    height = bottom - top
-    margin = MISSED_LETTERS * height
-    is_in_row = (top < ellipse.y) & (ellipse.y < bottom) & (ellipse.b < height)
-    return bool((is_in_row & (left - margin < ellipse.x) & (ellipse.x < right + margin)).any())
+    for left, top, right, bottom in captions.tolist():
+        margin = MISSED_LETTERS * (bottom - top)
+        if top < ellipse.y < bottom and ellipse.b < bottom - top and left - margin < ellipse.x < right + margin:
+            return True
+    return False
 
 
 def is_drop(found: Trace) -> bool:
@@ -143,10 +186,10 @@ def _bends(found: Trace) -> tuple[float, float]:
     """The angle through which the visible edge turns, and the share of it that is straight."""
     stride = max(len(found.points) // BEND_STEPS, 1)
     points, normals = found.points[::stride], found.normals[::stride]
-    steps, turns = length(np.diff(points, axis=0)), angle_between(normals[:-1], normals[1:])
-    is_linked = steps < GAP_STEPS * np.median(steps)
+    steps, turns = length(points[1:] - points[:-1]), angle_between(normals[:-1], normals[1:])
+    is_linked = steps < GAP_STEPS * median(steps)
     is_straight = np.abs(turns) < FLAT * steps / found.ellipse.a
-    return float(turns[is_linked].sum()), float(is_straight[is_linked].mean())
+    return float(turns[is_linked].sum()), float(mean(is_straight[is_linked]))
 
 
 def merit(found: Trace, frame_shape: tuple[int, ...], wanted: Wanted) -> float:

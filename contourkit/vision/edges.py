@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from contourkit.geometry.vectors import angle_between
-from contourkit.jit import kernel
-from contourkit.vision.pixels import Window
+from contourkit.jit import brief_kernel, kernel
+from contourkit.vision.pixels import Window, smoothed
 
+BINOMIAL = np.array([1, 4, 6, 4, 1], np.float32) / 16  # a filter whose standard deviation is one pixel
 SPAN = 3  # points each way over which a turn is measured. Smoothing spreads a sharp corner about this far.
 SHORTEST_CHAIN = 4  # points
 SMALLEST_LEVEL = 16  # pixels, on the shorter side
@@ -24,6 +24,7 @@ QUARTILE = math.sqrt(-2 * math.log(0.75))  # the lower quartile of the gradient 
 WEAK, STRONG = 3.0, 6.0  # standard deviations of the gradient: what every point of a chain needs, and what one does
 FAINTEST = 0.03  # of the strongest edge. Where there is no noise, rounding and compression still make fainter ones.
 LINK_REACH = 2  # pixels
+STRENGTH = 4  # its column in a row of `_crests`
 
 
 class Edges(NamedTuple):
@@ -62,10 +63,15 @@ class Edges(NamedTuple):
 
     def along(self, offset: int) -> np.ndarray:
         """For each point, the one that is `offset` places on in its chain, or else the chain's end."""
-        chain = self.chain_of
-        first, count = self.starts[chain], np.diff(self.starts)[chain]
-        place = np.arange(len(chain)) - first + offset
-        return first + np.where(self.closed[chain], place % count, place.clip(0, count - 1))
+        return _along(self.starts, self.closed, np.arange(len(self.xy)), np.array([offset]))[0]
+
+    def around(self, points: np.ndarray, reach: int) -> np.ndarray:
+        """The same for some `points`, with a row for each offset from ``-reach`` to `reach`."""
+        return _along(self.starts, self.closed, points, np.arange(-reach, reach + 1))
+
+    def chain_with(self, point: int) -> int:
+        """The number of one point's chain."""
+        return int(self.starts.searchsorted(point, "right")) - 1
 
 
 def pyramid(window: Window) -> Iterator[Window]:
@@ -78,60 +84,60 @@ def pyramid(window: Window) -> Iterator[Window]:
 
 def edges_in(window: Window, most: int | None = None) -> Edges:
     """The window's edges; of more than `most` points, the chains that are strongest in all."""
-    gx, gy, magnitude = _gradient(window.pixels)
+    gx, gy, magnitude = _gradient(smoothed(window.pixels, BINOMIAL))
     sample = magnitude.ravel()[:: 1 + 2 * (magnitude.size // NOISE_SAMPLES // 2)]
-    noise = float(np.partition(sample, len(sample) // 4)[len(sample) // 4]) / QUARTILE
+    noise = float(np.sort(sample)[len(sample) // 4]) / QUARTILE
     faintest = FAINTEST * float(magnitude.max())
     crests, at_pixel = _crests(gx, gy, magnitude, max(WEAK * noise, faintest))
     order, starts, closed = _chains(_successors(crests, at_pixel))
-    crests = crests[order]
 
-    counts = np.diff(starts)
-    peaks = np.maximum.reduceat(crests[:, 4], starts[:-1])
+    counts = starts[1:] - starts[:-1]
+    peaks = np.maximum.reduceat(crests[order, STRENGTH], starts[:-1])
     is_kept = (counts >= SHORTEST_CHAIN) & (peaks > STRONG * noise)
     if most is not None:
         ranked = np.argsort(-(peaks**2) * counts * is_kept, kind="stable")
         is_kept[ranked[np.cumsum(counts[ranked]) - counts[ranked] > most]] = False
-    crests = crests[np.repeat(is_kept, counts)]
-    starts = np.r_[0, np.cumsum(counts[is_kept])]
+    crests = crests.take(order[is_kept.repeat(counts)], axis=0)
+    starts, closed = np.concatenate([[0], counts[is_kept].cumsum()]), closed[is_kept]
 
-    xy = window.corner + window.step * crests[:, :2]
-    edges = Edges(xy, crests[:, 2:4], crests[:, 4], np.empty(0), starts, closed[is_kept], window.step)
-    return edges._replace(turn=_turn(edges))
+    xy, normals = window.corner + window.step * crests[:, :2], crests[:, 2:STRENGTH].copy()
+    turn = _turn(normals, *_along(starts, closed, np.arange(len(xy)), np.array([-SPAN, SPAN])))
+    return Edges(xy, normals, crests[:, STRENGTH].copy(), turn, starts, closed, window.step)
 
 
-def _turn(edges: Edges) -> np.ndarray:
+@brief_kernel
+def _along(starts: np.ndarray, closed: np.ndarray, points: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+    others, chain = np.empty((len(offsets), len(points)), np.int64), 0
+    for i in range(len(points)):
+        while not starts[chain] <= points[i] < starts[chain + 1]:
+            chain += 1 if points[i] > starts[chain] else -1
+        first, count = starts[chain], starts[chain + 1] - starts[chain]
+        for k in range(len(offsets)):
+            place = points[i] - first + offsets[k]
+            if not 0 <= place < count:
+                place = place % count if closed[chain] else (count - 1) * (place > 0)
+            others[k, i] = first + place
+    return others
+
+
+@kernel
+def _turn(normals: np.ndarray, before: np.ndarray, after: np.ndarray) -> np.ndarray:
     """Summed in two halves, so that a cusp's half turn keeps its sign."""
-    before, after = edges.normals[edges.along(-SPAN)], edges.normals[edges.along(SPAN)]
-    return angle_between(before, edges.normals) + angle_between(edges.normals, after)
+    turn = np.zeros(len(normals))
+    for i in range(len(normals)):
+        for first, second in ((before[i], i), (i, after[i])):
+            x0, y0, x1, y1 = normals[first, 0], normals[first, 1], normals[second, 0], normals[second, 1]
+            turn[i] += math.atan2(x0 * y1 - y0 * x1, x0 * x1 + y0 * y1)
+    return turn
 
 
 @kernel
-def _smoothed(pixels: np.ndarray) -> np.ndarray:
-    """By the binomial filter 1 4 6 4 1, whose standard deviation is one pixel."""
-    height, width = pixels.shape
-    outer, inner, centre = np.float32(1 / 16), np.float32(4 / 16), np.float32(6 / 16)
-    smooth, row = np.empty((height, width), np.float32), np.empty(width + 4, np.float32)
-    for y in range(height):
-        above2, above, here = pixels[max(y - 2, 0)], pixels[max(y - 1, 0)], pixels[y]
-        below, below2 = pixels[min(y + 1, height - 1)], pixels[min(y + 2, height - 1)]
-        for x in range(width):
-            row[x + 2] = outer * (above2[x] + below2[x]) + inner * (above[x] + below[x]) + centre * here[x]
-        row[0] = row[1] = row[2]
-        row[width + 3] = row[width + 2] = row[width + 1]
-        for x in range(width):
-            smooth[y, x] = outer * (row[x] + row[x + 4]) + inner * (row[x + 1] + row[x + 3]) + centre * row[x + 2]
-    return smooth
-
-
-@kernel
-def _gradient(pixels: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _gradient(smooth: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Its x and y components and its magnitude, which are 0 on the border."""
-    smooth = _smoothed(pixels)
-    gx, gy = np.zeros(pixels.shape, np.float32), np.zeros(pixels.shape, np.float32)
-    magnitude = np.zeros(pixels.shape, np.float32)
-    for y in range(1, pixels.shape[0] - 1):
-        for x in range(pixels.shape[1] - 2):
+    gx, gy = np.zeros(smooth.shape, np.float32), np.zeros(smooth.shape, np.float32)
+    magnitude = np.zeros(smooth.shape, np.float32)
+    for y in range(1, smooth.shape[0] - 1):
+        for x in range(smooth.shape[1] - 2):
             across = (smooth[y, x + 2] - smooth[y, x]) / 2
             down = (smooth[y + 1, x + 1] - smooth[y - 1, x + 1]) / 2
             gx[y, x + 1], gy[y, x + 1] = across, down

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from contourkit.geometry.polygons import bounds
 from contourkit.vision.pixels import Window
 from contourkit.vision.tracing import Trace
 
@@ -12,8 +13,9 @@ LOPSIDED = 1.15  # the length of the edge's dark half over its bright half's. Bl
 
 def is_overexposed(image: np.ndarray, drop: Trace) -> bool:
     profile = drop.profile
-    brightest = Window.cut(image, drop.points.min(axis=0), drop.points.max(axis=0)).pixels.max()
+    left, top, right, bottom = bounds(drop.points)
+    brightest = Window.cut(image, (left, top), (right, bottom)).pixels.max()
     bright_side = profile.outer if drop.dark else -profile.inner
-    toe, middle, shoulder = (profile.offset_at(share) for share in (TOE, 0.5, SHOULDER))
+    toe, middle, shoulder = profile.offset_at(np.array([TOE, 0.5, SHOULDER])).tolist()
     dark_half, bright_half = (middle - toe, shoulder - middle)[:: 1 if drop.dark else -1]
     return bool(bright_side > brightest - FLAT * profile.contrast and dark_half > LOPSIDED * bright_half)

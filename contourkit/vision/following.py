@@ -1,7 +1,8 @@
 """Follow one drop from frame to frame, forwards or backwards, and never go on with another.
 
-The drop is traced where it is expected. Only if it is not there is the frame searched, and then a drop is taken that
-was not already somewhere else when the subject was last seen:
+The drop is traced where it is expected: from its last edge if it is `steady`, and else in full. Only if it is not
+there is the frame searched, and then a drop is taken that was not already somewhere else when the subject was
+last seen:
 
 - one near where the subject should be;
 - or, if the frames may be unrelated photographs, the likeliest;
@@ -9,7 +10,6 @@ was not already somewhere else when the subject was last seen:
 """
 
 import math
-from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -18,16 +18,22 @@ import numpy as np
 from contourkit.geometry.ellipse import Ellipse
 from contourkit.geometry.vectors import length
 from contourkit.vision import changes
-from contourkit.vision.detection import detect, is_drop, is_part_of, merit
+from contourkit.vision.candidates import Candidate
+from contourkit.vision.detection import Detector, Promising, any_candidate, is_drop, is_part_of, merit
+from contourkit.vision.pixels import Window
 from contourkit.vision.settings import Wanted
+from contourkit.vision.steady import Key, retraced
 from contourkit.vision.tracing import Trace, trace
 
+KEY_FRAMES = 32  # positions between those at which even a steady drop is traced in full
 MOST_SHIFT = 0.8  # radii from where it was expected, within which a trace is still the same drop's
 MOST_GROWTH = 1.35  # the factor by which its radius may change from frame to frame, with no search
 MOST_FADING = 3.0  # the same for its contrast
 MOST_HIDING = 0.15  # the share of its edge that may go out of sight
 FORGETTING = 0.02  # the same share, per frame: after ten frames, what hides it is taken to be there to stay
 SIZE_WEIGHT = 4.0  # radii of distance that count as much as a factor of e in size
+NEAR = 2.0  # semi-major axes from where it was lost, within which part of a drop that is near it must be
+LEAST_COVER = 0.1  # of a candidate for the subject: that of a shallow cap on a surface
 ALIKE = 0.3  # of the subject's merit, which a drop elsewhere has if it is the same one
 LEAST_MERIT = 0.02  # of the subject's. A newcomer with less is a speck that the subject has uncovered.
 
@@ -75,9 +81,14 @@ class Lead:
         is_as_plain = _is_within(found.profile.contrast / last.profile.contrast, MOST_FADING)
         return is_alike and is_as_plain and self.distance_to(found, position) < MOST_SHIFT * last.radius
 
-    def distance_to(self, found: Trace, position: int) -> float:
-        places = np.array([self.expected(position).center, self.drop.ellipse.center])
-        return float(length(places - found.ellipse.center).min())
+    def distance_to(self, found: Candidate | Trace, position: int) -> float:
+        dx, dy = found.ellipse.x - self.drop.ellipse.x, found.ellipse.y - self.drop.ellipse.y
+        expected_dx, expected_dy = (self.velocity * (position - self.position)).tolist()
+        return min(math.hypot(dx, dy), math.hypot(dx - expected_dx, dy - expected_dy))
+
+    def travel(self, position: int) -> float:
+        """How far it would have gone by then."""
+        return float(length(self.velocity)) * abs(position - self.position)
 
     def unlikeness(self, found: Trace, position: int) -> float:
         distance = self.distance_to(found, position) / self.drop.radius
@@ -105,22 +116,60 @@ def _is_within(ratio: float, factor: float) -> bool:
     return 1 / factor < ratio < factor
 
 
-def follow(lead: Lead, seen_in: np.ndarray, frames: Iterable[Frame], wanted: Wanted) -> Iterator[tuple[Frame, Lead]]:
-    """Each frame, with the lead after it. `seen_in` is the image in which the first lead was seen."""
-    searched = None  # the thumbnail of the last frame that was searched in vain
-    for frame in frames:
-        moved = _traced_on(lead, seen_in, frame, wanted)
-        if moved and moved.drop.hidden > min(lead.drop.hidden, lead.lately_hidden) + MOST_HIDING:
-            moved = _improved(moved, lead, seen_in, frame, wanted)
-        if moved is None:
-            thumbnail = changes.thumbnail(frame.image)
-            if searched is None or changes.change(searched, thumbnail):
-                moved, searched = _searched_for(lead, seen_in, frame, wanted), thumbnail
-        if moved is None:
-            lead = replace(lead, is_lost=True)
-        else:
-            lead, seen_in, searched = moved, frame.image, None
-        yield frame, lead
+class Trail(NamedTuple):
+    """A `lead`, with the pixels that following it needs.
+
+    They are the image that it was `seen_in`, its last `key` trace, and the thumbnail of the last frame that has since
+    been `searched` in vain.
+    """
+
+    lead: Lead
+    seen_in: np.ndarray
+    key: Key
+    searched: Window | None = None
+
+    @classmethod
+    def starting(cls, lead: Lead, image: np.ndarray) -> "Trail":
+        """From a drop that was traced in full."""
+        return cls(lead, image, Key(lead.drop, image))
+
+    @property
+    def is_steady(self) -> bool:
+        return self.lead.drop is not self.key.drop
+
+
+def follow(trail: Trail, frame: Frame, wanted: Wanted) -> Trail:
+    """The trail after one more frame."""
+    lead, seen_in, key, searched = trail
+    if not lead.is_lost and frame.position % KEY_FRAMES and (onward := steadily(trail, frame, wanted)):
+        return onward
+    moved = _traced_on(lead, seen_in, frame, wanted)
+    if moved and moved.drop.hidden > min(lead.drop.hidden, lead.lately_hidden) + MOST_HIDING:
+        moved = _improved(moved, lead, seen_in, frame, wanted)
+    if moved is None:
+        thumbnail = changes.thumbnail(frame.image)
+        if searched is None or _may_be_back(lead, frame, searched, thumbnail):
+            moved, searched = _searched_for(lead, seen_in, frame, wanted), thumbnail
+    return Trail.starting(moved, frame.image) if moved else Trail(replace(lead, is_lost=True), seen_in, key, searched)
+
+
+def steadily(trail: Trail, frame: Frame, wanted: Wanted) -> Trail | None:
+    """The same, or None if the drop is not steady."""
+    lead = trail.lead
+    found = retraced(frame.image, lead.drop, lead.velocity * (frame.position - lead.position), trail.key)
+    if found and lead.goes_on_as(found, frame.position) and wanted.allows(found.dark, found.radius):
+        return Trail(lead.moved_to(found, frame, is_followed=True), frame.image, trail.key)
+    return None
+
+
+def _may_be_back(lead: Lead, frame: Frame, searched: Window, thumbnail: Window) -> bool:
+    """Whether anything has changed since the last search, where a lost subject would be looked for."""
+    if not lead.is_followed:
+        return changes.differ(searched, thumbnail)
+    travel = 0.0 if lead.has_left(frame.position, frame.image.shape) else lead.travel(frame.position)
+    reach = NEAR * lead.drop.ellipse.a + 2 * travel  # a drop may be as far from where this one should be
+    place = lead.drop.ellipse.center.clip(0, np.array(frame.image.shape[::-1]) - 1)
+    return changes.differ(searched, thumbnail, changes.near(place, reach, thumbnail))
 
 
 def _traced_on(lead: Lead, seen_in: np.ndarray, frame: Frame, wanted: Wanted) -> Lead | None:
@@ -139,7 +188,7 @@ def _traced_on(lead: Lead, seen_in: np.ndarray, frame: Frame, wanted: Wanted) ->
 def _improved(traced: Lead, lead: Lead, seen_in: np.ndarray, frame: Frame, wanted: Wanted) -> Lead:
     """After a sudden change the last outline is a poor guess, and a search may find more of the edge."""
     if lead.is_followed:
-        drops = detect(frame.image, wanted, lead.expected(frame.position).center)
+        drops = Detector(frame.image, wanted, lead.expected(frame.position).center).drops()
         rivals = [lead.moved_to(drop, frame, True) for drop in drops if lead.goes_on_as(drop, frame.position)]
     else:
         rivals = [rival] if (rival := _searched_for(lead, seen_in, frame, wanted)) else []
@@ -148,22 +197,34 @@ def _improved(traced: Lead, lead: Lead, seen_in: np.ndarray, frame: Frame, wante
 
 def _searched_for(lead: Lead, seen_in: np.ndarray, frame: Frame, wanted: Wanted) -> Lead | None:
     last, shape = lead.drop, frame.image.shape
-    if lead.has_left(frame.position, shape):
-        place = last.ellipse.center.clip(0, np.array(shape[::-1]) - 1)
-        drops = [drop for drop in detect(frame.image, wanted, place) if drop.is_cut or not lead.is_lost]
-    else:
-        drops = detect(frame.image, wanted)
     least_merit = LEAST_MERIT * merit(last, shape, wanted)
-    drops = [drop for drop in drops if not _is_another(drop, lead, seen_in)]
+    travel = lead.travel(frame.position)
 
-    travel = float(length(lead.velocity)) * abs(frame.position - lead.position)
-    near = [drop for drop in drops if lead.distance_to(drop, frame.position) < last.radius + drop.radius + travel]
-    near = [drop for drop in near if drop.dark == last.dark and merit(drop, shape, wanted) > least_merit]
-    if lead.is_followed and near:
-        return lead.moved_to(min(near, key=lambda drop: lead.unlikeness(drop, frame.position)), frame, True)
-    if lead.is_followed and lead.is_lost:
-        return None
+    def is_near(other: Candidate | Trace) -> bool:
+        radius = math.sqrt(other.ellipse.a * other.ellipse.b)
+        return other.dark == last.dark and lead.distance_to(other, frame.position) < last.radius + radius + travel
 
+    def is_new(candidate: Candidate) -> bool:
+        return changes.has_moved(candidate, frame.image, [seen_in])
+
+    has_left = lead.has_left(frame.position, shape)
+    detector = Detector(
+        frame.image, wanted, last.ellipse.center.clip(0, np.array(shape[::-1]) - 1) if has_left else None
+    )
+
+    def newcomers(is_promising: Promising) -> list[Trace]:
+        drops = [drop for drop in detector.drops(is_promising) if drop.is_cut or not (has_left and lead.is_lost)]
+        return [drop for drop in drops if not _is_another(drop, lead, seen_in)]
+
+    if lead.is_followed:
+        near = newcomers(lambda candidate, traces: is_near(candidate) and _is_fresh(candidate, traces))
+        if near := [drop for drop in near if is_near(drop) and merit(drop, shape, wanted) > least_merit]:
+            return lead.moved_to(min(near, key=lambda drop: lead.unlikeness(drop, frame.position)), frame, True)
+        if lead.is_lost:
+            return None
+        drops = newcomers(lambda candidate, traces: _is_fresh(candidate, traces) and is_new(candidate))
+    else:
+        drops = newcomers(any_candidate)
     alike = [drop for drop in drops if drop.dark == last.dark and _is_within(drop.radius / last.radius, MOST_GROWTH)]
     alike = [drop for drop in alike if merit(drop, shape, wanted) > ALIKE * merit(last, shape, wanted)]
     if alike:
@@ -171,6 +232,11 @@ def _searched_for(lead: Lead, seen_in: np.ndarray, frame: Frame, wanted: Wanted)
     if drops and (not lead.is_followed or merit(drops[0], shape, wanted) > least_merit):
         return Lead(drops[0], frame.position, frame.number)
     return None
+
+
+def _is_fresh(candidate: Candidate, traces: list[Trace]) -> bool:
+    """Whether it has enough of an edge to be worth tracing, which is not that of one of the `traces`."""
+    return candidate.cover > LEAST_COVER and not any(is_part_of(candidate, found) for found in traces)
 
 
 def _is_another(found: Trace, lead: Lead, seen_in: np.ndarray) -> bool:

@@ -8,6 +8,7 @@ from contourkit.geometry.contour import Contour
 from contourkit.geometry.ellipse import Ellipse
 from contourkit.geometry.vectors import dot, length, perpendicular, unit
 from contourkit.methods.adaptive import traced
+from contourkit.methods.adaptive.warm import Precedent
 from contourkit.methods.fitting import solve
 from contourkit.methods.options import checked_options
 from contourkit.methods.problem import Problem
@@ -39,25 +40,35 @@ class Outline(NamedTuple):
     shape: Ellipse | Contour
     fit: Fit
     fitted: np.ndarray  # which of the fit's vertices are part of the outline
+    precedent: Precedent | None = None  # that the adaptive fit has set or followed
 
 
 def outline_of(trace: Trace, shape: str, settings: FitSettings) -> Outline:
-    closures = trace.closures
     n_angles = max(settings.n_angles, FEWEST_VERTICES)
-    problem = Problem.posed(trace.points, settings.n_conics, n_angles, settings.seed)
     if settings.method == DEFAULT:
-        fit = traced.fit(problem, "conic" if trace.is_elliptical and shape == "auto" else shape, LEAST_NOISE)
-    else:
-        fit = solve(problem, settings.method, **checked_options(settings.method, shape, {}))
-    if not closures:
-        return Outline(fit.xy, fit.ellipse or Contour(fit.xy), fit, np.ones(n_angles, bool))
+        rung = "conic" if trace.is_elliptical and shape == "auto" else shape
+        return _ended(trace, shape, *traced.fit(trace.points, rung, n_angles, LEAST_NOISE))
+    problem = Problem.posed(trace.points, settings.n_conics, n_angles, settings.seed)
+    return _ended(trace, shape, solve(problem, settings.method, **checked_options(settings.method, shape, {})), None)
 
-    if settings.method == DEFAULT and shape in ("auto", "free"):
+
+def outline_like(precedent: Precedent, trace: Trace, shape: str) -> Outline | None:
+    """Of a drop that has been steady since the `precedent`; None if its points no longer fit as well."""
+    fit = traced.fit_like(precedent, trace.points, None if trace.gaps else trace.ellipse)
+    return None if fit is None else _ended(trace, shape, fit, precedent)
+
+
+def _ended(trace: Trace, shape: str, fit: Fit, precedent: Precedent | None) -> Outline:
+    closures, n_angles = trace.closures, len(fit.xy)
+    if not closures:
+        return Outline(fit.xy, fit.ellipse or Contour(fit.xy), fit, np.ones(n_angles, bool), precedent)
+
+    if fit.method == DEFAULT and shape in ("auto", "free"):
         closures = [_with_neck(gap, trace.points, fit) if gap.kind in NECKED else gap for gap in closures]
     xy, fitted = _closed(fit.xy, closures)
     contour = Contour(xy)
     towards_x = unit(xy - contour.centroid)[:, 0].argmax()
-    return Outline(Contour(np.roll(xy, -towards_x, axis=0)).outline(n_angles), contour, fit, fitted)
+    return Outline(Contour(np.roll(xy, -towards_x, axis=0)).outline(n_angles), contour, fit, fitted, precedent)
 
 
 def _with_neck(gap: Gap, points: np.ndarray, fit: Fit) -> Gap:

@@ -1,14 +1,15 @@
 """Grey levels as the other steps need them: in floating point, in a window, or at a lower resolution."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
-from contourkit.jit import kernel
+from contourkit.jit import kernel, step_of_kernel
 
 GREAT_OFFSET = 1000.0  # times the range of the grey levels. Single precision still resolves 13 bits of them.
+BISECTIONS = 16
 
 
 class Window(NamedTuple):
@@ -19,10 +20,10 @@ class Window(NamedTuple):
     step: float = 1
 
     @classmethod
-    def cut(cls, image: np.ndarray, low: np.ndarray, high: np.ndarray, dark: bool = True) -> "Window":
+    def cut(cls, image: np.ndarray, low: Any, high: Any, dark: bool = True) -> "Window":
         """What there is of `image` between the corners `low` and `high`. A drop that is not `dark` is made so."""
-        left, top = np.maximum(np.floor(low), 0).astype(int)
-        right, bottom = np.maximum(np.ceil(high) + 1, 0).astype(int)
+        left, top = max(math.floor(low[0]), 0), max(math.floor(low[1]), 0)
+        right, bottom = max(math.ceil(high[0]) + 1, 0), max(math.ceil(high[1]) + 1, 0)
         pixels = image[top:bottom, left:right].astype(np.float32, order="C")
         return cls(pixels if dark else -pixels, np.array([left, top], float))
 
@@ -41,7 +42,7 @@ class Window(NamedTuple):
         if factor == 1:
             return self
         corner = self.corner + self.step * (factor - 1) / 2
-        return Window(_block_means(self.pixels, factor), corner, self.step * factor)
+        return Window(block_means(self.pixels, factor), corner, self.step * factor)
 
     def resampled(self, step: float) -> "Window":
         """With pixels `step` times as wide: a whole number, or a half."""
@@ -52,13 +53,19 @@ class Window(NamedTuple):
 
     def at(self, xy: np.ndarray) -> np.ndarray:
         """The grey levels at points of the frame, interpolated. Past the border they are those of the border."""
-        places = ((xy - self.corner) / self.step).reshape(-1, 2)
-        return _bilinear(self.pixels, places).reshape(xy.shape[:-1])
+        places = np.ascontiguousarray((xy - self.corner).reshape(-1, 2) / self.step)
+        return levels_across(self.pixels, places, places, np.zeros(1)).reshape(xy.shape[:-1]).astype(float)
 
 
 def usable(image: np.ndarray) -> np.ndarray:
-    """The image with nothing that single precision would lose: no NaN, no infinity and no great offset."""
+    """The image with nothing that single precision would lose: no NaN, no infinity and no great offset.
+
+    Most images are so already. They keep their own type, and only the windows that are cut from them are converted.
+    """
     if image.dtype.kind != "f" and image.dtype.itemsize <= 2:
+        return image
+    least, most = float(image.min()), float(image.max())
+    if max(abs(least), abs(most)) < GREAT_OFFSET * (most - least) < math.inf:
         return image
     is_finite = np.isfinite(image)
     if not is_finite.any():
@@ -72,27 +79,76 @@ def usable(image: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _block_means(pixels: np.ndarray, factor: int) -> np.ndarray:
+def block_means(pixels: np.ndarray, factor: int) -> np.ndarray:
     means = np.zeros((pixels.shape[0] // factor, pixels.shape[1] // factor), np.float32)
-    weight = np.float32(1 / factor**2)
-    for y in range(len(means) * factor):
-        source, target = pixels[y], means[y // factor]
+    for y in range(len(means)):
+        sums = np.zeros(pixels.shape[1], np.float32)
+        for row in range(factor * y, factor * (y + 1)):
+            source = pixels[row]
+            for x in range(len(sums)):
+                sums[x] += np.float32(source[x])
+        target, weight = means[y], np.float32(1 / factor**2)
         for offset in range(factor):
             for x in range(len(target)):
-                target[x] += weight * source[x * factor + offset]
+                target[x] += weight * sums[np.uint64(factor * x + offset)]
     return means
 
 
 @kernel
-def _bilinear(pixels: np.ndarray, places: np.ndarray) -> np.ndarray:
-    height, width = pixels.shape
-    levels = np.empty(len(places))
-    for i in range(len(places)):
-        x = min(max(places[i, 0], 0.0), width - 1.0)
-        y = min(max(places[i, 1], 0.0), height - 1.0)
-        left, top = math.floor(x), math.floor(y)
-        right, bottom = min(left + 1, width - 1), min(top + 1, height - 1)
-        upper = pixels[top, left] + (x - left) * (pixels[top, right] - pixels[top, left])
-        lower = pixels[bottom, left] + (x - left) * (pixels[bottom, right] - pixels[bottom, left])
-        levels[i] = upper + (y - top) * (lower - upper)
+def smoothed(pixels: np.ndarray, taps: np.ndarray) -> np.ndarray:
+    """By an odd number of float32 `taps`, down and then across. The outermost pixels go on past the border."""
+    (height, width), reach = pixels.shape, len(taps) // 2
+    smooth = np.zeros((height, width), np.float32)
+    for y in range(height):
+        padded = np.zeros(width + 2 * reach, np.float32)
+        middle, target = padded[reach:], smooth[y]
+        for k in range(len(taps)):
+            source, tap = pixels[min(max(y + k - reach, 0), height - 1)], taps[k]
+            for x in range(width):
+                middle[x] += tap * source[x]
+        for k in range(reach):
+            padded[k], middle[width + k] = middle[0], middle[width - 1]
+        for k in range(len(taps)):
+            source, tap = padded[k:], taps[k]
+            for x in range(width):
+                target[x] += tap * source[x]
+    return smooth
+
+
+@step_of_kernel
+def _level_at(pixels: np.ndarray, x: float, y: float) -> float:
+    """Interpolated between the four nearest pixels. Past the border it is that of the border."""
+    last_x, last_y = pixels.shape[1] - 1, pixels.shape[0] - 1
+    x = (x if x < last_x else last_x) if x > 0 else 0.0
+    y = (y if y < last_y else last_y) if y > 0 else 0.0
+    column, row = int(x), int(y)
+    left, top = np.uint64(column), np.uint64(row)  # unsigned, so that they need no test for counting from the end
+    right, bottom = np.uint64(column + (column < last_x)), np.uint64(row + (row < last_y))
+    upper = pixels[top, left] + (x - column) * (pixels[top, right] - pixels[top, left])
+    lower = pixels[bottom, left] + (x - column) * (pixels[bottom, right] - pixels[bottom, left])
+    return upper + (y - row) * (lower - upper)
+
+
+@kernel
+def levels_across(pixels: np.ndarray, places: np.ndarray, directions: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+    """At `offsets` from each of the `places` in its direction, as ``(offsets, places)``; 0 if there are no pixels."""
+    levels = np.zeros((len(offsets), len(places)), np.float32)
+    for i in range(len(places) if pixels.size else 0):
+        x, y, dx, dy = places[i, 0], places[i, 1], directions[i, 0], directions[i, 1]
+        for k in range(len(offsets)):
+            levels[k, i] = _level_at(pixels, x + offsets[k] * dx, y + offsets[k] * dy)
     return levels
+
+
+@kernel
+def quantile(levels: np.ndarray, share: float) -> float:
+    """Of float32 `levels`, to 2⁻¹⁶ of their range. Bisection only counts, which takes many levels at a time."""
+    low = high = levels[0]
+    for level in levels:
+        low, high = (level if level < low else low), (level if level > high else high)
+    for _ in range(BISECTIONS):
+        probe, count = (low + high) * np.float32(0.5), np.int32(0)
+        for i in range(len(levels)):
+            count = np.int32(count + np.int32(levels[i] <= probe))
+        low, high = (low, probe) if count > share * (len(levels) - 1) else (probe, high)
+    return float(high)

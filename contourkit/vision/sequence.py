@@ -1,35 +1,33 @@
-"""Follow the subject through a whole film, in parallel, and with one result however the work is shared out.
+"""Follow the subject through a whole film, with one result however the work is shared out.
 
-1. The film is cut into runs, by position alone. Each run finds a subject of its own, follows it and measures it.
-2. The run with the best subject, or with the drop at `start`, is the anchor.
-3. From there outwards, a run is kept if its subject goes on from its neighbour's, as most do. Any other
-   is followed again, from where the subject was last seen.
+1. The subject is followed from run to run, in order, with a lookout for a much better one.
+2. Meanwhile other tasks read the runs ahead, and measure those behind. That is most of the work.
+3. The last subject to be chosen is followed back from where it was. Runs before that are read again for it, unless
+   it is lost by then and they showed no drop.
 """
 
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
-from typing import Generic, NamedTuple, TypeVar
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import dask
-import dask.array as da
 import numpy as np
 import xarray as xr
 from dask.delayed import Delayed
 
 from contourkit.io.frames import FAULTS
-from contourkit.progress import Progress, chunks_of, compute
+from contourkit.progress import Progress, Tally, workers
 from contourkit.vision import subject
-from contourkit.vision.following import Frame, Lead, follow
-from contourkit.vision.pixels import usable
+from contourkit.vision.following import Frame, Lead, Trail, follow
+from contourkit.vision.footage import Footage, runs_of
 from contourkit.vision.settings import SearchArea, Wanted
+from contourkit.vision.subject import Lookout
 from contourkit.vision.tracing import Trace
 
 T = TypeVar("T")
 
 RUN = 64  # frames
-MOST_PIXELS = 2**26  # in a run, which is in memory at once
-LONG = 128  # frames: two seconds of work, which is about what it takes to start worker processes
-FORWARDS, BACKWARDS = 1, -1
+WAVE = 4  # runs for each worker that are given to Dask at once. It would read any number ahead of a slow follower.
 
 
 class Absence(NamedTuple):
@@ -42,148 +40,146 @@ class Absence(NamedTuple):
 NO_DROP = Absence("empty", "no drop was found; if it is small or faint, give start, roi or diameter")
 
 
-class Footage(NamedTuple):
-    """The pixels of one run that are to be searched."""
+class Seen(NamedTuple):
+    """The subject in one frame. It `is_steady` if it is much as it was in the frame that was followed before."""
 
-    first: int
-    numbers: np.ndarray
-    images: np.ndarray
-    faults: np.ndarray
-
-    def frames(self) -> list[Frame]:
-        """Those that could be read."""
-        sound = np.flatnonzero(self.faults == 0)
-        return [Frame(self.first + int(i), int(self.numbers[i]), usable(self.images[i])) for i in sound]
-
-    def blank(self) -> dict[int, Absence]:
-        """What is known of each frame before a drop is found in it."""
-        return {
-            position: Absence(FAULTS[fault], f"the frame is {FAULTS[fault]}") if fault else NO_DROP
-            for position, fault in enumerate(self.faults, self.first)
-        }
+    drop: Trace
+    is_steady: bool
 
 
-class Run(NamedTuple):
-    """What was found in a run: by position, a result or an `Absence`; and by way, the lead at that end."""
+class Pursuit(NamedTuple):
+    """What one run hands to the next. `chosen` is the subject where it was chosen."""
 
-    results: dict[int, object]
-    ends: dict[int, Lead]
-    chosen: subject.Subject | None = None
+    trail: Trail | None = None
+    lookout: Lookout | None = None
+    chosen: Lead | None = None
+
+
+class Leg(NamedTuple):
+    """What was `seen` in a run, by position and in the order of following."""
+
+    pursuit: Pursuit
+    seen: dict[int, Seen | Absence]
 
 
 @dataclass(frozen=True)
 class Follower(Generic[T]):
-    """The work on one run. `measure` makes a frame's result from its image and the drop's trace."""
+    """The work on one run.
+
+    `measure` makes the results of a stretch of images and traces, in each of which after the first the drop is steady.
+    """
 
     wanted: Wanted
-    measure: Callable[[np.ndarray, Trace], T]
+    start: np.ndarray | None
+    measure: Callable[[Iterable[tuple[np.ndarray, Trace]]], list[T]]
 
-    def alone(self, footage: Footage, opening: np.ndarray) -> Run:
+    def onwards(self, footage: Footage, pursuit: Pursuit) -> Leg:
+        """Through the run; or if it shows a better subject, from where it does."""
         frames = footage.frames()
-        chosen = subject.likeliest(frames, usable(opening), self.wanted)
-        return self._both_ways(footage, frames, chosen and chosen.lead)._replace(chosen=chosen)
+        trail, seen = self._along(pursuit.trail, frames)
+        lookout, chosen = pursuit.lookout, None
+        if frames and self.start is None:
+            followed = {position: one.drop for position, one in seen.items() if isinstance(one, Seen)}
+            lookout, chosen = (lookout or Lookout(frames[0].image.copy())).after(frames, followed, self.wanted)
+        elif self.start is not None and trail is None:
+            chosen = subject.pointed_at(frames, self.start, self.wanted)
+        if chosen is None:
+            return Leg(Pursuit(trail, lookout, pursuit.chosen), seen)
+        here, *later = [frame for frame in frames if frame.position >= chosen.position]
+        trail, seen = self._along(Trail.starting(chosen, here.image), later)
+        return Leg(Pursuit(trail, lookout, chosen), {here.position: Seen(chosen.drop, False)} | seen)
 
-    def with_hint(self, footage: Footage, known: Lead) -> Run:
-        frames = footage.frames()
-        if footage.first <= known.position < footage.first + len(footage.images):
-            return self._both_ways(footage, frames, known)
-        return self._both_ways(footage, frames, subject.most_like(known, frames[0], self.wanted) if frames else None)
+    def back_from_choice(self, footage: Footage, pursuit: Pursuit) -> Leg:
+        """To the start of the run, if the subject was chosen in it."""
+        chosen = pursuit.chosen
+        if chosen is None or chosen.position < footage.first:
+            return Leg(Pursuit(), {})
+        *earlier, here = [frame for frame in footage.frames() if frame.position <= chosen.position]
+        trail, seen = self._along(Trail.starting(chosen, here.image), earlier[::-1])
+        return Leg(Pursuit(trail), seen)
 
-    def again(self, footage: Footage, lead: Lead, seen_in: np.ndarray, way: int) -> Run:
-        results, end = self._one_way(lead, usable(seen_in), footage.frames()[::way])
-        return Run(footage.blank() | results, {way: end})
+    def backwards(self, footage: Footage, pursuit: Pursuit) -> Leg:
+        trail, seen = self._along(pursuit.trail, footage.frames()[::-1])
+        return Leg(Pursuit(trail), seen)
 
-    def _both_ways(self, footage: Footage, frames: list[Frame], lead: Lead | None) -> Run:
-        if lead is None:
-            return Run({**footage.blank()}, {})
-        index = [frame.position for frame in frames].index(lead.position)
-        image = frames[index].image
-        later, last = self._one_way(lead, image, frames[index + 1 :])
-        earlier, first = self._one_way(lead, image, frames[:index][::-1])
-        results = footage.blank() | earlier | {lead.position: self.measure(image, lead.drop)} | later
-        return Run(results, {FORWARDS: last, BACKWARDS: first})
-
-    def _one_way(self, lead: Lead, seen_in: np.ndarray, frames: Iterable[Frame]) -> tuple[dict[int, object], Lead]:
-        results: dict[int, object] = {}
-        end = lead
-        for frame, end in follow(lead, seen_in, frames, self.wanted):
-            if end.is_lost:
-                results[frame.position] = Absence("empty", end.why_absent(frame.position, frame.image.shape))
+    def _along(self, trail: Trail | None, frames: Iterable[Frame]) -> tuple[Trail | None, dict[int, Seen | Absence]]:
+        seen: dict[int, Seen | Absence] = {}
+        if trail is None:
+            return None, seen
+        for frame in frames:
+            trail = follow(trail, frame, self.wanted)
+            if trail.lead.is_lost:
+                seen[frame.position] = Absence("empty", trail.lead.why_absent(frame.position, frame.image.shape))
             else:
-                results[frame.position] = self.measure(frame.image, end.drop)
-        return results, end
+                seen[frame.position] = Seen(trail.lead.drop, trail.is_steady)
+        return trail, seen
+
+    def results(self, footage: Footage, leg: Leg) -> dict[int, T | Absence]:
+        """By position: those of the leg, and of the frames that could not be read."""
+        results: dict[int, T | Absence] = {
+            position: Absence(FAULTS[fault], f"the frame is {FAULTS[fault]}")
+            for position, fault in enumerate(footage.faults.tolist(), footage.first)
+            if fault
+        }
+        stretches: list[dict[int, Trace]] = [{}]
+        for position, one in leg.seen.items():
+            if isinstance(one, Absence):
+                results[position] = one
+            elif one.is_steady:
+                stretches[-1][position] = one.drop
+            else:
+                stretches.append({position: one.drop})
+        for stretch in stretches:
+            measured = self.measure((footage.image_at(position), drop) for position, drop in stretch.items())
+            results.update(zip(stretch, measured, strict=True))
+        return results
 
 
 def through(
     frames: xr.DataArray, area: SearchArea, follower: Follower[T], progress: Progress
 ) -> tuple[list[T | Absence], Trace | None]:
     """The result for each frame, in pixels of the `area`; and the subject as it was chosen."""
-    pixels = da.asarray(area.crop(frames.data))
-    footage, sizes = runs_of(frames, area, RUN)
-
-    def in_parallel(tasks: list[Delayed]) -> list:
-        return compute(tasks, _share(progress, len(frames)), "frame", sizes, len(frames) >= LONG)
-
-    if area.inner_start is None:
-        opening = pixels[0].compute()
-        tasks = [dask.delayed(follower.alone)(run, opening) for run in footage]
-        runs = in_parallel(tasks)
-        best = subject.first_of_best([run.chosen for run in runs if run.chosen])
-        anchor = best.lead if best else None
-    else:
-        anchor = subject.pointed_at(_in_turn(footage), area.inner_start, follower.wanted)
-        if anchor is None:
+    runs, sizes = runs_of(frames, area, RUN)
+    results: list[T | Absence] = [NO_DROP] * len(frames)
+    with Tally(len(frames), "frame", progress, holds_back=True) as tally:
+        chosen, trail = _forwards(runs, sizes, follower, tally, results)
+        if chosen is None and area.start:
             raise area.no_drop_at_start()
-        hint = dask.delayed(anchor, traverse=False)
-        runs = in_parallel([dask.delayed(follower.with_hint)(run, hint) for run in footage])
-
-    if anchor:
-        for way in (FORWARDS, BACKWARDS):
-            _join(runs, anchor.position // sizes[0], way, footage, pixels, follower)
-    if callable(progress):
-        progress(len(frames), len(frames))
-    results = [run.results[position] for run in runs for position in sorted(run.results)]
-    return results, anchor.drop if anchor else None
-
-
-def _join(runs: list[Run], home: int, way: int, footage: list[Delayed], pixels: da.Array, follower: Follower) -> None:
-    """Going one `way` from the run `home`, replace each of the `runs` that has followed something else."""
-    lead = runs[home].ends[way]
-    for number in range(home + way, len(runs) if way == FORWARDS else -1, way):
-        if _goes_on(lead, runs[number], way):
-            lead = replace(runs[number].ends[way], is_followed=True)
-            continue
-        seen_in = dask.delayed(pixels[lead.position])
-        task = dask.delayed(follower.again)(footage[number], dask.delayed(lead, traverse=False), seen_in, way)
-        runs[number] = task.compute()
-        lead = runs[number].ends[way]
+        for number in reversed(range(chosen.position // sizes[0] if chosen else 0)):
+            positions = range(number * sizes[0], (number + 1) * sizes[0])
+            if trail and trail.lead.is_lost and all(isinstance(results[position], Absence) for position in positions):
+                _note_absence(trail, positions, results)
+                continue
+            leg = dask.delayed(follower.backwards)(runs[number], dask.delayed(Pursuit(trail), traverse=False))
+            trail, found = tally.compute([leg.pursuit.trail, dask.delayed(follower.results)(runs[number], leg)], [0, 0])
+            results[positions.start : positions.stop] = [found[position] for position in positions]
+    return results, chosen.drop if chosen else None
 
 
-def runs_of(frames: xr.DataArray, area: SearchArea, most: int) -> tuple[list[Delayed], tuple[int, ...]]:
-    """The `Footage` of each run of at most so many frames, and their sizes."""
-    pixels = area.crop(frames.data)
-    count, height, width = pixels.shape
-    firsts = range(0, count, min(max(MOST_PIXELS // (height * width), 1), most))
-    sizes = tuple(min(firsts.step, count - first) for first in firsts)
-    images = chunks_of(da.rechunk(pixels, (sizes, -1, -1)))
-    faults = chunks_of(da.asarray(frames.fault.data).rechunk((sizes,)))
-    numbers = np.split(frames.frame.values, firsts[1:])
-    return [dask.delayed(Footage)(*parts) for parts in zip(firsts, numbers, images, faults, strict=True)], sizes
+def _forwards(
+    runs: list[Delayed], sizes: tuple[int, ...], follower: Follower, tally: Tally, results: list[Any]
+) -> tuple[Lead | None, Trail | None]:
+    """Fill in the `results`. Returns the subject where it was chosen, and its trail at the start of that run."""
+    pursuit, trail, size = Pursuit(), None, WAVE * workers()
+    for first in range(0, len(runs), size):
+        handed, onward, back, trails = dask.delayed(pursuit, traverse=False), [], [], []
+        for run in runs[first : first + size]:
+            leg = dask.delayed(follower.onwards)(run, handed)
+            handed = leg.pursuit
+            leg_back = dask.delayed(follower.back_from_choice)(run, handed)
+            onward.append(dask.delayed(follower.results)(run, leg))
+            back.append(dask.delayed(follower.results)(run, leg_back))
+            trails.append(leg_back.pursuit.trail)
+        work = [*sizes[first : first + size], *[0] * (len(back) + len(trails) + 1)]
+        *done, pursuit = tally.compute([*onward, *back, *trails, handed], work)
+        for found in done[: -len(trails)]:
+            for position, result in found.items():
+                results[position] = result
+        trail = next(filter(None, reversed(done[-len(trails) :])), trail)
+    return pursuit.chosen, trail
 
 
-def _in_turn(footage: list[Delayed]) -> Iterator[Frame]:
-    for run in footage:
-        yield from run.compute().frames()
-
-
-def _goes_on(lead: Lead, run: Run, way: int) -> bool:
-    """Whether the subject of the `run` is the one that `lead` has followed up to it."""
-    nearest = run.ends.get(-way)
-    if nearest is None or lead.is_lost or nearest.is_lost:
-        return False
-    return lead.goes_on_as(nearest.drop, nearest.position)
-
-
-def _share(progress: Progress, total: int) -> Progress:
-    """The work is not done until the runs are joined."""
-    return (lambda done, _: progress(min(done, total - 1), total)) if callable(progress) else progress
+def _note_absence(trail: Trail, positions: range, results: list[Any]) -> None:
+    for position in positions:
+        if results[position].status == "empty":
+            results[position] = Absence("empty", trail.lead.why_absent(position, trail.seen_in.shape))

@@ -1,25 +1,32 @@
-"""Choose the drop to follow in a run of frames, as a person would: what moves, and of that what is plainest.
+"""Choose the drop to follow, as a person would: what moves, and of that what is plainest.
 
-Only key frames are searched: the first of the run, and the one that is least like it. A drop that passes in a few
-frames is then in one of them.
+Only key frames are searched: those least like any that was searched before. A drop that passes in a few frames is then
+in one of them. Once there is a subject, its own changes do not count, nor do any too slight to be a better one.
 """
 
-from collections.abc import Iterable, Iterator
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cache
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 
 from contourkit.vision import changes
-from contourkit.vision.detection import detect, merit
+from contourkit.vision.candidates import EDGE_WIDTH, Candidate
+from contourkit.vision.detection import SHARPEST, SIZE_POWER, Detector, detect, is_part_of, merit
 from contourkit.vision.following import Frame, Lead
 from contourkit.vision.pixels import Window
 from contourkit.vision.settings import Wanted
-from contourkit.vision.tracing import trace
+from contourkit.vision.tracing import Trace
 
-FEWEST_KEYS, MOST_KEYS = 2, 4  # more than the fewest are searched only while no drop has been found
+FEWEST_KEYS, MOST_KEYS = 2, 4  # in a run. More than the fewest are searched only while no drop has been found.
 MOTION = 32.0  # the merit that moving gains: a drop of a quarter the radius and half the contrast still wins
 AS_GOOD = 0.5  # of the greatest merit. Of subjects that have this much, the first to appear is taken.
 NEAR_START = 32  # pixels. A drop that comes to cover a point changes something within this.
+HOLLOW = 0.5  # the share of a drop that may be no darker than what it hides
+ROUGH_COVER = 2.0  # the factor by which a trace may show more of a drop's edge than its candidate did
 
 
 class Subject(NamedTuple):
@@ -27,39 +34,93 @@ class Subject(NamedTuple):
     merit: float
 
 
-def likeliest(frames: list[Frame], opening: np.ndarray, wanted: Wanted) -> Subject | None:
-    """The subject of the `frames`. `opening` is the first image of the film, which shows what moves only slowly."""
-    keys = list(_key_frames(frames))
-    subjects: list[Subject] = []
-    for count, key in enumerate(keys, 1):
-        others = [opening, *(other.image for other in keys[:FEWEST_KEYS] if other is not key)]
-        rivals = []
-        for drop in detect(key.image, wanted):
-            gain = MOTION if any(changes.has_moved(drop, key.image, other) for other in others) else 1
-            rivals.append(Subject(Lead(drop, key.position, key.number), gain * merit(drop, key.image.shape, wanted)))
-        if rivals:
-            subjects.append(max(rivals, key=lambda subject: subject.merit))
-        if subjects and count >= FEWEST_KEYS:
-            break
-    return first_of_best(subjects)
+class View(NamedTuple):
+    """The `thumbnail` of a frame, and the subject if that is in it."""
+
+    thumbnail: Window
+    subject: Trace | None
 
 
-def first_of_best(subjects: list[Subject]) -> Subject | None:
-    least = AS_GOOD * max((subject.merit for subject in subjects), default=0)
-    good = [subject for subject in subjects if subject.merit >= least]
-    return min(good, key=lambda subject: subject.lead.position, default=None)
+@dataclass(frozen=True)
+class Lookout:
+    """What is known of a film so far: its `opening` image, the last `view` that was searched, and the best `merit`."""
+
+    opening: np.ndarray
+    view: View | None = None
+    merit: float = 0.0
+
+    def after(self, frames: list[Frame], followed: dict[int, Trace], wanted: Wanted) -> tuple["Lookout", Lead | None]:
+        """After a run in which the subject was `followed`, by position; and a much better subject, if it has one."""
+        views = {frame.position: View(changes.thumbnail(frame.image), followed.get(frame.position)) for frame in frames}
+        held = self.merit
+        if last := next((frame for frame in reversed(frames) if frame.position in followed), None):
+            held = max(held, _worth(followed[last.position], last.image, [self.opening, frames[0].image], wanted))
+        view, rivals = self._search(frames, list(views.values()), held, wanted)
+
+        best = max((rival.merit for rival in rivals), default=0)
+        if AS_GOOD * best <= held:
+            return Lookout(self.opening, view, held), None
+        lead = min((rival.lead for rival in rivals if rival.merit >= AS_GOOD * best), key=attrgetter("position"))
+        thumbnail, subject = views[lead.position]
+        is_the_subject = subject is not None and is_part_of(lead.drop, subject) and is_part_of(subject, lead.drop)
+        return Lookout(self.opening, View(thumbnail, lead.drop), best), None if is_the_subject else lead
+
+    def _search(
+        self, frames: list[Frame], views: list[View], held: float, wanted: Wanted
+    ) -> tuple[View, list[Subject]]:
+        """The last view to be searched, and the best drop of each key frame. The subject's merit is `held`."""
+        view, rivals = self.view or views[0], list[Subject]()
+        keys = [] if self.view else [0]
+
+        def search(key: int) -> None:
+            others = [self.opening, *(frames[other].image for other in {0, len(frames) - 1, *keys} - {key})]
+            bar = max([held / AS_GOOD, *(AS_GOOD * rival.merit for rival in rivals)])
+            rivals.extend(_best_in(frames[key], others, bar, wanted))
+
+        promise = np.full(len(frames), np.inf)
+        while len(keys) < (FEWEST_KEYS if rivals or held else MOST_KEYS):
+            promise = np.minimum(promise, _promise(view, views))
+            if not AS_GOOD * promise.max() > held:
+                break
+            keys.append(int(promise.argmax()))
+            search(keys[-1])
+            view = views[keys[-1]]
+        if self.view is None:
+            search(0)  # the film's first frame comes last, when there is a bar that spares most of its candidates
+        return view, rivals
 
 
-def _key_frames(frames: list[Frame]) -> Iterator[Frame]:
-    """The first frame, and then each time the one least like any so far, while one differs at all."""
-    thumbnails = [changes.thumbnail(frame.image) for frame in frames]
-    novelty = np.full(len(frames), np.inf)
-    for _ in range(MOST_KEYS):
-        if not novelty.any():
-            return
-        key = int(novelty.argmax())
-        yield frames[key]
-        novelty = np.minimum(novelty, [changes.change(thumbnails[key], thumbnail) for thumbnail in thumbnails])
+def _promise(searched: View, views: list[View]) -> np.ndarray:
+    """For each view, the merit of a sharp moving drop that would make all its change, away from the subject."""
+    counted = (changes.away_from(filter(None, (searched.subject, view.subject)), view.thumbnail) for view in views)
+    energy, area = changes.changes_from(searched.thumbnail, [view.thumbnail for view in views], counted)
+    square_contrast, radius = energy / area.clip(1) / HOLLOW, np.sqrt(area / math.pi)
+    return MOTION * square_contrast * radius**SIZE_POWER / SHARPEST
+
+
+def _best_in(frame: Frame, others: list[np.ndarray], bar: float, wanted: Wanted) -> list[Subject]:
+    """The best drop of one frame, if there is any. Those that cannot reach the `bar` may be missed."""
+    worth = cache(lambda drop: _worth(drop, frame.image, others, wanted))
+
+    def is_promising(candidate: Candidate, traces: list[Trace]) -> bool:
+        # A bright outline may yet turn out to be an opening in something else.
+        sure = [drop for drop in traces if (drop.dark or wanted.polarity) and wanted.allows(drop.dark, drop.radius)]
+        least, most = max([bar, *map(worth, sure)]), _most_merit(candidate)
+        return most > least or (MOTION * most > least and changes.has_moved(candidate, frame.image, others))
+
+    best = sorted(Detector(frame.image, wanted).drops(is_promising), key=worth, reverse=True)[:1]
+    return [Subject(Lead(drop, frame.position, frame.number), worth(drop)) for drop in best]
+
+
+def _worth(drop: Trace, image: np.ndarray, others: list[np.ndarray], wanted: Wanted) -> float:
+    return (MOTION if changes.has_moved(drop, image, others) else 1) * merit(drop, image.shape, wanted)
+
+
+def _most_merit(candidate: Candidate) -> float:
+    """About the most that the drop of a candidate could have, without moving."""
+    square_contrast = EDGE_WIDTH**2 * candidate.salience / max(candidate.cover * len(candidate.points), 1)
+    radius = math.sqrt(candidate.ellipse.a * candidate.ellipse.b)
+    return square_contrast * radius**SIZE_POWER / SHARPEST * min(ROUGH_COVER * candidate.cover, 1) ** 2
 
 
 def pointed_at(frames: Iterable[Frame], start: np.ndarray, wanted: Wanted) -> Lead | None:
@@ -67,17 +128,9 @@ def pointed_at(frames: Iterable[Frame], start: np.ndarray, wanted: Wanted) -> Le
     searched = None
     for frame in frames:
         thumbnail = changes.thumbnail(Window.cut(frame.image, start - NEAR_START, start + NEAR_START).pixels)
-        if searched is not None and not changes.change(searched, thumbnail):
+        if searched is not None and not changes.differ(searched, thumbnail):
             continue
         if drops := detect(frame.image, wanted, start):
             return Lead(drops[0], frame.position, frame.number)
         searched = thumbnail
     return None
-
-
-def most_like(known: Lead, frame: Frame, wanted: Wanted) -> Lead | None:
-    """The drop of this frame that is likeliest to be the one `known` from another."""
-    found = trace(frame.image, known.drop.ellipse, known.drop.dark)
-    drops = [found] if found and known.goes_on_as(found, known.position) else detect(frame.image, wanted)
-    drop = min(drops, key=lambda drop: known.unlikeness(drop, known.position), default=None)
-    return Lead(drop, frame.position, frame.number) if drop else None

@@ -4,16 +4,19 @@ Blur that is symmetrical leaves the true edge there, whatever the contrast. The 
 usual profile, so a thin rim serves as well as a solid drop.
 """
 
-from typing import NamedTuple
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
-from contourkit.vision.pixels import Window
+from contourkit.geometry.points import mean
+from contourkit.jit import brief_kernel, kernel, step_of_kernel
+from contourkit.vision.pixels import Window, levels_across, quantile
 
 SAMPLES = 25  # along each normal; odd, so that one is on the point
 MIDDLE = SAMPLES // 2
-PLATEAU = 3  # samples that are averaged for a level
+UNIT_OFFSETS = np.linspace(-1, 1, SAMPLES)
+PLATEAU = 3  # samples that are averaged for a level: one and its two neighbours
 REACH = 1.2  # edge widths each way, three standard deviations of the blur, where the profile has levelled off
 MARGIN = 1.5  # pixels more, for a point that is not yet on the edge
 DEEPEST = 0.7  # of the radius, past which a profile would meet the far side's blur
@@ -22,6 +25,7 @@ SETTLED = 1.2  # a reach that wants to grow by a smaller factor is long enough
 NEIGHBOURHOOD = 1 / 8  # of the points, each way, that share their levels
 UNLIKE = 0.15  # of the contrast. A level that differs more from its neighbours' is real, and no noise.
 WEAKEST = 0.2  # of the usual contrast, below which a profile shows no edge
+TINY = 1e-300  # keeps the width of no edge finite
 
 
 class Profile(NamedTuple):
@@ -33,7 +37,7 @@ class Profile(NamedTuple):
     @property
     def darkest(self) -> int:
         """The middle of the darkest plateau inside."""
-        return int(np.convolve(self.levels[: MIDDLE + 1], np.ones(PLATEAU), "valid").argmin()) + PLATEAU // 2
+        return _figures(self.levels)[0]
 
     @property
     def inner(self) -> float:
@@ -41,68 +45,150 @@ class Profile(NamedTuple):
 
     @property
     def outer(self) -> float:
-        return float(self.levels[-PLATEAU:].mean())
+        return float(mean(self.levels[-PLATEAU:]))
 
     @property
     def contrast(self) -> float:
-        return float(self.levels[MIDDLE:].max()) - self.inner
+        return _figures(self.levels)[1]
 
-    def offset_at(self, share: float) -> float:
-        """Where the level has risen by this share of the contrast."""
+    def offset_at(self, share: Any) -> Any:
+        """Where the level has risen by this share of the contrast, or by each of several."""
         first = int(self.levels[: MIDDLE + 1].argmin())
         rising = np.maximum.accumulate(self.levels[first:])
-        return float(np.interp(self.inner + share * self.contrast, rising, self.offsets[first:]))
+        return np.interp(self.inner + share * self.contrast, rising, self.offsets[first:])
 
     @property
     def width(self) -> float:
         """Of the edge: its contrast over its steepest slope, which is 2.5 standard deviations of Gaussian blur."""
-        return self.contrast / max(float(np.gradient(self.levels, self.offsets).max()), np.finfo(float).tiny)
+        return _figures(self.levels)[2] * float(self.offsets[1] - self.offsets[0])
 
 
 class Crossings(NamedTuple):
     xy: np.ndarray
     found: np.ndarray  # which points had a crossing
     profile: Profile
+    weakest: float  # the least contrast at any point, as a share of the usual
+    moved: float  # the RMS distance by which the last pass moved the points
 
 
 def half_intensity(window: Window, xy: np.ndarray, normals: np.ndarray, slack: float, radius: float) -> Crossings:
     """The crossings of points that are in order round a dark drop, and within `slack` pixels of its edge."""
     reach = 2 * slack + MARGIN
     for number in range(MOST_PASSES):
-        offsets = np.linspace(-reach, reach, SAMPLES)
-        profiles = window.at(xy[:, None] + offsets[:, None] * normals[:, None])
-        usual = Profile(offsets, np.median(profiles, axis=0))
-        shifts, found = _crossings(profiles, usual)
-        xy = xy + shifts[:, None] * normals
-        wanted = min(REACH * usual.width + MARGIN, max(DEEPEST * radius, 2 * MARGIN))
+        crossings = crossings_within(window, xy, normals, reach)
+        xy, wanted = crossings.xy, reach_for(crossings.profile.width, radius)
         if number and wanted < SETTLED * reach:
             break
         reach = wanted
-    return Crossings(xy[found], found, usual)
+    return crossings._replace(xy=xy[crossings.found])
 
 
-def _crossings(profiles: np.ndarray, usual: Profile) -> tuple[np.ndarray, np.ndarray]:
-    """The offset of the rise through each profile's half-way level that is nearest its middle, and which have one."""
-    inner, outer = _levels(profiles, usual)
-    above = profiles - (inner + outer)[:, None] / 2
-    rises = (above[:, :-1] <= 0) & (above[:, 1:] > 0)
-    offsets, rows = usual.offsets, np.arange(len(profiles))
-    nearest = np.where(rises, np.abs(offsets[:-1] + offsets[1:]), np.inf).argmin(axis=1)
-    found = rises[rows, nearest] & (outer - inner > WEAKEST * usual.contrast)
-    before, after = above[rows, nearest], above[rows, nearest + 1]
-    share = np.divide(before, before - after, out=np.zeros(len(rows)), where=found)
-    return found * (offsets[nearest] + (offsets[1] - offsets[0]) * share), found
+def reach_for(width: float, radius: float) -> float:
+    """How far each way an edge of this width must be sampled."""
+    return min(REACH * width + MARGIN, max(DEEPEST * radius, 2 * MARGIN))
 
 
-def _levels(profiles: np.ndarray, usual: Profile) -> np.ndarray:
-    """Each profile's level inside and outside.
+def crossings_within(window: Window, xy: np.ndarray, normals: np.ndarray, reach: float) -> Crossings:
+    """One pass. A point that has no crossing stays where it is."""
+    offsets, xy, normals = reach * UNIT_OFFSETS, np.ascontiguousarray(xy), np.ascontiguousarray(normals)
+    xy, found, levels, weakest, moved = _pass(window.pixels, window.corner, float(window.step), xy, normals, offsets)
+    return Crossings(xy, found, Profile(offsets, levels), weakest, moved)
+
+
+@kernel
+def _pass(
+    pixels: np.ndarray, corner: np.ndarray, step: float, xy: np.ndarray, normals: np.ndarray, offsets: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, float, float]:
+    places, directions = np.empty(xy.shape), np.empty(xy.shape)
+    for i in range(len(xy)):
+        for axis in range(2):
+            places[i, axis], directions[i, axis] = (xy[i, axis] - corner[axis]) / step, normals[i, axis] / step
+    profiles, usual = levels_across(pixels, places, directions, offsets), np.empty(SAMPLES)
+    for k in range(SAMPLES):
+        usual[k] = quantile(profiles[k], 0.5)
+    darkest, contrast, _ = _figures(usual)
+    inner = _level(profiles, darkest - PLATEAU // 2, -1.0, contrast)
+    outer = _level(profiles, len(usual) - PLATEAU, 1.0, contrast)
+
+    found, weakest, squares = np.zeros(len(xy), np.bool_), math.inf, 0.0
+    for i in range(len(xy)):
+        weakest = min(weakest, (outer[i] - inner[i]) / contrast)
+        shift = _nearest_rise(profiles, i, (inner[i] + outer[i]) / 2) * (offsets[1] - offsets[0])
+        found[i] = outer[i] - inner[i] > WEAKEST * contrast and not math.isnan(shift)
+        shift = shift if found[i] else 0.0
+        places[i, 0], places[i, 1] = xy[i, 0] + shift * normals[i, 0], xy[i, 1] + shift * normals[i, 1]
+        squares += shift * shift
+    return places, found, usual, weakest, math.sqrt(squares / len(xy))
+
+
+@brief_kernel
+def _figures(levels: np.ndarray) -> tuple[int, float, float]:
+    """A profile's `darkest`, its `contrast`, and its `width` in samples."""
+    inner, brightest, darkest, least_sum = math.inf, -math.inf, 0, math.inf
+    steepest = max(max(levels[1] - levels[0], levels[-1] - levels[-2]), TINY)
+    for k in range(MIDDLE + 1):
+        inner, brightest = min(inner, levels[k]), max(brightest, levels[MIDDLE + k])
+    for k in range(1, SAMPLES - 1):
+        steepest = max(steepest, (levels[k + 1] - levels[k - 1]) / 2)
+        plateau = levels[k - 1] + levels[k] + levels[k + 1]
+        if k < MIDDLE and plateau < least_sum:
+            least_sum, darkest = plateau, k
+    return darkest, brightest - inner, (brightest - inner) / steepest
+
+
+@step_of_kernel
+def _nearest_rise(profiles: np.ndarray, point: int, level: float) -> float:
+    """In samples from its middle, where a point's profile rises through the `level`; NaN if it never does."""
+    for turn in range(SAMPLES - 1):
+        k = MIDDLE + turn // 2 if turn % 2 else MIDDLE - 1 - turn // 2  # inside and outside in turn
+        before, after = profiles[k, point] - level, profiles[k + 1, point] - level
+        if before <= 0 < after:
+            return k - MIDDLE + before / (before - after)
+    return math.nan
+
+
+@kernel
+def _level(profiles: np.ndarray, plateau: int, side: float, contrast: float) -> np.ndarray:
+    """Each profile's level on the `plateau` that begins there, inside (-1) or outside (1).
 
     Neighbours share their levels, which takes out noise and still follows an uneven light. A profile that differs
-    much, as against a reflection or where a rim is thin, keeps its own extremes.
+    much, as against a reflection or where a rim is thin, keeps its own extreme.
     """
-    plateau = slice(usual.darkest - PLATEAU // 2, usual.darkest + PLATEAU // 2 + 1)
-    own = np.stack([profiles[:, plateau].mean(axis=1), profiles[:, -PLATEAU:].mean(axis=1)])
-    neighbours = 1 + 2 * int(NEIGHBOURHOOD * len(profiles))
-    shared = np.stack([ndimage.median_filter(side, neighbours, mode="wrap") for side in own])
-    extremes = np.stack([profiles[:, : MIDDLE + 1].min(axis=1), profiles[:, MIDDLE:].max(axis=1)])
-    return np.where(np.abs(extremes - shared) > UNLIKE * usual.contrast, extremes, shared)
+    count = profiles.shape[1]
+    own, extremes = np.zeros(count), np.empty(count)
+    for k in range(plateau, plateau + PLATEAU):
+        for i in range(count):
+            own[i] += profiles[k, i] / PLATEAU
+    for k in range(MIDDLE + 1):
+        levels = profiles[MIDDLE + k if side > 0 else MIDDLE - k]
+        for i in range(count):
+            extremes[i] = levels[i] if k == 0 or side * levels[i] > side * extremes[i] else extremes[i]
+    shared = _running_median(own, int(NEIGHBOURHOOD * count))
+    for i in range(count):
+        shared[i] = extremes[i] if abs(extremes[i] - shared[i]) > UNLIKE * contrast else shared[i]
+    return shared
+
+
+@step_of_kernel
+def _running_median(values: np.ndarray, reach: int) -> np.ndarray:
+    """Of each value and `reach` more each way, round a loop. The window is kept in order, as by an insertion sort."""
+    count, size = len(values), 2 * reach + 1
+    window, medians = np.empty(size), np.empty(count)
+    for step in range(count + size - 1):
+        entering = values[(step - reach) % count]
+        if step < size:
+            hole = step
+        else:
+            leaving, hole = values[(step - reach - size) % count], 0
+            for k in range(size):
+                hole += window[k] < leaving
+            while hole < size - 1 and window[hole + 1] < entering:
+                window[hole] = window[hole + 1]
+                hole += 1
+        while hole > 0 and window[hole - 1] > entering:
+            window[hole] = window[hole - 1]
+            hole -= 1
+        window[hole] = entering
+        if step >= size - 1:
+            medians[step - size + 1] = window[reach]
+    return medians

@@ -17,11 +17,13 @@ border     are missing, since the frame ends           is bridged
 """
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from contourkit.geometry.ellipse import Ellipse
+from contourkit.geometry.points import mean, median
 from contourkit.geometry.vectors import cross, dot, length, perpendicular, unit
 from contourkit.vision import mirrors
 from contourkit.vision.arcs import FAINT, NOTCH, STRAIGHT, Arc, View
@@ -113,34 +115,46 @@ class _Tails:
     def __init__(self, edges: Edges, is_own: np.ndarray) -> None:
         self.edges = edges
         self.is_own = is_own
-        self.chain_of = edges.chain_of
-        self.is_strong = edges.strength > FAINT * np.median(edges.strength[is_own])
+
+    @cached_property
+    def _ends(self) -> dict[int, np.ndarray]:
+        """By way, the points at which a strong open chain begins."""
+        starts, strength = self.edges.starts, self.edges.strength
+        least = FAINT * median(strength[self.is_own])
+        ends = {1: starts[:-1], -1: starts[1:] - 1}
+        return {way: points[~self.edges.closed & (strength[points] > least)] for way, points in ends.items()}
 
     def from_(self, point: int, way: int) -> Arc:
         tail = self._rest_of_chain(point, way)
-        ends = self.edges.starts[:-1] if way > 0 else self.edges.starts[1:] - 1
-        ends = ends[~self.edges.closed & self.is_strong[ends]]
-        for _ in range(MOST_HOPS):
-            if len(tail) >= TAIL or self.is_own[tail].any() or not len(ends):
+        taken: list[int] = []
+        while len(tail) < TAIL and len(taken) < MOST_HOPS and not self.is_own[tail].any():
+            ends = self._ends[way]
+            for end in taken:
+                ends = ends[ends != end]
+            if not len(ends):
                 break
             distances = length(self.edges.xy[ends] - self.edges.xy[tail[-1] if len(tail) else point])
             if distances.min() > HOP * self.edges.step:
                 break
             nearest = ends[distances.argmin()]
-            tail = np.r_[tail, nearest, self._rest_of_chain(nearest, way)]
-            ends = ends[ends != nearest]
-        return tail[np.cumsum(self.is_own[tail]) == 0]
+            tail = np.concatenate([tail, [nearest], self._rest_of_chain(nearest, way)])
+            taken.append(nearest)
+        (back_on_drop,) = self.is_own[tail].nonzero()
+        return tail[: back_on_drop[0]] if len(back_on_drop) else tail
 
     def _rest_of_chain(self, point: int, way: int) -> Arc:
-        chain = self.chain_of[point]
+        chain = self.edges.chain_with(point)
         points = np.arange(self.edges.starts[chain], self.edges.starts[chain + 1])[::way]
         place = abs(point - points[0])
-        return np.r_[points[place + 1 :], points[: place + 1]] if self.edges.closed[chain] else points[place + 1 :]
+        rest = points[place + 1 :]
+        return np.concatenate([rest, points[: place + 1]]) if self.edges.closed[chain] else rest
 
 
 def _kind(edges: Edges, first: Side, second: Side, guess: Ellipse, view: View, frame_size: np.ndarray) -> str:
     start, end = edges.xy[first.contact], edges.xy[second.contact]
-    at_border = [min(*point, *(frame_size - 1 - point)) < AT_BORDER * edges.step for point in (start, end)]
+    at_border = [
+        min(*point.tolist(), *(frame_size - 1 - point).tolist()) < AT_BORDER * edges.step for point in (start, end)
+    ]
     has_tail = [len(side.tail) >= SHORTEST_TAIL for side in (first, second)]
     is_level = mirrors.is_level(start, end, edges.step) and length(end - start) > 2 * SPAN * edges.step
     if all(at_border) and not any(has_tail) and _is_stub(edges, first, second):
@@ -168,13 +182,13 @@ def _kind(edges: Edges, first: Side, second: Side, guess: Ellipse, view: View, f
 
 
 def _heading(edges: Edges, side: Side) -> np.ndarray:
-    return unit(edges.xy[side.stretch].mean(axis=0) - edges.xy[side.contact])
+    return unit(mean(edges.xy[side.stretch]) - edges.xy[side.contact])
 
 
 def _run_side_by_side(edges: Edges, first: Side, second: Side) -> bool:
     """Whether the far ends of both tails run straight out of the gap, as the sides of a thick tip do."""
     chord = unit(edges.xy[second.contact] - edges.xy[first.contact])
-    first_normal, second_normal = (unit(edges.normals[side.stretch[-SPAN:]].mean(axis=0)) for side in (first, second))
+    first_normal, second_normal = (unit(mean(edges.normals[side.stretch[-SPAN:]])) for side in (first, second))
     return bool(min(-dot(first_normal, chord), dot(second_normal, chord)) > math.cos(TAPER))
 
 
@@ -185,7 +199,7 @@ def _leaves(edges: Edges, side: Side, guess: Ellipse) -> bool:
 
 def _bend(edges: Edges, side: Side) -> float:
     """Of a whole tail at its usual turn, so that corners do not count."""
-    return float(np.median(edges.turn[side.stretch])) * TAIL / (2 * SPAN)
+    return float(median(edges.turn[side.stretch])) * TAIL / (2 * SPAN)
 
 
 def _is_mirrored(edges: Edges, side: Side, line: np.ndarray) -> bool:
@@ -223,7 +237,7 @@ def _neck(edges: Edges, first: Side, second: Side, guess: Ellipse) -> tuple[int,
     """The gains that end both sides where they stop closing in on each other."""
     sides = first, second
     backs = [min(2 * TAIL, len(side.arc) // 3) + 1 for side in sides]
-    paths = [edges.xy[np.r_[side.arc[-back:], side.tail]] for side, back in zip(sides, backs, strict=True)]
+    paths = [edges.xy[np.concatenate([side.arc[-back:], side.tail])] for side, back in zip(sides, backs, strict=True)]
     far_ends = np.array([path[: back + TAIL + 1][-1] for path, back in zip(paths, backs, strict=True)])
     axis = unit(far_ends.mean(axis=0) - guess.center)
     heights = [np.maximum.accumulate(dot(path - guess.center, axis)) for path in paths]
@@ -241,7 +255,7 @@ def _neck(edges: Edges, first: Side, second: Side, guess: Ellipse) -> tuple[int,
 
 
 def _lengthened(arc: Arc, tail: Arc, gain: int) -> Arc:
-    return np.r_[arc, tail[:gain]] if gain >= 0 else arc[: max(len(arc) + gain, 1)]
+    return np.concatenate([arc, tail[:gain]]) if gain > 0 else arc[: max(len(arc) + gain, 1)]
 
 
 def _on_surface(
@@ -252,7 +266,7 @@ def _on_surface(
     anchors = []
     for side, contact in ((first, start), (second, end)):
         is_seen = len(side.tail) >= SHORTEST_TAIL and abs(dot(_heading(edges, side), chord)) > math.cos(IN_LINE)
-        anchors.append(np.median(edges.xy[side.stretch], axis=0) if is_seen else contact)
+        anchors.append(median(edges.xy[side.stretch], axis=0) if is_seen else contact)
     normal = perpendicular(unit(anchors[1] - anchors[0]))
     return start - dot(start - anchors[0], normal) * normal, end - dot(end - anchors[0], normal) * normal
 

@@ -17,7 +17,8 @@ import numpy as np
 
 from contourkit.errors import FitError, InputError
 from contourkit.geometry.contour import equivalent_ellipse
-from contourkit.geometry.ellipse import Ellipse, polar, turn
+from contourkit.geometry.ellipse import OCTAGON, Ellipse, polar
+from contourkit.geometry.points import median
 from contourkit.geometry.vectors import length
 from contourkit.methods import direct
 from contourkit.vision import arcs, mirrors
@@ -97,30 +98,29 @@ class Trace:
     @property
     def seen(self) -> float:
         """The share of the way round that shows an edge."""
-        return 1 - float(self.shares.sum())
+        return 1 - math.fsum(self.shares.tolist())
 
     @property
     def hidden(self) -> float:
         """The share that shows none, although it is in the frame."""
-        return 1 - self.seen - self.share_of("border")
+        return 1 - self.seen - self.share_of("border") if self.gaps else 0.0
 
     @cached_property
     def misfit(self) -> float:
         """The RMS distance of the points from their best ellipse, in pixels; infinite if none fits."""
         try:
-            ellipse = direct.ellipse_of(self.points)
+            return direct.misfit(self.points)
         except FitError:
             return math.inf
-        return float(np.sqrt(np.mean(ellipse.distance(self.points) ** 2)))
 
     @cached_property
     def shares(self) -> np.ndarray:
         """The share of the way round that each gap takes."""
-        return _shares(self.gaps, self.ellipse)
+        return np.array(_shares(self.gaps, self.ellipse))
 
     def share_of(self, *kinds: str) -> float:
         """The share of the way round that lies in gaps of these kinds."""
-        return float(sum(share for gap, share in zip(self.gaps, self.shares, strict=True) if gap.kind in kinds))
+        return math.fsum(share for gap, share in zip(self.gaps, self.shares.tolist(), strict=True) if gap.kind in kinds)
 
 
 class _Sketch(NamedTuple):
@@ -147,7 +147,7 @@ def _traced(image: np.ndarray, guess: Ellipse, dark: bool, enlarged: bool) -> Tr
     for _ in range(MOST_ROUNDS):
         if (sketch := _sketch(image, guess, dark, enlarged)) is None:
             return None
-        moved = np.abs(polar(guess, sketch.ellipse.at(turn(8)))[0] - 1).max()
+        moved = np.abs(polar(guess, sketch.ellipse.center + OCTAGON @ sketch.ellipse.axes)[0] - 1).max()
         guess = sketch.ellipse
         if moved < CLOSE:
             break
@@ -174,20 +174,22 @@ def _sketch(image: np.ndarray, guess: Ellipse, dark: bool, enlarged: bool) -> _S
     return _Sketch(window, edges, own, gaps, _next_guess(xy, gaps, guess))
 
 
-def _shares(gaps: tuple[Gap, ...] | list[Gap], ellipse: Ellipse) -> np.ndarray:
-    angles = polar(ellipse, np.reshape([(gap.start, gap.end) for gap in gaps], (-1, 2)))[1]
+def _shares(gaps: tuple[Gap, ...] | list[Gap], ellipse: Ellipse) -> list[float]:
+    if not gaps:
+        return []
+    angles = polar(ellipse, np.array([end for gap in gaps for end in (gap.start, gap.end)]))[1].tolist()
     overlap = arcs.OVERLAP  # arcs may overlap a little, and that is no gap of nearly a whole turn
-    return (((angles[1::2] - angles[::2] + overlap) % math.tau - overlap) / math.tau).clip(0)
+    spans = [(end - start + overlap) % math.tau - overlap for start, end in zip(angles[::2], angles[1::2], strict=True)]
+    return [max(span, 0) / math.tau for span in spans]
 
 
 def _next_guess(xy: np.ndarray, gaps: list[Gap], guess: Ellipse) -> Ellipse:
     """The ellipse with the moments of the outline or, where much of that must be bridged, one through its arcs."""
-    bridged = _shares(gaps, guess)[[not gap.closes for gap in gaps]]
     try:
-        if bridged.max(initial=0) < WIDE_GAP or any(gap.closes for gap in gaps):
+        if any(gap.closes for gap in gaps) or max(bridged := _shares(gaps, guess)) < WIDE_GAP:
             found = equivalent_ellipse(xy)
         else:
-            found = direct.circle_of(xy) if 1 - bridged.sum() < SHORT_ARCS else direct.ellipse_of(xy)
+            found = direct.circle_of(xy) if 1 - sum(bridged) < SHORT_ARCS else direct.ellipse_of(xy)
     except (FitError, InputError):
         return guess
     return found if found.a < WILD * guess.a and found.b > 1 else guess
@@ -215,7 +217,7 @@ def _refined(sketch: _Sketch, image: np.ndarray, dark: bool) -> Trace | None:
 
 def _clutter(sketch: _Sketch) -> float:
     edges, own = sketch.edges, np.concatenate(sketch.arcs)
-    is_other = (edges.strength > np.median(edges.strength[own]) / 2) & (polar(sketch.ellipse, edges.xy)[0] > 1)
+    is_other = (edges.strength > median(edges.strength[own]) / 2) & (polar(sketch.ellipse, edges.xy)[0] > 1)
     is_other &= np.abs(edges.turn) > arcs.NOTCH / 2
     is_other[own] = False
-    return float(is_other.sum() / len(own))
+    return np.count_nonzero(is_other) / len(own)

@@ -7,9 +7,12 @@ import numpy as np
 
 from contourkit.errors import FitError, InputError
 from contourkit.geometry.contour import Contour
-from contourkit.geometry.gaps import gaps_in
+from contourkit.geometry.gaps import gaps_at
+from contourkit.geometry.points import median
+from contourkit.geometry.polygons import nearest
 from contourkit.geometry.vectors import length
-from contourkit.vision.outlines import FitSettings, Outline, outline_of
+from contourkit.methods.adaptive.warm import Precedent
+from contourkit.vision.outlines import FitSettings, Outline, outline_like, outline_of
 from contourkit.vision.settings import Wanted
 from contourkit.vision.supports import Gap
 from contourkit.vision.tracing import Trace
@@ -41,9 +44,22 @@ class Sighting(NamedTuple):
     reason: str
 
 
-def judge(trace: Trace, frame_shape: tuple[int, ...], wanted: Wanted, settings: FitSettings) -> Sighting:
-    """Fit the trace, and give the verdict."""
+def judge(
+    trace: Trace,
+    frame_shape: tuple[int, ...],
+    wanted: Wanted,
+    settings: FitSettings,
+    precedent: Precedent | None = None,
+) -> Sighting:
+    """Fit the trace, and give the verdict.
+
+    A `precedent` is that of a sighting that was "ok", and of a drop that has been steady since. Its gaps are then the
+    same and it is as far from the border, so an outline that fits as closely is as sound.
+    """
     try:
+        outline = precedent and outline_like(precedent, trace, wanted.shape)
+        if outline and not _why_blurred(trace):
+            return Sighting(trace, outline, "ok", "")
         outline = outline_of(trace, wanted.shape, settings)
         doubt = _why_poor(trace, outline, wanted)
     except (FitError, InputError, np.linalg.LinAlgError) as error:
@@ -57,7 +73,8 @@ def judge(trace: Trace, frame_shape: tuple[int, ...], wanted: Wanted, settings: 
 
 def _why_clipped(trace: Trace, outline: Outline | None, frame_shape: tuple[int, ...]) -> str | None:
     xy = trace.points if outline is None else outline.xy
-    is_outside = ((xy < BORDER) | (xy > np.array(frame_shape[::-1]) - 1 - BORDER)).any(axis=1)
+    (x, y), (height, width) = xy.T, frame_shape
+    is_outside = (np.minimum(x, y) < BORDER) | (x > width - 1 - BORDER) | (y > height - 1 - BORDER)
     is_cut_and_unfitted = outline is None and trace.is_cut
     is_cut_far = trace.share_of("border") >= LONGEST_GAP["free"]
     if not (is_outside.any() or is_cut_and_unfitted or is_cut_far):
@@ -78,11 +95,14 @@ def _why_blurred(trace: Trace) -> str | None:
 def _why_poor(trace: Trace, outline: Outline, wanted: Wanted) -> str | None:
     fit = outline.fit
     tolerance = max(LEAST_ON_EDGE, ON_EDGE * trace.radius, trace.is_elliptical * ON_BLURRED_EDGE * trace.profile.width)
-    is_on_edge = outline.shape.distance(trace.points) < tolerance
-    if (astray := 1 - is_on_edge.mean()) > MOST_ASTRAY:
+    polygon = outline.shape if isinstance(outline.shape, Contour) else Contour(outline.xy)
+    distances, places = nearest(polygon.xy, trace.points)
+    places = places[distances < tolerance]
+    if (astray := 1 - len(places) / len(distances)) > MOST_ASTRAY:
         return f"{astray:.0%} of the edge points are over {tolerance:.2g} px from the {fit.method} outline"
 
-    gaps = gaps_in(Contour(outline.xy), np.vstack([trace.points[is_on_edge], *chords(trace.closures, trace.points)]))
+    closed = [nearest(polygon.xy, chord)[1] for chord in chords(trace.closures, trace.points)]
+    gaps = gaps_at(polygon, np.concatenate([places, *closed]))
     if wanted.is_conic:
         if gaps.support < LEAST_ARC[wanted.shape]:
             return f"only {gaps.support:.0%} of the {wanted.shape} shows an edge"
@@ -102,7 +122,9 @@ def _why_poor(trace: Trace, outline: Outline, wanted: Wanted) -> str | None:
 
 def chords(closures: list[Gap], edge: np.ndarray) -> list[np.ndarray]:
     """Points along each closure, as close together as those of the `edge`."""
-    spacing = np.median(length(np.diff(edge, axis=0)))
+    if not closures:
+        return []
+    spacing = median(length(edge[1:] - edge[:-1]))
     straight = [np.linspace(gap.start, gap.end, 2 + int(length(gap.end - gap.start) / spacing)) for gap in closures]
     return [gap.path if len(gap.path) else chord for gap, chord in zip(closures, straight, strict=True)]
 
@@ -112,4 +134,6 @@ def area_std(outline: Outline) -> float:
     fit = outline.fit
     if fit.area_std is None or fit.radial_std is None:
         return math.nan
+    if outline.xy is fit.xy:
+        return fit.area_std
     return fit.area_std * float(fit.radial_std[outline.fitted].sum() / max(fit.radial_std.sum(), np.finfo(float).tiny))

@@ -10,7 +10,6 @@ from PIL import Image
 
 import contourkit as ck
 from contourkit.cli import main
-from contourkit.droplets import swarms
 from contourkit.vision import crowd
 from tests.droplets.drawing import X, Y, bar, disc, photo
 from tests.strategies import seeds
@@ -109,6 +108,14 @@ def test_an_identity_survives_a_crossing_and_missed_frames():
     assert len(set(ok(ck.droplets.link_drops(found, memory=2)).drop_id.values)) >= 4
 
 
+def test_a_drop_that_was_missed_does_not_take_the_sighting_of_one_that_was_not():
+    rising = [[disc(120, y, 14)] for y in (150, 141)] + [[]] * 4
+    falling = [disc(120, y, 14) for y in (30, 42, 54, 66, 78, 96)]
+    frames = np.stack([photo(drop, *others) for drop, others in zip(falling, rising, strict=True)])
+    found = ck.measure_drops(frames, rng=0)
+    assert found.drop_id[-1] == found.drop_id[0]
+
+
 def test_fast_drops_are_linked_when_their_step_is_given():
     found = ck.measure_drops(np.stack([photo(disc(20 + 40 * t, 80, 9)) for t in range(6)]), rng=0)
     assert len(set(found.drop_id.values)) == 6
@@ -159,13 +166,12 @@ def test_a_damaged_frame_is_recorded(tmp_path):
     assert ck.droplets.track_of(found, 0).status.values.tolist() == ["ok", "unreadable", "ok"]
 
 
-def test_chunks_processes_and_a_cluster_give_the_same(swarm, monkeypatch):
+def test_chunks_threads_and_a_cluster_give_the_same(swarm):
     from distributed import Client
 
     frames = swarm.frames[:5]
     with dask.config.set(scheduler="synchronous"):
         expected = ck.measure_drops(frames, rng=0)
-    monkeypatch.setattr(swarms, "LONG", 1)
     xr.testing.assert_identical(ck.measure_drops(frames.chunk(frame=3, x=100), rng=0), expected)
     with Client(processes=False, n_workers=2, dashboard_address=None):
         xr.testing.assert_identical(ck.measure_drops(frames, rng=0), expected)

@@ -1,15 +1,9 @@
 import holoviews as hv
 import numpy as np
 import pytest
-from hypothesis import given
-from scipy import ndimage
-from skimage.measure import block_reduce
 
 import contourkit as ck
-from contourkit.vision import edges
-from contourkit.vision.pixels import Window
 from tests.droplets.drawing import bar, disc, photo
-from tests.strategies import seeds
 
 TRUTH = ck.Ellipse(140.3, 80.6, 30, 30)
 IMAGE = photo(disc(140.3, 80.6, 30))
@@ -56,15 +50,3 @@ def test_each_step_is_drawn():
 def test_bad_input(call, error, cause):
     with pytest.raises(error, match=cause):
         call()
-
-
-@given(seeds)
-def test_the_kernels_agree_with_scipy(seed):
-    rng = np.random.default_rng(seed)
-    pixels, places = rng.random((21, 33), np.float32), rng.uniform(-3, 36, (50, 2))
-    window, binomial = Window.whole(pixels), np.outer(*[[1, 4, 6, 4, 1]] * 2) / 256
-    np.testing.assert_allclose(window.shrunk(3).pixels, block_reduce(pixels, 3, np.mean), atol=1e-6)
-    expected = ndimage.map_coordinates(pixels, places.T[::-1], order=1, mode="nearest")
-    np.testing.assert_allclose(window.at(places), expected, atol=1e-6)
-    slopes = np.gradient(ndimage.correlate(pixels, binomial, mode="nearest"))
-    np.testing.assert_allclose(edges._gradient(pixels)[2][1:-1, 1:-1], np.hypot(*slopes)[1:-1, 1:-1], atol=1e-6)

@@ -11,9 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from contourkit.geometry.ellipse import turn
 from contourkit.geometry.polygons import way_along
-from contourkit.jit import kernel
+from contourkit.jit import kernel, step_of_kernel
 from contourkit.methods.adaptive.clutter import Clutter, mixture
 from contourkit.methods.adaptive.curves import (
     CIRCLE,
@@ -43,7 +42,6 @@ JITTER = 1e-13  # of the data's precision, added so that a sharp fit to a short 
 # Real outlines are often nearly round, so each of these is as likely to be the scale of (a - b) / (a + b).
 ELONGATIONS = LOOSE / 3.0 ** np.arange(5)
 LEAST_DENSITY = 1e-300  # keeps a logarithm finite
-SECTOR_COS, SECTOR_SIN = np.cos(turn(SECTORS)), np.sin(turn(SECTORS))
 
 # From a curve, a step and its covariance: the two again as constraints allow them, a refund and the strain.
 Hold = Callable[[Curve, np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray, float, float]]
@@ -95,7 +93,7 @@ def point_variances(covariance: np.ndarray, waves: np.ndarray, scales: np.ndarra
 
 
 @kernel
-def _gauss_newton(curve: Curve, covariance: np.ndarray, waves: np.ndarray, pulls: np.ndarray) -> np.ndarray:
+def gauss_newton(curve: Curve, covariance: np.ndarray, waves: np.ndarray, pulls: np.ndarray) -> np.ndarray:
     """The step. A point's pull is the slope of its log-likelihood with the radius there."""
     gradient, prior = projected(pulls, waves, len(covariance)), prior_precision(curve)
     for j in range(len(prior)):
@@ -103,7 +101,15 @@ def _gauss_newton(curve: Curve, covariance: np.ndarray, waves: np.ndarray, pulls
     return projected(gradient, covariance, len(covariance))
 
 
-@kernel
+@step_of_kernel
+def _sector_waves(harmonics: int) -> np.ndarray:
+    cos, sin = np.empty(SECTORS), np.empty(SECTORS)
+    for j in range(SECTORS):
+        cos[j], sin[j] = math.cos(j * (math.tau / SECTORS)), math.sin(j * (math.tau / SECTORS))
+    return waves_of(cos, sin, harmonics)
+
+
+@step_of_kernel
 def _roundness(curve: Curve, covariance: np.ndarray) -> float:
     """The change of evidence when the second harmonic's loose prior gives way to one that is centred on a circle.
 
@@ -137,7 +143,7 @@ def climb(
     `hold` is Python, so with one this loop must be run as Python too, through ``climb.py_func``.
     """
     n, harmonics = len(xy), len(curve.series) // 2
-    sector_waves, lengths = waves_of(SECTOR_COS, SECTOR_SIN, harmonics), np.empty(SECTORS)
+    sector_waves, lengths = _sector_waves(harmonics), np.empty(SECTORS)
     points = polar_in(curve.frame, xy, 2 * harmonics)
     distances, scales = misfit(curve, points)
     noise = max(noise, least_noise)
@@ -164,7 +170,7 @@ def climb(
         noise = max(min(expected.noise, MOST_NOISE * curve.frame[3]), floor)
 
         covariance, occam = posterior(curve, points.waves, scales, precisions, correlation)
-        step = _gauss_newton(curve, covariance, points.waves, pulls)
+        step = gauss_newton(curve, covariance, points.waves, pulls)
         if hold is not None:
             step, covariance, refund, strain = hold(curve, step, covariance)
         fitness = (expected.log_likelihood - expected.gap_cost) / correlation

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from contourkit.jit import kernel, summing_kernel
+from contourkit.jit import kernel, step_of_kernel, summing_kernel
 from contourkit.methods.adaptive.curves import CONIC, moved_frame
 from contourkit.methods.adaptive.series import normal_matrix, projected, waves_of
 
@@ -84,7 +84,7 @@ def _buffers(strips: Strips) -> tuple[np.ndarray, np.ndarray]:
     return np.empty(len(strips.x) + 1, np.int64), np.empty((4, len(strips.x) + 1))
 
 
-@kernel
+@step_of_kernel
 def _in_ring(strips: Strips, candidate: np.ndarray, reach: float, places: np.ndarray, near: np.ndarray) -> int:
     """Keep the points in a ring that holds all within `reach` of the candidate, without roots or branches.
 
@@ -139,7 +139,7 @@ def _gather(strips: Strips, candidate: np.ndarray, reach: float, places: np.ndar
     return count
 
 
-@kernel
+@step_of_kernel
 def _way_round(cos: float, sin: float) -> float:
     """The angle as a share of a turn, in [0, 1]. It is good to 0.3%, at a tenth of the cost of an arctangent."""
     slant = (abs(sin) - abs(cos)) * math.sqrt(0.5)  # the sine of the angle from the diagonal
@@ -158,7 +158,7 @@ def _cover(cells: np.ndarray, rung: int, relative_tolerance: float) -> float:
     return excess / len(cells) * (1 - CHAINS * relative_tolerance)
 
 
-@kernel
+@step_of_kernel
 def _salience(candidate: np.ndarray, n_cells: int, perimeter: float) -> float:
     """How much an outline stands out."""
     # By length alone a sparse curve would beat a full one; by cells alone a fine glint would beat the drop round it.
@@ -170,7 +170,7 @@ def _salience(candidate: np.ndarray, n_cells: int, perimeter: float) -> float:
     return covered * closure * roundness * sharpness
 
 
-@kernel
+@step_of_kernel
 def _best_rung(counts: np.ndarray, narrowest: float, freedom: int, least_tolerance: float) -> tuple[int, int, float]:
     """The rung whose band is fullest beside the rest of the ring, its points, and their log-likelihood ratio.
 
@@ -261,7 +261,7 @@ def normal_equations(strips: Strips, candidates: np.ndarray) -> tuple[np.ndarray
             candidates[row, CELL] = math.exp(log_cell / total)
 
         waves = waves_of(near[COS][:count], near[SIN][:count], CONIC - 1)
-        matrix, side = normal_matrix(weights, waves, CONIC), projected(pulls, waves, CONIC)
+        matrix, side = normal_matrix(weights, waves, sides.shape[1]), projected(pulls, waves, sides.shape[1])
         for i in range(CONIC):
             sides[row, i] = side[i]
             for j in range(CONIC):
@@ -305,7 +305,7 @@ def unclaimed(strips: Strips, candidates: np.ndarray) -> np.ndarray:
     return kept
 
 
-@kernel
+@step_of_kernel
 def _apart(first: np.ndarray, second: np.ndarray, enough: float) -> float:
     """A bound on how far one ellipse strays from the other, or a part of it that is already `enough`."""
     centres = math.sqrt((first[0] - second[0]) ** 2 + (first[1] - second[1]) ** 2)

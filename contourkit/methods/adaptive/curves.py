@@ -15,7 +15,7 @@ import numpy as np
 
 from contourkit.geometry.conics import Five
 from contourkit.geometry.ellipse import stretched
-from contourkit.jit import kernel
+from contourkit.jit import brief_kernel, kernel
 from contourkit.methods.adaptive.series import derivative, evaluated, waves_of
 
 CIRCLE, ELLIPSE, FREE = 1, 2, 20  # harmonics
@@ -50,7 +50,7 @@ class Polar(NamedTuple):
     waves: np.ndarray
 
 
-@kernel
+@brief_kernel
 def polar_in(frame: Five, xy: np.ndarray, harmonics: int) -> Polar:
     x, y, a, b, theta = frame
     along, across = math.cos(theta), math.sin(theta)
@@ -63,7 +63,7 @@ def polar_in(frame: Five, xy: np.ndarray, harmonics: int) -> Polar:
     return Polar(radii, angles, waves_of(cos, sin, harmonics))
 
 
-@kernel
+@brief_kernel
 def misfit(curve: Curve, points: Polar) -> tuple[np.ndarray, np.ndarray]:
     """Each point's signed distance from the curve, to first order; and the distance per unit of radius there."""
     a, b = curve.frame[2], curve.frame[3]
@@ -77,7 +77,7 @@ def misfit(curve: Curve, points: Polar) -> tuple[np.ndarray, np.ndarray]:
     return distances, scales
 
 
-@kernel
+@brief_kernel
 def vertices(curve: Curve, waves: np.ndarray) -> np.ndarray:
     """The points of the curve at the angles of the `waves`."""
     x, y, a, b, theta = curve.frame
@@ -91,7 +91,7 @@ def vertices(curve: Curve, waves: np.ndarray) -> np.ndarray:
     return xy
 
 
-@kernel
+@brief_kernel
 def prior_precision(curve: Curve) -> np.ndarray:
     """Of each coefficient. The prior's mean is the frame."""
     precision = np.empty(len(curve.series))
@@ -100,7 +100,7 @@ def prior_precision(curve: Curve) -> np.ndarray:
     return precision
 
 
-@kernel
+@brief_kernel
 def moved_frame(frame: Five, step: np.ndarray) -> Five:
     """The frame of a circle or an ellipse, once it has taken up a `step` in the coefficients."""
     size = 0.0

@@ -91,7 +91,7 @@ def refine(scene: Scene, outline: Outline, noise: float, known: Known, correlati
         covariance=summit.covariance,
         evidence=summit.evidence,
         occam=summit.occam,
-        correlation=correlation,
+        correlation=float(correlation),
         strain=summit.strain,
         visible_length=summit.visible_length,
         hidden_length=summit.hidden_length,

@@ -1,7 +1,6 @@
 """A circle, an ellipse or a free outline, in the form that `curves` describes."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -44,7 +43,7 @@ class Outline:
     def of(cls, curve: Curve) -> "Outline":
         return cls(Ellipse(*curve.frame), *curve[1:])
 
-    @cached_property
+    @property
     def curve(self) -> Curve:
         x, y, a, b, theta = self.frame
         return Curve((x, y, a, b, theta), self.series, float(self.roughness), float(self.decay))

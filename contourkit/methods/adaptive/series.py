@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
-from contourkit.jit import kernel, summing_kernel
+from contourkit.jit import brief_kernel, kernel, summing_kernel
 
 
-@kernel
+@brief_kernel
 def waves_of(cos: np.ndarray, sin: np.ndarray, harmonics: int) -> np.ndarray:
     """One row for each wave, and one column for each angle with this cosine and sine."""
     waves = np.empty((2 * harmonics + 1, len(cos)))
@@ -53,7 +53,7 @@ def projected(values: np.ndarray, waves: np.ndarray, count: int) -> np.ndarray:
     return sums
 
 
-@kernel
+@brief_kernel
 def derivative(series: np.ndarray) -> np.ndarray:
     """The series of its rate of change with the angle."""
     rates = np.zeros(len(series))
@@ -84,7 +84,7 @@ def normal_matrix(weights: np.ndarray, waves: np.ndarray, count: int) -> np.ndar
     return matrix
 
 
-@kernel
+@brief_kernel
 def variance_series(covariance: np.ndarray) -> np.ndarray:
     """The variance, by angle, of a series whose coefficients have this covariance. It has twice the harmonics."""
     series = np.zeros(2 * len(covariance) - 1)

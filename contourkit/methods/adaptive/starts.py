@@ -11,12 +11,15 @@ from contourkit.geometry.ellipse import Ellipse, polar, turn
 from contourkit.methods.adaptive.curves import CONIC, FREE, ORDERS
 from contourkit.methods.adaptive.em import Estimate
 from contourkit.methods.adaptive.outline import FIRST_DECAY, MEAN_SQUARES, Outline
-from contourkit.methods.adaptive.series import waves_at
 
 LEEWAY = 30.0  # with the first decay, the third harmonic of a loosened ellipse may be 30 / 9 times the noise
 LEAST_ROUGHNESS = 0.01  # lets the third harmonic be 1% of the radius
 LOW_HARMONICS = slice(CONIC, 13)  # 3 to 6, which a rough guess gets about right
+LOW_WEIGHTS = ORDERS[LOW_HARMONICS] ** FIRST_DECAY / len(ORDERS[LOW_HARMONICS])
 SAMPLED_ANGLES = turn(128)
+# From radii at those angles to their series. A sine is a cosine that lags by a quarter turn.
+LAGS = np.r_[0, np.tile([0, np.pi / 2], FREE)]
+ANALYSIS = np.cos(np.outer(ORDERS, SAMPLED_ANGLES) - LAGS[:, None]) / (len(SAMPLED_ANGLES) * MEAN_SQUARES[:, None])
 
 MEDIAN_CONICS = 1500
 SECTORS, RINGS = 64, 80  # of the polar histogram in which a ridge is sought
@@ -38,9 +41,10 @@ def through(vertices: np.ndarray) -> Outline:
     """An outline that follows the `vertices`, in a frame of their own."""
     frame = like(vertices)
     radii, angles = polar(frame, vertices)
-    radii = np.interp(SAMPLED_ANGLES, angles, radii, period=2 * np.pi)
-    series = waves_at(SAMPLED_ANGLES, FREE) @ radii / MEAN_SQUARES / len(radii)
-    roughness = np.mean(series[LOW_HARMONICS] ** 2 * ORDERS[LOW_HARMONICS] ** FIRST_DECAY)
+    order = angles.argsort()
+    two_laps = np.concatenate([angles[order], angles[order] + 2 * np.pi])  # from -π to 3π
+    series = ANALYSIS @ np.interp(SAMPLED_ANGLES, two_laps, radii[np.concatenate([order, order])])
+    roughness = series[LOW_HARMONICS] ** 2 @ LOW_WEIGHTS
     return Outline(frame, series, max(roughness, LEAST_ROUGHNESS), FIRST_DECAY)
 
 

@@ -1,7 +1,8 @@
 """The adaptive fit to points that were traced in order round one outline.
 
 Their order is already a good start and says that there is one subject, so the search is left out. The evidence still
-chooses between an ellipse and a free outline, and strays are still outliers.
+chooses between an ellipse and a free outline, and strays are still outliers. In a film, one frame's fit is a
+precedent for those that follow: see `warm`.
 """
 
 import math
@@ -10,21 +11,21 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
-from contourkit.geometry.contour import Contour
+from contourkit.geometry.ellipse import Ellipse, lap
+from contourkit.geometry.polygons import evenly_spaced, moments
 from contourkit.methods import direct
-from contourkit.methods.adaptive import starts
+from contourkit.methods.adaptive import ascent, curves, starts, uncertainty
 from contourkit.methods.adaptive.ascent import INLIER
 from contourkit.methods.adaptive.clutter import Scene
 from contourkit.methods.adaptive.em import Estimate, refine
-from contourkit.methods.adaptive.errorbars import error_bars
+from contourkit.methods.adaptive.errorbars import ErrorBars, error_bars
 from contourkit.methods.adaptive.free import LEARNT_PRIOR, SPARE
 from contourkit.methods.adaptive.known import Known
-from contourkit.methods.adaptive.method import placed
-from contourkit.methods.adaptive.outline import Outline
+from contourkit.methods.adaptive.outline import SHAPES, Outline
 from contourkit.methods.adaptive.rungs import Choice, circle_if_better
-from contourkit.methods.adaptive.scaled import Scaled
-from contourkit.methods.adaptive.uncertainty import correlation, discounted
-from contourkit.methods.problem import Problem
+from contourkit.methods.adaptive.series import evaluated, variance_series, waves_at
+from contourkit.methods.adaptive.uncertainty import LEAST_KEPT, correlation, discounted
+from contourkit.methods.adaptive.warm import Precedent
 from contourkit.methods.result import Fit
 
 FIRST_NOISE = 1.5  # times the RMS distance from a start, so that every point can pull at first
@@ -32,55 +33,98 @@ RUN = 5  # points in a row
 FAR = 10.0  # standard deviations
 
 
-def fit(problem: Problem, shape: str, least_noise: float) -> Fit:
+def fit(points: np.ndarray, shape: str, n_angles: int, least_noise: float) -> tuple[Fit, Precedent]:
     """Departures under `least_noise`, in the points' units, never make a point an outlier.
 
     `shape` may also be "conic": a circle or an ellipse, by the evidence.
     """
-    scaled = Scaled.of(problem.points.distinct, problem.seed, len(problem.points.distinct))
-    scene = replace(Scene.of(scaled.xy, scaled.grid_step), least_noise=least_noise / scaled.unit)
     known = Known("ellipse" if shape == "conic" else shape)
-    conic = direct.circle_of(scaled.xy) if shape == "circle" else direct.ellipse_of(scaled.xy)
+    conic = direct.circle_of(points) if shape == "circle" else direct.ellipse_of(points)
+    scene = Scene.even(points, 4 * conic.a * conic.b, least_noise)
     chosen = _from(scene, Outline.on(conic, known.harmonics), known)
 
     if shape in ("auto", "free"):
-        ordered = scaled.inward(problem.points.rows)
-        cuts_off_a_lobe = _shortfall(chosen, ordered) > 0
-        start = starts.through(Contour(ordered).outline(len(starts.SAMPLED_ANGLES)))
-        free = _from(scene, start, known)
-        if (shortfall := _shortfall(free, ordered)) > 0:
-            lenient = replace(scene, least_noise=shortfall / INLIER)
-            second = _from(lenient, start, known)
-            if np.abs(second.residuals.distances).mean() < np.abs(free.residuals.distances).mean():
-                scene, free = lenient, second
-        shared = correlation(free)
-        free = discounted(scene, free, known, shared)
-        chosen = discounted(scene, chosen, known, shared)
+        cuts_off_a_lobe = _shortfall(chosen) > 0
+        scene, free = _free(scene, known)
         has_spare_points = free.responsibilities.sum() > free.freedom + SPARE
-        is_better = cuts_off_a_lobe or free.evidence - LEARNT_PRIOR > chosen.evidence
-        if shape == "free" or (has_spare_points and is_better):
+        if shape == "free" or (has_spare_points and cuts_off_a_lobe):
             chosen = free
+        else:
+            chosen = discounted(scene, chosen, known, free.correlation)
+            chosen = free if has_spare_points and free.evidence - LEARNT_PRIOR > chosen.evidence else chosen
     if not chosen.outline.is_free:
         chosen = discounted(scene, chosen, known, correlation(chosen))
 
-    circle = circle_if_better(scene, chosen, known) if shape == "conic" else None
-    choice = Choice(circle, (chosen,)) if circle else Choice(chosen)
+    if shape == "conic" and (circle := circle_if_better(scene, chosen, known)):
+        chosen, bars = circle, error_bars(Choice(circle, (chosen,)), n_angles, 1)
+    else:
+        bars = _error_bars(points, chosen, n_angles)
+    return _placed(points, chosen.outline, chosen.noise, bars), Precedent(chosen, bars)
 
-    bars = error_bars(choice, problem.n_angles, scaled.unit)
-    outlined = placed(problem, scaled, choice.chosen.outline, None, (0, math.inf))
-    return replace(outlined, method="adaptive", noise=scaled.unit * chosen.noise, **bars._asdict())
+
+def fit_like(precedent: Precedent, points: np.ndarray, frame: Ellipse | None) -> Fit | None:
+    """As `Precedent.refitted`."""
+    refitted = precedent.refitted(points, frame)
+    return refitted and _placed(points, refitted[0], precedent.estimate.noise, refitted[1])
 
 
-def _shortfall(estimate: Estimate, ordered: np.ndarray) -> float:
+def _free(scene: Scene, known: Known) -> tuple[Scene, Estimate]:
+    """The best free outline; and the scene, with more least noise if that needed it."""
+    start = starts.through(evenly_spaced(scene.xy, len(starts.SAMPLED_ANGLES)))
+    free = _from(scene, start, known)
+    if (shortfall := _shortfall(free)) > 0:
+        lenient = replace(scene, least_noise=shortfall / INLIER)
+        second = _from(lenient, start, known)
+        if np.abs(second.residuals.distances).mean() < np.abs(free.residuals.distances).mean():
+            scene, free = lenient, second
+    return scene, discounted(scene, free, known, correlation(free))
+
+
+def _shortfall(estimate: Estimate) -> float:
     """How far the outline passes from the worst run of points that it has let go, or else 0.
 
     Strays come singly. A run is a bend that is too sharp for the series at this noise, such as a drop's neck.
     """
-    distances = np.abs(estimate.outline.residuals(ordered).distances)
+    distances = np.abs(estimate.residuals.distances)
+    if distances.max() <= FAR * estimate.noise:
+        return 0.0
     held_off = ndimage.minimum_filter1d(distances, RUN, mode="wrap").max()
     return float(held_off) if held_off > FAR * estimate.noise else 0.0
 
 
 def _from(scene: Scene, start: Outline, known: Known) -> Estimate:
     distances = start.residuals(scene.xy).distances
-    return refine(scene, start, FIRST_NOISE * float(np.sqrt(np.mean(distances**2))), known)
+    return refine(scene, start, FIRST_NOISE * math.sqrt(distances @ distances / len(distances)), known)
+
+
+def _placed(points: np.ndarray, outline: Outline, noise: float, bars: ErrorBars) -> Fit:
+    xy = outline.at(lap(outline.frame, len(bars.radial_std)))
+    return Fit(
+        xy=xy,
+        center=np.array(moments(xy)[1:3]) if outline.is_free else outline.frame.center,
+        points=points,
+        method="adaptive",
+        shape=SHAPES[outline.harmonics],
+        ellipse=None if outline.is_free else outline.frame,
+        noise=noise,
+        area_std=bars.area_std,
+        radial_std=bars.radial_std,
+    )
+
+
+def _error_bars(points: np.ndarray, estimate: Estimate, n_angles: int) -> ErrorBars:
+    """Those of `errorbars`, in a tenth of the time.
+
+    Among hundreds of points, the information that is lost can be bounded point by point, with no eigenvectors.
+    """
+    outline, scales, shared = estimate.outline, estimate.residuals.scales, estimate.correlation
+    waves = curves.polar_in(outline.curve.frame, points, 2 * outline.harmonics).waves
+    lost = uncertainty.lost_precisions(estimate, ascent.point_variances(estimate.covariance, waves, scales, shared))
+    kept = np.maximum(estimate.precisions - lost, LEAST_KEPT * estimate.precisions)
+    covariance = ascent.posterior(outline.curve, waves, scales, kept, shared)[0] * uncertainty.widening(estimate) ** 2
+
+    vertex_waves = waves_at(lap(outline.frame, n_angles), 2 * outline.harmonics)
+    square_spokes = (outline.frame.a * vertex_waves[1]) ** 2 + (outline.frame.b * vertex_waves[2]) ** 2
+    radial_variances = square_spokes * evaluated(variance_series(covariance), vertex_waves)
+    area_slopes = outline.area_slopes
+    return ErrorBars(math.sqrt(abs(area_slopes @ covariance @ area_slopes)), np.sqrt(np.abs(radial_variances)), None)

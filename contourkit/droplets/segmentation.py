@@ -1,0 +1,142 @@
+"""Section 6.1, first half: threshold, open and label, in a window round a drop that `vision` has found."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+from scipy.special import softmax
+
+from contourkit.droplets import morphology, silhouette
+from contourkit.droplets.morphology import grown
+from contourkit.errors import FitError
+from contourkit.geometry.ellipse import Ellipse
+from contourkit.geometry.polygons import bounds
+from contourkit.geometry.vectors import dot, perpendicular, unit
+from contourkit.vision.pixels import Window
+from contourkit.vision.supports import Gap
+from contourkit.vision.tracing import Trace
+
+SIGMA = 1.2  # of Canny's smoothing
+GAUSSIAN = softmax(-0.5 * (np.arange(-4, 5, dtype=np.float32) / SIGMA) ** 2)  # its taps, to over three times that
+THICKEST_WIRE = 0.4  # radii
+LARGEST = 150  # a drop of a greater radius is segmented at a lower resolution
+MARGIN, LEAST_MARGIN = 0.3, 8  # round the drop, in radii and pixels, in which wires show
+
+
+class Place(NamedTuple):
+    """Where a drop is, roughly: some `points` of its outline, and the lines at which it ends."""
+
+    ellipse: Ellipse
+    points: np.ndarray
+    dark: bool
+    closures: list[Gap]
+
+    @classmethod
+    def of(cls, drop: Trace) -> "Place":
+        return cls(drop.ellipse, drop.points, drop.dark, drop.closures)
+
+    @property
+    def radius(self) -> float:
+        return math.sqrt(self.ellipse.a * self.ellipse.b)
+
+
+class Segmentation(NamedTuple):
+    """The morphological stages. `darkness` runs from 0 in the light to 1; `wire` is in pixels of the `window`."""
+
+    window: Window
+    darkness: np.ndarray
+    threshold: np.ndarray
+    opened: np.ndarray
+    region: np.ndarray
+    wire: float
+
+    @property
+    def area(self) -> float:
+        return float(np.count_nonzero(self.region) * self.window.step**2)
+
+
+def segment(image: np.ndarray, drop: Place) -> Segmentation:
+    return segmented(*darkness_round(image, drop), drop)
+
+
+def darkness_round(image: np.ndarray, drop: Place) -> tuple[Window, np.ndarray, float]:
+    """The window round the drop, its darkness, and Otsu's threshold for that."""
+    margin = MARGIN * drop.radius + LEAST_MARGIN
+    (left, top, right, bottom), (x, y, a, b, theta) = bounds(drop.points), drop.ellipse
+    half_width = math.hypot(a * math.cos(theta), b * math.sin(theta))
+    half_height = math.hypot(a * math.sin(theta), b * math.cos(theta))
+    low = min(left, x - half_width) - margin, min(top, y - half_height) - margin
+    high = max(right, x + half_width) + margin, max(bottom, y + half_height) + margin
+    window = Window.cut(image, low, high, drop.dark).shrunk(int(drop.radius // LARGEST) + 1)
+    darkness, level = (
+        silhouette.darkness_of(window.pixels, GAUSSIAN) if window.pixels.size else (window.pixels, math.nan)
+    )
+    if math.isnan(level):
+        raise FitError("There is no contrast round the drop.")
+    return window, darkness, level
+
+
+def segmented(window: Window, darkness: np.ndarray, level: float, drop: Place) -> Segmentation:
+    center, radius = (drop.ellipse.center - window.corner) / window.step, drop.radius / window.step
+    threshold = silhouette.filled(darkness, level, seal=1 + int(radius / 10))
+    wire = _wire_width(threshold, radius)
+    opened = without_wires(threshold, wire)
+    free = opened
+    for closure in drop.closures:
+        per_column, per_row, at_first = line_of(closure, window)
+        rows, columns = np.ogrid[: len(opened), : opened.shape[1]]
+        free = free & (per_column * columns > -(per_row * rows + at_first))
+    return Segmentation(window, darkness, threshold, opened, _part_at(free, center, radius), wire)
+
+
+def without_wires(mask: np.ndarray, wire: float) -> np.ndarray:
+    """Opened by a disc that is half as wide again as the `wire`, and at least three pixels."""
+    return morphology.opened(mask, int(0.75 * wire + 1.5))
+
+
+def inward_of(closure: Gap) -> np.ndarray:
+    return perpendicular(unit(closure.end - closure.start))
+
+
+def depth_of(xy: np.ndarray, closure: Gap) -> np.ndarray:
+    """How far each point is on the drop's side of the line."""
+    return dot(xy - closure.start, inward_of(closure))
+
+
+def line_of(closure: Gap, window: Window) -> tuple[float, float, float]:
+    """How that depth grows with the column and with the row of a pixel, and the depth of the first."""
+    per_column, per_row = (window.step * inward_of(closure)).tolist()
+    return per_column, per_row, float(depth_of(window.corner, closure))
+
+
+def _wire_width(mask: np.ndarray, radius: float) -> float:
+    """The mean width of the thin, long things that reach the window's border."""
+    if not morphology.touches_border(mask):
+        return 0.0
+    thick = morphology.opened(mask, 0.3 * radius)
+    labels, count = ndimage.label(mask & ~grown(thick, 2))
+    attached = np.intersect1d(np.flatnonzero(morphology.at_border(labels, count)), labels[grown(thick, 4)])
+    widths = []
+    for label in attached:
+        yx = np.argwhere(labels == label)
+        narrow, long = np.sqrt(12 * np.linalg.eigvalsh(np.cov(yx.T, bias=True)).clip(0) + 1)
+        if long > 1.5 * narrow and narrow < THICKEST_WIRE * radius:
+            widths.append(len(yx) / long)
+    return float(np.median(widths)) if widths else 0.0
+
+
+def _part_at(mask: np.ndarray, center: np.ndarray, radius: float) -> np.ndarray:
+    """The part of `mask` at `center`. If it leads out of the window, it is cut at ever wider necks."""
+    depths, (y, x) = morphology.depth(mask), np.ogrid[: len(mask), : mask.shape[1]]
+    central = depths * ((x - center[0]) ** 2 + (y - center[1]) ** 2 < (radius / 2) ** 2)
+    peak = central.argmax()
+    if not central.flat[peak]:
+        raise FitError("Nothing is left of the drop once the wires are removed.")
+    for neck in central.flat[peak] * np.array([0.3, 0.55, 0.75, 0.9]):
+        cores, count = ndimage.label(depths >= neck)
+        away = morphology.depth(cores != cores.flat[peak])
+        region = mask & (away <= neck + 0.12 * radius + 1)
+        if not morphology.touches_border(region):
+            break
+    return region if count == 1 else region & (away < morphology.depth((cores == 0) | (away == 0)))

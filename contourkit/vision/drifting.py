@@ -1,0 +1,85 @@
+"""Every drop in each of a run of frames, with each frame's drops as the start of the next.
+
+The first frame is searched in full. After it, a drop that is `steady` is traced from its last edge. The rest of a
+frame is searched only if it has changed, and then only edges that are new, or that were a drop's, are traced.
+"""
+
+from collections.abc import Iterable, Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from contourkit.vision import changes
+from contourkit.vision.candidates import Candidate
+from contourkit.vision.crowd import Neighbourhood, every_drop, from_the_top
+from contourkit.vision.following import Frame, Lead, Trail, steadily
+from contourkit.vision.pairs import as_two_circles
+from contourkit.vision.pixels import Window
+from contourkit.vision.settings import Wanted
+from contourkit.vision.steady import Key
+from contourkit.vision.tracing import Trace
+
+
+class Member(NamedTuple):
+    """A `drop` in one frame. It has been steady for as long as it has had the same `key`."""
+
+    drop: Trace
+    key: Key
+
+
+class _Search(NamedTuple):
+    """The last frame that was searched."""
+
+    image: np.ndarray
+    thumbnail: Window
+    drops: list[Trace]
+
+    def differs_from(self, thumbnail: Window, drops: Iterable[Trace]) -> bool:
+        """Away from its own drops and from these."""
+        return changes.differ(self.thumbnail, thumbnail, changes.away_from([*self.drops, *drops], thumbnail))
+
+
+class _Lost(Neighbourhood):
+    """The drops of the frame before that are not steady."""
+
+    def __init__(self, leads: Iterable[Lead]) -> None:
+        super().__init__()
+        self.leads = {lead.drop: lead for lead in leads}
+        for drop in self.leads:
+            self.add(drop)
+
+    def lead_to(self, drop: Trace, frame: Frame) -> Lead:
+        """If the drop goes on from one of these, it has a velocity. Without that, a quick one would never be steady."""
+        for earlier in self.near(drop.ellipse):
+            if self.leads[earlier].goes_on_as(drop, frame.position):
+                return self.leads[earlier].moved_to(drop, frame, is_followed=True)
+        return Lead(drop, frame.position, frame.number)
+
+
+def drops_in(frames: Iterable[Frame], wanted: Wanted) -> Iterator[tuple[Frame, list[Member]]]:
+    """Each frame with its drops, from the top down."""
+    trails: list[Trail] = []
+    last: _Search | None = None
+    for frame in frames:
+        moved = [_steadily(trail, frame, wanted) for trail in trails]
+        lost = _Lost(trail.lead for trail, onward in zip(trails, moved, strict=True) if onward is None)
+        steady = {trail.lead.drop: trail for trail in moved if trail}
+        thumbnail = changes.thumbnail(frame.image)
+        if last and not lost.leads and not last.differs_from(thumbnail, steady):
+            trails = [steady[drop] for drop in from_the_top(steady)]
+        else:
+            drops = every_drop(frame.image, wanted, steady, partial(_is_promising, frame.image, last, lost))
+            last = _Search(frame.image, thumbnail, drops)
+            trails = [steady.get(drop) or Trail.starting(lost.lead_to(drop, frame), frame.image) for drop in drops]
+        yield frame, [Member(trail.lead.drop, trail.key) for trail in trails]
+
+
+def _steadily(trail: Trail, frame: Frame, wanted: Wanted) -> Trail | None:
+    """Unless it has been picked out from among others, or may be two that are coming apart."""
+    onward = None if trail.lead.drop.is_elliptical else steadily(trail, frame, wanted)
+    return onward if onward and (onward.lead.drop.closures or not as_two_circles(onward.lead.drop)) else None
+
+
+def _is_promising(image: np.ndarray, last: _Search | None, lost: _Lost, candidate: Candidate) -> bool:
+    return last is None or bool(lost.near(candidate.ellipse)) or changes.has_moved(candidate, image, [last.image])

@@ -1,0 +1,45 @@
+"""A film as runs of frames. They are cut by position alone, so that no chunk size or schedule changes a result."""
+
+from typing import NamedTuple
+
+import dask
+import dask.array as da
+import numpy as np
+import xarray as xr
+from dask.delayed import Delayed
+
+from contourkit.progress import chunks_of
+from contourkit.vision.following import Frame
+from contourkit.vision.pixels import usable
+from contourkit.vision.settings import SearchArea
+
+MOST_PIXELS = 2**25  # in a run, which is in memory at once
+
+
+class Footage(NamedTuple):
+    """The pixels of one run that are to be searched, and the position of its `first` frame."""
+
+    first: int
+    numbers: np.ndarray
+    images: np.ndarray
+    faults: np.ndarray
+
+    def frames(self) -> list[Frame]:
+        """Those that could be read."""
+        sound = np.flatnonzero(self.faults == 0).tolist()
+        return [Frame(self.first + i, int(self.numbers[i]), usable(self.images[i])) for i in sound]
+
+    def image_at(self, position: int) -> np.ndarray:
+        return usable(self.images[position - self.first])
+
+
+def runs_of(frames: xr.DataArray, area: SearchArea, most: int) -> tuple[list[Delayed], tuple[int, ...]]:
+    """The `Footage` of each run of at most so many frames, and their sizes."""
+    pixels = area.crop(frames.data)
+    count, height, width = pixels.shape
+    firsts = range(0, count, min(max(MOST_PIXELS // (height * width), 1), most))
+    sizes = tuple(min(firsts.step, count - first) for first in firsts)
+    images = chunks_of(da.rechunk(pixels, (sizes, -1, -1)))
+    faults = chunks_of(da.asarray(frames.fault.data).rechunk((sizes,)))
+    numbers = np.split(frames.frame.values, firsts[1:])
+    return [dask.delayed(Footage)(*parts) for parts in zip(firsts, numbers, images, faults, strict=True)], sizes

@@ -1,0 +1,110 @@
+"""Steady frames are measured as a full search measures them, and anything sudden ends them."""
+
+import numpy as np
+import pytest
+
+import contourkit as ck
+from contourkit.droplets import swarms
+from contourkit.vision import crowd, detection, following, outlines
+from tests.droplets.drawing import X, Y, disc, photo
+
+
+def film(frames):
+    return np.stack([photo(*drops, seed=number) for number, drops in enumerate(frames)])
+
+
+def wobbling(number):
+    angles, radii = np.arctan2(Y - 80, X - 70 - 1.5 * number), np.hypot(Y - 80, X - 70 - 1.5 * number)
+    return (35 * (1 + 0.06 * np.sin(number / 5) * np.cos(3 * angles)) - radii + 0.5).clip(0, 1)
+
+
+def on_a_surface(number, level=120.4):
+    return disc(120, 105, 50 - 0.02 * number), (Y - level + 0.5).clip(0, 1)
+
+
+SCENES = {
+    "free": lambda: film([wobbling(number)] for number in range(48)),
+    "on wires": lambda: ck.droplets.simulate_burn(600, rng=0).frames[:48].values,
+    "on a surface": lambda: film(on_a_surface(number) for number in range(48)),
+}
+
+
+def counted(monkeypatch, module, name):
+    calls, function = [], getattr(module, name)
+    monkeypatch.setattr(module, name, lambda *args: calls.append(args) or function(*args))
+    return calls
+
+
+@pytest.mark.parametrize("scene", SCENES)
+def test_steady_frames_are_most_and_agree_with_frames_traced_in_full(scene, monkeypatch):
+    frames = SCENES[scene]()
+    traced, fitted = counted(monkeypatch, following, "trace"), counted(monkeypatch, outlines.traced, "fit")
+    track = ck.measure_frames(frames, rng=0)
+    assert max(len(traced), len(fitted)) < len(frames) / 3
+
+    monkeypatch.setattr(following, "KEY_FRAMES", 1)
+    in_full = ck.measure_frames(frames, rng=0)
+    assert (track.status == "ok").all()
+    np.testing.assert_array_equal(track.attached, in_full.attached)
+    for name, tolerance in {"area": 3e-3, "volume": 5e-3, "morphological_area": 5e-3, "width": 5e-3}.items():
+        np.testing.assert_allclose(track[name], in_full[name], rtol=tolerance)
+    assert np.median(track.area_std / in_full.area_std) == pytest.approx(1, abs=0.4)
+
+
+@pytest.mark.parametrize(
+    "event",
+    [
+        lambda: [disc(120, 80, 30), disc(160, 80, 16)],
+        lambda: [disc(120, 80, 30), (2 - abs(Y - 80)).clip(0, 1)],
+        lambda: [disc(120, 80, 30), (Y - 104).clip(0, 1)],
+        lambda: [lobed(0.2)],
+        lambda: [disc(120, 80, 18)],
+        list,
+    ],
+    ids=["a neighbour", "a wire", "a surface", "lobes", "half is lost", "all is lost"],
+)
+def test_a_sudden_change_is_measured_as_if_that_frame_stood_alone(event):
+    frames = film([*[[disc(120, 80, 30)]] * 5, event()])
+    after = ck.measure_frames(frames, start=(120, 80), rng=0).isel(frame=-1)
+    alone = ck.measure_frames(frames[-1], rng=0).isel(frame=0)
+    assert (after.status, after.attached) == (alone.status, alone.attached)
+    np.testing.assert_allclose(after.area, alone.area, rtol=3e-3)
+
+
+def lobed(amplitude):
+    return (30 * (1 + amplitude * np.cos(3 * np.arctan2(Y - 80, X - 120))) - np.hypot(Y - 80, X - 120)).clip(0, 1)
+
+
+def test_a_neighbour_that_leaves_a_still_drop_is_missed_at_once():
+    frames = film([disc(120, 80, 30), *[disc(160, 80, 16)] * (number < 5)] for number in range(8))
+    assert ck.measure_frames(frames, start=(120, 80), rng=0).attached.values.tolist() == [True] * 5 + [False] * 3
+
+
+def test_a_surface_that_moves_under_a_still_drop_is_followed():
+    track = ck.measure_frames(film(on_a_surface(0, 120 + 0.5 * number) for number in range(12)), rng=0)
+    np.testing.assert_allclose(track.contour_y.max("angle"), 120 + 0.5 * np.arange(12), atol=1.1)
+
+
+def test_a_film_of_one_drop_is_searched_twice(monkeypatch):
+    surveys = counted(monkeypatch, detection, "survey")
+    track = ck.measure_frames(film([disc(40 + 0.8 * number, 80, 25)] for number in range(200)), rng=0)
+    assert (track.status == "ok").all()
+    assert len(surveys) == 2
+
+
+def test_a_far_better_subject_that_passes_late_and_quickly_is_taken():
+    frames = film([0.4 * disc(30 + 0.5 * number, 20, 6), disc(40 * (number - 140), 100, 30)] for number in range(160))
+    track = ck.measure_frames(frames, rng=0)
+    assert track.frame[track.status == "ok"].values.tolist() == [141, 142, 143, 144, 145]
+
+
+def test_a_crowd_is_searched_again_only_when_a_drop_comes(monkeypatch):
+    frames = film(
+        [disc(40 + number, 40, 20), disc(180, 100 - number, 25), *[disc(70, 120, 12)] * (number >= 6)]
+        for number in range(swarms.RUN)
+    )
+    surveys = counted(monkeypatch, crowd, "_survey")
+    drops = ck.measure_drops(frames, polarity="dark", rng=0)
+    assert len(surveys) == 2
+    assert np.bincount(drops.drop_id).tolist() == [swarms.RUN, swarms.RUN, swarms.RUN - 6]
+    np.testing.assert_allclose(drops.diameter, np.array([40, 50, 24])[drops.drop_id], atol=0.15)
