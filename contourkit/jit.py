@@ -11,7 +11,7 @@ import numba
 from numba.core import event
 from numba.extending import is_jitted
 
-MESSAGE = "contourkit is compiling its loops for this machine. It does so once, and for under 30 s in all."
+MESSAGE = "contourkit is compiling its loops for this machine. That is done once, and takes up to a minute."
 
 
 def kernel(function: Callable[..., Any], **changes: Any) -> Any:
