@@ -4,6 +4,7 @@ Labelling and opening take several times as long as the rest of a frame, so two 
 """
 
 import math
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -22,31 +23,32 @@ CLEARANCE = 4.0  # pixels round a lone drop, if its edge is no wider
 LEEWAY = 2 * MOST_DRIFT  # pixels, between any two frames in which a drop with gaps is steady
 
 
-class Baseline:
-    """For one drop, in frames in which it is steady."""
+def areas(stretch: list[tuple[np.ndarray, Trace]]) -> list[float]:
+    """Of one drop, in images in which it is steady; NaN where there is no region."""
+    if not stretch:
+        return []
+    first = stretch[0][1]
+    places = [Place.of(first if first.gaps else drop) for _, drop in stretch]
+    windows = [segmentation.window_round(image, place) for (image, _), place in zip(stretch, places, strict=True)]
+    darkened = silhouette.darkness_of([window.pixels for window in windows], GAUSSIAN)
 
-    def __init__(self) -> None:
-        self._first: _Pattern | None = None
-
-    def area(self, image: np.ndarray, drop: Trace) -> float:
-        """NaN if there is no region."""
-        if self._first:
-            return self._first.area(image, drop.dark)
-        place = Place.of(drop)
-        try:
-            window, darkness, level = segmentation.darkness_round(image, place)
-            if count := _lone_area(window, darkness, level, drop):
-                return float(count * window.step**2)
-            found = segmentation.segmented(window, darkness, level, place)
-        except FitError:
-            return math.nan
-        self._first = _Pattern(found, level) if drop.gaps else None
-        return found.area
+    found, pattern = [], None
+    for (_, drop), place, window, (darkness, level) in zip(stretch, places, windows, darkened, strict=True):
+        count = pattern.count(darkness > level) if pattern else _lone_area(window, darkness, level, drop)
+        if not count:
+            with suppress(FitError):
+                segmented = segmentation.segmented(window, darkness, level, place)
+                count = int(np.count_nonzero(segmented.region))
+                pattern = _Pattern(segmented, level) if drop.gaps else None
+        found.append(count * window.step**2 or math.nan)
+    return found
 
 
 def _lone_area(window: Window, darkness: np.ndarray, level: float, drop: Trace) -> int:
     """In pixels of the window; 0 if the drop may be on a wire, or is not alone."""
-    if not all(gap.closes and length(gap.end - gap.start) > THICKEST_WIRE * drop.radius for gap in drop.gaps):
+    if math.isnan(level) or not all(
+        gap.closes and length(gap.end - gap.start) > THICKEST_WIRE * drop.radius for gap in drop.gaps
+    ):
         return 0
     (left, top, right, bottom), (x, y) = bounds(drop.points), window.corner.tolist()
     margin = max(drop.profile.width, CLEARANCE)
@@ -69,10 +71,7 @@ class _Pattern:
         solid = eroded(first.threshold, LEEWAY) | (first.threshold & ~(first.darkness > self.level))
         return solid, first.region | (grown(first.region, LEEWAY) & ~first.opened)
 
-    def area(self, image: np.ndarray, dark: bool) -> float:
-        (solid, allowed), step = self._masks, int(self.first.window.step)
-        low = self.first.window.corner - (step - 1) / 2
-        window = Window.cut(image, low, low + step * np.array(solid.shape[::-1]) - 1, dark).shrunk(step)
-        darkness, level = silhouette.darkness_of(window.pixels, GAUSSIAN)
-        opened = segmentation.without_wires((darkness > level) | solid, self.first.wire)
-        return float(np.count_nonzero(opened & allowed) * step**2)
+    def count(self, threshold: np.ndarray) -> int:
+        """The pixels of the region in a later frame."""
+        solid, allowed = self._masks
+        return int(np.count_nonzero(segmentation.without_wires(threshold | solid, self.first.wire) & allowed))

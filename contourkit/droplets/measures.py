@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
+from contourkit.geometry.algebraic import misfits_of
 from contourkit.geometry.contour import equivalent_ellipse
 from contourkit.geometry.ellipse import Ellipse
 from contourkit.geometry.polygons import bounds
 from contourkit.jit import brief_kernel
-from contourkit.methods import direct
 from contourkit.vision.outlines import Outline
 from contourkit.vision.verdict import area_std
 
@@ -33,8 +33,15 @@ MEASURES = {
 POWERS = {"L": 1, "L²": 2, "L³": 3}
 
 
-def measures_of(outline: Outline, morphological_area: float) -> list[float]:
-    """In pixels, and in the order of `MEASURES`."""
+def measures_of(outlines: list[Outline], morphological_areas: list[float]) -> list[list[float]]:
+    """For each outline, in pixels and in the order of `MEASURES`."""
+    if not outlines:
+        return []
+    misfits = misfits_of(np.array([outline.xy for outline in outlines])).tolist()
+    return list(map(_measures, outlines, morphological_areas, misfits))
+
+
+def _measures(outline: Outline, morphological_area: float, misfit: float) -> list[float]:
     shape = outline.shape
     radius = math.sqrt(shape.area / math.pi)
     if isinstance(shape, Ellipse):
@@ -42,7 +49,7 @@ def measures_of(outline: Outline, morphological_area: float) -> list[float]:
         width, height = (2 * np.hypot(*shape.axes)).tolist()
     else:
         ellipse = equivalent_ellipse(shape.xy)
-        deformation = direct.misfit(outline.xy) / radius
+        deformation = misfit / radius
         left, top, right, bottom = bounds(shape.xy)
         width, height = right - left, bottom - top
     values = {

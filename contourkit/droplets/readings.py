@@ -1,13 +1,12 @@
 """One drop in one frame, from its trace to a row of a table; and the rows as variables of a Dataset."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from contourkit.droplets.baseline import Baseline
+from contourkit.droplets import baseline
 from contourkit.droplets.measures import MEASURES, POWERS, measures_of, rates
 from contourkit.geometry.contour import Contour
 from contourkit.geometry.ellipse import turn
@@ -15,7 +14,7 @@ from contourkit.vision.exposure import is_overexposed
 from contourkit.vision.outlines import FitSettings, Outline
 from contourkit.vision.settings import Wanted
 from contourkit.vision.tracing import Trace
-from contourkit.vision.verdict import judge
+from contourkit.vision.verdict import judge_steady
 
 
 class Reading(NamedTuple):
@@ -34,22 +33,19 @@ class Reader:
     wanted: Wanted
     settings: FitSettings
 
-    def __call__(self, stretch: Iterable[tuple[np.ndarray, Trace]]) -> list[Reading]:
+    def __call__(self, stretch: list[tuple[np.ndarray, Trace]]) -> list[Reading]:
         """Of one drop in some images, in each of which after the first it is steady."""
-        readings: list[Reading] = []
-        baseline, precedent, overexposed = Baseline(), None, False
-        for image, drop in stretch:
-            _, outline, status, reason = judge(drop, image.shape, self.wanted, self.settings, precedent)
-            xy = self._vertices(drop, outline)
-            if outline is None or status != "ok":
-                readings.append(Reading(status, reason, None, xy, drop.attached))
-                precedent = None
-                continue
-            if precedent is None or outline.precedent is not precedent:
-                precedent, overexposed = outline.precedent, is_overexposed(image, drop)
-            values = measures_of(outline, baseline.area(image, drop))
-            readings.append(Reading(status, reason, values, xy, drop.attached, overexposed))
-        return readings
+        sightings = judge_steady([drop for _, drop in stretch], stretch[0][0].shape, self.wanted, self.settings)
+        outlines = {k: one.outline for k, one in enumerate(sightings) if one.outline and one.status == "ok"}
+        believed = [stretch[k] for k in outlines]
+        values = dict(zip(outlines, measures_of(list(outlines.values()), baseline.areas(believed)), strict=True))
+        overexposed = bool(believed) and is_overexposed(*believed[0])
+        return [
+            Reading(
+                status, reason, values.get(k), self._vertices(drop, outline), drop.attached, overexposed and k in values
+            )
+            for k, (drop, outline, status, reason) in enumerate(sightings)
+        ]
 
     def _vertices(self, drop: Trace, outline: Outline | None) -> np.ndarray:
         count = self.settings.n_angles

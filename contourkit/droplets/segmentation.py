@@ -57,27 +57,25 @@ class Segmentation(NamedTuple):
 
 
 def segment(image: np.ndarray, drop: Place) -> Segmentation:
-    return segmented(*darkness_round(image, drop), drop)
+    window = window_round(image, drop)
+    ((darkness, level),) = silhouette.darkness_of([window.pixels], GAUSSIAN)
+    return segmented(window, darkness, level, drop)
 
 
-def darkness_round(image: np.ndarray, drop: Place) -> tuple[Window, np.ndarray, float]:
-    """The window round the drop, its darkness, and Otsu's threshold for that."""
+def window_round(image: np.ndarray, drop: Place) -> Window:
     margin = MARGIN * drop.radius + LEAST_MARGIN
     (left, top, right, bottom), (x, y, a, b, theta) = bounds(drop.points), drop.ellipse
     half_width = math.hypot(a * math.cos(theta), b * math.sin(theta))
     half_height = math.hypot(a * math.sin(theta), b * math.cos(theta))
     low = min(left, x - half_width) - margin, min(top, y - half_height) - margin
     high = max(right, x + half_width) + margin, max(bottom, y + half_height) + margin
-    window = Window.cut(image, low, high, drop.dark).shrunk(int(drop.radius // LARGEST) + 1)
-    darkness, level = (
-        silhouette.darkness_of(window.pixels, GAUSSIAN) if window.pixels.size else (window.pixels, math.nan)
-    )
-    if math.isnan(level):
-        raise FitError("There is no contrast round the drop.")
-    return window, darkness, level
+    return Window.cut(image, low, high, drop.dark).shrunk(int(drop.radius // LARGEST) + 1)
 
 
 def segmented(window: Window, darkness: np.ndarray, level: float, drop: Place) -> Segmentation:
+    """From the window's darkness, and Otsu's threshold for that."""
+    if math.isnan(level):
+        raise FitError("There is no contrast round the drop.")
     center, radius = (drop.ellipse.center - window.corner) / window.step, drop.radius / window.step
     threshold = silhouette.filled(darkness, level, seal=1 + int(radius / 10))
     wire = _wire_width(threshold, radius)

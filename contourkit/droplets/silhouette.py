@@ -1,6 +1,7 @@
 """From grey levels to solid shapes."""
 
 import math
+from itertools import accumulate
 
 import numpy as np
 from scipy import ndimage
@@ -16,30 +17,52 @@ BINS = 64  # of darkness, for Otsu's threshold
 LEAST_THRESHOLD, MOST_THRESHOLD = 0.25, 0.6  # keep it off the noise when the drop is a tiny part of the image
 
 
+def darkness_of(windows: list[np.ndarray], taps: np.ndarray) -> list[tuple[np.ndarray, float]]:
+    """Each window, smoothed, from 0 in the light to 1; and Otsu's threshold for that, or NaN if it has no contrast."""
+    pixels = np.concatenate([window.ravel() for window in windows])
+    levels = _darken_each(pixels, np.array([window.shape for window in windows]), taps).tolist()
+    ends = accumulate(window.size for window in windows)
+    darkness = (
+        pixels[end - window.size : end].reshape(window.shape) for window, end in zip(windows, ends, strict=True)
+    )
+    return list(zip(darkness, levels, strict=True))
+
+
 @kernel
-def darkness_of(pixels: np.ndarray, taps: np.ndarray) -> tuple[np.ndarray, float]:
-    """The pixels, smoothed, from 0 in the light to 1; and Otsu's threshold for that, or NaN if there is no contrast."""
-    darkness = smoothed(pixels, taps)
-    height, width = darkness.shape
+def _darken_each(pixels: np.ndarray, shapes: np.ndarray, taps: np.ndarray) -> np.ndarray:
+    """The windows lie end to end in `pixels`, so that one call does a stretch of film without the GIL."""
+    levels, start = np.empty(len(shapes)), 0
+    for k in range(len(shapes)):
+        height, width = shapes[k, 0], shapes[k, 1]
+        window = pixels[start : start + height * width].reshape(height, width)
+        levels[k] = _darken(window, taps) if height * width else math.nan
+        start += height * width
+    return levels
+
+
+@step_of_kernel
+def _darken(pixels: np.ndarray, taps: np.ndarray) -> float:
+    smooth = smoothed(pixels, taps)
+    height, width = smooth.shape
     columns = (width + 1) // 2
     sample = np.empty((height + 1) // 2 * columns, np.float32)
     for y in range(0, height, 2):
         for x in range(0, width, 2):
-            sample[y // 2 * columns + x // 2] = darkness[y, x]
+            sample[y // 2 * columns + x // 2] = smooth[y, x]
     black, white = quantile(sample, BLACK), quantile(sample, WHITE)
     if not white > black:
-        return darkness, math.nan
+        return math.nan
     per_level = np.float32(1 / (white - black))
     for y in range(height):
         for x in range(width):
-            darkness[y, x] = (np.float32(white) - darkness[y, x]) * per_level
+            pixels[y, x] = (np.float32(white) - smooth[y, x]) * per_level
     counts = np.zeros(BINS)
     for level in sample:
         counts[int(min(max((white - level) * per_level * BINS, 0.0), BINS - 1.0))] += 1
-    return darkness, min(max(_otsu(counts) / BINS, LEAST_THRESHOLD), MOST_THRESHOLD)
+    return min(max(_otsu(counts) / BINS, LEAST_THRESHOLD), MOST_THRESHOLD)
 
 
-@step_of_kernel
+@kernel
 def _otsu(counts: np.ndarray) -> int:
     """How many bins of a histogram are below the cut that leaves the most variance between its two sides."""
     total, moment = 0.0, 0.0
@@ -85,7 +108,7 @@ def lone_area(darkness: np.ndarray, level: float, box: tuple[int, int, int, int]
     return _opened_area(ends) if _is_one_region(darkness, level, ends) else 0
 
 
-@step_of_kernel
+@kernel
 def _is_one_region(darkness: np.ndarray, level: float, ends: np.ndarray) -> bool:
     """Whether each row overlaps the last, and nothing light between its ends is open to the outside."""
     n_beginnings = 0
@@ -99,7 +122,7 @@ def _is_one_region(darkness: np.ndarray, level: float, ends: np.ndarray) -> bool
     return n_beginnings == 1
 
 
-@step_of_kernel
+@kernel
 def _opened_area(ends: np.ndarray) -> int:
     """By a square of three pixels: each row is as wide as the squares that fit beside it."""
     area = 0

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from contourkit.geometry.conics import HUGE, Five, Six, natural_parameters
+from contourkit.geometry.distance import rms_distances
 from contourkit.geometry.ellipse import THINNEST, image_of_circle
 from contourkit.jit import kernel, step_of_kernel
 
@@ -121,3 +122,8 @@ def ellipses_of(sets: np.ndarray) -> np.ndarray:
     for i in range(len(sets)):
         found[i, 0], found[i, 1], found[i, 2], found[i, 3], found[i, 4] = _ellipse(sets[i], columns)
     return found
+
+
+def misfits_of(sets: np.ndarray) -> np.ndarray:
+    """The RMS distance of each set from its ellipse; NaN if it has none."""
+    return rms_distances(sets, ellipses_of(sets))

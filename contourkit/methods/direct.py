@@ -6,7 +6,6 @@ import numpy as np
 
 from contourkit.errors import FitError
 from contourkit.geometry.algebraic import circles_of, ellipses_of
-from contourkit.geometry.distance import distances_and_slopes
 from contourkit.geometry.ellipse import Ellipse
 from contourkit.methods.problem import Problem
 from contourkit.methods.result import Fit
@@ -35,9 +34,3 @@ def ellipse_of(points: np.ndarray) -> Ellipse:
     if math.isnan(a):
         raise FitError("No ellipse fits: the points lie on lines or an open curve. Check that they outline a shape.")
     return Ellipse(x, y, a, b, theta)
-
-
-def misfit(points: np.ndarray) -> float:
-    """The RMS distance of the points from their ellipse."""
-    distances, _ = distances_and_slopes(np.ascontiguousarray(points), np.array(ellipse_of(points)))
-    return math.sqrt(distances @ distances / len(distances))

@@ -1,18 +1,18 @@
 """Where frames differ. What moves is the likeliest subject, and a frame that has not changed needs no second search."""
 
-import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
+from contourkit.checks import MAX_PIXELS
 from contourkit.geometry.ellipse import polar
 from contourkit.geometry.points import median
 from contourkit.geometry.polygons import bounds
 from contourkit.jit import summing_kernel
 from contourkit.vision.arcs import normals_at
 from contourkit.vision.candidates import EDGE_WIDTH, Candidate
-from contourkit.vision.pixels import Window, block_means
+from contourkit.vision.pixels import Window, block_means, slices_between
 from contourkit.vision.tracing import Trace
 
 BLOCK = 4  # pixels each way that are averaged. The smallest drop still fills one such block.
@@ -25,6 +25,9 @@ LOST_CONTRAST = 0.5  # the share of its contrast that a point loses when the edg
 MOVED = 0.3  # the share of an edge that must have gone. A drop that passes a fixture covers less of it.
 COMPILED_TYPES = "BHf"  # uint8, uint16 and float32
 
+Box = tuple[float, float, float, float]  # left, top, right and bottom, in pixels of the frame
+ALL = (0.0, 0.0, float(MAX_PIXELS), float(MAX_PIXELS))
+
 
 class Changes(NamedTuple):
     """For each of some frames, what neither noise nor a flickering light explains."""
@@ -34,68 +37,78 @@ class Changes(NamedTuple):
 
 
 def thumbnail(image: np.ndarray) -> Window:
-    stride = 1 + max(image.shape) // (2 * BLOCK * MOST_BLOCKS)
-    sampled, block = image[::stride, ::stride], min(BLOCK, *image.shape)
-    kind = sampled.dtype.char if sampled.dtype.char in COMPILED_TYPES else "f"
-    sampled = sampled.astype(kind, "C", copy=not sampled.flags.writeable)  # each kind of array is compiled anew
-    return Window(block_means(sampled, block), np.array([stride * (block - 1) / 2] * 2), stride * block)
+    return thumbnails(image[None])[0]
 
 
-def changes_from(first: Window, others: list[Window], counted: Iterable[np.ndarray]) -> Changes:
-    """Between one thumbnail and `others`, in the blocks that are `counted` in each."""
+def thumbnails(images: np.ndarray) -> list[Window]:
+    """Of a stack of `usable` images. They are read in their own type, as if they were one tall image."""
+    stride = 1 + max(images.shape[1:]) // (2 * BLOCK * MOST_BLOCKS)
+    sampled = images[:, ::stride, ::stride]
+    block = min(BLOCK, *sampled.shape[1:])
+    height, kind = sampled.shape[1] // block, sampled.dtype.char if sampled.dtype.char in COMPILED_TYPES else "f"
+    # Each type, layout and read-only flag would be compiled anew.
+    tall = sampled[:, : block * height].astype(kind, "C", copy=not images.flags.writeable).reshape(-1, sampled.shape[2])
+    corner = np.array([stride * (block - 1) / 2] * 2)
+    return [
+        Window(pixels, corner, stride * block) for pixels in block_means(tall, block).reshape(len(images), height, -1)
+    ]
+
+
+def changes_from(first: Window, others: list[Window], excused: Iterable[Iterable[Trace]], within: Box = ALL) -> Changes:
+    """Between one thumbnail and `others`, `within` a box, except round the drops that are `excused` in each."""
+    stack = np.array([other.pixels for other in others])
     spacing = 1 + 2 * (first.pixels.size // SAMPLES // 2)
-    before, after = first.pixels.ravel()[::spacing], np.stack([other.pixels.ravel()[::spacing] for other in others])
+    before, after = first.pixels.ravel()[::spacing], stack.reshape(len(stack), -1)[:, ::spacing]
     gains = median(after) / level if (level := median(before)) > 0 else np.ones(len(others), np.float32)
     unexplained = after - gains[:, None] * before
     offsets = median(unexplained)
     noise = MAD_TO_STD * median(np.abs(unexplained - offsets[:, None]))
     least = np.maximum(CLEAR * noise, FAINTEST * np.ptp(first.pixels))
 
-    sums = np.empty((len(others), 2))
-    for row, (other, is_counted) in enumerate(zip(others, counted, strict=True)):
-        sums[row] = _unexplained(first.pixels, other.pixels, is_counted, gains[row], offsets[row], least[row])
+    is_counted = np.zeros(stack.shape, bool)
+    is_counted[:, *_blocks_in(within, 0, first.step)] = True
+    for row, drops in enumerate(excused):
+        for drop in drops:
+            is_counted[row, *_blocks_in(_box_round(drop), drop.profile.width, first.step)] = False
+    sums = _unexplained(first.pixels, stack, is_counted, np.column_stack([gains, offsets, least]).astype(np.float32))
     return Changes(*(first.step**2 * sums.T))
 
 
 @summing_kernel
-def _unexplained(
-    first: np.ndarray, second: np.ndarray, is_counted: np.ndarray, gain: float, offset: float, least: float
-) -> tuple[float, int]:
-    """The sum of the squares of the differences that are over the `least`, and their number."""
-    squares, count = 0.0, 0
-    for y in range(len(first)):
-        for x in range(first.shape[1]):
-            difference = second[y, x] - (gain * first[y, x] + offset)
-            is_changed = is_counted[y, x] & (abs(difference) > least)
-            squares += difference * np.float64(difference) if is_changed else 0.0
-            count += is_changed
-    return squares, count
+def _unexplained(first: np.ndarray, stack: np.ndarray, is_counted: np.ndarray, lighting: np.ndarray) -> np.ndarray:
+    """For each thumbnail, the sum of the squares of the differences that are over the least, and their number.
+
+    A row of `lighting` is the gain and the offset that the light explains, and that least difference.
+    """
+    sums = np.empty((len(stack), 2))
+    for k in range(len(stack)):
+        gain, offset, least = lighting[k, 0], lighting[k, 1], lighting[k, 2]
+        squares, count = 0.0, 0
+        for y in range(len(first)):
+            for x in range(first.shape[1]):
+                difference = stack[k, y, x] - (gain * first[y, x] + offset)
+                is_changed = is_counted[k, y, x] & (abs(difference) > least)
+                squares += difference * np.float64(difference) if is_changed else 0.0
+                count += is_changed
+        sums[k, 0], sums[k, 1] = squares, count
+    return sums
 
 
-def differ(first: Window, second: Window, is_counted: np.ndarray | None = None) -> bool:
+def differ(first: Window, second: Window, excused: Iterable[Trace] = (), within: Box = ALL) -> bool:
     """Whether anything has changed between two thumbnails."""
-    return bool(changes_from(first, [second], [away_from((), first) if is_counted is None else is_counted]).area[0])
+    return bool(changes_from(first, [second], [excused], within).area[0])
 
 
-def away_from(drops: Iterable[Trace], blocks: Window) -> np.ndarray:
-    """Which of a thumbnail's `blocks` are clear of the drops, and of their blur."""
-    is_clear = np.ones(blocks.pixels.shape, bool)
-    for drop in drops:
-        (x, y, a, _, _), (left, top, right, bottom) = drop.ellipse, bounds(drop.points)
-        rows = _span(min(top, y - a), max(bottom, y + a), drop.profile.width, blocks.step)
-        is_clear[rows, _span(min(left, x - a), max(right, x + a), drop.profile.width, blocks.step)] = False
-    return is_clear
+def _box_round(drop: Trace) -> Box:
+    (x, y, a, _, _), (left, top, right, bottom) = drop.ellipse, bounds(drop.points)
+    return min(left, x - a), min(top, y - a), max(right, x + a), max(bottom, y + a)
 
 
-def near(point: np.ndarray, reach: float, blocks: Window) -> np.ndarray:
-    """Which of them are within `reach` of a point, in x and in y."""
-    is_near, (x, y) = np.zeros(blocks.pixels.shape, bool), point
-    is_near[_span(y, y, reach, blocks.step), _span(x, x, reach, blocks.step)] = True
-    return is_near
-
-
-def _span(low: float, high: float, margin: float, step: float) -> slice:
-    return slice(max(int((low - margin) / step) - 1, 0), max(math.ceil((high + margin) / step) + 1, 0))
+def _blocks_in(box: Box, margin: float, step: float) -> tuple[slice, slice]:
+    """With one more all round."""
+    left, top, right, bottom = box
+    low = (left - margin) / step - 1, (top - margin) / step - 1
+    return slices_between(low, ((right + margin) / step, (bottom + margin) / step))
 
 
 def has_moved(drop: Candidate | Trace, image: np.ndarray, others: Iterable[np.ndarray]) -> bool:

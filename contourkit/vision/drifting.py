@@ -37,7 +37,7 @@ class _Search(NamedTuple):
 
     def differs_from(self, thumbnail: Window, drops: Iterable[Trace]) -> bool:
         """Away from its own drops and from these."""
-        return changes.differ(self.thumbnail, thumbnail, changes.away_from([*self.drops, *drops], thumbnail))
+        return changes.differ(self.thumbnail, thumbnail, [*self.drops, *drops])
 
 
 class _Lost(Neighbourhood):
@@ -77,8 +77,10 @@ def drops_in(frames: Iterable[Frame], wanted: Wanted) -> Iterator[tuple[Frame, l
 
 def _steadily(trail: Trail, frame: Frame, wanted: Wanted) -> Trail | None:
     """Unless it has been picked out from among others, or may be two that are coming apart."""
-    onward = None if trail.lead.drop.is_elliptical else steadily(trail, frame, wanted)
-    return onward if onward and (onward.lead.drop.closures or not as_two_circles(onward.lead.drop)) else None
+    for onward in [] if trail.lead.drop.is_elliptical else steadily(trail, [frame], wanted):
+        if onward.lead.drop.closures or not as_two_circles(onward.lead.drop):
+            return onward
+    return None
 
 
 def _is_promising(image: np.ndarray, last: _Search | None, lost: _Lost, candidate: Candidate) -> bool:

@@ -11,6 +11,7 @@ last seen:
 
 import math
 from dataclasses import dataclass, field, replace
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +26,7 @@ from contourkit.vision.settings import Wanted
 from contourkit.vision.steady import Key, retraced
 from contourkit.vision.tracing import Trace, trace
 
-KEY_FRAMES = 32  # positions between those at which even a steady drop is traced in full
+KEY_FRAMES = 64  # positions between those at which even a steady drop is traced in full
 MOST_SHIFT = 0.8  # radii from where it was expected, within which a trace is still the same drop's
 MOST_GROWTH = 1.35  # the factor by which its radius may change from frame to frame, with no search
 MOST_FADING = 3.0  # the same for its contrast
@@ -138,11 +139,34 @@ class Trail(NamedTuple):
         return self.lead.drop is not self.key.drop
 
 
-def follow(trail: Trail, frame: Frame, wanted: Wanted) -> Trail:
-    """The trail after one more frame."""
+def follow(trail: Trail, frames: list[Frame], wanted: Wanted) -> list[Trail]:
+    """The trail after each of the frames."""
+    trails: list[Trail] = []
+    while ahead := frames[len(trails) :]:
+        until_key = list(takewhile(lambda frame: frame.position % KEY_FRAMES, ahead))
+        trails += steadily(trail, until_key, wanted) or [_in_full(trail, ahead[0], wanted)]
+        trail = trails[-1]
+    return trails
+
+
+def steadily(trail: Trail, frames: list[Frame], wanted: Wanted) -> list[Trail]:
+    """The same for the first few frames, in which the drop is steady."""
+    lead, trails = trail.lead, list[Trail]()
+    if lead.is_lost or not frames:
+        return trails
+    shift = lead.velocity * (frames[0].position - lead.position)
+    for frame, found in zip(
+        frames, retraced([frame.image for frame in frames], lead.drop, shift, trail.key), strict=False
+    ):
+        if not (lead.goes_on_as(found, frame.position) and wanted.allows(found.dark, found.radius)):
+            break
+        lead = lead.moved_to(found, frame, is_followed=True)
+        trails.append(Trail(lead, frame.image, trail.key))
+    return trails
+
+
+def _in_full(trail: Trail, frame: Frame, wanted: Wanted) -> Trail:
     lead, seen_in, key, searched = trail
-    if not lead.is_lost and frame.position % KEY_FRAMES and (onward := steadily(trail, frame, wanted)):
-        return onward
     moved = _traced_on(lead, seen_in, frame, wanted)
     if moved and moved.drop.hidden > min(lead.drop.hidden, lead.lately_hidden) + MOST_HIDING:
         moved = _improved(moved, lead, seen_in, frame, wanted)
@@ -153,23 +177,14 @@ def follow(trail: Trail, frame: Frame, wanted: Wanted) -> Trail:
     return Trail.starting(moved, frame.image) if moved else Trail(replace(lead, is_lost=True), seen_in, key, searched)
 
 
-def steadily(trail: Trail, frame: Frame, wanted: Wanted) -> Trail | None:
-    """The same, or None if the drop is not steady."""
-    lead = trail.lead
-    found = retraced(frame.image, lead.drop, lead.velocity * (frame.position - lead.position), trail.key)
-    if found and lead.goes_on_as(found, frame.position) and wanted.allows(found.dark, found.radius):
-        return Trail(lead.moved_to(found, frame, is_followed=True), frame.image, trail.key)
-    return None
-
-
 def _may_be_back(lead: Lead, frame: Frame, searched: Window, thumbnail: Window) -> bool:
     """Whether anything has changed since the last search, where a lost subject would be looked for."""
     if not lead.is_followed:
         return changes.differ(searched, thumbnail)
     travel = 0.0 if lead.has_left(frame.position, frame.image.shape) else lead.travel(frame.position)
     reach = NEAR * lead.drop.ellipse.a + 2 * travel  # a drop may be as far from where this one should be
-    place = lead.drop.ellipse.center.clip(0, np.array(frame.image.shape[::-1]) - 1)
-    return changes.differ(searched, thumbnail, changes.near(place, reach, thumbnail))
+    x, y = lead.drop.ellipse.center.clip(0, np.array(frame.image.shape[::-1]) - 1)
+    return changes.differ(searched, thumbnail, within=(x - reach, y - reach, x + reach, y + reach))
 
 
 def _traced_on(lead: Lead, seen_in: np.ndarray, frame: Frame, wanted: Wanted) -> Lead | None:

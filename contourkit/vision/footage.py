@@ -9,8 +9,9 @@ import xarray as xr
 from dask.delayed import Delayed
 
 from contourkit.progress import chunks_of
+from contourkit.vision import changes
 from contourkit.vision.following import Frame
-from contourkit.vision.pixels import usable
+from contourkit.vision.pixels import Window, usable
 from contourkit.vision.settings import SearchArea
 
 MOST_PIXELS = 2**25  # in a run, which is in memory at once
@@ -28,6 +29,12 @@ class Footage(NamedTuple):
         """Those that could be read."""
         sound = np.flatnonzero(self.faults == 0).tolist()
         return [Frame(self.first + i, int(self.numbers[i]), usable(self.images[i])) for i in sound]
+
+    def thumbnails(self) -> list[Window]:
+        """Of those frames."""
+        images = [frame.image for frame in self.frames()]
+        is_as_read = len(images) == len(self.images) and all(np.may_share_memory(one, self.images) for one in images)
+        return changes.thumbnails(self.images if is_as_read else np.array(images)) if images else []
 
     def image_at(self, position: int) -> np.ndarray:
         return usable(self.images[position - self.first])

@@ -52,10 +52,13 @@ def outline_of(trace: Trace, shape: str, settings: FitSettings) -> Outline:
     return _ended(trace, shape, solve(problem, settings.method, **checked_options(settings.method, shape, {})), None)
 
 
-def outline_like(precedent: Precedent, trace: Trace, shape: str) -> Outline | None:
-    """Of a drop that has been steady since the `precedent`; None if its points no longer fit as well."""
-    fit = traced.fit_like(precedent, trace.points, None if trace.gaps else trace.ellipse)
-    return None if fit is None else _ended(trace, shape, fit, precedent)
+def outlines_like(precedent: Precedent, traces: list[Trace], shape: str) -> list[Outline]:
+    """Of a drop that has been steady since the `precedent`, until its points no longer fit as well."""
+    if not traces:
+        return []
+    frames = None if traces[0].gaps else [trace.ellipse for trace in traces]
+    fits = traced.fits_like(precedent, np.array([trace.points for trace in traces]), frames)
+    return [_ended(trace, shape, fit, precedent) for trace, fit in zip(traces, fits, strict=False)]
 
 
 def _ended(trace: Trace, shape: str, fit: Fit, precedent: Precedent | None) -> Outline:

@@ -22,10 +22,9 @@ class Window(NamedTuple):
     @classmethod
     def cut(cls, image: np.ndarray, low: Any, high: Any, dark: bool = True) -> "Window":
         """What there is of `image` between the corners `low` and `high`. A drop that is not `dark` is made so."""
-        left, top = max(math.floor(low[0]), 0), max(math.floor(low[1]), 0)
-        right, bottom = max(math.ceil(high[0]) + 1, 0), max(math.ceil(high[1]) + 1, 0)
-        pixels = image[top:bottom, left:right].astype(np.float32, order="C")
-        return cls(pixels if dark else -pixels, np.array([left, top], float))
+        rows, columns = slices_between(low, high)
+        pixels = image[rows, columns].astype(np.float32, order="C")
+        return cls(pixels if dark else -pixels, np.array([columns.start, rows.start], float))
 
     @classmethod
     def whole(cls, image: np.ndarray) -> "Window":
@@ -55,6 +54,19 @@ class Window(NamedTuple):
         """The grey levels at points of the frame, interpolated. Past the border they are those of the border."""
         places = np.ascontiguousarray((xy - self.corner).reshape(-1, 2) / self.step)
         return levels_across(self.pixels, places, places, np.zeros(1)).reshape(xy.shape[:-1]).astype(float)
+
+
+def slices_between(low: Any, high: Any) -> tuple[slice, slice]:
+    """The rows and the columns from one corner ``(x, y)`` to the other."""
+    left, top = max(math.floor(low[0]), 0), max(math.floor(low[1]), 0)
+    return slice(top, max(math.ceil(high[1]) + 1, 0)), slice(left, max(math.ceil(high[0]) + 1, 0))
+
+
+def cut_stack(images: list[np.ndarray], low: Any, high: Any, dark: bool) -> tuple[np.ndarray, np.ndarray]:
+    """The pixels of `Window.cut` in each of the `images`, as one array; and their corner."""
+    rows, columns = slices_between(low, high)
+    stack = np.array([image[rows, columns] for image in images], np.float32)
+    return stack if dark else -stack, np.array([columns.start, rows.start], float)
 
 
 def usable(image: np.ndarray) -> np.ndarray:

@@ -6,7 +6,7 @@
    it is lost by then and they showed no drop.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Generic, NamedTuple, TypeVar
 
@@ -20,6 +20,7 @@ from contourkit.progress import Progress, Tally, workers
 from contourkit.vision import subject
 from contourkit.vision.following import Frame, Lead, Trail, follow
 from contourkit.vision.footage import Footage, runs_of
+from contourkit.vision.pixels import Window
 from contourkit.vision.settings import SearchArea, Wanted
 from contourkit.vision.subject import Lookout
 from contourkit.vision.tracing import Trace
@@ -71,16 +72,18 @@ class Follower(Generic[T]):
 
     wanted: Wanted
     start: np.ndarray | None
-    measure: Callable[[Iterable[tuple[np.ndarray, Trace]]], list[T]]
+    measure: Callable[[list[tuple[np.ndarray, Trace]]], list[T]]
 
-    def onwards(self, footage: Footage, pursuit: Pursuit) -> Leg:
+    def onwards(self, footage: Footage, thumbnails: list[Window], pursuit: Pursuit) -> Leg:
         """Through the run; or if it shows a better subject, from where it does."""
         frames = footage.frames()
         trail, seen = self._along(pursuit.trail, frames)
         lookout, chosen = pursuit.lookout, None
         if frames and self.start is None:
             followed = {position: one.drop for position, one in seen.items() if isinstance(one, Seen)}
-            lookout, chosen = (lookout or Lookout(frames[0].image.copy())).after(frames, followed, self.wanted)
+            lookout, chosen = (lookout or Lookout(frames[0].image.copy())).after(
+                frames, thumbnails, followed, self.wanted
+            )
         elif self.start is not None and trail is None:
             chosen = subject.pointed_at(frames, self.start, self.wanted)
         if chosen is None:
@@ -102,17 +105,17 @@ class Follower(Generic[T]):
         trail, seen = self._along(pursuit.trail, footage.frames()[::-1])
         return Leg(Pursuit(trail), seen)
 
-    def _along(self, trail: Trail | None, frames: Iterable[Frame]) -> tuple[Trail | None, dict[int, Seen | Absence]]:
+    def _along(self, trail: Trail | None, frames: list[Frame]) -> tuple[Trail | None, dict[int, Seen | Absence]]:
         seen: dict[int, Seen | Absence] = {}
         if trail is None:
             return None, seen
-        for frame in frames:
-            trail = follow(trail, frame, self.wanted)
-            if trail.lead.is_lost:
-                seen[frame.position] = Absence("empty", trail.lead.why_absent(frame.position, frame.image.shape))
+        trails = follow(trail, frames, self.wanted)
+        for frame, onward in zip(frames, trails, strict=True):
+            if onward.lead.is_lost:
+                seen[frame.position] = Absence("empty", onward.lead.why_absent(frame.position, frame.image.shape))
             else:
-                seen[frame.position] = Seen(trail.lead.drop, trail.is_steady)
-        return trail, seen
+                seen[frame.position] = Seen(onward.lead.drop, onward.is_steady)
+        return [trail, *trails][-1], seen
 
     def results(self, footage: Footage, leg: Leg) -> dict[int, T | Absence]:
         """By position: those of the leg, and of the frames that could not be read."""
@@ -129,8 +132,8 @@ class Follower(Generic[T]):
                 stretches[-1][position] = one.drop
             else:
                 stretches.append({position: one.drop})
-        for stretch in stretches:
-            measured = self.measure((footage.image_at(position), drop) for position, drop in stretch.items())
+        for stretch in filter(None, stretches):
+            measured = self.measure([(footage.image_at(position), drop) for position, drop in stretch.items()])
             results.update(zip(stretch, measured, strict=True))
         return results
 
@@ -164,7 +167,8 @@ def _forwards(
     for first in range(0, len(runs), size):
         handed, onward, back, trails = dask.delayed(pursuit, traverse=False), [], [], []
         for run in runs[first : first + size]:
-            leg = dask.delayed(follower.onwards)(run, handed)
+            thumbnails = run.thumbnails() if follower.start is None else []
+            leg = dask.delayed(follower.onwards)(run, thumbnails, handed)
             handed = leg.pursuit
             leg_back = dask.delayed(follower.back_from_choice)(run, handed)
             onward.append(dask.delayed(follower.results)(run, leg))

@@ -1,7 +1,7 @@
 """Trace a drop from its edge in the frame before, as long as nothing has happened to it.
 
 Most frames are like the last. Then no edges need be found and no arcs chosen: the points are just moved along their
-normals to the half-intensity crossings. Anything unexpected gives None, and the drop is left to `tracing`.
+normals to the half-intensity crossings. At anything unexpected, the drop is left to `tracing`.
 
 - A drop that touches nothing may move and change its shape, while its edge stays whole and smooth.
 - One with gaps keeps those of a *key* trace, while it and the pixels round those gaps stay as they were.
@@ -10,21 +10,27 @@ normals to the half-intensity crossings. Anything unexpected gives None, and the
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress, takewhile
+from typing import NamedTuple
 
 import numpy as np
 
 from contourkit.geometry.contour import equivalent_ellipse
-from contourkit.geometry.polygons import bounds, evenly_spaced
-from contourkit.geometry.vectors import dot
-from contourkit.jit import brief_kernel
+from contourkit.geometry.polygons import bounds, evenly_spaced, moments
+from contourkit.geometry.vectors import dot, length
+from contourkit.jit import brief_kernel, kernel, step_of_kernel
 from contourkit.vision.arcs import NOTCH
 from contourkit.vision.edges import SPAN
-from contourkit.vision.pixels import Window
-from contourkit.vision.subpixel import SETTLED, Crossings, crossings_within, reach_for
+from contourkit.vision.pixels import Window, cut_stack
+from contourkit.vision.subpixel import SAMPLES, SETTLED, UNIT_OFFSETS, Profile, figures_of, one_pass, reach_for
 from contourkit.vision.tracing import WORKING_RADIUS, Trace
 
 SLACK = 0.15  # edge widths. Points that were nearer than this to the edge have had level plateaus on both sides of it.
 MOST_PASSES = 3
+FARTHEST = 0.5  # radii that a free drop is expected to travel within one window
+SWERVE = 0.15  # radii by which it may miss that course
+MOST_HELD = 8  # frames of a drop with gaps that are traced at once. Those after it has drifted are work lost.
+TINY = 1e-9  # pixels per frame
 LEAST_CONTRAST = 0.5  # of the usual. Less is something dark beside the edge, or a glint on it.
 # Pixels by which any part of an edge with gaps may have moved. A gap that is bridged need not end just there, but the
 # line that closes one bounds the area.
@@ -33,6 +39,12 @@ PARTS = 8  # of the edge, within which noise averages out of its drift
 ROUND_GAP = 0.25  # radii, within which something new would touch a gap
 BLOCK = 3  # pixels of the level each way, within which noise averages out there
 MOST_CHANGE = 0.3  # of the contrast. An edge that moves by a pixel changes a block by less.
+
+
+class Edge(NamedTuple):
+    points: np.ndarray
+    normals: np.ndarray
+    profile: Profile
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +58,12 @@ class Key:
     def surroundings(self) -> list[np.ndarray]:
         return self.surroundings_in(self.image)
 
+    def is_unchanged_in(self, image: np.ndarray) -> bool:
+        """Round the gaps."""
+        most = MOST_CHANGE * self.drop.profile.contrast
+        pairs = zip(self.surroundings, self.surroundings_in(image), strict=True)
+        return all(np.abs(now - before).max(initial=0) <= most for before, now in pairs)
+
     def surroundings_in(self, image: np.ndarray) -> list[np.ndarray]:
         """The blocks of pixels round each gap."""
         block = BLOCK * max(round(self.drop.radius / WORKING_RADIUS), 1)
@@ -54,59 +72,119 @@ class Key:
         return [Window.cut(image, low - margin, high + margin).shrunk(block).pixels for low, high in corners]
 
 
-def retraced(image: np.ndarray, last: Trace, shift: np.ndarray, key: Key) -> Trace | None:
-    """The edge that was `last` in the frame before. If it is free, it is expected to have moved by `shift`."""
-    if not key.drop.gaps:
-        return _free(image, last, shift)
+def retraced(images: list[np.ndarray], last: Trace, shift: np.ndarray, key: Key) -> list[Trace]:
+    """The edge in as many of the next `images` as it is steady in, or in the first few of those.
+
+    It was `last` in the frame before them and, if it is free, is expected to move by `shift` from frame to frame.
+    """
     if any(len(gap.path) for gap in key.drop.gaps):  # a ligament is traced too, and may change unseen
-        return None
-    return _held(image, last, key)
+        return []
+    if key.drop.gaps:
+        images = list(takewhile(key.is_unchanged_in, images[:MOST_HELD]))
+        return _held(_edges_in(images, last, np.zeros(2)), key.drop) if images else []
+    count = 1 + int(min(FARTHEST * last.radius / max(length(shift), TINY), len(images)))
+    edges = _edges_in(images[:count], last, shift)
+    return [
+        Trace(xy, normals, last.dark, (), equivalent_ellipse(xy), usual, last.clutter) for xy, normals, usual in edges
+    ]
 
 
-def _free(image: np.ndarray, last: Trace, shift: np.ndarray) -> Trace | None:
-    xy = evenly_spaced(last.points, len(last.points)) + shift
-    crossings = _crossings(image, last, xy, _normals(xy)[0])
-    if crossings is None or not crossings.weakest > LEAST_CONTRAST:
-        return None
-    normals, sharpest_notch = _normals(crossings.xy)
-    (left, top, right, bottom), (height, width) = bounds(crossings.xy), image.shape
-    if sharpest_notch < -math.sin(NOTCH / 2) or min(left, top, width - 1 - right, height - 1 - bottom) < SPAN:
-        return None
-    return Trace(
-        crossings.xy, normals, last.dark, (), equivalent_ellipse(crossings.xy), crossings.profile, last.clutter
-    )
+def _held(edges: list[Edge], key: Trace) -> list[Trace]:
+    if not edges:
+        return []
+    size = len(key.points) // PARTS
+    drifts = dot(np.array([edge.points for edge in edges]) - key.points, key.normals)
+    drifts = np.abs(drifts[:, : PARTS * size].reshape(-1, PARTS, size).mean(axis=2)).max(axis=1)
+    is_held = np.logical_and.accumulate(drifts <= (MOST_CLOSED_DRIFT if key.closures else MOST_DRIFT))
+    return [replace(key, points=edge.points, profile=edge.profile) for edge in compress(edges, is_held)]
 
 
-def _held(image: np.ndarray, last: Trace, key: Key) -> Trace | None:
-    drop = key.drop
-    for before, now in zip(key.surroundings, key.surroundings_in(image), strict=True):
-        if np.abs(now - before).max(initial=0) > MOST_CHANGE * drop.profile.contrast:
-            return None
-    crossings = _crossings(image, last, last.points, drop.normals)
-    if crossings is None:
-        return None
-    drifts = dot(crossings.xy - drop.points, drop.normals)
-    size = len(drifts) // PARTS
-    drift = np.abs(drifts[: PARTS * size].reshape(PARTS, size).mean(axis=1)).max()
-    if drift > (MOST_CLOSED_DRIFT if drop.closures else MOST_DRIFT):
-        return None
-    return replace(drop, points=crossings.xy, profile=crossings.profile)
-
-
-def _crossings(image: np.ndarray, last: Trace, xy: np.ndarray, normals: np.ndarray) -> Crossings | None:
-    """Those of the first pass that began close to them, if all were found and the reach suited the blur."""
+def _edges_in(images: list[np.ndarray], last: Trace, shift: np.ndarray) -> list[Edge]:
+    """All in one call, since threads that take turns at the GIL for every frame are no quicker than one."""
+    (left, top, right, bottom), (x, y) = bounds(last.points), (len(images) * shift).tolist()
     reach = reach_for(last.profile.width, last.ellipse.b)
-    (left, top, right, bottom), margin = bounds(xy), MOST_PASSES * reach
-    window = Window.cut(image, (left - margin, top - margin), (right + margin, bottom + margin), last.dark)
-    for _ in range(MOST_PASSES):
-        crossings = crossings_within(window, xy, normals, reach)
-        xy, blur = crossings.xy, crossings.profile.width
-        if crossings.moved < SLACK * blur:
-            is_sound = (
-                np.count_nonzero(crossings.found) == len(xy) and reach_for(blur, last.ellipse.b) < SETTLED * reach
-            )
-            return crossings if is_sound else None
-    return None
+    margin = 2 * reach + SWERVE * last.radius
+    low = left + min(x, 0) - margin, top + min(y, 0) - margin
+    high = right + max(x, 0) + margin, bottom + max(y, 0) + margin
+    stack, corner = cut_stack(images, low, high, last.dark)
+    # A profile may run past the border of the frame, as in a full trace, but not past a side of the window within it.
+    sides = np.array([*corner, *(corner + stack.shape[:0:-1] - 1)])
+    is_border = sides == [0, 0, images[0].shape[1] - 1, images[0].shape[0] - 1]
+    room = sides + np.where(is_border, -np.inf if last.gaps else SPAN, reach) * [1, 1, -1, -1]
+
+    start = np.ascontiguousarray([last.points, last.normals])
+    edges, levels = np.empty((len(images), *start.shape)), np.empty((len(images), 2, SAMPLES))
+    count = _follow(stack, corner, room, start, not last.gaps, shift, reach, last.ellipse.b, edges, levels)
+    return [Edge(edges[k, 0], edges[k, 1], Profile(levels[k, 0], levels[k, 1])) for k in range(count)]
+
+
+@kernel
+def _follow(
+    stack: np.ndarray,
+    corner: np.ndarray,
+    room: np.ndarray,
+    start: np.ndarray,
+    is_free: bool,
+    shift: np.ndarray,
+    reach: float,
+    radius: float,
+    edges: np.ndarray,
+    profiles: np.ndarray,
+) -> int:
+    """Fill in the points and normals, and the offsets and levels, of each frame until one is not steady.
+
+    Returns how many were. `start` holds the last points and normals, and they must stay in the box `room`.
+    """
+    xy, normals, dx, dy = start[0], start[1], shift[0], shift[1]
+    for frame in range(len(stack)):
+        _, x, y, _, _, _ = moments(xy)
+        if is_free:
+            xy = evenly_spaced(xy, len(xy))
+            for i in range(len(xy)):
+                xy[i, 0], xy[i, 1] = xy[i, 0] + dx, xy[i, 1] + dy
+            normals, _ = _normals(xy)
+        offsets = profiles[frame, 0]
+        for k in range(SAMPLES):
+            offsets[k] = reach * UNIT_OFFSETS[k]
+        xy, levels, weakest, blur = _settled(stack[frame], corner, xy, normals, offsets)
+
+        left, top, right, bottom = bounds(xy)
+        is_in_room = left > room[0] and top > room[1] and right < room[2] and bottom < room[3]
+        if math.isnan(blur) or not is_in_room or reach_for(blur, radius) > SETTLED * reach:
+            return frame
+        if is_free:
+            normals, least_turn = _normals(xy)
+            if least_turn < -math.sin(NOTCH / 2) or not weakest > LEAST_CONTRAST:
+                return frame
+
+        for i in range(len(xy)):
+            for axis in range(2):
+                edges[frame, 0, i, axis], edges[frame, 1, i, axis] = xy[i, axis], normals[i, axis]
+        for k in range(SAMPLES):
+            profiles[frame, 1, k] = levels[k]
+        _, new_x, new_y, _, _, _ = moments(xy)
+        dx, dy, reach = new_x - x, new_y - y, reach_for(blur, radius)
+    return len(stack)
+
+
+@step_of_kernel
+def _settled(
+    pixels: np.ndarray, corner: np.ndarray, xy: np.ndarray, normals: np.ndarray, offsets: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, float, float]:
+    """The points, levels and least contrast of the first pass that began close to the edge; and the edge's width.
+
+    That is NaN if no pass did, or if any point has no crossing.
+    """
+    passes = 0
+    while True:
+        xy, found, levels, weakest, moved = one_pass(pixels, corner, 1.0, xy, normals, offsets)
+        blur, passes = figures_of(levels)[2] * (offsets[1] - offsets[0]), passes + 1
+        if moved < SLACK * blur or passes == MOST_PASSES:
+            break
+    is_sound = moved < SLACK * blur
+    for is_found in found:
+        is_sound = is_sound and is_found
+    return xy, levels, weakest, blur if is_sound else math.nan
 
 
 @brief_kernel

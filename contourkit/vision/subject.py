@@ -49,9 +49,12 @@ class Lookout:
     view: View | None = None
     merit: float = 0.0
 
-    def after(self, frames: list[Frame], followed: dict[int, Trace], wanted: Wanted) -> tuple["Lookout", Lead | None]:
+    def after(
+        self, frames: list[Frame], thumbnails: list[Window], followed: dict[int, Trace], wanted: Wanted
+    ) -> tuple["Lookout", Lead | None]:
         """After a run in which the subject was `followed`, by position; and a much better subject, if it has one."""
-        views = {frame.position: View(changes.thumbnail(frame.image), followed.get(frame.position)) for frame in frames}
+        positions = [frame.position for frame in frames]
+        views = dict(zip(positions, map(View, thumbnails, map(followed.get, positions)), strict=True))
         held = self.merit
         if last := next((frame for frame in reversed(frames) if frame.position in followed), None):
             held = max(held, _worth(followed[last.position], last.image, [self.opening, frames[0].image], wanted))
@@ -92,8 +95,8 @@ class Lookout:
 
 def _promise(searched: View, views: list[View]) -> np.ndarray:
     """For each view, the merit of a sharp moving drop that would make all its change, away from the subject."""
-    counted = (changes.away_from(filter(None, (searched.subject, view.subject)), view.thumbnail) for view in views)
-    energy, area = changes.changes_from(searched.thumbnail, [view.thumbnail for view in views], counted)
+    excused = (filter(None, (searched.subject, view.subject)) for view in views)
+    energy, area = changes.changes_from(searched.thumbnail, [view.thumbnail for view in views], excused)
     square_contrast, radius = energy / area.clip(1) / HOLLOW, np.sqrt(area / math.pi)
     return MOTION * square_contrast * radius**SIZE_POWER / SHARPEST
 

@@ -37,7 +37,7 @@ class Profile(NamedTuple):
     @property
     def darkest(self) -> int:
         """The middle of the darkest plateau inside."""
-        return _figures(self.levels)[0]
+        return figures_of(self.levels)[0]
 
     @property
     def inner(self) -> float:
@@ -49,7 +49,7 @@ class Profile(NamedTuple):
 
     @property
     def contrast(self) -> float:
-        return _figures(self.levels)[1]
+        return figures_of(self.levels)[1]
 
     def offset_at(self, share: Any) -> Any:
         """Where the level has risen by this share of the contrast, or by each of several."""
@@ -60,45 +60,45 @@ class Profile(NamedTuple):
     @property
     def width(self) -> float:
         """Of the edge: its contrast over its steepest slope, which is 2.5 standard deviations of Gaussian blur."""
-        return _figures(self.levels)[2] * float(self.offsets[1] - self.offsets[0])
+        return figures_of(self.levels)[2] * float(self.offsets[1] - self.offsets[0])
 
 
 class Crossings(NamedTuple):
     xy: np.ndarray
     found: np.ndarray  # which points had a crossing
     profile: Profile
-    weakest: float  # the least contrast at any point, as a share of the usual
-    moved: float  # the RMS distance by which the last pass moved the points
 
 
 def half_intensity(window: Window, xy: np.ndarray, normals: np.ndarray, slack: float, radius: float) -> Crossings:
     """The crossings of points that are in order round a dark drop, and within `slack` pixels of its edge."""
+    xy, normals = np.ascontiguousarray(xy), np.ascontiguousarray(normals)
     reach = 2 * slack + MARGIN
     for number in range(MOST_PASSES):
-        crossings = crossings_within(window, xy, normals, reach)
-        xy, wanted = crossings.xy, reach_for(crossings.profile.width, radius)
+        offsets = reach * UNIT_OFFSETS
+        xy, found, levels, _, _ = one_pass(window.pixels, window.corner, float(window.step), xy, normals, offsets)
+        usual = Profile(offsets, levels)
+        wanted = reach_for(usual.width, float(radius))
         if number and wanted < SETTLED * reach:
             break
         reach = wanted
-    return crossings._replace(xy=xy[crossings.found])
+    return Crossings(xy[found], found, usual)
 
 
+@brief_kernel
 def reach_for(width: float, radius: float) -> float:
     """How far each way an edge of this width must be sampled."""
     return min(REACH * width + MARGIN, max(DEEPEST * radius, 2 * MARGIN))
 
 
-def crossings_within(window: Window, xy: np.ndarray, normals: np.ndarray, reach: float) -> Crossings:
-    """One pass. A point that has no crossing stays where it is."""
-    offsets, xy, normals = reach * UNIT_OFFSETS, np.ascontiguousarray(xy), np.ascontiguousarray(normals)
-    xy, found, levels, weakest, moved = _pass(window.pixels, window.corner, float(window.step), xy, normals, offsets)
-    return Crossings(xy, found, Profile(offsets, levels), weakest, moved)
-
-
 @kernel
-def _pass(
+def one_pass(
     pixels: np.ndarray, corner: np.ndarray, step: float, xy: np.ndarray, normals: np.ndarray, offsets: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, float, float]:
+    """Move each point to its crossing, among the `offsets` along its normal. One that has none stays where it is.
+
+    Returns the points; which had a crossing; the usual levels; the least contrast at any point, as a share of the
+    usual; and the RMS distance by which they moved.
+    """
     places, directions = np.empty(xy.shape), np.empty(xy.shape)
     for i in range(len(xy)):
         for axis in range(2):
@@ -106,7 +106,7 @@ def _pass(
     profiles, usual = levels_across(pixels, places, directions, offsets), np.empty(SAMPLES)
     for k in range(SAMPLES):
         usual[k] = quantile(profiles[k], 0.5)
-    darkest, contrast, _ = _figures(usual)
+    darkest, contrast, _ = figures_of(usual)
     inner = _level(profiles, darkest - PLATEAU // 2, -1.0, contrast)
     outer = _level(profiles, len(usual) - PLATEAU, 1.0, contrast)
 
@@ -122,7 +122,7 @@ def _pass(
 
 
 @brief_kernel
-def _figures(levels: np.ndarray) -> tuple[int, float, float]:
+def figures_of(levels: np.ndarray) -> tuple[int, float, float]:
     """A profile's `darkest`, its `contrast`, and its `width` in samples."""
     inner, brightest, darkest, least_sum = math.inf, -math.inf, 0, math.inf
     steepest = max(max(levels[1] - levels[0], levels[-1] - levels[-2]), TINY)

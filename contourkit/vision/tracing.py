@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from contourkit.errors import FitError, InputError
+from contourkit.geometry.algebraic import misfits_of
 from contourkit.geometry.contour import equivalent_ellipse
 from contourkit.geometry.ellipse import OCTAGON, Ellipse, polar
 from contourkit.geometry.points import median
@@ -108,10 +109,8 @@ class Trace:
     @cached_property
     def misfit(self) -> float:
         """The RMS distance of the points from their best ellipse, in pixels; infinite if none fits."""
-        try:
-            return direct.misfit(self.points)
-        except FitError:
-            return math.inf
+        (misfit,) = misfits_of(np.ascontiguousarray(self.points)[None]).tolist()
+        return math.inf if math.isnan(misfit) else misfit
 
     @cached_property
     def shares(self) -> np.ndarray:

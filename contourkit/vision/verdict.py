@@ -1,6 +1,7 @@
 """Decide whether to believe an outline, and if not, say why. The tests are the same for every method."""
 
 import math
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -11,8 +12,7 @@ from contourkit.geometry.gaps import gaps_at
 from contourkit.geometry.points import median
 from contourkit.geometry.polygons import nearest
 from contourkit.geometry.vectors import length
-from contourkit.methods.adaptive.warm import Precedent
-from contourkit.vision.outlines import FitSettings, Outline, outline_like, outline_of
+from contourkit.vision.outlines import FitSettings, Outline, outline_of, outlines_like
 from contourkit.vision.settings import Wanted
 from contourkit.vision.supports import Gap
 from contourkit.vision.tracing import Trace
@@ -44,22 +44,27 @@ class Sighting(NamedTuple):
     reason: str
 
 
-def judge(
-    trace: Trace,
-    frame_shape: tuple[int, ...],
-    wanted: Wanted,
-    settings: FitSettings,
-    precedent: Precedent | None = None,
-) -> Sighting:
-    """Fit the trace, and give the verdict.
+def judge_steady(
+    traces: list[Trace], frame_shape: tuple[int, ...], wanted: Wanted, settings: FitSettings
+) -> list[Sighting]:
+    """`judge` a drop that is steady from each trace to the next.
 
-    A `precedent` is that of a sighting that was "ok", and of a drop that has been steady since. Its gaps are then the
-    same and it is as far from the border, so an outline that fits as closely is as sound.
+    Its gaps are then the same, and it keeps clear of the border. So once it has been "ok", an outline that fits as
+    closely is as sound.
     """
+    sightings: list[Sighting] = []
+    while len(sightings) < len(traces):
+        sightings.append(first := judge(traces[len(sightings)], frame_shape, wanted, settings))
+        if first.status == "ok" and first.outline and first.outline.precedent:
+            sharp = list(takewhile(lambda trace: not _why_blurred(trace), traces[len(sightings) :]))
+            outlines = outlines_like(first.outline.precedent, sharp, wanted.shape)
+            sightings += [Sighting(trace, outline, "ok", "") for trace, outline in zip(sharp, outlines, strict=False)]
+    return sightings
+
+
+def judge(trace: Trace, frame_shape: tuple[int, ...], wanted: Wanted, settings: FitSettings) -> Sighting:
+    """Fit the trace, and give the verdict."""
     try:
-        outline = precedent and outline_like(precedent, trace, wanted.shape)
-        if outline and not _why_blurred(trace):
-            return Sighting(trace, outline, "ok", "")
         outline = outline_of(trace, wanted.shape, settings)
         doubt = _why_poor(trace, outline, wanted)
     except (FitError, InputError, np.linalg.LinAlgError) as error:

@@ -49,7 +49,7 @@ def test_moments(way):
     xy = 4 * star(np.random.default_rng(0), 7)[::way]
     (region,) = measure.regionprops(draw.polygon2mask((1000, 1000), xy).astype(int))
     ellipse = equivalent_ellipse(xy)
-    assert polygons.moments(xy).area == pytest.approx(way * region.area, rel=1e-3)
+    assert polygons.moments(xy)[0] == pytest.approx(way * region.area, rel=1e-3)
     assert ellipse.center == pytest.approx(region.centroid, abs=0.1)
     assert (2 * ellipse.a, 2 * ellipse.b) == pytest.approx((region.axis_major_length, region.axis_minor_length), 1e-3)
     assert ellipse.theta == pytest.approx(region.orientation % np.pi, abs=0.01)

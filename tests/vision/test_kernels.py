@@ -52,10 +52,10 @@ def test_changes_are_what_light_and_noise_do_not_explain():
     before = photo(disc(60, 80, 20), seed=0).astype(float)
     after = 0.9 * photo(disc(60, 80, 20), disc(170, 60, 24), seed=1)
     first, second = changes.thumbnail(before), changes.thumbnail(after)
-    (energy,), (area,) = changes.changes_from(first, [second], [changes.away_from((), first)])
+    (energy,), (area,) = changes.changes_from(first, [second], [()])
     assert area == pytest.approx(np.pi * 24**2, rel=0.25)
     assert energy == pytest.approx(16 * ((second.pixels - 0.9 * first.pixels) ** 2).sum(), rel=0.02)
-    assert not changes.differ(first, second, changes.near(np.array([60, 80]), 40, first))
+    assert not changes.differ(first, second, within=(20, 40, 100, 120))
 
 
 def test_chains():
@@ -111,16 +111,16 @@ def test_crossings(seed):
     window = Window.whole(photo(disc(100, 80, 30), disc(140, 80, 14), seed=seed))
     normals = unit_vectors(turn(150))
     xy = [100, 80] + normals * np.random.default_rng(seed).normal(30, 0.7, (150, 1))
-    crossings = subpixel.crossings_within(window, xy, normals, 4.0)
-    offsets, usual = crossings.profile
+    offsets = np.linspace(-4, 4, SAMPLES)
+    moved_xy, is_found, usual, _, moved = subpixel.one_pass(window.pixels, window.corner, 1.0, xy, normals, offsets)
     profiles, wanted, found, contrast = numpy_crossings(window, xy, normals, offsets, usual)
 
     assert 0 < found.sum() < 150
-    np.testing.assert_array_equal(crossings.found, found)
-    np.testing.assert_allclose(crossings.xy, wanted, atol=1e-4)
+    np.testing.assert_array_equal(is_found, found)
+    np.testing.assert_allclose(moved_xy, wanted, atol=1e-4)
     np.testing.assert_allclose(usual, np.sort(profiles, axis=0)[74], atol=0.01)
-    assert crossings.profile.width == pytest.approx(contrast / np.gradient(usual, offsets).max())
-    assert crossings.moved == pytest.approx(np.sqrt(((wanted - xy) ** 2).sum(axis=1).mean()), rel=1e-3)
+    assert subpixel.Profile(offsets, usual).width == pytest.approx(contrast / np.gradient(usual, offsets).max())
+    assert moved == pytest.approx(np.sqrt(((wanted - xy) ** 2).sum(axis=1).mean()), rel=1e-3)
 
 
 def test_normals_of_a_closed_edge():
@@ -135,11 +135,11 @@ def test_darkness():
     pixels = photo(0.9 * disc(100, 80, 50), 0.5 * disc(200, 80, 30), seed=0).astype(np.float32)
     smooth = ndimage.gaussian_filter(pixels, SIGMA, mode="nearest", radius=4)
     black, white = np.quantile(smooth[::2, ::2], [silhouette.BLACK, silhouette.WHITE])
-    darkness, level = silhouette.darkness_of(pixels, GAUSSIAN)
+    (_, no_level), (darkness, level) = silhouette.darkness_of([0 * pixels[:9], pixels], GAUSSIAN)
     counts = np.histogram(darkness[::2, ::2].clip(0, 1), 64, (0, 1))[0]
     np.testing.assert_allclose(darkness, (white - smooth) / (white - black), atol=1e-3)
     assert level == pytest.approx(threshold_otsu(hist=(counts, np.arange(1, 65) / 64)))
-    assert np.isnan(silhouette.darkness_of(0 * pixels, GAUSSIAN)[1])
+    assert np.isnan(no_level)
 
 
 @given(seeds, st.booleans())

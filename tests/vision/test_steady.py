@@ -48,7 +48,8 @@ def test_steady_frames_are_most_and_agree_with_frames_traced_in_full(scene, monk
     np.testing.assert_array_equal(track.attached, in_full.attached)
     for name, tolerance in {"area": 3e-3, "volume": 5e-3, "morphological_area": 5e-3, "width": 5e-3}.items():
         np.testing.assert_allclose(track[name], in_full[name], rtol=tolerance)
-    assert np.median(track.area_std / in_full.area_std) == pytest.approx(1, abs=0.4)
+    # A stretch shares its first frame's estimate of how far errors are correlated, which alone moves this by 40%.
+    assert 1 / 1.6 < np.median(track.area_std / in_full.area_std) < 1.6
 
 
 @pytest.mark.parametrize(

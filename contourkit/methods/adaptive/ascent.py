@@ -29,7 +29,7 @@ from contourkit.methods.adaptive.curves import (
     vertices,
 )
 from contourkit.methods.adaptive.expectation import SECTORS, e_step
-from contourkit.methods.adaptive.series import evaluated, invert, normal_matrix, projected, variance_series, waves_of
+from contourkit.methods.adaptive.series import evaluated, even_waves, invert, normal_matrix, projected, variance_series
 
 MOST_STEPS = 25
 SETTLED = 0.1  # change of the log evidence in one step
@@ -102,14 +102,6 @@ def gauss_newton(curve: Curve, covariance: np.ndarray, waves: np.ndarray, pulls:
 
 
 @step_of_kernel
-def _sector_waves(harmonics: int) -> np.ndarray:
-    cos, sin = np.empty(SECTORS), np.empty(SECTORS)
-    for j in range(SECTORS):
-        cos[j], sin[j] = math.cos(j * (math.tau / SECTORS)), math.sin(j * (math.tau / SECTORS))
-    return waves_of(cos, sin, harmonics)
-
-
-@step_of_kernel
 def _roundness(curve: Curve, covariance: np.ndarray) -> float:
     """The change of evidence when the second harmonic's loose prior gives way to one that is centred on a circle.
 
@@ -143,7 +135,8 @@ def climb(
     `hold` is Python, so with one this loop must be run as Python too, through ``climb.py_func``.
     """
     n, harmonics = len(xy), len(curve.series) // 2
-    sector_waves, lengths = _sector_waves(harmonics), np.empty(SECTORS)
+    lengths = np.empty(SECTORS)
+    sector_waves = even_waves(0.0, len(lengths), harmonics)
     points = polar_in(curve.frame, xy, 2 * harmonics)
     distances, scales = misfit(curve, points)
     noise = max(noise, least_noise)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from contourkit.jit import kernel, step_of_kernel
+from contourkit.jit import kernel
 
 SECTORS = 128
 SPARSE = 8.0  # a gap has this many times fewer points near the curve than the rest has
@@ -34,7 +34,7 @@ class Expectation(NamedTuple):
     visible_length: float
 
 
-@step_of_kernel
+@kernel
 def visibility(counts: np.ndarray, expected: np.ndarray) -> tuple[np.ndarray, float]:
     """The probability that each sector is not in a gap, where so many points are `expected` unless it is.
 
@@ -67,7 +67,7 @@ def visibility(counts: np.ndarray, expected: np.ndarray) -> tuple[np.ndarray, fl
     return posterior, divergence
 
 
-@step_of_kernel
+@kernel
 def presence(counts: np.ndarray, lengths: np.ndarray) -> tuple[np.ndarray, float]:
     """The density of inliers in each sector, relative to that outside gaps; and what the gaps cost."""
     total, perimeter = TINY, 0.0

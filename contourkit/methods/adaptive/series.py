@@ -30,6 +30,15 @@ def waves_at(angles: np.ndarray, harmonics: int) -> np.ndarray:
     return waves_of(np.cos(angles), np.sin(angles), harmonics)
 
 
+@brief_kernel
+def even_waves(first: float, count: int, harmonics: int) -> np.ndarray:
+    """The same, at so many evenly spaced angles from the `first`."""
+    cos, sin = np.empty(count), np.empty(count)
+    for i in range(count):
+        cos[i], sin[i] = math.cos(first + i * (math.tau / count)), math.sin(first + i * (math.tau / count))
+    return waves_of(cos, sin, harmonics)
+
+
 @summing_kernel
 def evaluated(series: np.ndarray, waves: np.ndarray) -> np.ndarray:
     """The value of the series at each angle of the `waves`, of which there may be more than it needs."""

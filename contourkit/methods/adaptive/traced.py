@@ -59,13 +59,14 @@ def fit(points: np.ndarray, shape: str, n_angles: int, least_noise: float) -> tu
         chosen, bars = circle, error_bars(Choice(circle, (chosen,)), n_angles, 1)
     else:
         bars = _error_bars(points, chosen, n_angles)
-    return _placed(points, chosen.outline, chosen.noise, bars), Precedent(chosen, bars)
+    xy = chosen.outline.at(lap(chosen.outline.frame, n_angles))
+    return _fit(points, chosen.outline, xy, chosen.noise, bars), Precedent(chosen, bars)
 
 
-def fit_like(precedent: Precedent, points: np.ndarray, frame: Ellipse | None) -> Fit | None:
+def fits_like(precedent: Precedent, sets: np.ndarray, frames: list[Ellipse] | None) -> list[Fit]:
     """As `Precedent.refitted`."""
-    refitted = precedent.refitted(points, frame)
-    return refitted and _placed(points, refitted[0], precedent.estimate.noise, refitted[1])
+    refits = zip(sets, precedent.refitted(sets, frames), strict=False)
+    return [_fit(points, outline, xy, precedent.estimate.noise, bars) for points, (outline, xy, bars) in refits]
 
 
 def _free(scene: Scene, known: Known) -> tuple[Scene, Estimate]:
@@ -97,8 +98,7 @@ def _from(scene: Scene, start: Outline, known: Known) -> Estimate:
     return refine(scene, start, FIRST_NOISE * math.sqrt(distances @ distances / len(distances)), known)
 
 
-def _placed(points: np.ndarray, outline: Outline, noise: float, bars: ErrorBars) -> Fit:
-    xy = outline.at(lap(outline.frame, len(bars.radial_std)))
+def _fit(points: np.ndarray, outline: Outline, xy: np.ndarray, noise: float, bars: ErrorBars) -> Fit:
     return Fit(
         xy=xy,
         center=np.array(moments(xy)[1:3]) if outline.is_free else outline.frame.center,

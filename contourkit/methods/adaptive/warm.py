@@ -6,18 +6,18 @@ close to the outline as the earlier ones did, the error bars are the earlier one
 """
 
 import math
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass
 
 import numpy as np
 
 from contourkit.geometry.ellipse import Ellipse
-from contourkit.jit import brief_kernel, kernel
+from contourkit.jit import brief_kernel, kernel, step_of_kernel
 from contourkit.methods.adaptive.ascent import gauss_newton, posterior
-from contourkit.methods.adaptive.curves import CIRCLE, FREE, Curve, misfit, moved_frame, polar_in
+from contourkit.methods.adaptive.curves import CIRCLE, FREE, Curve, misfit, moved_frame, polar_in, vertices
 from contourkit.methods.adaptive.em import Estimate
 from contourkit.methods.adaptive.errorbars import ErrorBars
 from contourkit.methods.adaptive.outline import Outline
+from contourkit.methods.adaptive.series import even_waves
 
 STEPS = 2  # the first trusts every point that the earlier fit did, and the second weighs them anew
 TUKEY = 4.685  # standard deviations, at which a point's weight is 0. Gaussian noise then loses 5% of its information.
@@ -33,37 +33,71 @@ class Precedent:
     estimate: Estimate
     bars: ErrorBars
 
-    @cached_property
-    def scatter(self) -> tuple[float, int]:
-        return _scatter(self.estimate.residuals.distances, self.estimate.noise)
+    def refitted(self, sets: np.ndarray, frames: list[Ellipse] | None) -> list[tuple[Outline, np.ndarray, ErrorBars]]:
+        """The outline, its vertices and its error bars for each of a stack of sets, until one needs a fit in full.
 
-    def refitted(self, points: np.ndarray, frame: Ellipse | None) -> tuple[Outline, ErrorBars] | None:
-        """The outline of the `points`, or None if they need a fit in full.
-
-        `frame` is about their shape. It is None if they are the earlier points, hardly moved.
+        `frames` are about their shapes. They are None if the sets are the earlier points, hardly moved.
         """
-        earlier, noise = self.estimate.outline, self.estimate.noise
-        start = earlier if frame is None else self._on(frame)
-        weights = self.estimate.responsibilities if frame is None else np.ones(len(points))
-        curve, distances = _reweighted(points, start.curve, weights, noise, self.estimate.correlation)
-        (scatter, n_strays), (earlier_scatter, earlier_strays) = _scatter(distances, noise), self.scatter
-        if (
-            not TIGHTER * earlier_scatter < scatter < LOOSER * earlier_scatter
-            or n_strays > earlier_strays + MORE_STRAYS
-        ):
-            return None
-        outline, widening = Outline.of(curve), scatter / earlier_scatter
-        growth = math.sqrt(outline.frame.area / earlier.frame.area)
-        return outline, ErrorBars(self.bars.area_std * widening * growth, self.bars.radial_std * widening, None)
-
-    def _on(self, frame: Ellipse) -> Outline:
-        earlier = self.estimate.outline
+        estimate, earlier = self.estimate, self.estimate.outline
+        starts = np.array([tuple(frame) for frame in frames or [earlier.frame] * len(sets)])
         if earlier.harmonics == CIRCLE:
-            frame = replace(frame, a=math.sqrt(frame.a * frame.b), b=math.sqrt(frame.a * frame.b))
-        return Outline.on(frame, earlier.harmonics, earlier.roughness, earlier.decay)
+            starts[:, 2:4] = starts[:, 2:4].mean(axis=1, keepdims=True)
+        series = np.tile(
+            Outline.on(earlier.frame, earlier.harmonics).series if frames else earlier.series, (len(sets), 1)
+        )
+        weights = np.ones(sets.shape[1]) if frames else estimate.responsibilities
+        scatter, n_strays = _scatter(estimate.residuals.distances, estimate.noise)
+        prior = float(earlier.roughness), float(earlier.decay)
+        limits = TIGHTER * scatter, LOOSER * scatter, n_strays + MORE_STRAYS
+        xy, scatters = np.empty((len(sets), len(self.bars.radial_std), 2)), np.empty(len(sets))
+        count = _refit_each(
+            sets, starts, series, prior, weights, estimate.noise, estimate.correlation, limits, xy, scatters
+        )
+
+        refits = []
+        for k in range(count):
+            outline, widening = Outline(Ellipse(*starts[k].tolist()), series[k], *prior), scatters[k] / scatter
+            area_std = self.bars.area_std * widening * math.sqrt(outline.frame.area / earlier.frame.area)
+            refits.append((outline, xy[k], ErrorBars(area_std, self.bars.radial_std * widening, None)))
+        return refits
 
 
 @kernel
+def _refit_each(
+    sets: np.ndarray,
+    frames: np.ndarray,
+    series: np.ndarray,
+    prior: tuple[float, float],
+    weights: np.ndarray,
+    noise: float,
+    correlation: float,
+    limits: tuple[float, float, int],
+    xy: np.ndarray,
+    scatters: np.ndarray,
+) -> int:
+    """Refit the `frames` and `series` in place, and fill in the vertices `xy` and the `scatters`.
+
+    Returns how many sets came before the first whose scatter or number of strays was outside the `limits`.
+    """
+    for k in range(len(sets)):
+        frame = frames[k]
+        start = Curve((frame[0], frame[1], frame[2], frame[3], frame[4]), series[k], prior[0], prior[1])
+        curve, distances = _reweighted(sets[k], start, weights, noise, correlation)
+        scatters[k], n_strays = _scatter(distances, noise)
+        if not limits[0] < scatters[k] < limits[1] or n_strays > limits[2]:
+            return k
+        frame[0], frame[1], frame[2], frame[3], frame[4] = curve.frame
+        for j in range(series.shape[1]):
+            series[k, j] = curve.series[j]
+        # From the +x direction, as `lap` has it.
+        first = math.atan2(-frame[2] * math.sin(frame[4]), frame[3] * math.cos(frame[4]))
+        found = vertices(curve, even_waves(first, xy.shape[1], series.shape[1] // 2))
+        for i in range(len(found)):
+            xy[k, i, 0], xy[k, i, 1] = found[i, 0], found[i, 1]
+    return len(sets)
+
+
+@step_of_kernel
 def _reweighted(
     points: np.ndarray, curve: Curve, weights: np.ndarray, noise: float, correlation: float
 ) -> tuple[Curve, np.ndarray]:
