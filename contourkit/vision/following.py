@@ -35,6 +35,7 @@ FORGETTING = 0.02  # the same share, per frame: after ten frames, what hides it 
 SIZE_WEIGHT = 4.0  # radii of distance that count as much as a factor of e in size
 NEAR = 2.0  # semi-major axes from where it was lost, within which part of a drop that is near it must be
 LEAST_COVER = 0.1  # of a candidate for the subject: that of a shallow cap on a surface
+RIVAL_COVER = 0.5  # of one that may make more of an edge than an earlier guess did, such as a drop with its lobe
 ALIKE = 0.3  # of the subject's merit, which a drop elsewhere has if it is the same one
 LEAST_MERIT = 0.02  # of the subject's. A newcomer with less is a speck that the subject has uncovered.
 
@@ -250,8 +251,9 @@ def _searched_for(lead: Lead, seen_in: np.ndarray, frame: Frame, wanted: Wanted)
 
 
 def _is_fresh(candidate: Candidate, traces: list[Trace]) -> bool:
-    """Whether it has enough of an edge to be worth tracing, which is not that of one of the `traces`."""
-    return candidate.cover > LEAST_COVER and not any(is_part_of(candidate, found) for found in traces)
+    """Whether it has enough of an edge to be worth tracing: more, if that is already one of the `traces`."""
+    is_traced = any(is_part_of(candidate, found) for found in traces)
+    return candidate.cover > (RIVAL_COVER if is_traced else LEAST_COVER)
 
 
 def _is_another(found: Trace, lead: Lead, seen_in: np.ndarray) -> bool:

@@ -7,7 +7,7 @@ in one of them. Once there is a subject, its own changes do not count, nor do an
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -26,6 +26,7 @@ MOTION = 32.0  # the merit that moving gains: a drop of a quarter the radius and
 AS_GOOD = 0.5  # of the greatest merit. Of subjects that have this much, the first to appear is taken.
 NEAR_START = 32  # pixels. A drop that comes to cover a point changes something within this.
 HOLLOW = 0.5  # the share of a drop that may be no darker than what it hides
+UNDERRATED = 8.0  # the factor by which a drop's merit may exceed its candidate's, as it does with a long tail
 ROUGH_COVER = 2.0  # the factor by which a trace may show more of a drop's edge than its candidate did
 
 
@@ -102,14 +103,16 @@ def _promise(searched: View, views: list[View]) -> np.ndarray:
 
 
 def _best_in(frame: Frame, others: list[np.ndarray], bar: float, wanted: Wanted) -> list[Subject]:
-    """The best drop of one frame, if there is any. Those that cannot reach the `bar` may be missed."""
-    worth = cache(lambda drop: _worth(drop, frame.image, others, wanted))
+    """The best drop of one frame, if there is any. Still ones that are far under the `bar` may be missed."""
+    worth = cache(partial(_worth, image=frame.image, others=others, wanted=wanted))
+    has_moved = partial(changes.has_moved, image=frame.image, others=others)
+    is_moving = cache(has_moved)
 
     def is_promising(candidate: Candidate, traces: list[Trace]) -> bool:
         # A bright outline may yet turn out to be an opening in something else.
         sure = [drop for drop in traces if (drop.dark or wanted.polarity) and wanted.allows(drop.dark, drop.radius)]
-        least, most = max([bar, *map(worth, sure)]), _most_merit(candidate)
-        return most > least or (MOTION * most > least and changes.has_moved(candidate, frame.image, others))
+        least = max([bar, *(worth(drop) for drop in sure if is_moving(drop))])
+        return UNDERRATED * _rough_merit(candidate) > least or has_moved(candidate)
 
     best = sorted(Detector(frame.image, wanted).drops(is_promising), key=worth, reverse=True)[:1]
     return [Subject(Lead(drop, frame.position, frame.number), worth(drop)) for drop in best]
@@ -119,8 +122,8 @@ def _worth(drop: Trace, image: np.ndarray, others: list[np.ndarray], wanted: Wan
     return (MOTION if changes.has_moved(drop, image, others) else 1) * merit(drop, image.shape, wanted)
 
 
-def _most_merit(candidate: Candidate) -> float:
-    """About the most that the drop of a candidate could have, without moving."""
+def _rough_merit(candidate: Candidate) -> float:
+    """What the drop of a candidate would have if it were round and sharp, without moving."""
     square_contrast = EDGE_WIDTH**2 * candidate.salience / max(candidate.cover * len(candidate.points), 1)
     radius = math.sqrt(candidate.ellipse.a * candidate.ellipse.b)
     return square_contrast * radius**SIZE_POWER / SHARPEST * min(ROUGH_COVER * candidate.cover, 1) ** 2

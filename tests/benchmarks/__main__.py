@@ -5,7 +5,7 @@ import warnings
 
 import pandas as pd
 
-from tests.benchmarks import accuracy, clutter, footage, latency, scale, speed
+from tests.benchmarks import accuracy, clutter, footage, latency, scale, speed, throughput
 
 BENCHMARKS = {
     "speed": speed.speed,
@@ -20,7 +20,8 @@ BENCHMARKS = {
     "swarm-scale": lambda: scale.scale(scale.SWARMS),
     "droplets": footage.table5,
     "setups": footage.setups,
-    "video": footage.video,
+    "video": throughput.video,
+    "batches": throughput.batches,
     "latency": latency.latency,
 }
 

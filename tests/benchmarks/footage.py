@@ -1,4 +1,4 @@
-"""Table 5 on three kinds of image, and the speed of measuring a video."""
+"""Table 5 on three kinds of image, the set-ups, and swarms."""
 
 import os
 from pathlib import Path
@@ -8,11 +8,9 @@ import pandas as pd
 import xarray as xr
 from PIL import Image
 from scipy.special import ndtr
-from skimage.feature import canny
 from skimage.measure import find_contours
 
 import contourkit as ck
-from tests.benchmarks import peers
 from tests.vision.setups import SETUPS
 
 
@@ -108,16 +106,3 @@ def swarms(runs=6):
         miscounts.append(abs(sizes.n_drops.item() - swarm.sizes["drop"]))
     yield f"Of {total:,} drops in frames, {right / total:.1%} are right and {wrong / total:.1%} wrong but ok."
     yield f"D32 is at most {max(errors):.1%} off, and the count of drops at most {max(miscounts)}."
-
-
-def video():
-    try:
-        frames = ck.open_frames(ck.datasets.fetch("movie1.mp4"))[34:230].values
-    except OSError as error:
-        yield f"Left out: {error}"
-        return
-    ours = peers.fastest(lambda: ck.measure_frames(frames, progress=False), 2) / len(frames)
-    peer = peers.fastest(lambda: peers.skimage_ransac(1.0 * np.argwhere(canny(frames[99, 98:300, 130:330], 1.2)), 1), 1)
-    yield pd.DataFrame({"frames per second": {"measure_frames": 1 / ours, "scikit-image Canny and RANSAC": 1 / peer}})
-    volume = ck.measure_frames(frames, rng=0, progress=False).volume
-    yield f"The falling drop's volume has a standard deviation of {100 * volume.std() / volume.mean():.2f}%."

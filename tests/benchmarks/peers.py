@@ -1,4 +1,4 @@
-"""Other ways to fit an ellipse, each returning vertices."""
+"""Other ways to fit an ellipse."""
 
 import timeit
 
@@ -22,6 +22,17 @@ def skimage_ransac(points, threshold, trials=100):
 def opencv(points, fitter=cv2.fitEllipseAMS):
     (x, y), (width, height), degrees = fitter(np.float32(points))
     return ck.Ellipse(x, y, width / 2, height / 2, np.radians(degrees)).outline()
+
+
+def opencv_recipe(frames):
+    """What an experimenter writes first: Otsu's threshold, outer contours, and an ellipse for each long one."""
+    cv2.setNumThreads(1)
+    found = []
+    for image in frames:
+        mask = cv2.threshold(image, 0, 255, cv2.THRESH_BINARY_INV + cv2.THRESH_OTSU)[1]
+        contours = cv2.findContours(mask, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_NONE)[0]
+        found.append([cv2.fitEllipse(contour) for contour in contours if len(contour) > 50])
+    return found
 
 
 def numpy_median(points, n_conics=10_000):

@@ -9,6 +9,7 @@ SCRIPT = """
 import pathlib, tempfile, av, numpy as np, contourkit as ck
 folder = tempfile.TemporaryDirectory()
 def points(n): return ck.study.ellipse_scene(n, noise=2, outliers=0.2, rng=0).points
+def sets(n): return ck.Ellipse(0, 0, 30, 25).outline(12) + np.random.default_rng(0).normal(0, 0.5, (n, 12, 2))
 def csv(n):
     np.savetxt(path := pathlib.Path(folder.name, "p.csv"), points(n), "%.3f", ",")
     return path
@@ -37,6 +38,8 @@ JOBS = {
     "median, points": ("points", "ck.fit(data, 'median')", 100, 10**5),
     "adaptive, points": ("points", "ck.fit(data)", 100, 10**5),
     "orthogonal, points": ("points", "ck.fit(data, 'orthogonal')", 100, 10**5),
+    "fit_many, direct, sets of 12": ("sets", "ck.fit_many(data, 'direct', progress=False)", 10, 10**4),
+    "fit_many, adaptive, sets of 12": ("sets", "ck.fit_many(data, progress=False)", 10, 10**4),
     "read_points, rows": ("csv", "ck.read_points(data)", 100, 10**5),
     "measure_frames, pixels": ("frame", "ck.measure_frames(data)", 10**5, 10**6),
     "measure_frames, frames of 200 × 200": ("video", "ck.measure_frames(data, progress=False)", 130, 1000),

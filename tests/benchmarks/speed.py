@@ -26,24 +26,33 @@ def speed():
     yield pd.DataFrame(rows, ["ms", "error"]).T
 
 
-FIRST_FIT = """
-import sys, time, contourkit as ck
-points, fit = ck.study.lobed_scene(outliers=0.2, rng=0).points, ck.fit
+FIRST_RESULT = """
+import time
 start = time.perf_counter()
-[fit(points, method) for method in sys.argv[1:]]
+import contourkit as ck
+points, film = ck.study.lobed_scene(outliers=0.2, rng=0).points, ck.datasets.sample("simulated-burn.mp4")
+{job}
 print(time.perf_counter() - start)
 """
+FIRST_JOBS = {
+    "fit_many, direct": "ck.fit_many([points], 'direct')",
+    "fit, median": "ck.fit(points, 'median')",
+    "fit, adaptive": "ck.fit(points)",
+    "measure_frames": "ck.measure_frames(ck.open_frames(film)[:9])",
+    "all of these, and compare": (
+        "ck.compare(points), ck.fit_many([points[:12]]), ck.measure_frames(ck.open_frames(film)[:9])"
+    ),
+}
 
 
 def start():
     rows = {}
-    for methods in (["median", "mode"], ["adaptive"]):
+    for name, job in FIRST_JOBS.items():
         with tempfile.TemporaryDirectory() as cache:
-            for state in ("compiling", "cached"):
-                output = subprocess.check_output(
-                    [sys.executable, "-c", FIRST_FIT, *methods], env=os.environ | {"NUMBA_CACHE_DIR": cache}
-                )
-                rows[f"first {' and '.join(methods)} fit, {state}"] = float(output)
+            command = [sys.executable, "-Wignore", "-c", FIRST_RESULT.format(job=job)]
+            environment = os.environ | {"NUMBA_CACHE_DIR": cache}
+            rows[name] = [float(subprocess.check_output(command, env=environment)) for _ in range(2)]
+    yield pd.DataFrame(rows, ["after installing, s", "ever after, s"]).T
     begun = time.perf_counter()
     subprocess.check_output([Path(sys.executable).with_name("contourkit"), "--help"])
-    yield pd.Series(rows | {"contourkit --help": time.perf_counter() - begun}).to_frame("seconds")
+    yield f"`contourkit --help` takes {time.perf_counter() - begun:.2f} s."

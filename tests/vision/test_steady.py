@@ -7,6 +7,7 @@ import contourkit as ck
 from contourkit.droplets import swarms
 from contourkit.vision import crowd, detection, following, outlines
 from tests.droplets.drawing import X, Y, disc, photo
+from tests.vision.setups import with_a_lobe
 
 
 def film(frames):
@@ -109,3 +110,9 @@ def test_a_crowd_is_searched_again_only_when_a_drop_comes(monkeypatch):
     assert len(surveys) == 2
     assert np.bincount(drops.drop_id).tolist() == [swarms.RUN, swarms.RUN, swarms.RUN - 6]
     np.testing.assert_allclose(drops.diameter, np.array([40, 50, 24])[drops.drop_id], atol=0.15)
+
+
+@pytest.mark.parametrize("seed", [26, 37])
+def test_a_poor_first_guess_does_not_cut_short_the_search_of_a_still(seed):
+    shot = with_a_lobe(np.random.default_rng(seed))
+    assert ck.measure_frames(shot.image, rng=0).area.item() == pytest.approx(shot.outline.area, rel=0.005)

@@ -1,0 +1,107 @@
+"""Video and batches of fits beside OpenCV, in speed and in accuracy."""
+
+from functools import partial
+
+import av
+import cv2
+import dask
+import numpy as np
+import pandas as pd
+
+import contourkit as ck
+from contourkit.geometry.ellipse import turn
+from tests.benchmarks import peers
+
+FREE_FALL = slice(34, 230)  # the frames of movie1 in which the drop touches nothing, so that its volume is constant
+
+
+def on_one_thread(work):
+    with dask.config.set(scheduler="synchronous"):
+        return peers.fastest(work, 5)
+
+
+def rates(frames):
+    ours = partial(ck.measure_frames, frames, progress=False)
+    return {
+        "OpenCV, fps": len(frames) / peers.fastest(partial(peers.opencv_recipe, frames), 5),
+        "one thread, fps": len(frames) / on_one_thread(ours),
+        "two threads, fps": len(frames) / peers.fastest(ours, 5),
+    }
+
+
+def nearest_ellipses(frames, track):
+    """Of the recipe's ellipses, that nearest the drop. The recipe itself cannot tell which is the drop's."""
+    for ellipses, x, y in zip(peers.opencv_recipe(frames), track.x.values, track.y.values, strict=True):
+        (x, y), (width, height), degrees = min(ellipses, key=lambda one: np.hypot(one[0][0] - x, one[0][1] - y))
+        yield ck.Ellipse(x, y, width / 2, height / 2, np.radians(degrees))
+
+
+def on_wires():
+    burn = ck.droplets.simulate_burn(1000, rng=0)
+    frames, truth = burn.frames.values, burn.area.values / burn.pixel_size**2
+    track = ck.measure_frames(frames, progress=False)
+    theirs = [ellipse.area for ellipse in nearest_ellipses(frames, track)]
+    errors = [100 * np.abs(np.divide(areas, truth) - 1).mean() for areas in (theirs, track.area.values)]
+    return rates(frames) | dict(zip(("OpenCV, error %", "ours, error %"), errors, strict=True))
+
+
+def in_free_fall(frames):
+    track = ck.measure_frames(frames, progress=False)
+    theirs = [ellipse.area * np.hypot(*ellipse.axes[:, 0]) for ellipse in nearest_ellipses(frames, track)]
+    spreads = [100 * np.std(volumes) / np.mean(volumes) for volumes in (theirs, track.volume.values)]
+    return rates(np.concatenate([frames, frames[::-1]] * 5)) | dict(
+        zip(("OpenCV, error %", "ours, error %"), spreads, strict=True)
+    )
+
+
+def decode(path):
+    with av.open(str(path)) as file:
+        return np.stack([frame.to_ndarray(format="gray") for frame in file.decode(video=0)])
+
+
+def video():
+    rows, notes = {"simulated, on wires": on_wires()}, []
+    try:
+        path = ck.datasets.fetch("movie1.mp4")
+    except OSError as error:
+        notes.append(f"Real footage is left out: {error}")
+    else:
+        frames = decode(path)
+        rows |= {"real, in free fall": in_free_fall(frames[FREE_FALL]), "real, from nozzle to bounce": rates(frames)}
+        from_file, decoding = on_one_thread(partial(ck.measure_frames, path)), peers.fastest(partial(decode, path), 5)
+        notes.append(f"From its file, that film takes {from_file / decoding:.1f} times as long as decoding it does.")
+    yield pd.DataFrame(rows).T
+    yield from notes
+
+
+def marks(n_sets, count, n_astray):
+    """Points placed evenly round ellipses of semi-major axis 30, with noise 0.8; and the true areas."""
+    rng = np.random.default_rng(0)
+    truths = [ck.Ellipse(0, 0, 30, rng.uniform(22, 30), rng.uniform(0, np.pi)) for _ in range(n_sets)]
+    sets = np.array([ellipse.at(turn(count)) for ellipse in truths]) + rng.normal(0, 0.8, (n_sets, count, 2))
+    sets[:, :n_astray] *= rng.uniform(1.5, 3, (n_sets, n_astray, 1))
+    return sets, np.array([ellipse.area for ellipse in truths])
+
+
+def opencv_loop(sets):
+    return [cv2.fitEllipseDirect(points) for points in sets]
+
+
+def batches():
+    rows = {}
+    for name, count, n_astray in (("12 points", 12, 0), ("12, one astray", 12, 1), ("8 points", 8, 0)):
+        sets, truth = marks(5000, count, n_astray)
+        loop = partial(opencv_loop, sets.astype(np.float32))
+        areas = [np.pi / 4 * width * height for _, (width, height), _ in loop()]
+        found = {"OpenCV's loop": (peers.fastest(loop), areas, np.nan)}
+        for method in ("direct", "adaptive"):
+            job = partial(ck.fit_many, sets, method, rng=0, progress=False)
+            table = job()
+            found[method] = (
+                peers.fastest(job, 7 if method == "direct" else 2),
+                table.area,
+                (table.status != "ok").mean(),
+            )
+        for method, (seconds, areas, flagged) in found.items():
+            rows[name, method] = len(sets) / seconds, 100 * np.median(abs(areas / truth - 1)), 100 * float(flagged)
+    yield pd.DataFrame(rows, ["sets per second", "area error, %", "flagged, %"]).T
