@@ -15,6 +15,9 @@ from contourkit.jit import kernel, step_of_kernel
 
 LINEAR, TERMS = 3, 6  # columns of the design matrix: 1, x and y, and then x², xy and y²
 DEGENERATE = 1e-13  # the second singular value of the quadratic terms over the first, where rounding is all there is
+# Where the points are round, an ellipse through a short arc has a of about b². One that is this many times longer is
+# two parallel lines, bent by rounding.
+RUNAWAY = 100.0
 MOST_STEPS = 100  # of Newton's method, which only halves its error at a double root
 
 
@@ -104,7 +107,7 @@ def _ellipse(points: np.ndarray, columns: np.ndarray) -> Five:
     if math.isinf(conic[0]):
         return conic[:5]
     u, v, a, b, theta = natural_parameters(conic)
-    if not a < HUGE * b:
+    if not a < min(HUGE * b, RUNAWAY * max(b, 1.0) ** 2 + root):  # no point is farther out than `root`
         return math.nan, math.nan, math.nan, math.nan, math.nan
 
     x_per_u, y_per_u, y_per_v = back[1, 1] / root, back[1, 2] / root, back[2, 2] / root

@@ -14,6 +14,7 @@ from contourkit.geometry import stacks
 from contourkit.geometry.algebraic import circles_of, ellipses_of
 from contourkit.geometry.contour import Contour, equivalent_ellipse
 from contourkit.geometry.points import as_points
+from contourkit.geometry.vectors import length
 from contourkit.methods.adaptive import few
 from contourkit.methods.adaptive.known import Known
 from contourkit.methods.extrapolation import too_little_arc
@@ -22,7 +23,7 @@ from contourkit.methods.problem import Problem
 
 # Stacks are spared the checks of a single set, so a fit that comes near what those refuse is made again singly.
 SAFE_MARGIN = 1e10  # from the least and the greatest coordinates
-SAFE_THINNESS = 1e-9  # the semi-minor axis over the greatest coordinate. Collinear points have about 1e-14.
+SAFE_THINNESS = 1e-9  # the width of the points over the greatest coordinate. Collinear points have about 1e-14.
 
 
 class Rows(NamedTuple):
@@ -120,7 +121,7 @@ class Batch:
 def _stacks_of(sets: np.ndarray | list[Any]) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """The places of the sets that have equally many finite points, and a stack of those. Bad sets are left out."""
     for places, padded in [(np.arange(len(sets)), sets)] if isinstance(sets, np.ndarray) else _by_length(sets):
-        sizes = np.abs(padded[..., 0]) + np.abs(padded[..., 1])
+        sizes = np.maximum(np.abs(padded[..., 0]), np.abs(padded[..., 1]))
         is_finite = np.isfinite(padded[..., 0]) & np.isfinite(padded[..., 1])
         is_finite[((sizes > checks.LARGEST / SAFE_MARGIN) & is_finite).any(axis=1)] = False
         for among, stack in stacks.by_count(padded, is_finite):
@@ -141,7 +142,9 @@ def _by_length(sets: list[Any]) -> Iterator[tuple[np.ndarray, np.ndarray]]:
 def _are_safe(stack: np.ndarray, ellipses: np.ndarray) -> np.ndarray:
     reach = np.abs(stack).reshape(len(stack), -1).max(axis=1)
     is_sized = (reach > checks.SMALLEST * SAFE_MARGIN) & np.isfinite(ellipses).all(axis=1)
-    return is_sized & (ellipses[:, 3] > SAFE_THINNESS * reach)
+    span = length(stack[:, 0] - stack[:, stack.shape[1] // 2])
+    width = np.minimum(ellipses[:, 3], span**2 / ellipses[:, 2])  # a short arc is far flatter than its ellipse
+    return is_sized & (width > SAFE_THINNESS * reach)
 
 
 def _doubts(stack: np.ndarray, is_used: np.ndarray, ellipses: np.ndarray, is_circle: np.ndarray) -> np.ndarray:

@@ -1,7 +1,7 @@
 """`fit_many`: one fit for each of many point sets, as a table."""
 
 import math
-from collections.abc import Iterable
+import operator
 from numbers import Real
 from typing import Any
 
@@ -23,6 +23,7 @@ from contourkit.progress import Progress, compute
 # Points in a chunk, so that it takes well over the millisecond that Dask spends on it, and under a second.
 CHUNK_POINTS = {"direct": 30_000, "adaptive": 3000}
 OTHER_CHUNK_SETS = 50
+SAMPLED_SETS = 100  # that are enough to show how large a set is
 
 
 def fit_many(
@@ -89,10 +90,11 @@ def _checked_sets(point_sets: Any, n_angles: int) -> np.ndarray | list[Any]:
     if isinstance(point_sets, str | bytes | dict) or not hasattr(point_sets, "__iter__"):
         kind = type(point_sets).__name__
         raise InputError(f"point_sets must be an array (set, point, 2) or a list of point sets; got a {kind}.")
-    is_array = hasattr(point_sets, "shape") and len(point_sets.shape) != 1
-    if is_array and (len(point_sets.shape) != 3 or point_sets.shape[2] != 2):
-        remedy = "For one set, use fit." if len(point_sets.shape) == 2 else "Put x and y along the last axis."
-        raise InputError(f"point_sets must have shape (set, point, 2), not {point_sets.shape}. {remedy}")
+    shape = tuple(getattr(point_sets, "shape", (0,)))
+    is_array = len(shape) != 1
+    if is_array and (len(shape) < 3 or shape[2:] not in ((2,), (1, 2))):  # the second is OpenCV's
+        remedy = "For one set, use fit." if len(shape) == 2 else "Put x and y along the last axis."
+        raise InputError(f"point_sets must have shape (set, point, 2), not {shape}. {remedy}")
     sets = point_sets if is_array else list(point_sets)
     if not len(sets):
         raise InputError("point_sets is empty. Give at least one set of points.")
@@ -103,23 +105,27 @@ def _checked_sets(point_sets: Any, n_angles: int) -> np.ndarray | list[Any]:
         )
     if not is_array and all(map(_is_point, sets)):
         raise InputError("point_sets is a list of points, not of point sets. For one set, use fit.")
-    return as_numbers(sets) if is_array else sets
+    return as_numbers(sets).reshape(*shape[:2], 2) if is_array else sets
 
 
 def _is_point(item: Any) -> bool:
-    return isinstance(item, Iterable) and isinstance(next(iter(item), None), Real) and not hasattr(item, "columns")
+    is_pair = len(item) == 2 if isinstance(item, list | tuple) else getattr(item, "shape", None) == (2,)
+    return is_pair and all(isinstance(number, Real) for number in item)
 
 
 def _chunk_size(sets: np.ndarray | list[Any], method: str) -> int:
     if method not in CHUNK_POINTS:
         return OTHER_CHUNK_SETS
-    counts = [len(points) for points in sets[:: 1 + len(sets) // 100] if hasattr(points, "__len__")]
+    counts = map(operator.length_hint, sets[:: 1 + len(sets) // SAMPLED_SETS])
     return max(CHUNK_POINTS[method] // max([1, *counts]), 1)
 
 
 def _names(point_sets: Any, count: int) -> np.ndarray:
-    is_labelled = isinstance(point_sets, xr.DataArray) and point_sets.dims[0] in point_sets.coords
-    return point_sets[point_sets.dims[0]].values if is_labelled else np.arange(count)
+    """A DataArray's labels, if a file can hold them; with durations in seconds."""
+    labels: Any = point_sets[point_sets.dims[0]].values if isinstance(point_sets, xr.DataArray) else np.arange(count)
+    if labels.dtype.kind == "m":
+        return labels / np.timedelta64(1, "s")
+    return labels if labels.dtype != object or all(isinstance(label, str) for label in labels) else np.arange(count)
 
 
 def _tabulated(rows: Rows, names: np.ndarray, batch: Batch) -> xr.Dataset:

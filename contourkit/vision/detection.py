@@ -172,10 +172,13 @@ def is_drop(found: Trace) -> bool:
     """Whether an edge is enough of a drop to be measured, or else flagged."""
     in_view = 1 - found.share_of("border", *CLOSING)
     is_seen = found.share_of("faded") < MOST_FADED * in_view and found.seen > max(LEAST_SEEN * in_view, LEAST_ARC)
-    is_sized = found.ellipse.b > LEAST_RADIUS and found.ellipse.a < LONGEST * found.ellipse.b
     bend, straight = _bends(found)
     is_round = bend > LEAST_BEND and straight < MOST_STRAIGHT and found.misfit / found.radius < MOST_MISFIT
-    return is_seen and is_sized and is_round and not is_stain(found)
+    return is_seen and is_sized(found) and is_round and not is_stain(found)
+
+
+def is_sized(found: Trace) -> bool:
+    return found.ellipse.b > LEAST_RADIUS and found.ellipse.a < LONGEST * found.ellipse.b
 
 
 def is_stain(found: Trace) -> bool:

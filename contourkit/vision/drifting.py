@@ -1,15 +1,14 @@
 """Every drop in each of a run of frames, with each frame's drops as the start of the next.
 
 The first frame is searched in full. After it, a drop that is `steady` is traced from its last edge. The rest of a
-frame is searched only if it has changed, and then only edges that are new, or that were a drop's, are traced.
+frame is searched only if it has changed, and then only edges where it has, or where a drop was, are traced.
 """
 
 from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import NamedTuple
 
-import numpy as np
-
+from contourkit.geometry.polygons import bounds
 from contourkit.vision import changes
 from contourkit.vision.candidates import Candidate
 from contourkit.vision.crowd import Neighbourhood, every_drop, from_the_top
@@ -31,7 +30,6 @@ class Member(NamedTuple):
 class _Search(NamedTuple):
     """The last frame that was searched."""
 
-    image: np.ndarray
     thumbnail: Window
     drops: list[Trace]
 
@@ -60,17 +58,19 @@ class _Lost(Neighbourhood):
 def drops_in(frames: Iterable[Frame], wanted: Wanted) -> Iterator[tuple[Frame, list[Member]]]:
     """Each frame with its drops, from the top down."""
     trails: list[Trail] = []
+    first: Window | None = None
     last: _Search | None = None
     for frame in frames:
         moved = [_steadily(trail, frame, wanted) for trail in trails]
         lost = _Lost(trail.lead for trail, onward in zip(trails, moved, strict=True) if onward is None)
         steady = {trail.lead.drop: trail for trail in moved if trail}
         thumbnail = changes.thumbnail(frame.image)
+        first = first or thumbnail
         if last and not lost.leads and not last.differs_from(thumbnail, steady):
             trails = [steady[drop] for drop in from_the_top(steady)]
         else:
-            drops = every_drop(frame.image, wanted, steady, partial(_is_promising, frame.image, last, lost))
-            last = _Search(frame.image, thumbnail, drops)
+            drops = every_drop(frame.image, wanted, steady, partial(_is_promising, first, thumbnail, lost))
+            last = _Search(thumbnail, drops)
             trails = [steady.get(drop) or Trail.starting(lost.lead_to(drop, frame), frame.image) for drop in drops]
         yield frame, [Member(trail.lead.drop, trail.key) for trail in trails]
 
@@ -83,5 +83,8 @@ def _steadily(trail: Trail, frame: Frame, wanted: Wanted) -> Trail | None:
     return None
 
 
-def _is_promising(image: np.ndarray, last: _Search | None, lost: _Lost, candidate: Candidate) -> bool:
-    return last is None or bool(lost.near(candidate.ellipse)) or changes.has_moved(candidate, image, [last.image])
+def _is_promising(first: Window, thumbnail: Window, lost: _Lost, candidate: Candidate) -> bool:
+    """Whether it is where a drop was, or where anything has changed since the `first` thumbnail."""
+    if thumbnail is first or lost.near(candidate.ellipse):
+        return True
+    return changes.differ(first, thumbnail, within=bounds(candidate.points))

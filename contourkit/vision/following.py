@@ -20,7 +20,7 @@ from contourkit.geometry.ellipse import Ellipse
 from contourkit.geometry.vectors import length
 from contourkit.vision import changes
 from contourkit.vision.candidates import Candidate
-from contourkit.vision.detection import Detector, Promising, any_candidate, is_drop, is_part_of, merit
+from contourkit.vision.detection import Detector, Promising, any_candidate, is_drop, is_part_of, is_sized, merit
 from contourkit.vision.pixels import Window
 from contourkit.vision.settings import Wanted
 from contourkit.vision.steady import Key, retraced
@@ -87,6 +87,10 @@ class Lead:
         dx, dy = found.ellipse.x - self.drop.ellipse.x, found.ellipse.y - self.drop.ellipse.y
         expected_dx, expected_dy = (self.velocity * (position - self.position)).tolist()
         return min(math.hypot(dx, dy), math.hypot(dx - expected_dx, dy - expected_dy))
+
+    def place_in(self, frame_shape: tuple[int, ...]) -> np.ndarray:
+        """The point of the frame that is nearest to its centre."""
+        return self.drop.ellipse.center.clip(0, np.array(frame_shape[::-1]) - 1)
 
     def travel(self, position: int) -> float:
         """How far it would have gone by then."""
@@ -156,14 +160,21 @@ def steadily(trail: Trail, frames: list[Frame], wanted: Wanted) -> list[Trail]:
     if lead.is_lost or not frames:
         return trails
     shift = lead.velocity * (frames[0].position - lead.position)
-    for frame, found in zip(
-        frames, retraced([frame.image for frame in frames], lead.drop, shift, trail.key), strict=False
-    ):
-        if not (lead.goes_on_as(found, frame.position) and wanted.allows(found.dark, found.radius)):
+    traces = retraced([frame.image for frame in frames], lead.drop, shift, trail.key)
+    for frame, found in zip(frames, traces, strict=False):
+        is_wanted = is_sized(found) and wanted.allows(found.dark, found.radius)
+        if not (is_wanted and lead.goes_on_as(found, frame.position) and _is_like(found, trail.key.drop)):
             break
         lead = lead.moved_to(found, frame, is_followed=True)
         trails.append(Trail(lead, frame.image, trail.key))
     return trails
+
+
+def _is_like(found: Trace, key: Trace) -> bool:
+    """Whether it is so like a trace that was found to be a drop, that it needs no such test itself."""
+    ratios = found.ellipse.a / key.ellipse.a, found.ellipse.b / key.ellipse.b, found.profile.width / key.profile.width
+    is_as_plain = _is_within(found.profile.contrast / key.profile.contrast, MOST_FADING)
+    return is_as_plain and all(_is_within(ratio, MOST_GROWTH) for ratio in ratios)
 
 
 def _in_full(trail: Trail, frame: Frame, wanted: Wanted) -> Trail:
@@ -184,7 +195,7 @@ def _may_be_back(lead: Lead, frame: Frame, searched: Window, thumbnail: Window) 
         return changes.differ(searched, thumbnail)
     travel = 0.0 if lead.has_left(frame.position, frame.image.shape) else lead.travel(frame.position)
     reach = NEAR * lead.drop.ellipse.a + 2 * travel  # a drop may be as far from where this one should be
-    x, y = lead.drop.ellipse.center.clip(0, np.array(frame.image.shape[::-1]) - 1)
+    x, y = lead.place_in(frame.image.shape)
     return changes.differ(searched, thumbnail, within=(x - reach, y - reach, x + reach, y + reach))
 
 
@@ -224,9 +235,7 @@ def _searched_for(lead: Lead, seen_in: np.ndarray, frame: Frame, wanted: Wanted)
         return changes.has_moved(candidate, frame.image, [seen_in])
 
     has_left = lead.has_left(frame.position, shape)
-    detector = Detector(
-        frame.image, wanted, last.ellipse.center.clip(0, np.array(shape[::-1]) - 1) if has_left else None
-    )
+    detector = Detector(frame.image, wanted, lead.place_in(shape) if has_left else None)
 
     def newcomers(is_promising: Promising) -> list[Trace]:
         drops = [drop for drop in detector.drops(is_promising) if drop.is_cut or not (has_left and lead.is_lost)]

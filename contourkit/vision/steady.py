@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from contourkit.geometry.contour import equivalent_ellipse
+from contourkit.geometry.points import median
 from contourkit.geometry.polygons import bounds, evenly_spaced, moments
 from contourkit.geometry.vectors import dot, length
 from contourkit.jit import brief_kernel, kernel, step_of_kernel
@@ -35,10 +36,12 @@ LEAST_CONTRAST = 0.5  # of the usual. Less is something dark beside the edge, or
 # Pixels by which any part of an edge with gaps may have moved. A gap that is bridged need not end just there, but the
 # line that closes one bounds the area.
 MOST_DRIFT, MOST_CLOSED_DRIFT = 1.0, 0.15
+CLOSED_DRIFT = 0.003  # radii, if that is less. The line of a half disc then moves its area by 0.4%.
 PARTS = 8  # of the edge, within which noise averages out of its drift
 ROUND_GAP = 0.25  # radii, within which something new would touch a gap
 BLOCK = 3  # pixels of the level each way, within which noise averages out there
-MOST_CHANGE = 0.3  # of the contrast. An edge that moves by a pixel changes a block by less.
+NOISE = 6.0  # times the median change of those blocks: four standard deviations
+MOST_NOISE = 0.1  # of the contrast. More is a change of light or of place, or would hide one.
 
 
 class Edge(NamedTuple):
@@ -58,18 +61,27 @@ class Key:
     def surroundings(self) -> list[np.ndarray]:
         return self.surroundings_in(self.image)
 
+    @property
+    def most_drift(self) -> float:
+        return min(MOST_CLOSED_DRIFT, CLOSED_DRIFT * self.drop.radius) if self.drop.closures else MOST_DRIFT
+
     def is_unchanged_in(self, image: np.ndarray) -> bool:
-        """Round the gaps."""
-        most = MOST_CHANGE * self.drop.profile.contrast
+        """Whether the blocks round its gaps have changed by no more than noise, or the drift of an edge, explains."""
         pairs = zip(self.surroundings, self.surroundings_in(image), strict=True)
-        return all(np.abs(now - before).max(initial=0) <= most for before, now in pairs)
+        changes = np.abs(np.concatenate([(now - before).ravel() for before, now in pairs]))
+        by_drift = self.most_drift / self.block * self.drop.profile.contrast
+        by_noise = min(NOISE * median(changes), MOST_NOISE * self.drop.profile.contrast) if len(changes) else 0
+        return bool(changes.max(initial=0) <= max(by_drift, by_noise))
+
+    @property
+    def block(self) -> int:
+        return BLOCK * max(round(self.drop.radius / WORKING_RADIUS), 1)
 
     def surroundings_in(self, image: np.ndarray) -> list[np.ndarray]:
         """The blocks of pixels round each gap."""
-        block = BLOCK * max(round(self.drop.radius / WORKING_RADIUS), 1)
-        margin = max(ROUND_GAP * self.drop.radius, block)
+        margin = max(ROUND_GAP * self.drop.radius, 2 * self.block)
         corners = [(np.minimum(gap.start, gap.end), np.maximum(gap.start, gap.end)) for gap in self.drop.gaps]
-        return [Window.cut(image, low - margin, high + margin).shrunk(block).pixels for low, high in corners]
+        return [Window.cut(image, low - margin, high + margin).shrunk(self.block).pixels for low, high in corners]
 
 
 def retraced(images: list[np.ndarray], last: Trace, shift: np.ndarray, key: Key) -> list[Trace]:
@@ -81,7 +93,7 @@ def retraced(images: list[np.ndarray], last: Trace, shift: np.ndarray, key: Key)
         return []
     if key.drop.gaps:
         images = list(takewhile(key.is_unchanged_in, images[:MOST_HELD]))
-        return _held(_edges_in(images, last, np.zeros(2)), key.drop) if images else []
+        return _held(_edges_in(images, last, np.zeros(2)), key.drop, key.most_drift) if images else []
     count = 1 + int(min(FARTHEST * last.radius / max(length(shift), TINY), len(images)))
     edges = _edges_in(images[:count], last, shift)
     return [
@@ -89,13 +101,13 @@ def retraced(images: list[np.ndarray], last: Trace, shift: np.ndarray, key: Key)
     ]
 
 
-def _held(edges: list[Edge], key: Trace) -> list[Trace]:
+def _held(edges: list[Edge], key: Trace, most_drift: float) -> list[Trace]:
     if not edges:
         return []
     size = len(key.points) // PARTS
     drifts = dot(np.array([edge.points for edge in edges]) - key.points, key.normals)
     drifts = np.abs(drifts[:, : PARTS * size].reshape(-1, PARTS, size).mean(axis=2)).max(axis=1)
-    is_held = np.logical_and.accumulate(drifts <= (MOST_CLOSED_DRIFT if key.closures else MOST_DRIFT))
+    is_held = np.logical_and.accumulate(drifts <= most_drift)
     return [replace(key, points=edge.points, profile=edge.profile) for edge in compress(edges, is_held)]
 
 

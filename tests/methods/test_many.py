@@ -25,7 +25,9 @@ def marks(count, n_sets, seed=0, noise=0.5):
 
 def awkward_sets():
     """What a tracker gives, and what it should not."""
-    sets = marks(12, 20)
+    sets = marks(12, 22)
+    sets[20] = 1e9 + ck.Ellipse(0, 0, 1e4, 1e4).at(turn(12) * 1e-5)
+    sets[21] = np.column_stack([np.arange(12), np.arange(12) // 6])
     sets[1, 3] = 300, 40  # a mark on the wrong thing
     sets[2, [2, 7]] = np.nan
     sets[3, 2:] = np.nan
@@ -79,7 +81,7 @@ def test_each_set_of_a_stack_gets_what_fit_gives_it(method, shape):
 @pytest.mark.parametrize("method", METHODS)
 def test_every_method_takes_a_list_of_unlike_sets(method):
     lobed = ck.study.lobed_scene(rng=0).points
-    sets = [marks(9, 1)[0].tolist(), pd.DataFrame(marks(20, 1)[0], columns=["y", "x"]), lobed, "a.csv", [[1, 2, 3]]]
+    sets = [marks(9, 1)[0].tolist(), pd.DataFrame(marks(20, 1)[0], columns=["y", "x"]), lobed, "a.csv", np.array(1.0)]
     table = ck.fit_many(sets, method, n_conics=500, n_angles=30, rng=3)
     for number, points in enumerate(sets):
         assert_as_fit(table.isel(set=number), points, method, n_conics=500, n_angles=30)
@@ -135,6 +137,17 @@ def test_the_table_saves_and_keeps_the_names_of_its_sets(tmp_path):
         ("704", "failed", ""),
     ]
     assert float(rows[0]["area"]) == table.area[0]
+
+
+def test_a_stack_of_contours_with_times_for_names(tmp_path):
+    times = pd.to_timedelta([0, 250], "ms")
+    table = ck.fit_many(xr.DataArray(marks(9, 2)[:, :, None], {"time": times}, ("time", "i", "one", "xy")), "direct")
+    assert ck.load(ck.save(table, tmp_path / "table.nc")).set.values.tolist() == [0, 0.25]
+
+
+@pytest.mark.parametrize("points", [[[0, 0], [1, 0], [2, 0], [3, 1], [4, 1], [5, 1]], np.argwhere(np.ones((2, 7)))])
+def test_two_parallel_lines_are_no_ellipse(points):
+    assert "lines" in ck.fit_many([points], "direct").reason.item()
 
 
 @pytest.mark.parametrize(

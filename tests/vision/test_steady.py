@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.special import ndtr
 
 import contourkit as ck
 from contourkit.droplets import swarms
@@ -82,9 +83,23 @@ def test_a_neighbour_that_leaves_a_still_drop_is_missed_at_once():
     assert ck.measure_frames(frames, start=(120, 80), rng=0).attached.values.tolist() == [True] * 5 + [False] * 3
 
 
-def test_a_surface_that_moves_under_a_still_drop_is_followed():
-    track = ck.measure_frames(film(on_a_surface(0, 120 + 0.5 * number) for number in range(12)), rng=0)
-    np.testing.assert_allclose(track.contour_y.max("angle"), 120 + 0.5 * np.arange(12), atol=1.1)
+@pytest.mark.parametrize("levels", [90 - 0.1 * np.arange(40), np.repeat([90.0, 89.0], 20)], ids=["creeps", "jumps"])
+def test_a_surface_that_moves_under_a_still_drop_is_followed(levels):
+    track = ck.measure_frames(film([disc(120, 100, 30), ndtr(Y - level)] for level in levels), rng=0)
+    half_angles = np.arccos((100 - levels) / 30)
+    np.testing.assert_allclose(track.area, 30**2 * (half_angles - np.sin(2 * half_angles) / 2), rtol=0.012)
+
+
+def test_a_drop_that_shrinks_away_is_given_up_before_it_is_too_small_to_measure():
+    radii = 14 - 0.4 * np.arange(35)
+    track = ck.measure_frames(film([disc(120, 80, radius)] for radius in radii), rng=0)
+    np.testing.assert_allclose(track.diameter, np.where(radii > 3.7, 2 * radii, np.nan), atol=0.5)
+
+
+def test_a_drop_that_grows_slowly_beside_another_is_soon_found():
+    radii = 1.5 + 0.3 * np.arange(swarms.RUN)
+    drops = ck.measure_drops(film([disc(60, 80, 25), disc(170, 80, radius)] for radius in radii), rng=0)
+    assert radii[drops.frame[drops.x > 150].min().item()] < 4.6
 
 
 def test_a_film_of_one_drop_is_searched_twice(monkeypatch):
