@@ -28,7 +28,9 @@ from contourkit.vision.tracing import Trace
 T = TypeVar("T")
 
 RUN = 64  # frames
-WAVE = 4  # runs for each worker that are given to Dask at once. It would read any number ahead of a slow follower.
+# Runs that are given to Dask at once, or two for each worker if that is more. It would read any number ahead of a slow
+# follower.
+WAVE = 16
 
 
 class Absence(NamedTuple):
@@ -163,7 +165,7 @@ def _forwards(
     runs: list[Delayed], sizes: tuple[int, ...], follower: Follower, tally: Tally, results: list[Any]
 ) -> tuple[Lead | None, Trail | None]:
     """Fill in the `results`. Returns the subject where it was chosen, and its trail at the start of that run."""
-    pursuit, trail, size = Pursuit(), None, WAVE * workers()
+    pursuit, trail, size = Pursuit(), None, max(WAVE, 2 * workers())
     for first in range(0, len(runs), size):
         handed, onward, back, trails = dask.delayed(pursuit, traverse=False), [], [], []
         for run in runs[first : first + size]:

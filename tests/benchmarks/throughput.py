@@ -12,7 +12,8 @@ import contourkit as ck
 from contourkit.geometry.ellipse import turn
 from tests.benchmarks import peers
 
-FREE_FALL = slice(34, 230)  # the frames of movie1 in which the drop touches nothing, so that its volume is constant
+FREE_FALL = slice(64, 230)  # the frames of movie1 in which the drop has settled and touches nothing
+ERRORS = "OpenCV, error %", "ours, error %"
 
 
 def on_one_thread(work):
@@ -42,16 +43,14 @@ def on_wires():
     track = ck.measure_frames(frames, progress=False)
     theirs = [ellipse.area for ellipse in nearest_ellipses(frames, track)]
     errors = [100 * np.abs(np.divide(areas, truth) - 1).mean() for areas in (theirs, track.area.values)]
-    return rates(frames) | dict(zip(("OpenCV, error %", "ours, error %"), errors, strict=True))
+    return rates(frames) | dict(zip(ERRORS, errors, strict=True))
 
 
 def in_free_fall(frames):
     track = ck.measure_frames(frames, progress=False)
     theirs = [ellipse.area * np.hypot(*ellipse.axes[:, 0]) for ellipse in nearest_ellipses(frames, track)]
     spreads = [100 * np.std(volumes) / np.mean(volumes) for volumes in (theirs, track.volume.values)]
-    return rates(np.concatenate([frames, frames[::-1]] * 5)) | dict(
-        zip(("OpenCV, error %", "ours, error %"), spreads, strict=True)
-    )
+    return rates(np.concatenate([frames, frames[::-1]] * 6)) | dict(zip(ERRORS, spreads, strict=True))
 
 
 def decode(path):
