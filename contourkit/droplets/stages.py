@@ -1,7 +1,7 @@
 """Section 6.1, the paper's way from a frame to edge points: threshold, open, label, Canny, outermost edge pixels.
 
-It runs in a window round a drop that `vision` has found. It gives the paper's baseline, the morphological area, and
-the points on which Table 5 compares the methods.
+`segmentation` does the first three, in a window round a drop that `vision` has found. Together they give the paper's
+baseline, the morphological area, and the points on which Table 5 compares the methods.
 """
 
 from dataclasses import dataclass

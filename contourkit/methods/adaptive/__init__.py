@@ -2,13 +2,17 @@
 
 1. `search` draws circles and ellipses through neighbouring points (`sampling`), and ranks them by how much of their
    outline has points on it (`cover`).
-2. `subject` refits the leaders by expectation–maximisation (`em`, `expectation`, `outline`), among outliers that may
-   form chains (`clutter`). The first that is more than chance is the subject.
+2. `subject` refits the leaders by expectation–maximisation (`em`, `ascent`, `expectation`), among outliers that may
+   form chains (`clutter`). The first that is more than chance is the subject. An `outline` is one of the `curves`,
+   which are Fourier `series`.
 3. `rungs` describes the subject as a circle, an ellipse and a free outline (`free`, `starts`), and the evidence
    chooses.
 4. `uncertainty` and `errorbars` say how well it is known, and `doubts` why it may be wrong (`rims`, `detours`).
 
 `known` holds what the user knows beforehand, and `constraints` holds each step of a fit to it.
+
+Three kinds of points need no search: a `few`, which are fitted in `lockstep` with other such sets; those that were
+`traced` in order; and those of the next frame of a film, whose fit is `warm`.
 """
 
 from contourkit.methods.adaptive.method import fit

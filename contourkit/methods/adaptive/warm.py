@@ -21,7 +21,7 @@ from contourkit.methods.adaptive.series import even_waves
 
 STEPS = 2  # the first trusts every point that the earlier fit did, and the second weighs them anew
 TUKEY = 4.685  # standard deviations, at which a point's weight is 0. Gaussian noise then loses 5% of its information.
-LOOSER = 1.25  # times the earlier scatter. From noise alone, a hundred points give more once in ten thousand fits.
+LOOSER = 1.25  # times the earlier scatter. From noise alone, a hundred points give more about once in 80 fits.
 TIGHTER = 0.6  # the same. With less, the earlier prior no longer suits the outline.
 MORE_STRAYS = 2  # points
 
@@ -42,9 +42,8 @@ class Precedent:
         starts = np.array([tuple(frame) for frame in frames or [earlier.frame] * len(sets)])
         if earlier.harmonics == CIRCLE:
             starts[:, 2:4] = starts[:, 2:4].mean(axis=1, keepdims=True)
-        series = np.tile(
-            Outline.on(earlier.frame, earlier.harmonics).series if frames else earlier.series, (len(sets), 1)
-        )
+        start = Outline.on(earlier.frame, earlier.harmonics) if frames else earlier
+        series = np.tile(start.series, (len(sets), 1))
         weights = np.ones(sets.shape[1]) if frames else estimate.responsibilities
         scatter, n_strays = _scatter(estimate.residuals.distances, estimate.noise)
         prior = float(earlier.roughness), float(earlier.decay)
@@ -103,11 +102,8 @@ def _reweighted(
 ) -> tuple[Curve, np.ndarray]:
     """The curve after the `STEPS`, of which the first has these `weights`; and the points' distances from it."""
     harmonics = len(curve.series) // 2
-    polar, precisions, pulls = (
-        polar_in(curve.frame, points, 2 * harmonics),
-        np.empty(len(points)),
-        np.empty(len(points)),
-    )
+    polar = polar_in(curve.frame, points, 2 * harmonics)
+    precisions, pulls = np.empty(len(points)), np.empty(len(points))
     for step in range(STEPS + 1):
         distances, scales = misfit(curve, polar)
         if step == STEPS:
@@ -116,9 +112,8 @@ def _reweighted(
             weight = max(1 - (distances[i] / (TUKEY * noise)) ** 2, 0.0) ** 2 if step else weights[i]
             precisions[i] = weight / noise**2
             pulls[i] = precisions[i] / correlation * scales[i] * distances[i]
-        change = gauss_newton(
-            curve, posterior(curve, polar.waves, scales, precisions, correlation)[0], polar.waves, pulls
-        )
+        covariance, _ = posterior(curve, polar.waves, scales, precisions, correlation)
+        change = gauss_newton(curve, covariance, polar.waves, pulls)
         if harmonics == FREE:
             for j in range(len(change)):
                 change[j] += curve.series[j]
