@@ -59,6 +59,7 @@ REFLECTION = 0.2  # and to one that hangs from a mirror
 
 
 Promising = Callable[[Candidate, list[Trace]], bool]  # whether to trace a candidate, beside those traced so far
+Moving = Callable[[Trace], bool]  # whether an outline is elsewhere in other frames, as a porthole is not
 
 
 def any_candidate(candidate: Candidate, traces: list[Trace]) -> bool:
@@ -80,12 +81,12 @@ class Detector:
         self.candidates, self.captions = survey(image, start)
         self._traced: dict[int, Trace | None] = {}  # by candidate
 
-    def drops(self, is_promising: Promising = any_candidate) -> list[Trace]:
+    def drops(self, is_promising: Promising = any_candidate, is_moving: Moving = lambda _: False) -> list[Trace]:
         image, wanted, start = self.image, self.wanted, self.start
         traces = sorted(self._traces(is_promising), key=lambda found: -merit(found, image.shape, wanted))
         drops: list[Trace] = []
         for found in traces:
-            is_hole = wanted.polarity is None and _is_hole(found, traces, image)
+            is_hole = wanted.polarity is None and _is_hole(found, traces, image, is_moving)
             if not is_hole and not _is_halo(found, traces) and not any(is_part_of(found, drop) for drop in drops):
                 drops.append(found)
         drops = [drop for drop in drops if wanted.allows(drop.dark, drop.radius)]
@@ -212,14 +213,14 @@ def merit(found: Trace, frame_shape: tuple[int, ...], wanted: Wanted) -> float:
     return plainness * roundness * wholeness * isolation * (1 - OFF_CENTRE * off_centre)
 
 
-def _is_hole(found: Trace, others: list[Trace], image: np.ndarray) -> bool:
+def _is_hole(found: Trace, others: list[Trace], image: np.ndarray, is_moving: Moving) -> bool:
     """Whether an outline is an opening in something else: a bright centre or a porthole, or a glow's dark centre."""
     opposites = [other for other in others if other.dark != found.dark]
     if found.dark:
         glows = [other for other in opposites if not other.is_cut and holds(other, found)]
         glows = [glow for glow in glows if merit(glow, image.shape, Wanted()) > merit(found, image.shape, Wanted())]
-        return any(not _is_porthole(glow, others, image) for glow in glows)
-    if any(holds(other, found) for other in opposites) or _is_porthole(found, others, image):
+        return any(not _is_porthole(glow, others, image, is_moving) for glow in glows)
+    if any(holds(other, found) for other in opposites) or _is_porthole(found, others, image, is_moving):
         return True
     if _hangs_from_needle(found):
         return False
@@ -250,14 +251,14 @@ def holds(outer: Trace, inner: Trace) -> bool:
     return bool(is_inside and inner.radius < outer.radius and outer.profile.contrast > GLINT * inner.profile.contrast)
 
 
-def _is_porthole(found: Trace, others: list[Trace], image: np.ndarray) -> bool:
+def _is_porthole(found: Trace, others: list[Trace], image: np.ndarray, is_moving: Moving) -> bool:
     if _hangs_from_needle(found):
         return False
     if found.ellipse.area > FIELD_OF_VIEW * image.size:
         return True
     if any(other.dark and holds(other, found) for other in others):  # a bright centre hides nothing either
         return True
-    return any(
+    return not is_moving(found) and any(
         other.dark
         and holds(found, other)
         and other.radius < THROUGH_PORTHOLE * found.radius

@@ -114,7 +114,7 @@ def _best_in(frame: Frame, others: list[np.ndarray], bar: float, wanted: Wanted)
         least = max([bar, *(worth(drop) for drop in sure if is_moving(drop))])
         return UNDERRATED * _rough_merit(candidate) > least or has_moved(candidate)
 
-    best = sorted(Detector(frame.image, wanted).drops(is_promising), key=worth, reverse=True)[:1]
+    best = sorted(Detector(frame.image, wanted).drops(is_promising, is_moving), key=worth, reverse=True)[:1]
     return [Subject(Lead(drop, frame.position, frame.number), worth(drop)) for drop in best]
 
 

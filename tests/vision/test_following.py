@@ -63,6 +63,11 @@ class TestTheSubject:
         np.testing.assert_allclose(ck.measure_frames(frames, rng=0).diameter, diameters, atol=0.2)
 
 
+def test_a_bright_drop_with_a_dark_centre_is_no_porthole_if_it_moves():
+    frames = 255 - film(*([disc(x, 80, 35) - disc(x, 80, 12)] for x in (100, 107, 114)))
+    np.testing.assert_allclose(ck.measure_frames(frames, rng=0).diameter, 70, atol=0.2)
+
+
 def test_chunks_and_schedulers_change_nothing(monkeypatch):
     monkeypatch.setattr(sequence, "RUN", 4)
     frames = ck.open_frames(film(*([disc(120, 45, 25), disc(x, 120, 18)] for x in range(-60, 300, 30))))
