@@ -10,6 +10,7 @@ from .errors import FitWarning as FitWarning
 from .errors import InputError as InputError
 from .geometry.contour import Contour as Contour
 from .geometry.ellipse import Ellipse as Ellipse
+from .io.points import read_point_sets as read_point_sets
 from .io.points import read_points as read_points
 from .methods.fitting import fit as fit
 from .methods.result import Fit as Fit

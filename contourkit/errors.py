@@ -2,7 +2,6 @@
 
 import sys
 import warnings
-from types import FrameType
 
 
 class InputError(ValueError):
@@ -18,9 +17,13 @@ class FitWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    """Issue a `FitWarning` that points at the caller's line, not at ours."""
-    frame: FrameType | None = sys._getframe()
-    level = 1
-    while frame is not None and frame.f_globals.get("__name__", "").startswith("contourkit."):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, FitWarning, stacklevel=level)
+    """Issue a `FitWarning` that points at the caller's line, not at ours.
+
+    It is issued each time. `warnings.warn` would show it once for that line, so in a loop over files only the first
+    with a fault would seem to have it.
+    """
+    frame = sys._getframe()
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(("contourkit.", "contextlib")):
+        frame = frame.f_back
+    module = frame.f_globals.get("__name__", "<string>")
+    warnings.warn_explicit(message, FitWarning, frame.f_code.co_filename, frame.f_lineno, module)

@@ -1,17 +1,23 @@
 """Compute Dask tasks on whichever scheduler is active, and show how far they have come."""
 
+import multiprocessing
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import Any, TypeAlias
 
 import dask
 import dask.array as da
+import dask.multiprocessing
+import dask.threaded
 from dask.callbacks import Callback
 from dask.delayed import Delayed
 from dask.system import CPU_COUNT
 from tqdm.auto import tqdm
 
 Progress: TypeAlias = bool | Callable[[int, int], None]  # a bar or none, or a function of (done, total)
+Keep: TypeAlias = Callable[[int, Any], None]  # given each task's position and result as it ends, in case a later fails
 
 DELAY = 0.5  # seconds. Quicker work shows no bar.
 
@@ -45,28 +51,35 @@ class Tally:
         if self.holds_back and callable(self.progress) and error is None:
             self.progress(self.total, self.total)
 
-    def compute(self, tasks: Sequence[Any], sizes: Sequence[int]) -> list[Any]:
+    def compute(self, tasks: Sequence[Any], sizes: Sequence[int], keep: Keep | None = None) -> list[Any]:
         """The results of delayed `tasks`, each of which does `sizes` units of the work."""
-        work = dict(zip((task.key for task in tasks), sizes, strict=True))
+        positions = {task.key: position for position, task in enumerate(tasks)}
 
-        def finished(key: Any, *_: Any) -> None:
-            if work.get(key):
-                self.done += work[key]
-                self.bar.update(work[key])
+        def finished(key: Any, result: Any, *_: Any) -> None:
+            if key not in positions:
+                return
+            if keep:
+                keep(positions[key], result)
+            if work := sizes[positions[key]]:
+                self.done += work
+                self.bar.update(work)
                 if callable(self.progress):
                     self.progress(min(self.done, self.total - self.holds_back), self.total)
 
         if client := _client():
             return _on_cluster(client, tasks, finished)
         callbacks = [*Callback.active, (None, None, None, finished, None)]
-        return list(dask.compute(*tasks, optimize_graph=False, callbacks=callbacks))
+        with _local_scheduler() as options:
+            return list(dask.compute(*tasks, optimize_graph=False, callbacks=callbacks, **options))
 
 
-def compute(tasks: Sequence[Any], progress: Progress, unit: str, sizes: Sequence[int] | None = None) -> list[Any]:
+def compute(
+    tasks: Sequence[Any], progress: Progress, unit: str, sizes: Sequence[int] | None = None, keep: Keep | None = None
+) -> list[Any]:
     """The results of a job that is these delayed `tasks`, each of which does `sizes` units of the work."""
     sizes = sizes or [1] * len(tasks)
     with Tally(sum(sizes), unit, progress) as tally:
-        return tally.compute(tasks, sizes)
+        return tally.compute(tasks, sizes, keep)
 
 
 def workers() -> int:
@@ -88,10 +101,33 @@ def _client() -> Any:
     return owner if hasattr(owner, "gather") else None
 
 
-def _on_cluster(client: Any, tasks: Sequence[Any], finished: Callable[[Any], None]) -> list[Any]:
+@contextmanager
+def _local_scheduler() -> Iterator[dict[str, Any]]:
+    """Options for `dask.compute`. A worker of `multiprocessing` needs threads of its own.
+
+    If it was forked, it has its parent's pool without the threads, and would wait for them for ever. And it may not
+    start processes.
+    """
+    scheduler = dask.base.get_scheduler() or dask.threaded.get
+    cannot_fork = scheduler is dask.multiprocessing.get and multiprocessing.current_process().daemon
+    if not multiprocessing.parent_process() or not (scheduler is dask.threaded.get or cannot_fork):
+        yield {}
+        return
+    with ThreadPoolExecutor(workers()) as pool:
+        yield {"scheduler": "threads", "pool": pool}
+
+
+def _on_cluster(client: Any, tasks: Sequence[Any], finished: Callable[[Any, Any], None]) -> list[Any]:
+    """The first task that fails ends them all."""
     import distributed
 
     futures = client.compute(list(tasks), optimize_graph=False)
-    for future in distributed.as_completed(futures):
-        finished(future.key)
-    return client.gather(futures)
+    results = {}
+    try:
+        for future, result in distributed.as_completed(futures, with_results=True):
+            results[future.key] = result
+            finished(future.key, result)
+    except BaseException:
+        client.cancel(futures)
+        raise
+    return [results[future.key] for future in futures]

@@ -37,13 +37,13 @@ class Workbench(App):
     def __init__(self, points: np.ndarray, is_sample: bool) -> None:
         self._opened = points, SAMPLE if is_sample else "points"
         super().__init__(
-            path=controls.text("or path", "A CSV, text, .xlsx or .npy file of any size. Press Enter", "edge.csv"),
+            path=controls.text("or path", "A file of points, of any size. Press Enter", "edge.csv"),
             columns=controls.text("Columns", "x and y, by header or by position from 0", "automatic, or X,Y"),
             decimal=controls.choice("Decimal mark", "Needed only if the file is ambiguous", ["automatic", ".", ","]),
             click=controls.choice("A click", "Dragging always moves the nearest point", [ADD, DELETE, REFERENCE]),
             methods=controls.MethodPicker(DEFAULT),
         )
-        self.upload = transfer.uploader("A CSV, text, .xlsx or .npy file", self._uploaded)
+        self.upload = transfer.uploader("A table, or a .npy, .mat, .roi or LabelMe file", self._uploaded)
         self.plane, self.table, self.links = LivePlot(self._clicked, self._dragged), w.HTML(), w.HTML()
         *source, click, picker = self.controls.values()
         controls.narrow(*source, width=245)

@@ -9,6 +9,7 @@ import xarray as xr
 
 from contourkit.droplets.events import check_track, event_spans
 from contourkit.errors import FitError, InputError, warn
+from contourkit.io.frames.timing import doubted_origin
 
 FEWEST = 5
 TRIMS = 20  # the automatic window's ends are tried at this many steps
@@ -80,14 +81,14 @@ def burning_rate(track: xr.Dataset, window: Any = None) -> BurningRate:
         raise FitError(
             f"A rate needs {FEWEST} calm frames with status ok, and there are {len(rows)}. Widen the window."
         )
-    rows, stretch = _without_spikes_and_steps(rows, squares, stretch)
+    rows, stretch = _without_spikes_and_steps(rows, time, squares, stretch)
     if window is None:
         rows = _steady(rows, time, squares, stretch)
     line = _line(time[rows], squares[rows], stretch[rows])
     if not line.leverage:
         raise FitError("No two calm frames follow each other, so they give no rate. Check the track's events.")
-    if track.attrs.get("fps_source") == "file":
-        warn(f"Time comes from the file's playback rate, {track.fps:g} fps. Pass the capture rate as fps= to be sure.")
+    if origin := doubted_origin(track.attrs):
+        warn(f"Time comes from {origin}, {track.fps:g} fps. Pass the capture rate as fps= to be sure.")
     fitted = np.full(len(time), np.nan)
     fitted[rows] = squares[rows] - line.residuals
     units = f"{track.diameter.attrs.get('units', 'px')}²/{track.time.attrs.get('units', 's')}"
@@ -106,11 +107,11 @@ def _inside(time: np.ndarray, window: Any) -> np.ndarray:
 
 
 def _without_spikes_and_steps(
-    rows: np.ndarray, squares: np.ndarray, stretch: np.ndarray
+    rows: np.ndarray, time: np.ndarray, squares: np.ndarray, stretch: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """A jump that no deformation explains, such as a puff between two frames, also begins a new stretch."""
-    steps, frames = np.diff(squares[rows]), np.diff(rows)
-    surprises = np.abs(steps - np.median(steps / frames) * frames)
+    steps, intervals = np.diff(squares[rows]), np.diff(time[rows])
+    surprises = np.abs(steps - np.median(steps / np.where(intervals, intervals, np.inf)) * intervals)
     jumps = surprises > max(8 * np.median(surprises), 3 * np.median(np.abs(steps)), 0.003 * squares[rows].max())
     stretch = stretch.copy()
     stretch[rows] += np.r_[0, jumps.cumsum()]

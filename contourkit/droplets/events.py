@@ -52,12 +52,13 @@ def find_events(track: xr.Dataset, threshold: float | None = None) -> xr.Dataset
         warn(f"{unseen} of {len(ok)} frames have a poor fit, and may hide events. The adaptive method loses fewest.")
     time, frame = track.time.values, track.frame.values
     first, last = np.array(spans, int).reshape(-1, 2).T
-    interval, in_time = np.median(np.diff(time)) if len(time) > 1 else 0, {"units": track.time.attrs.get("units", "")}
+    intervals = np.gradient(time) if len(time) > 1 else np.zeros(len(time))  # from half way to each neighbour
+    in_time = {"units": track.time.attrs.get("units", "")}
     variables = {
         "start_frame": ("event", frame[first]),
         "end_frame": ("event", frame[last]),
         "start": ("event", time[first], in_time),
-        "duration": ("event", time[last] - time[first] + interval, in_time),
+        "duration": ("event", time[last] - time[first] + (intervals[first] + intervals[last]) / 2, in_time),
         "severity": ("event", np.array([np.nanmax(track.deformation.values[a : b + 1]) for a, b in spans], float)),
     }
     return xr.Dataset(variables, {"event": np.arange(len(spans))}, {"threshold": threshold})

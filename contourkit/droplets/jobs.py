@@ -1,16 +1,18 @@
 """What `measure_frames` and `measure_drops` share: their checked settings, and the record of those in a result."""
 
-import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from contourkit import checks
 from contourkit.droplets.readings import Reader, Reading
-from contourkit.errors import FitWarning
-from contourkit.io.frames import open_frames
+from contourkit.errors import warn
+from contourkit.io.frames import PROVENANCE, times_of
 from contourkit.methods.options import checked_options
 from contourkit.methods.table import check_method
 from contourkit.vision.outlines import FitSettings
@@ -27,10 +29,9 @@ class Job:
     @classmethod
     def checked(
         cls,
-        frames: Any,
+        frames: xr.DataArray,
         method: str,
         pixel_size: float | None,
-        fps: float | None,
         roi: Roi,
         start: ArrayLike | None,
         wanted: Wanted,
@@ -43,18 +44,28 @@ class Job:
         settings = FitSettings(check_method(method), n_conics, n_angles, checks.seed_from(rng))
         checked_options(settings.method, wanted.shape, {})
         pixel_size = None if pixel_size is None else checks.positive("pixel_size", pixel_size)
-        frames = open_frames(frames, fps)
         return cls(frames, SearchArea.checked(frames.shape, roi, start), Reader(wanted, settings), pixel_size)
 
     @property
     def time(self) -> xr.Variable:
-        fps = self.frames.attrs.get("fps")
-        return xr.Variable("frame", self.frames.frame.values / (fps or 1), {"units": "s" if fps else "frame"})
+        return times_of(self.frames)
+
+    @contextmanager
+    def keeping(self, done: Callable[[], np.ndarray], table_of: Callable[[np.ndarray], xr.Dataset]) -> Iterator[None]:
+        """Whatever stops the work carries the table of the positions that are `done`, as its ``partial``."""
+        try:
+            yield
+        except (KeyboardInterrupt, Exception) as error:
+            if not isinstance(error, Warning) and len(positions := done()):
+                share = f"{len(positions):,} of {len(self.frames):,} frames"
+                error.partial = table_of(positions).assign_attrs(partial=share)  # type: ignore[union-attr]
+                error.add_note(f"{share} are done. In a notebook, they are in sys.last_value.partial.")
+            raise
 
     def attrs(self, polarity: str, readings: list[Reading]) -> dict[str, Any]:
         """The settings that repeat the job. If its `readings` are overexposed, this also says so, and warns."""
         wanted = self.reader.wanted
-        attrs = {key: self.frames.attrs[key] for key in ("source", "fps", "fps_source") if key in self.frames.attrs}
+        attrs = {key: self.frames.attrs[key] for key in PROVENANCE if key in self.frames.attrs}
         attrs |= self.reader.settings._asdict()
         attrs |= {"roi": list(self.area.roi), "polarity": polarity, "shape": wanted.shape}
         optional = {
@@ -65,7 +76,7 @@ class Job:
         }
         attrs |= {name: value for name, value in optional.items() if value}
         if "overexposure" in attrs:
-            warnings.warn(attrs["overexposure"], FitWarning, stacklevel=3)
+            warn(attrs["overexposure"])
         return attrs
 
 

@@ -8,6 +8,7 @@ solver of the assignment problem. A drop may go unpaired, and a sighting that do
 import math
 from collections import deque
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -19,6 +20,7 @@ from contourkit import checks
 from contourkit.droplets.readings import with_velocities
 from contourkit.errors import InputError
 from contourkit.geometry.contour import Contour
+from contourkit.io.frames.timing import usual_interval
 
 MEMORY = 8  # frames for which a drop may be missed
 HISTORY = 4  # sightings over which its velocity is taken
@@ -34,33 +36,38 @@ UNPAIRED = (
 )  # the cost of leaving a drop unpaired: that of a sighting at the limits of place and size
 
 
+class _Moment(NamedTuple):
+    """A frame's `position`; and its `time` in usual intervals, which runs ahead of that if frames were dropped."""
+
+    position: int
+    time: float
+
+
 @dataclass
 class _Drop:
     number: int
     radius: float
     is_sized: bool = False
-    places: deque = field(default_factory=lambda: deque(maxlen=HISTORY))  # rows of position, x and y
+    last_seen: int = 0  # the position of that frame
+    places: deque = field(default_factory=lambda: deque(maxlen=HISTORY))  # rows of time, x and y
 
-    @property
-    def last_seen(self) -> float:
-        return self.places[-1][0]
-
-    def see(self, position: int, xy: np.ndarray, radius: float, is_ok: bool) -> None:
-        self.places.append(np.array([position, *xy]))
+    def see(self, now: _Moment, xy: np.ndarray, radius: float, is_ok: bool) -> None:
+        self.last_seen = now.position
+        self.places.append(np.array([now.time, *xy]))
         if is_ok or not self.is_sized:
             self.radius, self.is_sized = radius, is_ok
 
     @property
     def velocity(self) -> np.ndarray:
         travel = self.places[-1] - self.places[0]
-        return travel[1:] / max(travel[0], 1)
+        return travel[1:] / (travel[0] or 1)
 
-    def expected(self, position: int) -> np.ndarray:
-        return self.places[-1][1:] + self.velocity * (position - self.last_seen)
+    def expected(self, time: float) -> np.ndarray:
+        return self.places[-1][1:] + self.velocity * (time - self.places[-1][0])
 
-    def reach(self, position: int) -> float:
+    def reach(self, time: float) -> float:
         """How far from there it may be. While it was missed, it may have stopped."""
-        unseen = math.hypot(*self.velocity) * (position - self.last_seen - 1)
+        unseen = math.hypot(*self.velocity) * max(time - self.places[-1][0] - 1, 0)
         return self.radius * (SWERVE if len(self.places) > 1 else FIRST_STEP) + unseen
 
 
@@ -87,20 +94,21 @@ def link_drops(drops: xr.Dataset, *, max_step: float | None = None, memory: int 
         max_step = checks.positive("max_step", max_step)
     xy, radii = _circles(drops)
     is_ok = drops.status.values == "ok"
+    times = _in_intervals(drops.source_time.values)
 
     identities = np.empty(len(positions), int)
     known: list[_Drop] = []
     count = 0
     for rows in groups(positions):
-        position = positions[rows[0]]
-        known = [drop for drop in known if position - drop.last_seen <= memory + 1]
-        pairs = _paired(known, position, xy[rows], radii[rows], is_ok[rows], max_step)
+        now = _Moment(positions[rows[0]], times[positions[rows[0]]])
+        known = [drop for drop in known if now.position - drop.last_seen <= memory + 1]
+        pairs = _paired(known, now, xy[rows], radii[rows], is_ok[rows], max_step)
         for place, row in enumerate(rows):
             if (drop := pairs.get(place)) is None:
                 drop = _Drop(count, radii[row])
                 known.append(drop)
                 count += 1
-            drop.see(position, xy[row], radii[row], is_ok[row])
+            drop.see(now, xy[row], radii[row], is_ok[row])
             identities[row] = drop.number
     paths = [rows[np.argsort(positions[rows])] for rows in groups(identities)]
     return with_velocities(drops.assign(drop_id=("sighting", identities)), paths)
@@ -121,6 +129,11 @@ def groups(labels: np.ndarray) -> list[np.ndarray]:
     return np.split(order, np.flatnonzero(np.diff(labels[order])) + 1) if len(labels) else []
 
 
+def _in_intervals(times: np.ndarray) -> np.ndarray:
+    steps = np.abs(np.diff(times))
+    return np.r_[0, np.cumsum(steps / usual_interval(steps))] if steps.size and steps.all() else np.arange(len(times))
+
+
 def _circles(drops: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
     """The centre and the radius of each sighting, in pixels. Those of a flagged one are of its doubted outline."""
     xy = np.column_stack([drops.x, drops.y])
@@ -133,14 +146,14 @@ def _circles(drops: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _paired(
-    known: list[_Drop], position: int, xy: np.ndarray, radii: np.ndarray, is_ok: np.ndarray, max_step: float | None
+    known: list[_Drop], now: _Moment, xy: np.ndarray, radii: np.ndarray, is_ok: np.ndarray, max_step: float | None
 ) -> dict[int, _Drop]:
     """The drop of each sighting in one frame that has one."""
     if not known or max_step == 0:
         return {}
-    reaches = np.array([max_step or drop.reach(position) for drop in known])[:, None]
+    reaches = np.array([max_step or drop.reach(now.time) for drop in known])[:, None]
     rivals = np.arange(1, min(MOST_RIVALS, len(xy)) + 1)
-    distances, nearest = KDTree(xy).query([drop.expected(position) for drop in known], rivals)
+    distances, nearest = KDTree(xy).query([drop.expected(now.time) for drop in known], rivals)
     is_sure = np.array([drop.is_sized for drop in known])[:, None] & is_ok[nearest]
     growth = np.abs(np.log(radii[nearest] / np.array([drop.radius for drop in known])[:, None]))
     shifts, changes = distances / reaches, growth / np.where(is_sure, SIZE_CHANGE, DOUBTED_SIZE_CHANGE)
@@ -150,7 +163,7 @@ def _paired(
     each = np.arange(len(known))
     rows = np.r_[np.nonzero(is_possible)[0], each].astype(np.int32)
     columns = np.r_[nearest[is_possible], len(xy) + each].astype(np.int32)
-    was_missed = np.array([drop.last_seen < position - 1 for drop in known])[:, None]
+    was_missed = np.array([drop.last_seen < now.position - 1 for drop in known])[:, None]
     costs = shifts**2 + changes**2 + DOUBTED * ~is_sure + MISSED * was_missed
     costs = 1 + np.r_[costs[is_possible], np.full(len(known), UNPAIRED)]
     matched = min_weight_full_bipartite_matching(csr_array((costs, (rows, columns))))

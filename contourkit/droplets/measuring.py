@@ -1,5 +1,6 @@
 """Section 6.2: the size and shape of the drop in every frame."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,8 @@ from contourkit import checks
 from contourkit.droplets.jobs import Job
 from contourkit.droplets.measures import MEASURES
 from contourkit.droplets.readings import Reading, tabulated, with_velocities
+from contourkit.io.choosing import Key
+from contourkit.io.frames import open_frames
 from contourkit.methods.table import DEFAULT
 from contourkit.progress import Progress
 from contourkit.vision import sequence
@@ -28,6 +31,8 @@ def measure_frames(
     *,
     pixel_size: float | None = None,
     fps: float | None = None,
+    series: Key = None,
+    channel: Key = None,
     roi: Roi = None,
     start: ArrayLike | None = None,
     shape: str = "auto",
@@ -48,7 +53,9 @@ def measure_frames(
     pixel_size : float, optional
         In mm per pixel. Without it, lengths are in pixels.
     fps : float, optional
-        The capture rate. Without it a video's playback rate is used, or else time is counted in frames.
+        The capture rate. Without it the file's own times are used, or else time is counted in frames.
+    series, channel : int or str, optional
+        As in `open_frames`.
     roi : (left, top, right, bottom), optional
         The pixels to search; right and bottom are excluded. ``numpy.s_[rows, columns]`` also works.
     start : (x, y), optional
@@ -71,6 +78,11 @@ def measure_frames(
         outline ``contour_x``, ``contour_y``. A frame whose status is not "ok" has NaN in these, a ``reason``, and
         any outline in ``doubted_x``, ``doubted_y``. The attributes hold the settings.
 
+    Raises
+    ------
+    KeyboardInterrupt, InputError
+        If the run is stopped or its file goes, the error's attribute ``partial`` is the track of the frames done.
+
     Warns
     -----
     FitWarning
@@ -84,13 +96,22 @@ def measure_frames(
     True
     """
     wanted = Wanted.checked(shape, polarity, diameter)
-    job = Job.checked(frames, method, pixel_size, fps, roi, start, wanted, n_conics, n_angles, rng)
+    frames = open_frames(frames, fps, series=series, channel=channel)
+    job = Job.checked(frames, method, pixel_size, roi, start, wanted, n_conics, n_angles, rng)
     follower = sequence.Follower(wanted, job.area.inner_start, job.reader)
-    results, subject = sequence.through(job.frames, job.area, follower, progress)
-    readings = _without_fragments([Reading(*result) for result in results])
-    attrs = job.attrs(polarity or ("bright" if subject and not subject.dark else "dark"), readings)
-    track = tabulated(readings, "frame", job.time, attrs).assign_coords(frame=job.frames.frame.values)
-    return with_velocities(track, [np.arange(len(readings))])
+    ledger: sequence.Ledger[Reading] = sequence.Ledger(len(frames))
+    with job.keeping(ledger.settled, partial(_track, job, ledger)):
+        sequence.through(frames, job.area, follower, ledger, progress)
+        return _track(job, ledger, np.arange(len(frames)))
+
+
+def _track(job: Job, ledger: sequence.Ledger[Reading], positions: np.ndarray) -> xr.Dataset:
+    readings = _without_fragments([Reading(*ledger.results[position]) for position in positions])
+    is_bright = ledger.chosen is not None and not ledger.chosen.drop.dark
+    attrs = job.attrs(job.reader.wanted.polarity or ("bright" if is_bright else "dark"), readings)
+    track = tabulated(readings, "frame", job.time[positions], attrs)
+    stretches = np.split(np.arange(len(positions)), np.flatnonzero(np.diff(positions) > 1) + 1)
+    return with_velocities(track.assign_coords(frame=job.frames.frame.values[positions]), stretches)
 
 
 def _without_fragments(readings: list[Reading]) -> list[Reading]:

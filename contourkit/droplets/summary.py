@@ -11,8 +11,8 @@ from contourkit.droplets.burning import BurningRate, burning_rate
 from contourkit.droplets.events import find_events
 from contourkit.droplets.sizes import CAUSES, size_distribution
 from contourkit.errors import FitError
+from contourkit.io.frames.timing import doubted_origin
 
-ORIGINS = {"given": "as given", "file": "the file's playback rate; give fps if capture was at another"}
 SHRINKING = 0.02  # a drop whose d² falls by less than this share is not said to burn
 
 
@@ -24,8 +24,8 @@ class Summary(NamedTuple):
 
 def summarise(track: xr.Dataset) -> Summary:
     events, rate, good = find_events(track), None, track.diameter.dropna("frame").values
-    lines = {"source": str(track.source), "frames": _counted(track.status.values), "frame rate": _frame_rate(track)}
-    lines |= _reasons(track)
+    lines = {"source": str(track.source), "frames": _counted(track.status.values)}
+    lines |= _provenance(track, track.time.values, track.frame.values) | _reasons(track)
     if "attached" in track and (count := int((track.attached & (track.status == "ok")).sum())):
         lines["attached"] = f"a support touches the drop in {count} of the ok frames"
     if "overexposure" in track.attrs:
@@ -47,7 +47,7 @@ def summarise_drops(drops: xr.Dataset) -> dict[str, str]:
     lines = {
         "source": str(drops.source),
         "frames": _counted(np.where(faults == "", "searched", faults)),
-        "frame rate": _frame_rate(drops),
+        **_provenance(drops, drops.source_time.values, drops.source_frame.values),
         "sightings": _counted(drops.status.values) or "none",
         **_reasons(drops),
         "drops": f"{sizes.n_drops.item()} measured, {sizes.n_left_out.item()} left out",
@@ -66,8 +66,36 @@ def _counted(statuses: np.ndarray) -> str:
     return ", ".join(f"{count} {status}" for status, count in Counter(statuses.tolist()).most_common())
 
 
+def _provenance(table: xr.Dataset, times: np.ndarray, numbers: np.ndarray) -> dict[str, str]:
+    """What the file said of its time and its pixels."""
+    lines = {option: str(table.attrs[option]) for option in ("series", "channel") if option in table.attrs}
+    lines["frame rate"] = _frame_rate(table)
+    intervals = np.abs(np.diff(times)) / np.abs(np.diff(numbers)).clip(1) if len(times) > 1 else np.zeros(1)
+    if not np.allclose(intervals, intervals[0], atol=0):
+        unit = "s" if "fps" in table.attrs else "frames"
+        lines["time"] = (
+            f"uneven, from the {table.time_source}: {intervals.min():.4g} to {intervals.max():.4g} {unit} apart"
+        )
+    if "file_pixel_size" in table.attrs:
+        use = (
+            f"{table.pixel_size:g} was given"
+            if "pixel_size" in table.attrs
+            else "give that pixel size for lengths in mm"
+        )
+        lines["scale"] = f"the file says {table.file_pixel_size:g} mm per px; {use}"
+    if "pixel_aspect" in table.attrs:
+        lines["pixels"] = f"not square, so x is stretched by {table.pixel_aspect:.4g}"
+    return lines
+
+
 def _frame_rate(table: xr.Dataset) -> str:
-    return f"{table.fps:g} per second, {ORIGINS[table.fps_source]}" if "fps" in table.attrs else "unknown"
+    if "fps" not in table.attrs:
+        return "unknown"
+    if origin := doubted_origin(table.attrs):
+        return f"{table.fps:g} per second, {origin}; give fps if capture was at another"
+    return f"{table.fps:g} per second, " + (
+        f"from the {table.time_source}" if table.fps_source == "file" else "as given"
+    )
 
 
 def _reasons(track: xr.Dataset) -> dict[str, str]:

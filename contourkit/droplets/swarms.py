@@ -3,7 +3,8 @@
 import sys
 from collections import defaultdict
 from dataclasses import replace
-from typing import Any
+from functools import partial
+from typing import Any, TypeAlias
 
 import dask
 import numpy as np
@@ -15,7 +16,8 @@ from contourkit.droplets.jobs import Job
 from contourkit.droplets.linking import check_sightings, link_drops
 from contourkit.droplets.readings import Reader, Reading, tabulated
 from contourkit.errors import InputError
-from contourkit.io.frames import FAULTS
+from contourkit.io import choosing
+from contourkit.io.frames import FAULTS, open_frames
 from contourkit.methods.table import DEFAULT
 from contourkit.progress import Progress, compute
 from contourkit.vision.drifting import drops_in
@@ -27,6 +29,8 @@ from contourkit.vision.settings import Roi, Wanted
 from contourkit.vision.steady import Key
 from contourkit.vision.tracing import Trace
 
+Found: TypeAlias = tuple[str, list[Reading]]  # a frame's fault, and its drops
+
 RUN = 16  # frames in one task, of which the first is searched in full. In a crowd, each may take seconds.
 POLARITY_SAMPLES = 3  # frames
 
@@ -37,6 +41,8 @@ def measure_drops(
     *,
     pixel_size: float | None = None,
     fps: float | None = None,
+    series: choosing.Key = None,
+    channel: choosing.Key = None,
     roi: Roi = None,
     shape: str = "auto",
     polarity: str | None = None,
@@ -68,20 +74,33 @@ def measure_drops(
     (15, 5)
     """
     wanted = Wanted.checked(shape, polarity, diameter)
-    job = Job.checked(frames, method, pixel_size, fps, roi, None, wanted, n_conics, n_angles, rng)
+    frames = open_frames(frames, fps, series=series, channel=channel)
+    job = Job.checked(frames, method, pixel_size, roi, None, wanted, n_conics, n_angles, rng)
     pixels = job.area.crop(job.frames.data)
     if polarity is None:
         picks = np.unique(np.linspace(0, len(pixels) - 1, POLARITY_SAMPLES).astype(int))
-        polarity = usual_polarity(usable(pixels[pick].compute()) for pick in picks)
+        samples = compute([dask.delayed(usable)(pixels[pick]) for pick in picks], False, "frame")
+        polarity = usual_polarity(samples)
 
     reader = replace(job.reader, wanted=replace(wanted, polarity=polarity))
     runs, sizes = runs_of(job.frames, job.area, RUN)
-    tasks = [dask.delayed(_read)(run, reader) for run in runs]
-    by_frame = [one for run in compute(tasks, progress, "frame", sizes) for one in run]
+    found: dict[int, Found] = {}
+
+    def keep(run: int, in_run: list[Found]) -> None:
+        found.update(enumerate(in_run, run * sizes[0]))
+
+    with job.keeping(lambda: np.array(sorted(found), int), partial(_table, job, polarity, found)):
+        compute([dask.delayed(_read)(run, reader) for run in runs], progress, "frame", sizes, keep)
+        return _table(job, polarity, found, np.arange(len(frames)))
+
+
+def _table(job: Job, polarity: str, found: dict[int, Found], searched: np.ndarray) -> xr.Dataset:
+    """Of the frames at the positions that were `searched`."""
+    by_frame = [found[position] for position in searched.tolist()]
     readings = [reading for _, in_frame in by_frame for reading in in_frame]
     positions = np.repeat(np.arange(len(by_frame)), [len(in_frame) for _, in_frame in by_frame])
 
-    numbers, time = job.frames.frame.values, job.time
+    numbers, time = job.frames.frame.values[searched], job.time[searched]
     table = tabulated(
         readings, "sighting", xr.Variable("sighting", time.values[positions], time.attrs), job.attrs(polarity, readings)
     )
@@ -95,8 +114,7 @@ def measure_drops(
     return link_drops(xr.Dataset(variables, {"source_frame": numbers}, table.attrs))
 
 
-def _read(footage: Footage, reader: Reader) -> list[tuple[str, list[Reading]]]:
-    """For each frame, its fault and its drops."""
+def _read(footage: Footage, reader: Reader) -> list[Found]:
     members = list(drops_in(footage.frames(), reader.wanted))
     stretches: dict[Key, list[tuple[np.ndarray, Trace]]] = defaultdict(list)
     for frame, in_frame in members:

@@ -2,7 +2,7 @@
 
 import csv
 import io
-from os import PathLike
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,14 +12,15 @@ import xarray as xr
 from contourkit import __version__
 from contourkit.errors import InputError
 from contourkit.io import atomic
+from contourkit.io.paths import PathName, expanded, legible
 
 FORMAT = 1
 SUFFIXES = (".nc", ".csv")
 ROWS = "sighting", "frame", "set", "angle"  # the first of these that a Dataset has makes the rows of its CSV
 
 
-def save(result: Any, path: str | PathLike[str]) -> Path:
-    """Write a `Fit`, or a Dataset such as that of `measure_frames`, replacing `path` in one step.
+def save(result: Any, path: PathName) -> Path:
+    """Write a `Fit`, or a Dataset such as a track, replacing `path` in one step, unless it is read-only.
 
     ``.nc`` (netCDF) keeps everything, and `load` reads it back. ``.csv`` has one row per frame, sighting, set, bin
     or vertex, with units in the header.
@@ -33,9 +34,9 @@ def save(result: Any, path: str | PathLike[str]) -> Path:
     return atomic.write(path, encode(result, check_suffix(path)))
 
 
-def check_suffix(path: str | PathLike[str]) -> str:
-    if (suffix := Path(path).suffix.lower()) not in SUFFIXES:
-        raise InputError(f"Cannot tell how to save {path}. End its name in .nc (netCDF) or .csv.")
+def check_suffix(path: PathName) -> str:
+    if (suffix := expanded(path).suffix.lower()) not in SUFFIXES:
+        raise InputError(f"Cannot tell how to save {expanded(path)}. End its name in .nc (netCDF) or .csv.")
     return suffix
 
 
@@ -45,9 +46,25 @@ def encode(result: Any, suffix: str) -> bytes:
     if not isinstance(dataset, xr.Dataset):
         raise InputError(f"Only a Fit or a Dataset can be saved, not a {type(result).__name__}.")
     if suffix == ".csv":
-        return _table(dataset).encode("utf-8-sig")  # without the mark, Excel misreads ² and µ
+        return _table(dataset).encode("utf-8-sig", "replace")  # without the mark, Excel misreads ² and µ
     stamped = dataset.drop_encoding().assign_attrs(contourkit_format=FORMAT, contourkit_version=__version__)
+    holders: list[xr.Dataset | xr.Variable] = [stamped, *stamped.variables.values()]
+    for holder in holders:
+        holder.attrs = {str(name): _attribute(value) for name, value in holder.attrs.items() if value is not None}
     return bytes(stamped.to_netcdf(engine="h5netcdf"))
+
+
+def _attribute(value: object) -> object:
+    """As netCDF can hold it. It has no booleans, which become 0 and 1; and what is not numbers becomes text."""
+    with suppress(ValueError):  # a ragged list
+        array = np.asarray(value)
+        if array.dtype.kind == "b" and array.ndim < 2:
+            return array.astype(np.int8)[()]
+        if array.dtype.kind in "iuf" and array.ndim < 2:
+            return value
+        if array.dtype.kind == "U" and array.ndim == 1:
+            return [legible(text) for text in array.tolist()]
+    return legible(str(value))
 
 
 def _table(dataset: xr.Dataset) -> str:
@@ -71,9 +88,9 @@ def _cell(value: Any) -> Any:
     return "" if isinstance(value, float) and np.isnan(value) else value
 
 
-def load(path: str | PathLike[str]) -> xr.Dataset:
+def load(path: PathName) -> xr.Dataset:
     """Read a netCDF file that `save` wrote. The whole Dataset is in memory, and the file is closed."""
-    path = Path(str(path)).expanduser()
+    path = expanded(path)
     if not path.is_file():
         raise InputError(f"Cannot read {path}: there is no such file. Check the path.")
     try:

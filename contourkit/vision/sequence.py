@@ -65,6 +65,35 @@ class Leg(NamedTuple):
     seen: dict[int, Seen | Absence]
 
 
+class Measured(NamedTuple):
+    """The `results` of some frames, by position, for the subject that was `chosen` at the time."""
+
+    chosen: Lead | None
+    results: dict[int, Any]
+
+
+class Ledger(Generic[T]):
+    """The results so far, in pixels of the area that is searched. They outlast a run that is stopped."""
+
+    def __init__(self, count: int) -> None:
+        self.results: list[T | Absence] = [NO_DROP] * count
+        self.chosen: Lead | None = None
+        self._choices = np.full(count, -1)  # for each result, the position at which its subject was chosen
+
+    def enter(self, measured: Measured) -> None:
+        """In any order."""
+        for position, result in measured.results.items():
+            self.results[position] = result
+        if measured.chosen:
+            self._choices[list(measured.results)] = measured.chosen.position
+            if self.chosen is None or measured.chosen.position > self.chosen.position:
+                self.chosen = measured.chosen
+
+    def settled(self) -> np.ndarray:
+        """The positions whose results are of the latest subject. The others would have been measured again."""
+        return np.flatnonzero(self._choices == self.chosen.position) if self.chosen else np.empty(0, int)
+
+
 @dataclass(frozen=True)
 class Follower(Generic[T]):
     """The work on one run.
@@ -101,11 +130,11 @@ class Follower(Generic[T]):
             return Leg(Pursuit(), {})
         *earlier, here = [frame for frame in footage.frames() if frame.position <= chosen.position]
         trail, seen = self._along(Trail.starting(chosen, here.image), earlier[::-1])
-        return Leg(Pursuit(trail), seen)
+        return Leg(Pursuit(trail, chosen=chosen), seen)
 
     def backwards(self, footage: Footage, pursuit: Pursuit) -> Leg:
         trail, seen = self._along(pursuit.trail, footage.frames()[::-1])
-        return Leg(Pursuit(trail), seen)
+        return Leg(pursuit._replace(trail=trail), seen)
 
     def _along(self, trail: Trail | None, frames: list[Frame]) -> tuple[Trail | None, dict[int, Seen | Absence]]:
         seen: dict[int, Seen | Absence] = {}
@@ -119,8 +148,8 @@ class Follower(Generic[T]):
                 seen[frame.position] = Seen(onward.lead.drop, onward.is_steady)
         return [trail, *trails][-1], seen
 
-    def results(self, footage: Footage, leg: Leg) -> dict[int, T | Absence]:
-        """By position: those of the leg, and of the frames that could not be read."""
+    def results(self, footage: Footage, leg: Leg) -> Measured:
+        """Those of the leg, and of the frames that could not be read."""
         results: dict[int, T | Absence] = {
             position: Absence(FAULTS[fault], f"the frame is {FAULTS[fault]}")
             for position, fault in enumerate(footage.faults.tolist(), footage.first)
@@ -137,17 +166,17 @@ class Follower(Generic[T]):
         for stretch in filter(None, stretches):
             measured = self.measure([(footage.image_at(position), drop) for position, drop in stretch.items()])
             results.update(zip(stretch, measured, strict=True))
-        return results
+        return Measured(leg.pursuit.chosen, results)
 
 
 def through(
-    frames: xr.DataArray, area: SearchArea, follower: Follower[T], progress: Progress
-) -> tuple[list[T | Absence], Trace | None]:
-    """The result for each frame, in pixels of the `area`; and the subject as it was chosen."""
+    frames: xr.DataArray, area: SearchArea, follower: Follower[T], ledger: Ledger[T], progress: Progress
+) -> None:
+    """Enter the result of each frame in the `ledger`."""
     runs, sizes = runs_of(frames, area, RUN)
-    results: list[T | Absence] = [NO_DROP] * len(frames)
     with Tally(len(frames), "frame", progress, holds_back=True) as tally:
-        chosen, trail = _forwards(runs, sizes, follower, tally, results)
+        trail = _forwards(runs, sizes, follower, tally, ledger)
+        chosen, results = ledger.chosen, ledger.results
         if chosen is None and area.start:
             raise area.no_drop_at_start()
         for number in reversed(range(chosen.position // sizes[0] if chosen else 0)):
@@ -155,16 +184,21 @@ def through(
             if trail and trail.lead.is_lost and all(isinstance(results[position], Absence) for position in positions):
                 _note_absence(trail, positions, results)
                 continue
-            leg = dask.delayed(follower.backwards)(runs[number], dask.delayed(Pursuit(trail), traverse=False))
+            handed = dask.delayed(Pursuit(trail, chosen=chosen), traverse=False)
+            leg = dask.delayed(follower.backwards)(runs[number], handed)
             trail, found = tally.compute([leg.pursuit.trail, dask.delayed(follower.results)(runs[number], leg)], [0, 0])
-            results[positions.start : positions.stop] = [found[position] for position in positions]
-    return results, chosen.drop if chosen else None
+            ledger.enter(found)
 
 
 def _forwards(
-    runs: list[Delayed], sizes: tuple[int, ...], follower: Follower, tally: Tally, results: list[Any]
-) -> tuple[Lead | None, Trail | None]:
-    """Fill in the `results`. Returns the subject where it was chosen, and its trail at the start of that run."""
+    runs: list[Delayed], sizes: tuple[int, ...], follower: Follower, tally: Tally, ledger: Ledger
+) -> Trail | None:
+    """Returns the subject's trail at the start of the run in which it was chosen."""
+
+    def keep(_: int, result: object) -> None:
+        if isinstance(result, Measured):
+            ledger.enter(result)
+
     pursuit, trail, size = Pursuit(), None, max(WAVE, 2 * workers())
     for first in range(0, len(runs), size):
         handed, onward, back, trails = dask.delayed(pursuit, traverse=False), [], [], []
@@ -177,12 +211,9 @@ def _forwards(
             back.append(dask.delayed(follower.results)(run, leg_back))
             trails.append(leg_back.pursuit.trail)
         work = [*sizes[first : first + size], *[0] * (len(back) + len(trails) + 1)]
-        *done, pursuit = tally.compute([*onward, *back, *trails, handed], work)
-        for found in done[: -len(trails)]:
-            for position, result in found.items():
-                results[position] = result
+        *done, pursuit = tally.compute([*onward, *back, *trails, handed], work, keep)
         trail = next(filter(None, reversed(done[-len(trails) :])), trail)
-    return pursuit.chosen, trail
+    return trail
 
 
 def _note_absence(trail: Trail, positions: range, results: list[Any]) -> None:

@@ -60,3 +60,24 @@ def test_a_failed_write_leaves_the_earlier_file_and_nothing_else(tmp_path, track
     with pytest.raises(type(fault)):
         ck.save(track, tmp_path / "run.nc")
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"run.nc": "earlier"}
+
+
+def test_a_read_only_file_is_not_replaced(tmp_path):
+    path = tmp_path / "kept.csv"
+    path.write_text("mine")
+    path.chmod(0o444)
+    with pytest.raises(PermissionError, match="read-only.*kept.csv"):
+        ck.save(xr.Dataset({"area": ("frame", [1.0])}), path)
+    assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [("kept.csv", "mine")]
+
+
+@pytest.mark.parametrize("name", ["~draft.nc", "~$book.nc", os.fsdecode(b"caf\xe9.nc")])
+def test_odd_names_and_attributes(tmp_path, monkeypatch, name):
+    monkeypatch.chdir(tmp_path)
+    attrs = {"source": name, "checked": True, "flags": [True, False], "folder": tmp_path, "nothing": None}
+    table = xr.Dataset({"area": ("frame", [1.0], {"smoothed": np.False_})}, attrs=attrs)
+    loaded = ck.load(ck.save(table, name))
+    assert (loaded.checked, loaded.flags.tolist(), loaded.folder, loaded.area.smoothed) == (1, [1, 0], str(tmp_path), 0)
+    assert loaded.source == name.replace("\udce9", "?")
+    assert table.attrs["checked"] is True
+    assert table.area.attrs["smoothed"] is np.False_

@@ -1,28 +1,28 @@
-"""Decide which columns of a table are x and y, and which decimal mark they use."""
+"""Decide which columns of a table are x and y."""
 
 import re
-from collections.abc import Sequence
 from itertools import pairwise
 from numbers import Integral
 
 from contourkit.errors import InputError
-from contourkit.io.tables import is_numeric
-
-Columns = Sequence[str | int] | None
+from contourkit.io.points.numbers import is_numeric
+from contourkit.io.points.sets import Columns
 
 # From the surest to the loosest; {} is the axis letter. Units have been taken off.
 PATTERNS = ("{}", r"(pos|position|coord|coordinate|point|edge|contour)[ _.-]?{}", "{}m")
 UNCERTAINTY = re.compile(r"err|std|sigma|var|(?<![a-z])sd(?![a-z])")
+LONGEST_NAME = 200  # characters
 REMEDY = "Name them with columns=(x, y) or --columns X,Y, by header or by position from 0."
 
 
-def _bare(name: str) -> str:
-    return re.sub(r"\s*(\(.*\)|\[.*\]|/.*)$", "", name).strip().lower()
+def bare(name: str) -> str:
+    """Without units."""
+    return re.sub(r"(\(.*\)|\[.*\]|/.*|\n.*)$", "", name[:LONGEST_NAME], flags=re.DOTALL).strip().lower()
 
 
 def named(header: list[str]) -> tuple[list[int], list[int]] | None:
     """The positions that could be x and those that could be y, if the header names both."""
-    names = [_bare(name) for name in header]
+    names = [bare(name) for name in header]
     if axes := [i for i, name in enumerate(names) if re.fullmatch(r"axis-\d", name)][-2:]:
         return (axes[1:], axes[:1]) if len(axes) == 2 else None  # napari: the last axis is x
     pairs = [(pattern.replace("{}", "x"), pattern.replace("{}", "y")) for pattern in PATTERNS]
@@ -38,9 +38,23 @@ def named(header: list[str]) -> tuple[list[int], list[int]] | None:
     return ([x for x, _ in found], [y for _, y in found]) if found else None
 
 
+def repeated_pairs(header: list[str]) -> list[tuple[int, int]]:
+    """The positions of x and y in each pair, if the header has the same two names again and again."""
+    xs, ys = named(header) or ([], [])
+    is_repeated = len(xs) == len(ys) > 1 and len({bare(header[x]) for x in xs}) == 1
+    return list(zip(xs, ys, strict=True)) if is_repeated else []
+
+
+def _with_z(header: list[str], x: int, y: int) -> tuple[int, ...]:
+    """And the column whose name differs from theirs only in having z."""
+    names = [bare(name) for name in header]
+    twin = "".join("z" if (a, b) == ("x", "y") else a for a, b in zip(names[x], names[y], strict=False))
+    return (x, y, names.index(twin)) if twin != names[x][: len(twin)] and twin in names else (x, y)
+
+
 def _position(column: str | int, header: list[str], width: int) -> int:
     if isinstance(column, str):
-        for names, wanted in ((header, column), ([_bare(name) for name in header], column.strip().lower())):
+        for names, wanted in ((header, column), ([bare(name) for name in header], column.strip().lower())):
             if names.count(wanted) == 1:
                 return names.index(wanted)
     if isinstance(column, Integral | str) and str(column).strip().isdecimal() and int(column) < width:
@@ -53,43 +67,26 @@ def _counts_up(cells: list[str]) -> bool:
     return all(map(str.isdecimal, cells)) and all(int(b) == int(a) + 1 for a, b in pairwise(cells))
 
 
-def choose(header: list[str], rows: list[list[str]], columns: Columns) -> tuple[int, int]:
-    """The positions of x and y: as asked, else as named, else the only two columns of numbers."""
+def choose(header: list[str], rows: list[list[str]], columns: Columns) -> tuple[int, ...]:
+    """The positions of x, y and any z: as asked, else as named, else the only two columns of numbers."""
     width = max(map(len, rows))
     if columns is not None:
-        if isinstance(columns, str) or not hasattr(columns, "__len__") or len(columns) != 2:
-            raise InputError(f"columns must be a pair such as ('X', 'Y') or (1, 2); got {columns!r}.")
-        x, y = (_position(column, header, width) for column in columns)
-        if x == y:
+        positions = tuple(_position(column, header, width) for column in columns)
+        if len(set(positions)) < len(positions):
             raise InputError(f"x and y are the same column. {REMEDY}")
-        return x, y
+        return positions
     if pair := named(header):
         if any(header[width:]):
             raise InputError(f"its header has {len(header)} names for {width} columns; do some hold spaces? {REMEDY}")
         if len(found := pair[0] + pair[1]) > 2:
             listed = ", ".join(repr(header[i]) for i in found)
             raise InputError(f"more than one pair of columns could be x and y: {listed}. {REMEDY}")
-        return found[0], found[1]
+        return _with_z(header, *found)
     cells = [[row[i] for row in rows if i < len(row)] for i in range(width)]
     numeric = [i for i in range(width) if 2 * sum(map(is_numeric, cells[i])) > len(rows)]
     if (header[:1] == [""] and numeric[:1] == [0]) or (len(numeric) == 3 and _counts_up(cells[numeric[0]])):
         numeric = numeric[1:]
     if len(numeric) != 2:
-        raise InputError(f"it has {len(numeric)} columns of numbers, and none are named x and y. {REMEDY}")
+        in_space = " For points in space, whose plane may be tilted, add z." * (len(numeric) > 2)
+        raise InputError(f"it has {len(numeric)} columns of numbers, and none are named x and y. {REMEDY}{in_space}")
     return numeric[0], numeric[1]
-
-
-def decimal_mark(cells: list[str]) -> str:
-    """The decimal mark of the x and y cells."""
-    with_comma = [cell for cell in cells if "," in cell and is_numeric(cell)]
-    with_point = [cell for cell in cells if "." in cell and is_numeric(cell)]
-    if len(with_comma) <= len(with_point):
-        return "."
-    # 1,250 among plain numbers below a thousand may as well be a thousands separator.
-    grouped = all(re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", cell) for cell in with_comma)
-    if grouped and any(re.fullmatch(r"-?[1-9]\d{1,2}", cell) for cell in cells):
-        raise InputError(
-            f"{with_comma[0]!r} may have a decimal comma or a thousands separator. Pass decimal=',' "
-            "(--decimal ,) for the first; for the second, save the file without separators."
-        )
-    return ","

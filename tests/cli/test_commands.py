@@ -1,6 +1,8 @@
+import os
 import re
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -69,6 +71,13 @@ def test_nothing_is_replaced_without_force(tmp_path):
         ["measure", SAMPLE],
         ["measure", BURN, "--roi", "1,2"],
         ["measure", BURN, "--fps", "0"],
+        ["measure", BURN, "--frames", "500:"],
+        ["measure", BURN, "--frames", "some"],
+        ["measure", BURN, "--series", "1"],
+        ["measure", "~nobody/run.mp4"],
+        ["fit", "~draft.csv"],
+        ["fit", "caf\udce9.csv"],
+        ["fit", SAMPLE, "-o", "x" * 300 + ".csv"],
     ],
 )
 def test_a_mistake_is_one_line(capsys, arguments):
@@ -126,3 +135,39 @@ def test_measure_says_why_frames_are_flagged_and_takes_a_shape(tmp_path, capsys)
     assert main(["measure", "run.tif", "--shape", "circle", "--polarity", "dark", "--diameter", "40,80"]) == 0
     assert "5 ok" in capsys.readouterr().out
     assert main(["measure", "run.tif", "--diameter", "10,20"]) == 1
+
+
+def test_fit_fits_every_set_of_a_file(capsys):
+    rings = [ck.Ellipse(0, 0, 10 + frame, 8).outline(12) for frame in range(3)]
+    rows = [(frame, x, y) for frame, ring in enumerate([*rings, [(0, 0), (1, 1)]]) for x, y in ring]
+    pd.DataFrame(rows, columns=["Slice", "X", "Y"]).to_csv("rims.csv", index=False)
+    assert main(["fit", "rims.csv", "-o", "fits.csv"]) == 0
+    printed = capsys.readouterr().out
+    assert "4 sets: 3 ok, 1 failed" in printed
+    assert "failed, first at slice 3:" in printed
+    np.testing.assert_allclose(pd.read_csv("fits.csv")["a"], [10, 11, 12, np.nan], rtol=1e-4)
+    for which in ("2", "slice 2"):
+        assert main(["fit", "rims.csv", "--which", which, "-o", "one.nc", "--force"]) == 0
+        assert ck.load("one.nc").a == pytest.approx(12, rel=1e-4)
+
+
+def test_measure_takes_a_range_a_series_and_a_channel(capsys):
+    film = np.array([photo(disc(60 + 5 * i, 80, 20 + 5 * c)) for i in range(10) for c in range(2)])
+    with tifffile.TiffWriter("run.ome.tif") as file:
+        for name, frames in (("empty", 0 * film), ("well", film)):
+            file.write(frames.reshape(10, 2, 160, 240), metadata={"axes": "TCYX", "Name": name, "TimeIncrement": 0.5})
+    assert (
+        main(["measure", "run.ome.tif", "--series", "well", "--channel", "1", "--frames", "3:8:2", "-o", "a.nc"]) == 0
+    )
+    track = ck.load("a.nc")
+    assert (track.frame.values.tolist(), track.time.values.tolist()) == ([3, 5, 7], [1.5, 2.5, 3.5])
+    np.testing.assert_allclose([track.x, track.diameter], [[75, 85, 95], [50] * 3], atol=0.2)
+    assert (track.series, track.channel, track.time_source) == ("well", 1, "recorded rate")
+
+
+def test_a_quoted_glob_is_not_expanded_on_windows(monkeypatch):
+    for i in range(2):
+        tifffile.imwrite(f"{i}.tif", photo(disc(60, 80, 20)))
+    monkeypatch.setattr(sys, "argv", ["contourkit", "measure", "*.tif"])
+    monkeypatch.setattr("click.core.os", SimpleNamespace(**vars(os) | {"name": "nt"}))
+    assert main() == 0

@@ -1,0 +1,105 @@
+"""``contourkit measure``."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from contourkit.cli import console, options, signals
+from contourkit.cli.outputs import Output
+from contourkit.errors import FitError, InputError
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+@click.command()
+@click.argument("source", type=options.PATH)
+@options.common
+@click.option("--all", "every", is_flag=True, help="Measure every drop, and give their size distribution.")
+@click.option("--pixel-size", type=float, metavar="MM", help="Millimetres per pixel. Default: lengths in pixels.")
+@click.option("--fps", type=float, help="The capture rate. Default: the file's own times.")
+@click.option(
+    "--frames", "span", metavar="START:STOP[:STEP]", callback=options.span, help="Counted from 0. STOP is left out."
+)
+@click.option("--series", metavar="N|NAME", callback=options.key, help="One of several series, positions or data sets.")
+@click.option("--channel", metavar="N|NAME", callback=options.key, help="One channel; or red, green or blue.")
+@click.option("--roi", metavar="LEFT,TOP,RIGHT,BOTTOM", help="The pixels to search.")
+@click.option("--start", metavar="X,Y", help="A point inside the wanted drop.")
+@click.option("--shape", metavar="NAME", default="auto", help="circle or ellipse completes a drop that is cut off.")
+@click.option("--polarity", type=click.Choice(["dark", "bright"]), help="The drop, beside what is round it.")
+@click.option(
+    "--diameter", metavar="LEAST,MOST", callback=options.numbers, help="Bounds on the drop's diameter in pixels."
+)
+@click.option(
+    "--report",
+    is_flag=False,
+    flag_value="",
+    metavar="[PAGE]",
+    help="Also write an HTML page. Default: beside the output.",
+)
+def measure(
+    source: Path,
+    method: str | None,
+    seed: int,
+    output: Path | None,
+    force: bool,
+    report: str | None,
+    every: bool,
+    span: slice,
+    **settings: Any,
+) -> int:
+    """Measure the drop in every frame of SOURCE: a video, a camera's file, a stack, a folder or a quoted glob.
+
+    Ctrl-C saves the frames that are done, with "partial" in the output's name.
+    """
+    import contourkit as ck
+    from contourkit.io import results
+    from contourkit.methods.table import DEFAULT
+
+    if every and settings.pop("start") is not None:
+        raise click.UsageError("--start picks one drop, and --all measures them all. Give one of the two.")
+    suffix = results.check_suffix(output) if output else ""
+    page_path = None if report is None else Path(report) if report else (output or Path("report")).with_suffix(".html")
+    if page_path and page_path.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"The report's name must end in .html; got {page_path}.")
+    target, page = (Output.checked(path, source, force) if path else None for path in (output, page_path))
+
+    whole = ck.open_frames(source, settings.pop("fps"), series=settings.pop("series"), channel=settings.pop("channel"))
+    if not len(frames := whole[span]):
+        raise InputError(f"--frames picks no frame. There are {len(whole):,}, counted from 0.")
+    settings |= {name: settings[name].split(",") for name in ("roi", "start") if settings.get(name) is not None}
+    try:
+        table = (ck.measure_drops if every else ck.measure_frames)(frames, method or DEFAULT, rng=seed, **settings)
+    except (KeyboardInterrupt, Exception) as error:
+        if (done := getattr(error, "partial", None)) is not None:
+            with signals.uninterrupted():
+                place = (
+                    f"are in {target.write_aside(results.encode(done, suffix), 'partial')}" if target else "were done"
+                )
+            console.remark("stopped", f"{done.partial} {place}")
+        raise
+
+    with signals.uninterrupted():
+        is_saved = target is None or target.write(results.encode(table, suffix))
+    is_saved &= _report(table, frames, page, every)
+    if not every and not (table.status == "ok").any():
+        raise FitError("No frame could be measured. If the drop is small or faint, give --roi or --start.")
+    return 0 if is_saved else 1
+
+
+def _report(table: "xr.Dataset", frames: "xr.DataArray", page: Output | None, every: bool) -> bool:
+    """Write any `page`, and then print the summary. Returns whether the page went where it was meant to."""
+    from contourkit.droplets.summary import summarise, summarise_drops
+
+    summary = None if every else summarise(table)
+    lines = summary.lines if summary else summarise_drops(table)
+    try:
+        if page is None:
+            return True
+        from contourkit.plots import report as pages
+
+        html = pages.report(table, frames, summary) if summary else pages.report_of_drops(table, frames, lines)
+        return page.write(html.encode(errors="replace"))
+    finally:
+        console.table(lines)

@@ -1,0 +1,34 @@
+"""Choose one of the things that a file holds, by position or by name."""
+
+from collections.abc import Sequence
+from numbers import Integral
+from typing import TypeAlias
+
+from contourkit.errors import InputError
+
+Key: TypeAlias = int | str | None
+
+MOST_LISTED = 12
+
+
+def listed(names: Sequence[str]) -> str:
+    """Their positions, with the names that say more."""
+    items = [f"{i}" if name in ("", str(i)) else f"{i} {name!r}" for i, name in enumerate(names[:MOST_LISTED])]
+    return ", ".join(items) + (", …" if len(names) > MOST_LISTED else "")
+
+
+def chosen(option: str, key: Key, names: Sequence[str], plural: str) -> int:
+    """The position of the one that the `key` of that `option` picks. With no key, there must be only one."""
+    remedy = f"Choose one with {option}= (--{option}), by position or by name: {listed(names)}."
+    if key is None:
+        if len(names) > 1:
+            raise InputError(f"it holds {len(names)} {plural}. {remedy}")
+        return 0
+    if isinstance(key, str):
+        matches = [i for i, name in enumerate(names) if name == key]
+        matches = matches or [i for i, name in enumerate(names) if name.casefold() == key.casefold()]
+        if len(matches) == 1:
+            return matches[0]
+    elif isinstance(key, Integral) and not isinstance(key, bool) and -len(names) <= int(key) < len(names):
+        return int(key) % len(names)
+    raise InputError(f"{option}={key!r} is no single one of its {plural}. {remedy}")

@@ -1,0 +1,126 @@
+"""Any source of frames as one lazy array. Each format has a module, and `formats` has the table of them."""
+
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+import xarray as xr
+
+from contourkit import checks
+from contourkit.errors import InputError
+from contourkit.io.choosing import Key
+from contourkit.io.frames import arrays, folders, formats, hdf5, sequences, timing
+from contourkit.io.frames.recording import FAULTS, Recording, Selection
+from contourkit.io.frames.timing import Timing, times_of
+from contourkit.io.paths import expanded, legible
+
+__all__ = ["FAULTS", "PROVENANCE", "open_frames", "times_of"]
+
+# The attributes that say where frames came from. Results keep them.
+PROVENANCE = "source", "series", "channel", "fps", "fps_source", "time_source", "file_pixel_size", "pixel_aspect"
+
+
+def open_frames(source: Any, fps: float | None = None, *, series: Key = None, channel: Key = None) -> xr.DataArray:
+    """Open a video, a camera's file, a TIFF stack, HDF5, images or an array, without reading it all.
+
+    Colour becomes grey, the bit depth is kept, and file 2 sorts before file 10. Each frame keeps its own time.
+
+    Parameters
+    ----------
+    source : path, folder, glob, list of paths, or array
+        An array is ``(frame, y, x)`` or ``(y, x)``, with or without a last axis of RGB or RGBA, unless it names its
+        dimensions. An open h5py data set is read by slices.
+    fps : float, optional
+        The capture rate, which wins over the file's. If the frames are unevenly spaced, it is that of the closest.
+    series : int or str, optional
+        Which of several series, positions, data sets or video streams, by position or by name.
+    channel : int or str, optional
+        Which channel; of a colour picture, "red", "green" or "blue".
+
+    Returns
+    -------
+    xarray.DataArray
+        Over ``(frame, y, x)``, backed by Dask. The coordinate ``fault`` is 1 for a frame that cannot be read and 2
+        for one of another size; both are blank. Unevenly spaced frames have a coordinate ``time``. The attribute
+        ``fps_source`` is "given", "file" or "none", and ``time_source`` says more. Any scale that the file states is
+        ``file_pixel_size``, in mm.
+
+    Examples
+    --------
+    >>> frames = open_frames(ck.datasets.sample("simulated-burn.mp4"))
+    >>> frames.shape, frames.fps, frames.fps_source, frames.time_source
+    ((120, 200, 200), 100.0, 'file', 'playback rate')
+    """
+    fps = None if fps is None else checks.positive("fps", fps)
+    name, recording = _opened(source, Selection(series, channel))
+    count = len(recording.frames)
+    coords: dict[str, Any] = {"frame": np.arange(count), "fault": recording.faults}
+    stated = {"series": series, "channel": channel, "file_pixel_size": recording.pixel_size}
+    stated["pixel_aspect"] = None if recording.pixel_aspect == 1 else recording.pixel_aspect
+    attrs = {"source": name} | {key: value for key, value in stated.items() if value is not None}
+    times, fps_source = recording.timing, "file"
+
+    if isinstance(source, xr.DataArray):
+        coords |= {n: source[n].data.reshape(-1) for n in coords if n in source.coords and source[n].size == count}
+        attrs |= source.attrs
+        times = _timing_of_labelled(source, times, coords["frame"])
+        fps_source = "given" if "fps" in attrs and attrs.get("fps_source") != "file" else "file"
+    if fps is not None:
+        times, fps_source = timing.at_given_rate(times, fps), "given"
+
+    attrs |= {"fps": times.fps, "fps_source": fps_source} if times.fps else {"fps_source": "none"}
+    attrs["time_source"] = times.source
+    labels: dict[str, Any] = {"frame": coords["frame"], "fault": ("frame", coords["fault"])}
+    if times.times is not None:
+        labels["time"] = "frame", times.times, {"units": "s" if times.fps else "frame", "time_source": times.source}
+    return xr.DataArray(recording.frames, labels, ("frame", "y", "x"), "frames", attrs)
+
+
+def _opened(source: Any, selection: Selection) -> tuple[str, Recording]:
+    """A name for the source, and its frames."""
+    is_list = isinstance(source, list | tuple) and source and all(isinstance(one, str | PathLike) for one in source)
+    paths = [expanded(one) for one in (source if is_list else [source]) if isinstance(one, str | bytes | PathLike)]
+    name = str(paths[0]) if paths else "the array"
+    try:
+        if paths:
+            return legible(paths[0].absolute().name), _from_files([path.absolute() for path in paths], selection)
+        if isinstance(source, h5py.Dataset | h5py.Group):
+            recording = hdf5.open_node(source, selection)
+            return legible(Path(source.file.filename).name), recording
+        return "array", arrays.open_array(source, selection)
+    except InputError as error:
+        raise InputError(f"Cannot read frames from {legible(name)}: {error}") from None
+    except Warning:
+        raise
+    except Exception as error:  # each decoder has errors of its own
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(
+            f"Cannot read frames from {legible(name)} ({cause}). Check that it is a whole video or image."
+        ) from None
+
+
+def _from_files(paths: list[Path], selection: Selection) -> Recording:
+    if len(paths) == 1:
+        return (formats.open_file if paths[0].is_file() else folders.open_folder)(paths[0], selection)
+    if missing := next((path for path in paths if not path.is_file()), None):
+        raise InputError(f"{missing} does not exist. Check the list of files.")
+    return sequences.open_sequence(paths, selection)
+
+
+def _timing_of_labelled(source: xr.DataArray, found: Timing, numbers: np.ndarray) -> Timing:
+    """Of frames that `open_frames` gave, or of another DataArray, whose attribute ``fps`` counts as given."""
+    fps = checks.positive("The attribute fps", source.attrs["fps"]) if "fps" in source.attrs else None
+    time = source.coords["time"] if "time" in source.coords and source.time.size == len(numbers) else None
+    if time is None:
+        known = source.attrs.get("time_source", timing.COUNT)
+        return Timing(timing.GIVEN if fps and known == timing.COUNT else known, fps)
+    if "time_source" in time.attrs:
+        is_in_frames = time.attrs.get("units") == "frame"
+        return Timing(time.attrs["time_source"], fps, time.values.reshape(-1) / ((is_in_frames and fps) or 1))
+    if time.dims != ("time",):
+        found = arrays.timing_of(time.values.reshape(-1), time.attrs.get("units"))
+    if found.fps and found.times is None and len(numbers) > 1 and numbers.dtype.kind in "iu":
+        found = found._replace(fps=found.fps * abs(int(numbers[1]) - int(numbers[0])))  # of every so many frames
+    return found if fps is None else timing.at_given_rate(found, fps)

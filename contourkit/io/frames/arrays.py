@@ -1,0 +1,153 @@
+"""Frames in an array: of NumPy, Dask or xarray, or any that is read by slices, as those of h5py and Zarr are."""
+
+import uuid
+from collections.abc import Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+
+from contourkit.errors import InputError
+from contourkit.io.choosing import Key, chosen
+from contourkit.io.frames import timing
+from contourkit.io.frames.axes import at_channel, views
+from contourkit.io.frames.pixels import COLOURS, check_size, grey
+from contourkit.io.frames.recording import Layout, Recording, Selection
+from contourkit.io.frames.timing import Timing
+
+# The letter of each axis, by the names that people give it. S is for the samples of a colour.
+NAMES = {
+    "X": ("x", "col", "cols", "column", "columns", "width"),
+    "Y": ("y", "row", "rows", "height"),
+    "T": ("frame", "frames", "time", "t"),
+    "Z": ("z", "slice", "depth", "plane"),
+    "C": ("c", "ch", "channel", "channels", "band", "wavelength"),
+    "S": ("s", "rgb", "rgba", "color", "colour", "sample", "samples"),
+    "R": ("position", "series", "camera", "scene"),
+}
+LETTERS = {name: letter for letter, names in NAMES.items() for name in names}
+SMALLEST = 5  # pixels along a side. A shorter last axis holds colours.
+
+
+def is_npy(head: bytes) -> bool:
+    return head.startswith(b"\x93NUMPY")
+
+
+def open_npy(path: Path, selection: Selection) -> Recording:
+    return open_array(np.load(path, mmap_mode="r", allow_pickle=False), selection)
+
+
+def open_array(source: Any, selection: Selection) -> Recording:
+    if isinstance(source, xr.DataArray):
+        labels = {str(name): source[name].variable for name in source.coords if source[name].dims == (name,)}
+        # A Variable is read from its file by slices, where its data would be read whole.
+        return from_axes(
+            source.data if source.chunks else source.variable, list(map(str, source.dims)), labels, selection
+        )
+    if not (hasattr(source, "__getitem__") and isinstance(getattr(source, "dtype", None), np.dtype)):
+        try:
+            source = np.asarray(source)
+        except ValueError:
+            raise InputError("the frames differ in size. Crop or pad them to one size.") from None
+    return from_axes(source, [""] * len(source.shape), {}, selection)
+
+
+def axes_of(dims: list[str], shape: tuple[int, ...]) -> str:
+    """A letter for each of the `dims`. Those with no known name are in the order (frame, y, x, colour)."""
+    axes = [LETTERS.get(dim.lower(), "Q") for dim in dims]
+    if len(axes) > 2 and axes[-1] in "QC" and shape[-1] in (1, 3, 4):
+        axes[-1] = "S"
+    for letter in "XY":
+        free = [i for i, axis in enumerate(axes) if axis == "Q"] or [i for i, axis in enumerate(axes) if axis == "Z"]
+        if letter not in axes and free:
+            axes[free[-1]] = letter
+    if axes[1:2] == ["Q"] and shape[1] < SMALLEST:
+        axes[1] = "C"  # (frame, channel, y, x)
+    return "".join(axes)
+
+
+def from_axes(array: Any, dims: list[str], labels: Mapping[str, xr.Variable], selection: Selection) -> Recording:
+    """Of an `array` whose `dims` may have names, and `labels` along them."""
+    shape, axes = tuple(array.shape), axes_of(dims, array.shape)
+    names = {axes[i]: [str(label) for label in labels[dim].values] for i, dim in enumerate(dims) if dim in labels}
+    if (
+        "C" in axes
+        and "S" not in axes
+        and [name.lower() for name in names.get("C", [])] in (list(COLOURS), list("rgb"))
+    ):
+        axes = axes.replace("C", "S")
+    is_shaped = all(axes.count(letter) == 1 and shape[axes.index(letter)] >= SMALLEST for letter in "YX")
+    if array.dtype.kind not in "buif" or not is_shaped or 0 in shape or max(map(axes.count, "CS")) > 1:
+        raise InputError(f"frames must be a path, or numbers of shape (frame, y, x); got {array.dtype} of {shape}.")
+    check_size(shape[axes.index("Y")], shape[axes.index("X")])
+
+    outer = [i for i, letter in enumerate(axes) if letter not in "YXS"]
+    outer_axes = "".join(axes[i] for i in outer)
+    series = views("", outer_axes, [shape[i] for i in outer])
+    series_names = names["R"] if len(names.get("R", ())) == len(series) else [view.name for view in series]
+    view, colour = series[chosen("series", selection.series, series_names, "series")], selection.channel
+    if "C" in axes:
+        view, colour = at_channel(view, outer_axes, names.get("C") or [""] * shape[axes.index("C")], colour), None
+
+    positions = dict(zip(outer, view.indexer, strict=True))
+    index = [positions.get(i, slice(None)) for i in range(len(axes))]
+    time = next((i for i in outer if isinstance(index[i], slice)), None)
+    kept = [i for i in range(len(axes)) if isinstance(index[i], slice)]
+    wanted = [i for i in (time, *map(axes.find, "YXS")) if i in kept]
+    frames = _lazy(array, index, [kept.index(i) for i in wanted], time, [shape[i] for i in wanted])
+    along = labels.get(dims[time]) if time is not None and dims[time].lower() in ("time", "t") else None
+    times = Timing() if along is None else timing_of(along.values, along.attrs.get("units"))
+    return Recording(_grey(frames, colour), np.zeros(len(frames), np.int8), times)
+
+
+def _lazy(array: Any, index: list, order: list[int], time: int | None, shape: list[int]) -> da.Array:
+    """``array[index].transpose(order)``, which has that `shape`, in chunks of whole frames."""
+    if isinstance(array, da.Array):
+        frames = array[tuple(index)].transpose(order)
+        frames = frames[None] if time is None else frames
+        return frames.rechunk(dict.fromkeys(range(1, frames.ndim), -1))
+    count, *frame = [1, *shape] if time is None else shape
+    step = Layout(tuple(frame), array.dtype).frames_per_chunk
+    name, tasks, sizes = f"frames-{uuid.uuid4().hex}", {}, []
+    for number, first in enumerate(range(0, count, step)):
+        part = tuple(slice(first, first + step) if i == time else at for i, at in enumerate(index))
+        # A task holds a view where it can, since dask.array.from_array would copy, and so load a memory-mapped file.
+        held, part = (array[part], ()) if isinstance(array, np.ndarray | xr.Variable) else (array, part)
+        tasks[name, number, *[0] * len(frame)] = (partial(_frames_in, held, part, order, frame),)
+        sizes.append(min(step, count - first))
+    return da.Array(tasks, name, (tuple(sizes), *((n,) for n in frame)), dtype=array.dtype.newbyteorder("="))
+
+
+def _frames_in(array: Any, index: tuple, order: list[int], shape: list[int]) -> np.ndarray:
+    frames = np.asarray(array[index]).transpose(order).reshape(-1, *shape)
+    return frames.astype(frames.dtype.newbyteorder("="), copy=False)
+
+
+def _grey(frames: da.Array, channel: Key) -> da.Array:
+    frames = frames.astype(np.uint8) if frames.dtype == bool else frames
+    grey(np.zeros((1, 1, *frames.shape[3:])), channel)  # a wrong channel is refused now, not on reading
+    if frames.ndim == 3:
+        return frames
+    return frames.map_blocks(partial(_each_grey, channel=channel), drop_axis=3, meta=np.empty((0, 0, 0), frames.dtype))
+
+
+def _each_grey(block: np.ndarray, channel: Key) -> np.ndarray:
+    return np.stack([grey(image, channel) for image in block])
+
+
+def timing_of(values: np.ndarray, units: object) -> Timing:
+    """From a coordinate of time. Whole numbers with no `units` may be a counter, and give only the spacing."""
+    if values.dtype.kind in "mM":
+        return timing.from_stamps((values - values[0]) / np.timedelta64(1, "s"), timing.RECORDED_STAMPS)
+    if values.dtype.kind not in "uif":
+        return Timing()
+    elapsed = values.astype(np.int64 if values.dtype.kind in "ui" else float)
+    elapsed = elapsed - elapsed[0]
+    if unit := timing.SECONDS.get(str(units).split(" since ")[0].lower()):
+        return timing.from_stamps(elapsed * unit, timing.RECORDED_STAMPS, tick=unit * (values.dtype.kind != "f"))
+    if (elapsed == elapsed.round()).all():
+        return timing.from_numbers(elapsed, timing.RECORDED_STAMPS, tick=1)
+    return timing.from_stamps(elapsed, timing.UNITLESS_STAMPS)

@@ -1,0 +1,160 @@
+"""Which files of a folder or a glob are the recording.
+
+People keep more in a folder than frames: a preview, a background, the same frames in another format, a second camera.
+The images are therefore grouped by the pattern of their names, and each video or stack is a group of its own. Those
+are the folder's series. Whatever could have been meant and is left out, is named.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+from re import Pattern
+from typing import TypeAlias
+
+from contourkit.errors import InputError, warn
+from contourkit.io.choosing import Key, chosen, listed
+from contourkit.io.frames import hdf5, names, photron, sequences
+from contourkit.io.frames.formats import format_of, open_file
+from contourkit.io.frames.listing import files_in
+from contourkit.io.frames.recording import Recording, Selection
+from contourkit.io.frames.sequences import stems_of
+
+Series: TypeAlias = dict[str, list[Path]]
+
+# From the most faithful to the least. A file with one of these endings is a frame even if it is damaged.
+SUFFIXES = ".tif", ".tiff", ".png", ".pgm", ".ppm", ".bmp", ".webp", ".jpg", ".jpeg"
+FEWEST_FRAMES = 3  # numbered images. Fewer, beside a recording, are previews of it.
+MOST_NAMED = 3
+
+
+def open_folder(source: Path, selection: Selection) -> Recording:
+    files = files_in(source)
+    if len(files) == 1 and not source.is_dir():
+        return open_file(files[0], selection)
+    images, recordings = _sorted_out(files)
+    if not images and not recordings:
+        what = "holds no images, and no video" if files or source.is_dir() else "does not exist"
+        raise InputError(f"it {what}. Give a video, a camera's file, a TIFF stack, or images ({', '.join(SUFFIXES)}).")
+    if images and not recordings and {path.resolve() for path in images} <= set(sequences.planes_of(images[0])):
+        return sequences.open_sequence(images, selection)  # one TIFF, or an OME set, which knows its own series
+
+    groups = _by_pattern(_in_one_format(images))
+    stills = {name: paths for name, paths in groups.items() if not sequences.are_stacks(paths)}
+    films = recordings | {name: paths for name, paths in groups.items() if name not in stills}
+    if selection.series is not None and len(every := films | stills) > 1:
+        paths = list(every.values())[chosen("series", selection.series, list(every), "series")]
+        selection = selection._replace(series=None)
+    else:
+        paths = _likeliest(films, stills)
+
+    paths, series = _at(paths, names.POSITION, "series", selection.series, "positions")
+    paths, channel = _at(paths, names.CHANNEL, "channel", selection.channel, "channels")
+    if len(paths) == 1:
+        return open_file(paths[0], Selection(series, channel))
+    _check_one_count(paths)
+    return sequences.open_sequence(paths, Selection(series, channel))
+
+
+def _sorted_out(files: list[Path]) -> tuple[list[Path], Series]:
+    """The images in order, and the other recordings."""
+    images, recordings = [], []
+    for path in files:
+        kind = "picture" if path.suffix.lower() in SUFFIXES else _format_if_readable(path)
+        if kind in ("TIFF", "picture"):
+            images.append(path)
+        elif kind == "Photron":
+            recordings += [path] if photron.beside(path, ".mraw") == path else []
+        elif kind == "HDF5":
+            recordings += [path] if hdf5.holds_stack(path) else []  # a saved result is HDF5 too
+        elif kind not in (None, "NumPy"):
+            recordings.append(path)
+    recordings = _in_order(recordings)
+    named = (stem + path.suffix for stem, path in zip(stems_of(recordings), recordings, strict=True))
+    return _in_order(images), {name: [path] for name, path in zip(named, recordings, strict=True)}
+
+
+def _format_if_readable(path: Path) -> str | None:
+    try:
+        return format_of(path)
+    except OSError:  # another program holds it
+        return None
+
+
+def _in_order(paths: list[Path]) -> list[Path]:
+    paths = sorted(paths, key=str)
+    return [paths[i] for i in names.order(stems_of(paths))]
+
+
+def _named(paths: Sequence[Path]) -> str:
+    more = f" and {len(paths) - MOST_NAMED:,} more" if len(paths) > MOST_NAMED else ""
+    return ", ".join(path.name for path in paths[:MOST_NAMED]) + more
+
+
+def _in_one_format(images: list[Path]) -> list[Path]:
+    def loss(path: Path) -> int:
+        return SUFFIXES.index(path.suffix.lower()) if path.suffix.lower() in SUFFIXES else 0
+
+    copies = defaultdict(list)
+    for stem, path in zip(stems_of(images), images, strict=True):
+        copies[stem].append(path)
+    ranked = [sorted(paths, key=loss) for paths in copies.values()]
+    if spare := [path for paths in ranked for path in paths[1:]]:
+        warn(f"Some frames are there in two formats. The more faithful is read, and not {_named(spare)}.")
+    return [paths[0] for paths in ranked]
+
+
+def _by_pattern(images: list[Path]) -> Series:
+    """The first of a series may lack its number, as in run.tif, run_1.tif, run_2.tif."""
+    stems = stems_of(images)
+    groups: Series = defaultdict(list)
+    patterns = names.patterns(stems)
+    for i, path in enumerate(images):
+        is_first = i + 1 < len(stems) and names.is_numbered_copy(stems[i + 1], stems[i])
+        groups[patterns[i + is_first]].append(path)
+    return {paths[0].name if len(paths) == 1 else pattern: paths for pattern, paths in groups.items()}
+
+
+def _likeliest(films: Series, stills: Series) -> list[Path]:
+    """Numbered images if there are any; else the one video or stack; else whatever images there are."""
+    numbered = {name: paths for name, paths in stills.items() if len(paths) >= FEWEST_FRAMES}
+    every = [path for paths in stills.values() for path in paths]
+    if films and not numbered:
+        if len(films) > 1:
+            chosen("series", None, list(films | stills), "recordings")
+        (paths,) = films.values()
+    elif len(numbered) == 1 and 2 * len(main := next(iter(numbered.values()))) > len(every):
+        paths = main
+    else:
+        paths = _in_order(every)
+        if len(numbered) > 1:
+            warn(
+                "The images' names follow several patterns, which are read one after another. If they are not one "
+                f"recording, choose with series= (--series): {listed(list(films | stills))}."
+            )
+    kept = set(paths)
+    if others := [path for group in (films | stills).values() for path in group if path not in kept]:
+        warn(f"Reading {_named(paths)}, and not {_named(others)}. To choose otherwise, give a file, a glob or series=.")
+    return paths
+
+
+def _at(paths: list[Path], label: Pattern[str], option: str, key: Key, plural: str) -> tuple[list[Path], Key]:
+    """The files at one value of the numbers that have this `label`; and the `key`, if they have none."""
+    fields = names.varying(stems_of(paths))
+    labelled = {i: match[1] for i, (before, _) in enumerate(fields) if (match := label.search(before))}
+    others = [values for i, (_, values) in enumerate(fields) if i not in labelled]
+    if not labelled or not others or len(set(zip(*others, strict=True))) == len(paths):
+        return paths, key
+    groups = defaultdict(list)
+    for row, path in enumerate(paths):
+        groups[" ".join(f"{word}{fields[i][1][row]}" for i, word in labelled.items())].append(path)
+    return list(groups.values())[chosen(option, key, list(groups), plural)], None
+
+
+def _check_one_count(paths: list[Path]) -> None:
+    """Names that run through every pair of two numbers may be of several cameras, or channels."""
+    counts = [len(set(values)) for _, values in names.varying(stems_of(paths))]
+    if len(counts) == 2 and counts[0] * counts[1] == len(paths):
+        warn(
+            f"The files' names count in two places, {counts[0]} by {counts[1]}, and are read one after another. If one "
+            "number is a channel, a position or another run, give a glob that picks one."
+        )

@@ -1,0 +1,43 @@
+"""The table of formats. A file's first bytes choose its reader, whatever its name ends in."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+from contourkit.io.frames import arrays, cine, hdf5, norpix, photron, pictures, tiff, video
+from contourkit.io.frames.recording import Recording, Selection
+
+HEAD = 1024  # bytes
+
+
+class Format(NamedTuple):
+    matches: Callable[[bytes], bool]
+    open: Callable[[Path, Selection], Recording]
+
+
+FORMATS = {
+    "TIFF": Format(tiff.is_tiff, tiff.open_tiff),
+    "picture": Format(pictures.is_picture, pictures.open_picture),
+    "Phantom": Format(cine.is_cine, cine.open_cine),
+    "Norpix": Format(norpix.is_seq, norpix.open_seq),
+    "HDF5": Format(hdf5.is_hdf5, hdf5.open_hdf5),
+    "NumPy": Format(arrays.is_npy, arrays.open_npy),
+    "video": Format(video.is_video, video.open_video),
+    "Photron": Format(photron.is_header, photron.open_photron),
+}
+
+
+def format_of(path: Path) -> str | None:
+    """Its name in `FORMATS`."""
+    if path.suffix.lower() == ".mraw":  # pixels from the first byte on, so only its name can tell
+        return "Photron"
+    with path.open("rb") as file:
+        head = file.read(HEAD)
+    if video.is_motion_jpeg(path, head):
+        return "video"
+    return next((name for name, form in FORMATS.items() if form.matches(head)), None)
+
+
+def open_file(path: Path, selection: Selection) -> Recording:
+    """FFmpeg knows many more formats, and is given whatever is left."""
+    return FORMATS[format_of(path) or "video"].open(path, selection)

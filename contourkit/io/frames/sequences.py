@@ -1,0 +1,83 @@
+"""Image files in a given order, as one recording. Each is one frame, or each is a TIFF stack."""
+
+import os
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from contourkit.errors import InputError, warn
+from contourkit.io.choosing import Key
+from contourkit.io.frames import names, photron, pictures, tiff
+from contourkit.io.frames.formats import format_of
+from contourkit.io.frames.recording import Recording, Selection, each, lazily
+from contourkit.io.frames.tiff_metadata import Metadata
+from contourkit.io.frames.timing import Timing
+
+
+def stems_of(paths: Sequence[Path]) -> list[str]:
+    """Their names without the ending, after any folders in which they differ. An ending that is a number is kept."""
+    folders = {path.parent for path in paths}
+    start = len(os.path.commonpath(folders)) if len(folders) > 1 else None
+    stems = (path.name if path.suffix[1:].isdecimal() else path.stem.removesuffix(".ome") for path in paths)
+    if start is None:
+        return list(stems)
+    return [f"{str(path.parent)[start:]}/{stem}".lstrip("/\\") for path, stem in zip(paths, stems, strict=True)]
+
+
+def planes_of(path: Path) -> list[Path]:
+    """The file of each plane, if it is a TIFF that can be read."""
+    with suppress(Exception):  # a damaged one is flagged when it is read
+        if format_of(path) == "TIFF":
+            return tiff.files_of(path)
+    return []
+
+
+def are_stacks(paths: Sequence[Path]) -> bool:
+    """Opening thousands of files would be slow. If any is a stack, the first or the largest is."""
+    return any(len(planes_of(path)) > 1 for path in {paths[0], max(paths, key=os.path.getsize)})
+
+
+def open_sequence(paths: Sequence[Path], selection: Selection) -> Recording:
+    if are_stacks(paths):
+        return tiff.open_stacks(paths, selection)
+    selection.check_one_series()
+    recording = lazily(partial(each, partial(_read, channel=selection.channel)), [str(path) for path in paths])
+    metadata = tiff.metadata_of(paths[0]) if planes_of(paths[0]) else Metadata()
+    times = _timing(paths, _rate_beside(paths[0]) or metadata.rate)
+    return recording._replace(timing=times, pixel_size=metadata.pixel_size, pixel_aspect=metadata.pixel_aspect)
+
+
+def _read(name: str, channel: Key) -> np.ndarray:
+    path = Path(name)
+    kind = format_of(path)
+    if kind == "TIFF":
+        return tiff.read_still(path, channel)
+    if kind not in ("picture", None) and path.suffix.lower() != ".gif":
+        raise InputError(f"{path.name} is a recording, not one frame. Open one recording at a time.")
+    return pictures.read_picture(path, channel)
+
+
+def _rate_beside(first: Path) -> Timing | None:
+    """Photron's viewer leaves its header with the images that it saves, under the beginning of their names."""
+    stem = first.stem.rstrip("0123456789")
+    stems = (first.stem[:length] for length in range(len(first.stem), len(stem.rstrip("_")) - 1, -1))
+    headers = (photron.beside(first.with_name(f"{name}.mraw"), *photron.HEADERS) for name in stems if name)
+    return next((photron.timing_in(header) for header in headers if header), None)
+
+
+def _timing(paths: Sequence[Path], stated: Timing) -> Timing:
+    found = names.timing_of(stems_of(paths))
+    if found.times is None:
+        return stated if stated.fps else found
+    steps = np.diff(found.times)
+    widest = int(steps.argmax())
+    warn(
+        f"The numbers in the files' names rise unevenly, most from {paths[widest].name} to {paths[widest + 1].name}, "
+        "as when frames are dropped. Time follows the numbers; rename the files if they are evenly spaced."
+    )
+    if found.fps or not stated.fps:
+        return found
+    return Timing(found.source, stated.fps, found.times / stated.fps)

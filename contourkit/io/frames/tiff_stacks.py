@@ -1,0 +1,186 @@
+"""The stacks that a TIFF file holds, as lists of planes. The file's pages are walked once, here."""
+
+import math
+import struct
+from pathlib import Path
+from typing import NamedTuple
+
+import tifffile
+from tifffile import PHOTOMETRIC
+
+from contourkit.errors import InputError
+from contourkit.io import logs
+from contourkit.io.frames import tiff_metadata
+from contourkit.io.frames.tiff_metadata import Metadata, check_claim
+from contourkit.io.frames.tiff_pages import PLAIN, Plane, has_alpha, is_whole
+
+DESCRIPTION = 270  # the code of the tag
+
+
+class Stack(NamedTuple):
+    """`planes` are in the order of an array of that `shape`, with those `axes`. One that the file lacks is None."""
+
+    name: str
+    axes: str
+    shape: tuple[int, ...]
+    planes: list[Plane | None]
+    picture: tuple[int, ...]  # the shape of a page
+    metadata: Metadata
+
+
+class Contents(NamedTuple):
+    stacks: list[Stack]
+    is_ome: bool
+    is_cut_short: bool
+    is_planar_colour: bool  # one picture, whose three or four planes may have been meant as frames
+
+
+def contents_of(path: Path) -> Contents:
+    """With the planes in other files, if it is part of an OME series."""
+    with logs.quiet(), tifffile.TiffFile(path, is_mmstack=False, **PLAIN) as tiff:
+        if not tiff.pages:
+            raise InputError("it holds no page. It may be cut short; copy or export it again.")
+        first = tiff.pages.first
+        tags, images = tiff_metadata.of_tags(tiff), tiff_metadata.of_ome(tiff)
+        axes, shape = _described(tiff)
+        check_claim(math.prod(shape), tiff)
+        pages = _whole_chain(tiff)
+        is_cut_short = pages is not None or _is_short_of_data(tiff, math.prod(shape))
+        if is_cut_short and not images:
+            stacks = [_what_is_left(tiff, pages or [first], axes, shape, tags)]
+        else:
+            series = tiff.series
+            described = images if len(images) == len(series) else [tags] * len(series)
+            full = [pair for pair in zip(series, described, strict=True) if not pair[0].keyframe.is_reduced]
+            stacks = [_stack(one, _merged(own, tags), path) for one, own in full or [(series[0], tags)]]
+        is_planar_colour = len(stacks[0].planes) == 1 and first.axes == "SYX" and first.photometric == PHOTOMETRIC.RGB
+        return Contents(stacks, bool(images), is_cut_short or _has_lost_description(tiff), is_planar_colour)
+
+
+def _has_lost_description(tiff: tifffile.TiffFile) -> bool:
+    """OME puts it at the very end. tifffile drops a tag that points beyond that."""
+    file, form, first = tiff.filehandle, tiff.tiff, tiff.pages.first
+    file.seek(first.offset)
+    (count,) = struct.unpack(form.tagnoformat, file.read(form.tagnosize))
+    entries = [file.read(form.tagsize) for _ in range(count)]
+    return DESCRIPTION not in first.tags and any(
+        e.startswith(struct.pack(f"{form.byteorder}H", DESCRIPTION)) for e in entries
+    )
+
+
+def _merged(own: Metadata, tags: Metadata) -> Metadata:
+    if own.pixel_size:
+        return own
+    return own._replace(pixel_size=tags.pixel_size, pixel_aspect=tags.pixel_aspect)
+
+
+def _described(tiff: tifffile.TiffFile) -> tuple[str, tuple[int, ...]]:
+    """The axes and the shape, before those of a page, that ImageJ or tifffile wrote in the first page."""
+    first = tiff.pages.first
+    if imagej := tiff.imagej_metadata:
+        shape = tuple(int(imagej.get(name, 1)) for name in ("frames", "slices", "channels"))
+        count = int(imagej.get("images", 1))
+        return ("TZC", shape) if math.prod(shape) == count else ("I", (count,))
+    if first.shaped_description and (
+        described := tifffile.tifffile.shaped_description_metadata(first.shaped_description)
+    ):
+        shape = tuple(map(int, described["shape"]))
+        return _leading(described.get("axes", "Q" * len(shape)), shape, first)
+    return "", ()
+
+
+def _leading(axes: str, shape: tuple[int, ...], page: tifffile.TiffPage) -> tuple[str, tuple[int, ...]]:
+    """Those along which the pages are stacked."""
+    count = math.prod(shape) // max(page.size, 1)
+    length = next((n for n in range(len(shape) + 1) if math.prod(shape[:n]) == count), None)
+    return ("I", (count,)) if length is None or len(axes) != len(shape) else (axes[:length], shape[:length])
+
+
+def _whole_chain(tiff: tifffile.TiffFile) -> list[tifffile.TiffPage] | None:
+    """None if the chain of pages ends as it should, with a zero. Otherwise, the pages before it breaks."""
+    file, form = tiff.filehandle, tiff.tiff
+    count = len(tiff.pages)
+    file.seek(tiff.pages.next_page_offset or 0)
+    if file.read(form.offsetsize) == bytes(form.offsetsize):
+        try:
+            if is_whole(tiff.pages[-1], file.size):
+                return None
+        except Exception:  # its tags are cut
+            pass
+    pages = []
+    for index in range(count):
+        try:
+            pages.append(tiff.pages.get(index, cache=False).aspage())
+        except Exception:
+            break
+    return pages
+
+
+def _is_short_of_data(tiff: tifffile.TiffFile, count: int) -> bool:
+    """Whether there is one header for `count` pages, as in ImageJ's files above 4 GB, and the data of fewer."""
+    first = tiff.pages.first
+    return len(tiff.pages) == 1 and first.is_final and _pages_of_data(first) < count
+
+
+def _pages_of_data(page: tifffile.TiffPage) -> int:
+    return (page.parent.filehandle.size - page.dataoffsets[0]) // max(page.nbytes, 1)
+
+
+def _what_is_left(
+    tiff: tifffile.TiffFile, pages: list[tifffile.TiffPage], axes: str, shape: tuple[int, ...], metadata: Metadata
+) -> Stack:
+    """Of a file that is cut short. ImageJ and tifffile put the data first, and all headers but one at the end."""
+    path, first, size = Path(tiff.filehandle.path), tiff.pages.first, tiff.filehandle.size
+    listed = math.prod(shape)
+    is_data_first = len(pages) < 2 or pages[1].offset >= first.dataoffsets[0] + listed * first.nbytes
+    planes: list[Plane | None]
+    if listed > 1 and first.is_final and is_data_first:
+        planes = [Plane(path, first.offset, i) for i in range(min(listed, _pages_of_data(first)))]
+    else:
+        planes = [Plane(path, page.offset) if is_whole(page, size) else None for page in pages if not page.is_reduced]
+    if listed < len(planes):
+        axes, shape = "I", (len(planes),)
+    planes += [None] * (math.prod(shape) - len(planes))
+    return _with_inner_axes(Stack("", axes, shape, planes, first.shape, metadata), first)
+
+
+def _stack(series: tifffile.TiffPageSeries, metadata: Metadata, path: Path) -> Stack:
+    first = series.keyframe
+    axes, shape = _leading(series.axes, series.shape, first)
+    count = math.prod(shape)
+    check_claim(count, first.parent)
+    planes: list[Plane | None]
+    if series.kind != "ome" and count > 1 and (series.is_truncated or series.dataoffset is not None):
+        planes = [Plane(path, first.offset, i) for i in range(count)]
+    else:
+        paths: dict[tifffile.TiffFile, Path] = {}
+        planes = [None if page is None else _plane(page, paths) for page in series][:count]
+        planes += [None] * (count - len(planes))
+    name = series.name if series.kind in ("ome", "shaped") else ""
+    return _with_inner_axes(Stack(name or "", axes, shape, planes, first.shape, metadata), first)
+
+
+def _plane(page: tifffile.TiffPage | tifffile.TiffFrame, paths: dict[tifffile.TiffFile, Path]) -> Plane | None:
+    file = page.parent
+    if file not in paths:
+        paths[file] = Path(file.filehandle.path)
+    return Plane(paths[file], page.offset) if is_whole(page, file.filehandle.size) else None
+
+
+def _with_inner_axes(stack: Stack, page: tifffile.TiffPage) -> Stack:
+    """A page may itself be a volume; and its samples, if it is grey, may be channels, or a few frames."""
+    is_grey = page.photometric in (PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.MINISWHITE)
+    has_samples = is_grey and page.samplesperpixel > 1 + has_alpha(page)
+    if not has_samples and page.imagedepth == 1:
+        return stack
+    samples = range(page.samplesperpixel) if has_samples else [None]
+    check_claim(len(stack.planes) * page.imagedepth * len(samples), page.parent)
+    planes = [
+        plane and plane._replace(depth=depth, sample=sample)
+        for plane in stack.planes
+        for depth in range(page.imagedepth)
+        for sample in samples
+    ]
+    are_frames = page.axes == "SYX" and len(stack.planes) == 1 and not stack.metadata.channels
+    axes = stack.axes + "Z" + ("C" if has_samples and not are_frames else "Q")
+    return stack._replace(axes=axes, shape=(*stack.shape, page.imagedepth, len(samples)), planes=planes)

@@ -1,0 +1,165 @@
+"""Video files, by FFmpeg. They are decoded in order: on from the chunk before, or else from the last key frame."""
+
+import re
+from bisect import bisect_right
+from collections.abc import Generator, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import av
+import numpy as np
+
+from contourkit.errors import InputError, warn
+from contourkit.io.choosing import Key, chosen
+from contourkit.io.frames.pictures import JPEG
+from contourkit.io.frames.pixels import check_size, pixel_aspect
+from contourkit.io.frames.recording import Layout, Recording, Selection, lazily, warn_cut_short
+from contourkit.io.frames.relay import Relay
+from contourkit.io.frames.video_index import Index
+from contourkit.io.frames.video_pixels import picture_of
+
+# MP4 and MOV, AVI, Matroska, GIF, WMV, FLV, Y4M, MPEG and bare streams, and transport streams.
+SIGNATURE = re.compile(
+    rb".{4}(ftyp|moov|mdat|wide)|RIFF.{4}AVI|\x1aE\xdf\xa3|GIF8|0&\xb2u|FLV\x01|YUV4MPEG"
+    rb"|\0?\0\0\x01[\x09\x27\x40\x67\xb0\xb3\xba]|(.{4})?G[\0-\x1f@].{186}(.{4})?G[\0-\x1f@]",
+    re.DOTALL,
+)
+NOT_VIDEO = "tty", "concat", "hls"  # formats in which FFmpeg takes text for a film, or for a list of other files
+SEEK_BACK = 64  # frames, if a seek has landed late
+LOST = InputError("the frame is lost or damaged")
+
+
+def is_video(head: bytes) -> bool:
+    """Of the common kinds. FFmpeg is also tried on any file that no other format claims."""
+    return bool(SIGNATURE.match(head))
+
+
+def is_motion_jpeg(path: Path, head: bytes) -> bool:
+    """A bare stream of JPEGs begins as one does, and a photograph may hold others, so only the name can tell."""
+    return head.startswith(JPEG) and path.suffix.lower() in (".mjpeg", ".mjpg")
+
+
+def open_video(path: Path, selection: Selection) -> Recording:
+    with _opened(path) as container:
+        stream = _chosen_stream(container, selection.series)
+        check_size(stream.codec_context.height or 1, stream.codec_context.width or 1)
+        aspect = 1.0 if container.format.name == "gif" else pixel_aspect(stream.sample_aspect_ratio, 1)
+        index = Index.of(container, stream)
+        video = Video(path, stream.index, index.count, index.stamps, index.keys, selection.channel, aspect)
+    with _opened(path) as container:
+        first = next((frame for frame, _ in _frames(container, container.streams[video.stream]) if frame), None)
+        if first is None or not index.count:
+            raise InputError("none of its frames can be decoded. Export the video again.")
+        image = picture_of(first, selection.channel, aspect)
+    if index.is_cut_short:
+        warn_cut_short(path.name, index.count, index.listed)
+    if first.interlaced_frame:
+        warn(
+            f"{path.name} is interlaced: odd and even rows were shot half a frame apart, so a drop that moves is "
+            "combed and measures wrongly. Part the fields first, as with ffmpeg -i IN -vf yadif=1 OUT."
+        )
+    recording = lazily(video.read, range(index.count), Layout(image.shape, image.dtype))
+    return recording._replace(timing=index.timing, pixel_aspect=aspect)
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[Any]:
+    # A playlist that poses as a video could otherwise make FFmpeg fetch addresses.
+    with av.open(f"file:{path}", options={"protocol_whitelist": "file"}, metadata_errors="replace") as container:
+        if not container.streams.video or container.format.name in NOT_VIDEO:
+            raise InputError("it holds no video. Give a video, a camera's file, an image or a folder of images.")
+        yield container
+
+
+def _chosen_stream(container: Any, series: Key) -> Any:
+    """Unless the user says otherwise: the default stream, or else the largest. A cover picture comes last."""
+    streams = container.streams.video
+    if series is not None:
+        return streams[chosen("series", series, [_name(stream) for stream in streams], "video streams")]
+    flags = av.stream.Disposition
+
+    def rank(stream: Any) -> tuple[bool, bool, int]:
+        is_cover = bool(stream.disposition & flags.attached_pic)
+        return not is_cover, bool(stream.disposition & flags.default), stream.width * stream.height
+
+    best = max(streams, key=rank)
+    if sum(rank(stream) == rank(best) for stream in streams) > 1:
+        warn(
+            f"The video has several streams, none of them the default. The first of {_name(best)} is read; see series=."
+        )
+    return best
+
+
+def _name(stream: Any) -> str:
+    return stream.metadata.get("title") or f"{stream.width}x{stream.height}"
+
+
+def _packets(container: Any, stream: Any) -> Iterator[Any]:
+    with suppress(av.FFmpegError):  # the file ends early
+        yield from container.demux(stream)
+
+
+def _frames(container: Any, stream: Any) -> Iterator[tuple[Any, bool]]:
+    """Each frame, or None for a lost one, and whether it is sound. Damage spreads until the next key frame."""
+    sound = healing = True
+    for packet in _packets(container, stream):
+        try:
+            frames, healing = packet.decode(), healing or packet.is_keyframe
+        except av.FFmpegError:
+            frames, healing = [None], False  # a key frame that is still in the decoder came before the damage
+        for frame in frames:
+            sound = frame is not None and not frame.is_corrupt and (sound or (healing and frame.key_frame))
+            yield frame, sound
+
+
+@dataclass(frozen=True)
+class Video:
+    """One `stream` of a file, with the `count`, `stamps` and `keys` of its `Index`."""
+
+    path: Path
+    stream: int
+    count: int
+    stamps: np.ndarray | None
+    keys: list[int]
+    channel: Key
+    aspect: float
+    relay: Relay = field(default_factory=Relay, compare=False)
+
+    def read(self, numbers: range) -> Iterator[np.ndarray | Exception]:
+        start, stop = numbers.start, numbers.stop
+        key = self.keys[bisect_right(self.keys, start) - 1]
+        with self.relay.leg(key, start, stop, is_last=stop >= self.count) as leg:
+            leg.decoder = leg.decoder or self._numbered(start)
+            at = start
+            for index, (frame, sound) in leg.decoder:
+                if index >= stop:  # the last frames were lost, and this one is another chunk's
+                    leg.is_last = True
+                    break
+                if index >= at:
+                    yield from [LOST] * (index - at)
+                    yield picture_of(frame, self.channel, self.aspect) if sound else LOST
+                    at = index + 1
+                if at == stop:
+                    break
+        yield from [LOST] * (stop - at)
+
+    def _numbered(self, start: int) -> Generator[tuple[int, Any], None, None]:
+        """Frames and their numbers, from `start` or earlier. A seek may land late; then we seek farther back."""
+        for target in (start, max(0, start - SEEK_BACK), 0):
+            with _opened(self.path) as container:
+                stream = container.streams[self.stream]
+                if self.stamps is None:
+                    yield from enumerate(_frames(container, stream))
+                    return
+                if target:
+                    with suppress(av.FFmpegError):
+                        container.seek(int(self.stamps[target]), stream=stream)
+                timed = (pair for pair in _frames(container, stream) if pair[0] and pair[0].pts is not None)
+                numbered = ((int(np.searchsorted(self.stamps, pair[0].pts)), pair) for pair in timed)
+                first = next(numbered, None)
+                if first and (first[0] <= start or not target):
+                    yield first
+                    yield from numbered
+                    return

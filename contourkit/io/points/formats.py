@@ -1,0 +1,31 @@
+"""The table of formats. A file's first bytes choose its reader, whatever its name ends in."""
+
+from collections.abc import Callable
+from typing import IO, NamedTuple
+
+from contourkit.io.points import imagej, labelme, matlab, npy, sheets, tables
+from contourkit.io.points.sets import Contents, Options
+
+HEAD = 1024  # bytes
+
+
+class Format(NamedTuple):
+    matches: Callable[[bytes], bool]
+    read: Callable[[IO[bytes], Options], Contents]
+
+
+FORMATS = {
+    "NumPy": Format(npy.is_npy, npy.read_npy),
+    "MATLAB": Format(matlab.is_mat, matlab.read_mat),
+    "ImageJ selection": Format(imagej.is_roi, imagej.read_roi),
+    "ImageJ set": Format(imagej.is_roi_set, imagej.read_roi_set),
+    "Excel": Format(sheets.is_zip, sheets.read_workbook),
+    "LabelMe": Format(labelme.is_json, labelme.read_labelme),
+}
+
+
+def contents_of(file: IO[bytes], options: Options) -> Contents:
+    """Whatever no format claims is taken for text."""
+    head = file.read(HEAD)
+    file.seek(0)
+    return next((form.read for form in FORMATS.values() if form.matches(head)), tables.read_text)(file, options)

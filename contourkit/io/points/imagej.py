@@ -1,0 +1,94 @@
+"""ImageJ's selections, in a .roi or in the RoiSet.zip of its ROI Manager. roifile parses them."""
+
+import io
+import logging
+import zipfile
+from typing import IO, Any
+
+import numpy as np
+
+from contourkit.errors import InputError, warn
+from contourkit.io import logs
+from contourkit.io.points.sets import Contents, Options, round_box, round_ellipse
+
+MOST_BYTES = 2**27  # unpacked. That is more than the most points take.
+CORNER = 0.5  # An area's vertices count from a pixel's corner. Ours count from its centre, as ImageJ's points do.
+
+logs.watch(logging.getLogger("roifile"))
+
+
+def is_roi(head: bytes) -> bool:
+    return head.startswith(b"Iout")
+
+
+def is_roi_set(head: bytes) -> bool:
+    """A zip file begins with the name of its first member."""
+    return head.startswith(b"PK\x03\x04") and b".roi" in head.lower()
+
+
+def read_roi(file: IO[bytes], _: Options) -> Contents:
+    return _contents([("", file.read())])
+
+
+def read_roi_set(file: IO[bytes], _: Options) -> Contents:
+    try:
+        with zipfile.ZipFile(io.BytesIO(file.read())) as archive:  # a file would set aside whatever size is asked
+            names = [(member.filename.rpartition("/")[2], member) for member in archive.infolist()]
+            members = [(name, one) for name, one in names if name.lower().endswith(".roi") and name[0] != "."]
+            if sum(member.file_size for _, member in members) > MOST_BYTES:
+                raise InputError(f"it unpacks to more than the limit of {MOST_BYTES:,} bytes. Save fewer selections.")
+            rois = [(name[: -len(".roi")], archive.read(member)) for name, member in members]
+    except InputError:
+        raise
+    except Exception as error:  # zipfile passes on the errors of its codecs
+        raise InputError(f"it is not a readable set of selections ({error}). Save it again from ImageJ.") from None
+    return _contents(rois)
+
+
+def _contents(rois: list[tuple[str, bytes]]) -> Contents:
+    import roifile
+
+    named, others = [], []
+    clicks: dict[int, list[np.ndarray]] = {}
+    for name, content in rois:
+        try:
+            with logs.quiet(), np.errstate(all="ignore"):
+                roi = roifile.ImagejRoi.frombytes(content)
+                outlines = _outlines(roi)
+        except Exception as error:  # it unpacks what the header claims, and fails in many ways where that is not there
+            raise InputError(f"the selection {name} is damaged ({error}). Save it again from ImageJ.") from None
+        name = name or roi.name
+        if not outlines:
+            others.append(name)
+        elif roi.roitype == roifile.ROI_TYPE.POINT and len(roi.coordinates()) == 1:  # added one click at a time
+            clicks.setdefault(roi.position or roi.t_position or roi.z_position, []).append(roi.coordinates()[0])
+        else:
+            named += [(f"{name} {part}".strip(), points.astype(float)) for part, points in outlines.items()]
+    named += [(f"points on slice {at}" if at else "points", np.array(xy, float)) for at, xy in clicks.items()]
+    if others and named:
+        warn(f"Left out {len(others)} selections that are lines, angles or text, such as {others[0]!r}.")
+    return Contents.of(named)
+
+
+def _outlines(roi: Any) -> dict[str, np.ndarray]:
+    """The parts of one selection, by name."""
+    from roifile import ROI_SUBTYPE, ROI_TYPE
+
+    box = (roi.xd, roi.yd, roi.widthd, roi.heightd) if roi.subpixelrect else None
+    left, top, width, height = box or (roi.left, roi.top, roi.right - roi.left, roi.bottom - roi.top)
+    corner = np.array([left, top]) - CORNER
+    if roi.subtype in (ROI_SUBTYPE.TEXT, ROI_SUBTYPE.IMAGE):
+        return {}
+    if roi.multi_coordinates is not None:
+        return {f"part {i}": path - CORNER for i, path in enumerate(roi.coordinates(multi=True)) if len(path)}
+    if roi.roitype == ROI_TYPE.OVAL:
+        return {"": round_ellipse(corner + np.array([width, height]) / 2, (width / 2, 0), (0, height / 2))}
+    if roi.roitype == ROI_TYPE.RECT:
+        return {"": round_box(corner, corner + np.array([width, height]))}
+    if roi.roitype in (ROI_TYPE.POLYGON, ROI_TYPE.FREEHAND, ROI_TYPE.TRACED):
+        return {"": roi.coordinates() - CORNER}
+    if roi.roitype == ROI_TYPE.POINT and roi.counter_positions is not None and np.ptp(roi.counter_positions):
+        return {
+            f"slice {at}": roi.coordinates()[roi.counter_positions == at] for at in np.unique(roi.counter_positions)
+        }
+    return {"": roi.coordinates()} if roi.roitype in (ROI_TYPE.POINT, ROI_TYPE.POLYLINE, ROI_TYPE.FREELINE) else {}

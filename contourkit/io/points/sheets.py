@@ -1,0 +1,57 @@
+"""Excel's .xlsx. Each visible sheet that holds numbers is a table."""
+
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from typing import IO
+
+from contourkit.errors import InputError
+from contourkit.io.points import tables
+from contourkit.io.points.numbers import is_numeric
+from contourkit.io.points.sets import Contents, Options
+from contourkit.io.points.text import PREVIEW, Row
+
+FEWEST_ROWS = 3  # with two numbers each
+
+
+def is_zip(head: bytes) -> bool:
+    return head.startswith(b"PK\x03\x04")
+
+
+def read_workbook(file: IO[bytes], options: Options) -> Contents:
+    import openpyxl
+
+    try:
+        book = openpyxl.load_workbook(file, read_only=True, data_only=True)
+        visible = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"] or book.worksheets
+        for sheet in visible:
+            sheet.reset_dimensions()  # some programs record them wrongly
+        filled = [sheet for sheet in visible if _holds_numbers(sheet.values)] or visible[:1]
+        if len(filled) == 1:
+            return tables.contents_of(_rows(filled[0].values, options), options)
+        return Contents.of([pair for sheet in filled for pair in _sets(sheet.title, sheet.values, options)])
+    except (InputError, Warning):
+        raise
+    except Exception as error:  # openpyxl passes on whatever its zip and XML readers raise
+        raise InputError(f"it is not a readable .xlsx workbook ({error}). Save it again, or as CSV.") from None
+
+
+def _sets(title: str, values: Iterable[tuple], options: Options) -> list:
+    try:
+        names, sets, *_ = tables.contents_of(_rows(values, options), options)
+    except InputError as error:
+        raise InputError(f"in the sheet {title!r}, {error} Or hide that sheet.") from None
+    return [(f"{title} {name}".strip(), points) for name, points in zip(names, sets, strict=True)]
+
+
+def _holds_numbers(values: Iterable[tuple]) -> bool:
+    rows = islice(_rows(values, Options()), PREVIEW)
+    return sum(sum(map(is_numeric, cells)) >= 2 for _, cells in rows) >= FEWEST_ROWS
+
+
+def _rows(values: Iterable[tuple], options: Options) -> Iterator[Row]:
+    def text(value: object) -> str:
+        if isinstance(value, float) and not value.is_integer():
+            return f"{value:.16e}".replace(".", options.decimal or ".")  # which cannot be taken for grouped digits
+        return "" if value is None else str(int(value) if isinstance(value, float) else value).strip()
+
+    return ((n, list(map(text, row))) for n, row in enumerate(values, 1))

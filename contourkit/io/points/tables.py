@@ -1,0 +1,107 @@
+"""The points in a table, whether it is text or a sheet; and the sets into which its columns part them."""
+
+from collections.abc import Iterator
+from itertools import chain, islice
+from typing import IO
+
+import numpy as np
+import pandas as pd
+
+from contourkit.errors import InputError, warn
+from contourkit.io.points import deeplabcut, napari, text
+from contourkit.io.points.cells import cell_at, values_in
+from contourkit.io.points.columns import REMEDY, bare, choose, repeated_pairs
+from contourkit.io.points.header import header_of
+from contourkit.io.points.numbers import is_numeric
+from contourkit.io.points.sets import Contents, Options
+from contourkit.io.points.text import PREVIEW, Row
+
+SUMMARIES = {"mean", "average", "median", "sd", "std", "stdev", "min", "max", "sum", "total"}
+# Columns that say which outline a point is on, in the order in which they are tried.
+GROUPS = "frame", "slice", "time", "t", "image", "file", "set", "shape", "contour", "outline", "roi", "object", "label"
+FEWEST = 3  # points, in most sets. A column that parts them more finely names the points, not the outlines.
+
+
+def read_text(file: IO[bytes], options: Options) -> Contents:
+    rows, delimiter = text.rows_of(file)
+    return contents_of(rows, options, delimiter)
+
+
+def contents_of(rows: Iterator[Row], options: Options, delimiter: str = "") -> Contents:
+    rows = _without_summaries(rows)
+    preview = list(islice(rows, PREVIEW))
+    if options.columns is None and deeplabcut.is_deeplabcut(preview):
+        return deeplabcut.contents_of(chain(preview, rows), options.decimal, delimiter)
+    header, first = header_of(preview)
+    sample = [cells for _, cells in preview[first:]]
+    rows = chain(preview[first:], rows)
+    if options.columns is None:
+        rows = _no_wider(rows, len(header) or int(np.median([len(cells) for cells in sample])))
+        if pairs := repeated_pairs(header):
+            values = values_in(rows, [column for pair in pairs for column in pair], options.decimal, delimiter)
+            titles = [cells for _, cells in preview[:first] if cells != header and len(cells) == len(header)]
+            return _side_by_side(values, [titles[0][min(pair)] if titles else "" for pair in pairs])
+
+    columns = choose(header, sample, options.columns)
+    is_napari = napari.is_napari(header)
+    names = [bare(name) for name in header]
+    keys = napari.keys(names) if is_napari else [name for name in GROUPS if name in names]
+    labels: dict[str, list[str]] = {key: [] for key in keys if names.index(key) not in columns}
+    points = values_in(_noting(rows, labels, names), columns, options.decimal, delimiter)
+    if np.isnan(points[:, :2]).all(axis=0).any():
+        raise InputError(f"its x or y column is empty. {REMEDY}")
+    if "shape-type" in labels and "index" in labels:
+        return napari.shapes(points, labels)
+    return _grouped(points, labels)
+
+
+def _without_summaries(rows: Iterator[Row]) -> Iterator[Row]:
+    for n, cells in rows:
+        if any(cell.lower() in SUMMARIES for cell in cells[:2]) and any(map(is_numeric, cells)):
+            warn(f"Left out line {n}, which is a summary of the others.")
+        elif any(cells):
+            yield n, cells
+
+
+def _no_wider(rows: Iterator[Row], width: int) -> Iterator[Row]:
+    for n, cells in rows:
+        if any(map(is_numeric, cells[width:])):
+            raise InputError(
+                f"line {n} has more than {width} cells. If its separator is also a decimal mark, or a thousands "
+                "separator, it is ambiguous: save the file with semicolons between the columns. Otherwise pass "
+                "columns= (--columns)."
+            )
+        yield n, cells
+
+
+def _noting(rows: Iterator[Row], labels: dict[str, list[str]], names: list[str]) -> Iterator[Row]:
+    """The rows, while the cells of some columns are added to their `labels`."""
+    columns = [(names.index(key), noted) for key, noted in labels.items()]
+    for row in rows:
+        for column, noted in columns:
+            noted.append(cell_at(row[1], column))
+        yield row
+
+
+def _side_by_side(values: np.ndarray, names: list[str]) -> Contents:
+    """As WebPlotDigitizer writes several data sets. The shorter ones end in empty cells."""
+    sets = [points[~np.isnan(points).all(axis=1)] for points in np.split(values, len(names), axis=1)]
+    ambiguous = f"more than one pair of columns could be x and y. {REMEDY} Or choose a pair with which= (--which)."
+    return Contents(names, sets, ambiguous=ambiguous)
+
+
+def _grouped(points: np.ndarray, labels: dict[str, list[str]]) -> Contents:
+    table = pd.DataFrame(labels)
+    keys: list[str] = []
+    count = 1
+    for key in labels:
+        sizes = table.groupby([*keys, key]).size()
+        if len(sizes) > count and sizes.median() >= FEWEST:
+            keys.append(key)
+            count = len(sizes)
+    if not keys:
+        return Contents([""], [points])
+    numbers = table.groupby(keys, sort=False).ngroup().to_numpy()
+    groups = np.split(np.argsort(numbers, kind="stable"), np.cumsum(np.bincount(numbers))[:-1])
+    names = [" ".join(f"{key} {labels[key][rows[0]]}" for key in keys) for rows in groups]
+    return Contents(names, [points[rows] for rows in groups], whole=points)

@@ -1,0 +1,120 @@
+import pickle
+import tracemalloc
+
+import dask
+import h5py
+import numpy as np
+import pytest
+import xarray as xr
+
+import contourkit as ck
+from tests.io.writers import FRAMES, assert_reads, assert_shows, assert_times, noise
+
+
+def test_arrays():
+    assert_shows(list(FRAMES))
+    assert_shows(np.stack([FRAMES] * 3, axis=-1))
+    assert_shows(np.dstack([FRAMES[0]] * 3), FRAMES[:1])
+    with pytest.raises(ck.InputError, match="past the limit"):
+        ck.open_frames(np.broadcast_to(np.uint8(0), (50_000, 50_000)))
+
+
+def test_frames_that_are_already_open_stay_lazy():
+    def refuse(*_, **__):
+        raise AssertionError("A frame was read.")
+
+    frames = ck.open_frames(ck.datasets.sample("simulated-burn.mp4"))
+    with dask.config.set(scheduler=refuse):
+        assert ck.open_frames(frames.transpose("y", "x", "frame")).shape == frames.shape
+
+
+@pytest.mark.parametrize("dims", [("time", "x", "y"), ("Y", "X", "t"), ("column", "frame", "row"), ("n", "x", "y")])
+@pytest.mark.parametrize("chunked", [False, True])
+def test_named_dimensions_in_any_order(dims, chunked):
+    film = noise(70)
+    order = [{"x": 2, "column": 2, "y": 1, "row": 1}.get(dim.lower(), 0) for dim in dims]
+    labelled = xr.DataArray(film.transpose(order), dims=dims)
+    assert_reads(labelled.chunk(7) if chunked else labelled, film)
+
+
+def test_channels_and_positions_of_a_labelled_array():
+    film = noise(20).reshape(2, 2, 5, 12, 20)
+    labelled = xr.DataArray(film, {"channel": ["phase", "GFP"]}, ("channel", "position", "time", "y", "x"))
+    with pytest.raises(ck.InputError, match="1 'GFP'"):
+        ck.open_frames(labelled, series=0)
+    assert_reads(labelled, film[1, 0], series=0, channel="GFP")
+    with pytest.raises(ck.InputError, match="channel=1 is no single one"):
+        ck.open_frames(film[0, 0], channel=1)
+
+
+@pytest.mark.parametrize(
+    ("time", "source"),
+    [
+        (np.array([5, 7, 9, 13], "m8[ms]"), "recorded stamps"),
+        (np.datetime64("2024-01-31T23:59:59.999") + np.array([0, 2, 4, 8], "m8[ms]"), "recorded stamps"),
+        (xr.Variable("time", [0, 2, 4, 8], {"units": "ms"}), "recorded stamps"),
+        (np.array([0, 0.002, 0.004, 0.008]), "stamps taken for seconds"),
+    ],
+)
+def test_a_coordinate_of_time(time, source):
+    frames = ck.open_frames(xr.DataArray(FRAMES, {"time": time}, ("time", "y", "x")))
+    assert_times(frames, [0, 0.002, 0.004, 0.008], source)
+    assert_times(ck.open_frames(frames[2]), [0.004], source)
+
+
+def test_an_attribute_fps_counts_as_given():
+    frames = ck.open_frames(ck.open_frames(FRAMES).assign_attrs(fps=50)[::2])
+    assert_times(frames, [0, 0.04], "given rate")
+    with pytest.raises(ck.InputError, match="attribute fps"):
+        ck.open_frames(frames.assign_attrs(fps=True))
+
+
+def test_a_npy_file(tmp_path):
+    np.save(tmp_path / "film.npy", noise(70, 12).astype(">u2"))
+    assert_reads(tmp_path / "film.npy", noise(70, 12))
+
+
+def test_hdf5_by_path(tmp_path):
+    path, film = tmp_path / "a.h5", noise(70, 12)
+    with h5py.File(path, "w") as file:
+        file.create_dataset("camera/frames", data=film, compression="gzip").attrs["element_size_um"] = [1, 2.5, 2.5]
+        file["background"] = film[0]
+        file.attrs["fps"] = 200
+    frames = assert_reads(path, film)
+    assert (frames.fps, frames.file_pixel_size) == (200, 0.0025)
+    with h5py.File(path, "a") as file:
+        file["masks"] = film > 100
+        file["camera/timestamps"] = 1_700_000_000_000_000_000 + 10**6 * np.r_[0:30, 35:75]
+        file["camera/timestamps"].attrs["units"] = "ns"
+    with pytest.raises(ck.InputError, match="0 'camera/frames', 1 'masks'"):
+        ck.open_frames(path)
+    assert_times(assert_reads(path, film, series="/camera/frames"), np.r_[0:30, 35:75] / 1000, "recorded stamps")
+
+
+def test_hdf5_as_other_programs_lay_it_out(tmp_path):
+    film = noise(12)
+    with h5py.File(tmp_path / "each.h5", "w") as file:
+        file.update({f"images/{i}": image for i, image in enumerate(film)})
+    assert_reads(tmp_path / "each.h5", film)
+    with h5py.File(tmp_path / "a.mat", "w", userblock_size=512) as file:
+        file.create_dataset("film", data=film.transpose(0, 2, 1)).attrs["MATLAB_class"] = np.bytes_("uint8")
+    assert_reads(tmp_path / "a.mat", film)
+    time = xr.Variable("time", np.arange(12) / 4, {"units": "s"})
+    xr.DataArray(film.T, {"time": time}, ("x", "y", "time")).to_netcdf(tmp_path / "a.nc", engine="h5netcdf")
+    assert assert_reads(tmp_path / "a.nc", film).fps == 4
+
+
+def test_an_open_data_set_is_read_by_slices_even_after_it_is_closed(tmp_path):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        data = file.create_dataset("frames", (2000, 256, 256), "u2", chunks=(1, 256, 256))
+        data[1999] = 7
+        tracemalloc.start()
+        frames = ck.open_frames(data)
+        assert frames[1999].mean() == 7
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        assert peak < data.nbytes / 10
+        copy = pickle.loads(pickle.dumps(frames))
+    assert frames[1999].mean() == copy[1999].mean() == 7
+    with pytest.raises(ck.InputError, match="closed"):
+        ck.open_frames(data)
