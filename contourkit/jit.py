@@ -1,17 +1,49 @@
 """How the hot loops are compiled."""
 
+import pickle
 import sys
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core import event
+from numba.core import caching, event, serialize
+from numba.core.base import BaseContext
+from numba.core.compiler import CompileResult
 from numba.extending import is_jitted
 
 MESSAGE = "contourkit is compiling its loops for this machine. That is done once, and takes up to a minute."
+
+
+class _CheckedCode(caching.CompileResultCacheImpl):
+    """Machine code with zlib's checksum. Damage inside it would otherwise be run."""
+
+    def reduce(self, result: CompileResult) -> bytes:
+        return zlib.compress(serialize.dumps(super().reduce(result)), level=0)
+
+    def rebuild(self, context: BaseContext, payload: bytes) -> CompileResult:
+        return super().rebuild(context, pickle.loads(zlib.decompress(payload)))
+
+
+class _Cache(caching.FunctionCache):
+    """One that is rebuilt if it is damaged, and done without if it cannot be written."""
+
+    _impl_class = _CheckedCode
+
+    def load_overload(self, signature: object, context: BaseContext) -> CompileResult | None:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # a damaged pickle can fail in any way
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: object, result: CompileResult) -> None:
+        with suppress(Exception):  # the disk is full, or the index is damaged and could not be replaced
+            super().save_overload(signature, result)
 
 
 def kernel(function: Callable[..., Any], **changes: Any) -> Any:
@@ -21,10 +53,10 @@ def kernel(function: Callable[..., Any], **changes: Any) -> Any:
     """
     function.__qualname__ += _stamp_of_callees(function)
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True} | changes
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # neither the install nor the home folder is writable
-        return numba.njit(**options)(function)
+    compiled = numba.njit(**options)(function)
+    with suppress(RuntimeError, OSError):  # neither the install nor the home folder is writable
+        compiled._cache = _Cache(function)  # as cache=True would, with Numba's own
+    return compiled
 
 
 # A kernel whose sums may be taken several terms at a time. Their order still depends on their length alone.
@@ -64,7 +96,8 @@ class _Announcer(event.Listener):
         is_ours = compilation.data["dispatcher"].py_func.__module__.startswith(f"{__package__}.")
         if is_ours and not self.has_spoken and sys.stderr:
             self.has_spoken = True
-            print(MESSAGE, file=sys.stderr, flush=True)
+            with suppress(OSError):  # a closed pipe
+                print(MESSAGE, file=sys.stderr, flush=True)
 
     def on_end(self, compilation: event.Event) -> None:
         pass

@@ -3,6 +3,8 @@
 import subprocess
 import sys
 
+import pytest
+
 from contourkit.jit import MESSAGE
 
 CALLEE = """
@@ -37,3 +39,31 @@ def test_a_kernel_is_compiled_again_when_one_that_it_calls_has_changed(tmp_path)
     for number in (1, 20):
         (tmp_path / "callee.py").write_text(CALLEE.format(number))
         assert int(run("import caller; print(caller.twice())", tmp_path).stdout) == 2 * number
+
+
+def emptied(path):
+    path.write_bytes(b"")
+
+
+def zeroed_in_the_middle(path):
+    content = bytearray(path.read_bytes())
+    content[len(content) // 2 : len(content) // 2 + 64] = bytes(64)
+    path.write_bytes(content)
+
+
+def made_unwritable(path):
+    path.unlink()
+    (path / "not a file").mkdir(parents=True)
+
+
+@pytest.mark.parametrize(
+    ("pattern", "damage"), [("*.nbi", emptied), ("*.nbc", zeroed_in_the_middle), ("*.nbi", made_unwritable)]
+)
+def test_a_damaged_cache_is_rebuilt_or_done_without(tmp_path, monkeypatch, pattern, damage):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
+    (tmp_path / "callee.py").write_text(CALLEE.format(7))
+    code = "from callee import number; print(number(), len(number.stats.cache_hits))"
+    run(code, tmp_path)
+    damage(next(tmp_path.rglob(pattern)))
+    assert run(code, tmp_path).stdout == "7 0\n"
+    assert run(code, tmp_path).stdout == f"7 {int(damage is not made_unwritable)}\n"
