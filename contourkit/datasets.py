@@ -1,18 +1,26 @@
 """Sample files that come with contourkit, and real footage that is downloaded on first use."""
 
+import logging
 import os
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import quote
 
 from contourkit.errors import InputError
 from contourkit.io import bundled
+from contourkit.io.paths import expanded
 
 __all__ = ["fetch", "sample"]
 
 HOST = "https://raw.githubusercontent.com"
 REBOUND = "harrislab-brown/LowWeberDropRebound/3cb0ec976caad67db5837307c6a84d0b84e57ef2/Supplemental movies"
 BURNING = "yiren6/analyze_svf/d8aacdc76b4cde408c337383047b2d0732a3995d"
+PASSING = 429, 500, 502, 503, 504  # the statuses of a server that is busy
+WAITS = 0.5, 1, 2, 4  # seconds before each further try
+LONGEST_WAIT = 30  # seconds, whatever the server asks
 
 
 class Remote(NamedTuple):
@@ -64,22 +72,52 @@ def fetch(name: str) -> Path:
     Raises
     ------
     OSError
-        The download failed. The message says what to fetch by hand, and where to put it.
+        The download failed, after four more tries if the server was busy or the reply was cut.
+        The message says what to fetch by hand, and where to put it.
     """
     import pooch
 
     if name not in REMOTE:
         raise InputError(f"There is no footage {name!r}. Choose from {', '.join(REMOTE)}.")
     remote = REMOTE[name]
-    folder = Path(os.environ.get("CONTOURKIT_DATA") or pooch.os_cache("contourkit")).expanduser() / remote.folder
+    folder = expanded(os.environ.get("CONTOURKIT_DATA") or pooch.os_cache("contourkit")) / remote.folder
     url, downloader = f"{HOST}/{quote(remote.source)}", pooch.HTTPDownloader(timeout=10)
-    log = pooch.get_logger()
+    waits = iter(WAITS)
+    while True:
+        try:
+            with _without_notices(pooch.get_logger()):
+                return Path(pooch.retrieve(url, f"sha256:{remote.sha256}", name, folder, downloader=downloader))
+        except (OSError, ValueError) as error:
+            cause, asked = _diagnosed(error)
+            if asked is None or (wait := next(waits, None)) is None:
+                raise OSError(
+                    f"Could not download {name} ({cause}). Get {url} and save it as {folder / name}."
+                ) from None
+            time.sleep(min(max(wait, asked), LONGEST_WAIT))
+
+
+def _diagnosed(error: OSError | ValueError) -> tuple[str, float | None]:
+    """The cause; and if another try may work, the seconds that the server asks us to wait."""
+    import requests
+    from urllib3.exceptions import ProtocolError, ReadTimeoutError
+
+    if isinstance(error, requests.HTTPError) and (reply := error.response) is not None:
+        asked = reply.headers.get("Retry-After", "")
+        seconds = float(asked) if asked.isdecimal() else 0
+        return f"HTTP {reply.status_code} {reply.reason}", seconds if reply.status_code in PASSING else None
+    if any(isinstance(cause, ProtocolError | ReadTimeoutError) for cause in error.args):
+        return "the reply was cut short", 0
+    if not isinstance(error, OSError):  # a reply that states no length can be cut short too
+        return "its checksum is wrong", 0
+    return error.strerror or type(error).__name__, None
+
+
+@contextmanager
+def _without_notices(log: logging.Logger) -> Iterator[None]:
+    """Pooch's notice of a download looks like an error in a notebook."""
     level = log.level
-    log.setLevel("WARNING")  # its notice of a download looks like an error in a notebook
+    log.setLevel("WARNING")
     try:
-        return Path(pooch.retrieve(url, f"sha256:{remote.sha256}", name, folder, downloader=downloader))
-    except (OSError, ValueError) as error:
-        cause = "its checksum is wrong" if isinstance(error, ValueError) else type(error).__name__
-        raise OSError(f"Could not download {name} ({cause}). Get {url} and save it as {folder / name}.") from None
+        yield
     finally:
         log.setLevel(level)

@@ -9,11 +9,33 @@ import contourkit as ck
 from contourkit import datasets
 
 
+class Host(SimpleHTTPRequestHandler):
+    """Fails in each of its server's `troubles` in turn, and then serves files."""
+
+    def do_GET(self):
+        if not self.server.troubles:
+            return super().do_GET()
+        trouble = self.server.troubles.pop(0)
+        if trouble != "no reply":
+            self.send_response(trouble if isinstance(trouble, int) else 200)
+            self.send_header(*(("Content-Length", 6) if trouble == "cut" else ("Retry-After", 7)))
+            self.end_headers()
+            self.wfile.write(b"fra")
+
+
 @pytest.fixture
-def server(tmp_path, monkeypatch):
+def waits(monkeypatch):
+    waited = []
+    monkeypatch.setattr(datasets.time, "sleep", waited.append)
+    return waited
+
+
+@pytest.fixture
+def server(tmp_path, monkeypatch, waits):
     """A local stand-in for the host, with one file."""
     (tmp_path / "a movie.mp4").write_bytes(b"frames")
-    with HTTPServer(("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=tmp_path)) as server:
+    with HTTPServer(("127.0.0.1", 0), partial(Host, directory=tmp_path)) as server:
+        server.troubles = []
         threading.Thread(target=server.serve_forever, daemon=True).start()
         remote = datasets.Remote("drops", "a movie.mp4", hashlib.sha256(b"frames").hexdigest())
         monkeypatch.setattr(datasets, "HOST", f"http://127.0.0.1:{server.server_port}")
@@ -35,6 +57,21 @@ def test_a_wrong_file_is_not_kept(server, tmp_path):
     with pytest.raises(OSError, match="checksum"):
         datasets.fetch("movie.mp4")
     assert not list(tmp_path.glob("cache/drops/*"))
+
+
+@pytest.mark.parametrize("trouble", [429, 503, "cut", "cut with no length", "no reply"])
+def test_passing_trouble_is_tried_again(server, waits, trouble):
+    server.troubles = [trouble] * 2
+    assert datasets.fetch("movie.mp4").read_bytes() == b"frames"
+    assert waits == ([7, 7] if isinstance(trouble, int) else [0.5, 1])
+
+
+@pytest.mark.parametrize(("status", "tries"), [(503, 5), (404, 1)])
+def test_lasting_trouble_names_the_status(server, status, tries):
+    server.troubles = [status] * 9
+    with pytest.raises(OSError, match=f"HTTP {status}"):
+        datasets.fetch("movie.mp4")
+    assert len(server.troubles) == 9 - tries
 
 
 def test_with_no_network_it_says_what_to_get_and_where_to_put_it(server):
