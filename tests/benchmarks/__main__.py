@@ -5,7 +5,7 @@ import warnings
 
 import pandas as pd
 
-from tests.benchmarks import accuracy, clutter, footage, latency, scale, speed, throughput
+from tests.benchmarks import accuracy, clutter, footage, latency, reading, scale, speed, throughput
 
 BENCHMARKS = {
     "speed": speed.speed,
@@ -21,6 +21,7 @@ BENCHMARKS = {
     "droplets": footage.table5,
     "setups": footage.setups,
     "video": throughput.video,
+    "reading": reading.reading,
     "batches": throughput.batches,
     "latency": latency.latency,
 }
