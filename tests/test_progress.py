@@ -75,7 +75,9 @@ def test_a_run_that_is_stopped_hands_over_the_frames_that_are_done(measure, dim)
         measure(film, rng=0, progress=stop_after(100))
     done = caught.value.partial
     assert 100 <= done.sizes[dim] < 300
-    assert done.partial == f"{done.sizes[dim]} of 300 frames"
+    assert done.partial.startswith(
+        f"{done.sizes[dim]} of 300 frames (from {done[dim].values[0]} to {done[dim].values[-1]}"
+    )
     np.testing.assert_allclose(done.x, 40 + 0.5 * done.frame, atol=0.1)
 
 

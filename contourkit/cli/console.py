@@ -1,5 +1,6 @@
 """Print to a console that may lack some characters, or be a pipe that has been closed."""
 
+import errno
 import os
 import sys
 from contextlib import suppress
@@ -14,9 +15,11 @@ def say(text: object, stream: TextIO | None = None) -> None:
         return
     try:
         print(_shown(str(text), stream.encoding or "utf-8"), file=stream, flush=True)
-    except (OSError, ValueError):
+    except OSError as error:
         with suppress(OSError, ValueError):  # or Python would fail again on flushing it at exit
             os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+        if error.errno == errno.ENOSPC and stream is sys.stdout:  # somebody wanted it, in a file
+            raise
 
 
 def remark(kind: str, message: object) -> None:

@@ -22,6 +22,7 @@ MOST_SHOWN = 20  # sets. The saved table has them all.
 @click.option("--columns", metavar="X,Y[,Z]", help="The columns, by header or by position from 0.")
 @click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark, if the file is ambiguous.")
 @click.option("--which", metavar="N|NAME", callback=options.key, help="One of the file's sets. Default: each of them.")
+@click.option("--together", is_flag=True, help="Fit one contour to the points of all the sets.")
 @click.option("--shape", metavar="NAME", default="auto", help="circle, ellipse or free, if it is known.")
 @click.option("--center", metavar="X,Y", callback=options.numbers, help="The centre, if it is known.")
 @click.option(
@@ -36,6 +37,7 @@ def fit(
     columns: str | None,
     decimal: str | None,
     which: int | str | None,
+    together: bool,
     **known: Any,
 ) -> int:
     """Fit a contour to the points in FILE, and print its centre, area and perimeter.
@@ -49,7 +51,9 @@ def fit(
     suffix = results.check_suffix(output) if output else ""
     target = Output.checked(output, file, force) if output else None
     reading = file, None if columns is None else columns.split(","), decimal
-    sets = ck.read_point_sets(*reading) if which is None else [ck.read_points(*reading, which=which)]
+    sets: Any = ck.read_point_sets(*reading) if which is None else [ck.read_points(*reading, which=which)]
+    if together and which is None:
+        sets = [sets.stack(row=("set", "point")).dropna("row", how="all").values.T]
     if len(sets) == 1:
         result = ck.fit(sets[0], method or DEFAULT, rng=seed, **known)
         table, text = result.to_dataset(), str(result)
@@ -59,7 +63,7 @@ def fit(
     is_saved = target is None or target.write(results.encode(table.assign_attrs(source=file.name), suffix))
     console.say(text)
     if len(sets) > 1 and (table.status == "failed").all():
-        raise FitError(f"No set could be fitted. The first: {table.reason.values[0]}")
+        raise FitError(f"No set could be fitted; --together takes them as one. The first: {table.reason.values[0]}")
     return 0 if is_saved else 1
 
 

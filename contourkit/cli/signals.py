@@ -1,28 +1,36 @@
-"""What Ctrl-C does, and the request to stop that a batch system sends."""
+"""What Ctrl-C does; and a batch system's request to stop, and a terminal that closes, which do the same."""
 
 import signal
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 
+STOPS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
+
 
 def stoppable() -> AbstractContextManager[None]:
-    """A request to stop is taken as Ctrl-C, so that it too saves what is done."""
-    return _handling(signal.SIGTERM, signal.default_int_handler)
+    """The first signal is a KeyboardInterrupt. People press Ctrl-C twice, and a second would break off the saving."""
+
+    def stop(*_: object) -> None:
+        for number in STOPS:
+            signal.signal(number, signal.SIG_IGN)
+        raise KeyboardInterrupt
+
+    return _handling(stop)
 
 
 def uninterrupted() -> AbstractContextManager[None]:
-    """For saving. People press Ctrl-C twice."""
-    return _handling(signal.SIGINT, signal.SIG_IGN)
+    return _handling(signal.SIG_IGN)
 
 
 @contextmanager
-def _handling(number: signal.Signals, handler: Callable | signal.Handlers) -> Iterator[None]:
-    if threading.current_thread() is not threading.main_thread():  # which alone has signals
-        yield
-        return
-    earlier = signal.signal(number, handler)
+def _handling(handler: Callable | signal.Handlers) -> Iterator[None]:
+    """Those that are ignored, as under nohup, stay so."""
+    is_main = threading.current_thread() is threading.main_thread()  # which alone has signals
+    heeded = [number for number in STOPS if is_main and signal.getsignal(number) not in (signal.SIG_IGN, None)]
+    earlier = {number: signal.signal(number, handler) for number in heeded}
     try:
         yield
     finally:
-        signal.signal(number, earlier)
+        for number, action in earlier.items():
+            signal.signal(number, action)

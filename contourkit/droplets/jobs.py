@@ -57,7 +57,9 @@ class Job:
             yield
         except (KeyboardInterrupt, Exception) as error:
             if not isinstance(error, Warning) and len(positions := done()):
-                share = f"{len(positions):,} of {len(self.frames):,} frames"
+                first, last = self.frames.frame.values[positions[[0, -1]]]
+                gaps = ", with gaps" if np.ptp(positions) >= len(positions) else ""
+                share = f"{len(positions):,} of {len(self.frames):,} frames (from {first} to {last}{gaps})"
                 error.partial = table_of(positions).assign_attrs(partial=share)  # type: ignore[union-attr]
                 error.add_note(f"{share} are done. In a notebook, they are in sys.last_value.partial.")
             raise

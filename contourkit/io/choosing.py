@@ -1,5 +1,6 @@
 """Choose one of the things that a file holds, by position or by name."""
 
+import re
 from collections.abc import Sequence
 from numbers import Integral
 from typing import TypeAlias
@@ -17,6 +18,11 @@ def listed(names: Sequence[str]) -> str:
     return ", ".join(items) + (", …" if len(names) > MOST_LISTED else "")
 
 
+def _as_words(key: str) -> str:
+    """A pattern for a part of a name: "left" is one of ``left_*``, but "frame 1" is none of "frame 10"."""
+    return rf"(?<![a-z])(?<!\d(?=\d)){re.escape(key)}(?![a-z]|(?<=\d)\d)"
+
+
 def chosen(option: str, key: Key, names: Sequence[str], plural: str) -> int:
     """The position of the one that the `key` of that `option` picks. With no key, there must be only one."""
     remedy = f"Choose one with {option}= (--{option}), by position or by name: {listed(names)}."
@@ -27,6 +33,7 @@ def chosen(option: str, key: Key, names: Sequence[str], plural: str) -> int:
     if isinstance(key, str):
         matches = [i for i, name in enumerate(names) if name == key]
         matches = matches or [i for i, name in enumerate(names) if name.casefold() == key.casefold()]
+        matches = matches or [i for i, name in enumerate(names) if re.search(_as_words(key), name, re.IGNORECASE)]
         if len(matches) == 1:
             return matches[0]
     elif isinstance(key, Integral) and not isinstance(key, bool) and -len(names) <= int(key) < len(names):

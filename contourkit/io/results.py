@@ -50,7 +50,9 @@ def encode(result: Any, suffix: str) -> bytes:
     stamped = dataset.drop_encoding().assign_attrs(contourkit_format=FORMAT, contourkit_version=__version__)
     holders: list[xr.Dataset | xr.Variable] = [stamped, *stamped.variables.values()]
     for holder in holders:
-        holder.attrs = {str(name): _attribute(value) for name, value in holder.attrs.items() if value is not None}
+        holder.attrs = {
+            legible(str(name)): _attribute(value) for name, value in holder.attrs.items() if value is not None
+        }
     return bytes(stamped.to_netcdf(engine="h5netcdf"))
 
 
@@ -61,10 +63,10 @@ def _attribute(value: object) -> object:
         if array.dtype.kind == "b" and array.ndim < 2:
             return array.astype(np.int8)[()]
         if array.dtype.kind in "iuf" and array.ndim < 2:
-            return value
+            return array[()]
         if array.dtype.kind == "U" and array.ndim == 1:
             return [legible(text) for text in array.tolist()]
-    return legible(str(value))
+    return legible(str(value)).replace("\0", "")
 
 
 def _table(dataset: xr.Dataset) -> str:

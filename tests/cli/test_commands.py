@@ -146,6 +146,8 @@ def test_fit_fits_every_set_of_a_file(capsys):
     assert "4 sets: 3 ok, 1 failed" in printed
     assert "failed, first at slice 3:" in printed
     np.testing.assert_allclose(pd.read_csv("fits.csv")["a"], [10, 11, 12, np.nan], rtol=1e-4)
+    assert main(["fit", "rims.csv", "--together", "-o", "all.nc"]) == 0
+    assert ck.load("all.nc").sizes["point"] == len(rows)
     for which in ("2", "slice 2"):
         assert main(["fit", "rims.csv", "--which", which, "-o", "one.nc", "--force"]) == 0
         assert ck.load("one.nc").a == pytest.approx(12, rel=1e-4)

@@ -90,15 +90,19 @@ def test_a_closed_pipe():
     assert (status, len(pd.read_csv("run.csv"))) == (0, 7)
 
 
-# Says when some frames are done, and then waits to be stopped.
+# Says when some frames are done, and then waits to be stopped. A second Ctrl-C comes while they are being gathered.
 SLOW = """
 import functools, signal, time, contourkit as ck
+from contourkit.droplets import measuring
 signal.signal(signal.SIGINT, signal.default_int_handler)
+signal.signal(signal.SIGHUP, signal.SIG_DFL)
+tabulated = measuring.tabulated
+measuring.tabulated = lambda *args: signal.raise_signal(signal.SIGINT) or tabulated(*args)
 ck.measure_frames = functools.partial(ck.measure_frames, progress=lambda *_: print(flush=True) or time.sleep(300))
 """
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_ctrl_c_saves_the_frames_that_are_done(number):
     tifffile.imwrite("run.tif", FRAMES[:1].repeat(300, axis=0))
     command = [*COMMAND[:2], SLOW + COMMAND[2], "measure", "run.tif", "-o", "run.csv"]
@@ -109,5 +113,5 @@ def test_ctrl_c_saves_the_frames_that_are_done(number):
         said = process.communicate(timeout=100)[1]
     done = pd.read_csv("run.partial.csv")
     assert (process.returncode, children, set(done.status)) == (130, [], {"ok"})
-    assert f"{len(done)} of 300 frames are in {Path('run.partial.csv').absolute()}" in said
+    assert f"(from {done.frame.min()} to {done.frame.max()}) are in {Path('run.partial.csv').absolute()}" in said
     assert not Path("run.csv").exists()

@@ -1,5 +1,6 @@
 """Any source of frames as one lazy array. Each format has a module, and `formats` has the table of them."""
 
+from collections.abc import Iterator
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from contourkit import checks
-from contourkit.errors import InputError
+from contourkit.errors import InputError, warn
 from contourkit.io.choosing import Key
 from contourkit.io.frames import arrays, folders, formats, hdf5, sequences, timing
 from contourkit.io.frames.recording import FAULTS, Recording, Selection
@@ -66,7 +67,8 @@ def open_frames(source: Any, fps: float | None = None, *, series: Key = None, ch
         coords |= {n: source[n].data.reshape(-1) for n in coords if n in source.coords and source[n].size == count}
         attrs |= source.attrs
         times = _timing_of_labelled(source, times, coords["frame"])
-        fps_source = "given" if "fps" in attrs and attrs.get("fps_source") != "file" else "file"
+        is_given = "fps" in attrs and attrs["fps"] == times.fps and attrs.get("fps_source") != "file"
+        fps_source = "given" if is_given else "file"
     if fps is not None:
         times, fps_source = timing.at_given_rate(times, fps), "given"
 
@@ -80,6 +82,11 @@ def open_frames(source: Any, fps: float | None = None, *, series: Key = None, ch
 
 def _opened(source: Any, selection: Selection) -> tuple[str, Recording]:
     """A name for the source, and its frames."""
+    if isinstance(source, xr.Dataset):
+        raise InputError(f"Give one variable of the Dataset, such as dataset[{next(iter(source), 'frames')!r}].")
+    if isinstance(source, Iterator):
+        source = list(source)
+        source = folders.in_order(source) if all(isinstance(one, Path) for one in source) else source  # as from a glob
     is_list = isinstance(source, list | tuple) and source and all(isinstance(one, str | PathLike) for one in source)
     paths = [expanded(one) for one in (source if is_list else [source]) if isinstance(one, str | bytes | PathLike)]
     name = str(paths[0]) if paths else "the array"
@@ -121,6 +128,13 @@ def _timing_of_labelled(source: xr.DataArray, found: Timing, numbers: np.ndarray
         return Timing(time.attrs["time_source"], fps, time.values.reshape(-1) / ((is_in_frames and fps) or 1))
     if time.dims != ("time",):
         found = arrays.timing_of(time.values.reshape(-1), time.attrs.get("units"))
-    if found.fps and found.times is None and len(numbers) > 1 and numbers.dtype.kind in "iu":
-        found = found._replace(fps=found.fps * abs(int(numbers[1]) - int(numbers[0])))  # of every so many frames
-    return found if fps is None else timing.at_given_rate(found, fps)
+    if not found.fps:
+        return found if fps is None else timing.at_given_rate(found, fps)
+    if fps and abs(found.fps / fps - 1) > timing.JITTER:
+        warn(f"The frames' times, at {found.fps:.6g} a second, overrule their attribute fps. Only fps= wins.")
+    steps = set(np.diff(numbers).tolist()) if numbers.dtype.kind in "iu" else {0}
+    if found.times is not None or steps <= {1}:
+        return found
+    if len(steps) == 1 and min(steps) > 0:  # every so many frames, and time is their number over the rate
+        return found._replace(fps=found.fps * min(steps))
+    return found._replace(times=np.arange(len(numbers)) / found.fps)

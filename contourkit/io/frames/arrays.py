@@ -1,5 +1,6 @@
 """Frames in an array: of NumPy, Dask or xarray, or any that is read by slices, as those of h5py and Zarr are."""
 
+import re
 import uuid
 from collections.abc import Mapping
 from functools import partial
@@ -29,6 +30,7 @@ NAMES = {
     "R": ("position", "series", "camera", "scene"),
 }
 LETTERS = {name: letter for letter, names in NAMES.items() for name in names}
+ISO_MOMENT = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d+)?")
 SMALLEST = 5  # pixels along a side. A shorter last axis holds colours.
 
 
@@ -69,6 +71,11 @@ def axes_of(dims: list[str], shape: tuple[int, ...]) -> str:
     return "".join(axes)
 
 
+def are_pictures(axes: str, shape: tuple[int, ...], dtype: np.dtype) -> bool:
+    has_sides = all(axes.count(letter) == 1 and shape[axes.index(letter)] >= SMALLEST for letter in "YX")
+    return dtype.kind in "buif" and has_sides and 0 not in shape and max(map(axes.count, "CS")) <= 1
+
+
 def from_axes(array: Any, dims: list[str], labels: Mapping[str, xr.Variable], selection: Selection) -> Recording:
     """Of an `array` whose `dims` may have names, and `labels` along them."""
     shape, axes = tuple(array.shape), axes_of(dims, array.shape)
@@ -79,8 +86,7 @@ def from_axes(array: Any, dims: list[str], labels: Mapping[str, xr.Variable], se
         and [name.lower() for name in names.get("C", [])] in (list(COLOURS), list("rgb"))
     ):
         axes = axes.replace("C", "S")
-    is_shaped = all(axes.count(letter) == 1 and shape[axes.index(letter)] >= SMALLEST for letter in "YX")
-    if array.dtype.kind not in "buif" or not is_shaped or 0 in shape or max(map(axes.count, "CS")) > 1:
+    if not are_pictures(axes, shape, array.dtype):
         raise InputError(f"frames must be a path, or numbers of shape (frame, y, x); got {array.dtype} of {shape}.")
     check_size(shape[axes.index("Y")], shape[axes.index("X")])
 
@@ -140,6 +146,8 @@ def _each_grey(block: np.ndarray, channel: Key) -> np.ndarray:
 
 def timing_of(values: np.ndarray, units: object) -> Timing:
     """From a coordinate of time. Whole numbers with no `units` may be a counter, and give only the spacing."""
+    if values.dtype.kind in "OU" and all(ISO_MOMENT.fullmatch(str(value)) for value in values):
+        values = values.astype("datetime64[ns]")
     if values.dtype.kind in "mM":
         return timing.from_stamps((values - values[0]) / np.timedelta64(1, "s"), timing.RECORDED_STAMPS)
     if values.dtype.kind not in "uif":

@@ -5,7 +5,7 @@ The images are therefore grouped by the pattern of their names, and each video o
 are the folder's series. Whatever could have been meant and is left out, is named.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 from re import Pattern
@@ -13,7 +13,7 @@ from typing import TypeAlias
 
 from contourkit.errors import InputError, warn
 from contourkit.io.choosing import Key, chosen, listed
-from contourkit.io.frames import hdf5, names, photron, sequences
+from contourkit.io.frames import hdf5, name_times, names, photron, sequences
 from contourkit.io.frames.formats import format_of, open_file
 from contourkit.io.frames.listing import files_in
 from contourkit.io.frames.recording import Recording, Selection
@@ -44,6 +44,9 @@ def open_folder(source: Path, selection: Selection) -> Recording:
     if selection.series is not None and len(every := films | stills) > 1:
         paths = list(every.values())[chosen("series", selection.series, list(every), "series")]
         selection = selection._replace(series=None)
+    elif selection.channel is not None and len(numbered := _numbered(stills)) > 1:  # channels that go by name
+        paths = list(numbered.values())[chosen("channel", selection.channel, list(numbered), "patterns of names")]
+        selection = selection._replace(channel=None)
     else:
         paths = _likeliest(films, stills)
 
@@ -68,9 +71,9 @@ def _sorted_out(files: list[Path]) -> tuple[list[Path], Series]:
             recordings += [path] if hdf5.holds_stack(path) else []  # a saved result is HDF5 too
         elif kind not in (None, "NumPy"):
             recordings.append(path)
-    recordings = _in_order(recordings)
+    recordings = in_order(recordings)
     named = (stem + path.suffix for stem, path in zip(stems_of(recordings), recordings, strict=True))
-    return _in_order(images), {name: [path] for name, path in zip(named, recordings, strict=True)}
+    return in_order(images), {name: [path] for name, path in zip(named, recordings, strict=True)}
 
 
 def _format_if_readable(path: Path) -> str | None:
@@ -80,7 +83,7 @@ def _format_if_readable(path: Path) -> str | None:
         return None
 
 
-def _in_order(paths: list[Path]) -> list[Path]:
+def in_order(paths: list[Path]) -> list[Path]:
     paths = sorted(paths, key=str)
     return [paths[i] for i in names.order(stems_of(paths))]
 
@@ -108,15 +111,20 @@ def _by_pattern(images: list[Path]) -> Series:
     stems = stems_of(images)
     groups: Series = defaultdict(list)
     patterns = names.patterns(stems)
+    counts = Counter(patterns)
     for i, path in enumerate(images):
-        is_first = i + 1 < len(stems) and names.is_numbered_copy(stems[i + 1], stems[i])
+        is_first = counts[patterns[i]] == 1 and i + 1 < len(stems) and names.is_numbered_copy(stems[i + 1], stems[i])
         groups[patterns[i + is_first]].append(path)
     return {paths[0].name if len(paths) == 1 else pattern: paths for pattern, paths in groups.items()}
 
 
+def _numbered(stills: Series) -> Series:
+    return {name: paths for name, paths in stills.items() if len(paths) >= FEWEST_FRAMES}
+
+
 def _likeliest(films: Series, stills: Series) -> list[Path]:
     """Numbered images if there are any; else the one video or stack; else whatever images there are."""
-    numbered = {name: paths for name, paths in stills.items() if len(paths) >= FEWEST_FRAMES}
+    numbered = _numbered(stills)
     every = [path for paths in stills.values() for path in paths]
     if films and not numbered:
         if len(films) > 1:
@@ -125,10 +133,10 @@ def _likeliest(films: Series, stills: Series) -> list[Path]:
     elif len(numbered) == 1 and 2 * len(main := next(iter(numbered.values()))) > len(every):
         paths = main
     else:
-        paths = _in_order(every)
-        if len(numbered) > 1:
+        paths = in_order(every)
+        if numbered:
             warn(
-                "The images' names follow several patterns, which are read one after another. If they are not one "
+                "The images' names follow several patterns, and all are read as frames. If they are not one "
                 f"recording, choose with series= (--series): {listed(list(films | stills))}."
             )
     kept = set(paths)
@@ -140,7 +148,7 @@ def _likeliest(films: Series, stills: Series) -> list[Path]:
 def _at(paths: list[Path], label: Pattern[str], option: str, key: Key, plural: str) -> tuple[list[Path], Key]:
     """The files at one value of the numbers that have this `label`; and the `key`, if they have none."""
     fields = names.varying(stems_of(paths))
-    labelled = {i: match[1] for i, (before, _) in enumerate(fields) if (match := label.search(before))}
+    labelled = {i: match[1].rstrip(" _-") for i, (before, _) in enumerate(fields) if (match := label.search(before))}
     others = [values for i, (_, values) in enumerate(fields) if i not in labelled]
     if not labelled or not others or len(set(zip(*others, strict=True))) == len(paths):
         return paths, key
@@ -151,10 +159,11 @@ def _at(paths: list[Path], label: Pattern[str], option: str, key: Key, plural: s
 
 
 def _check_one_count(paths: list[Path]) -> None:
-    """Names that run through every pair of two numbers may be of several cameras, or channels."""
-    counts = [len(set(values)) for _, values in names.varying(stems_of(paths))]
-    if len(counts) == 2 and counts[0] * counts[1] == len(paths):
+    """Names in which a number starts again may be of several runs, cameras or channels."""
+    stems = stems_of(paths)
+    counts = [len(set(values)) for _, values in names.varying(stems)]
+    if len(counts) > 1 and max(counts) < len(paths) and not name_times.has_moments(stems):
         warn(
-            f"The files' names count in two places, {counts[0]} by {counts[1]}, and are read one after another. If one "
-            "number is a channel, a position or another run, give a glob that picks one."
+            f"The files' names count in more than one place, {' by '.join(map(str, counts))}, and all are read as "
+            "frames. If one number is a channel, a position or another run, give a glob that picks one."
         )

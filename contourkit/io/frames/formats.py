@@ -33,7 +33,7 @@ def format_of(path: Path) -> str | None:
         return "Photron"
     with path.open("rb") as file:
         head = file.read(HEAD)
-    if video.is_motion_jpeg(path, head):
+    if video.is_animated_picture(path, head):
         return "video"
     return next((name for name, form in FORMATS.items() if form.matches(head)), None)
 

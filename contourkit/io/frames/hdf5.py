@@ -1,27 +1,25 @@
-"""HDF5, with netCDF-4 and MATLAB 7.3: a data set of frames, or a group with a data set for each."""
+"""HDF5, with netCDF-4 and MATLAB 7.3: a data set of frames, or a numbered data set for each."""
 
-from collections import Counter
+from collections import defaultdict
 from contextlib import suppress
 from functools import partial
-from numbers import Real
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
-import xarray as xr
 
 from contourkit.errors import InputError, warn
 from contourkit.io.choosing import Key, chosen
-from contourkit.io.frames import arrays, names, timing
+from contourkit.io.frames import arrays, hdf5_metadata, name_times, names, timing
+from contourkit.io.frames.hdf5_metadata import datasets_in
 from contourkit.io.frames.pixels import check_size, grey
 from contourkit.io.frames.recording import Recording, Selection, each, gone, lazily
 from contourkit.io.frames.timing import Timing
 
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 MOST_FRAMES = 100_000_000  # A data set may claim any size, since what was never written takes no room.
-TIMES = "time", "times", "timestamp", "timestamps", "time_stamps", "t"  # data sets beside the frames
-RATES = "fps", "frame_rate", "framerate"  # attributes
+FEWEST_FRAMES = 3  # numbered pictures. Fewer, beside a stack, are its dark frames or the like.
 
 
 def is_hdf5(head: bytes) -> bool:
@@ -30,7 +28,7 @@ def is_hdf5(head: bytes) -> bool:
 
 def holds_stack(path: Path) -> bool:
     with suppress(OSError, InputError), h5py.File(path, "r") as file:
-        return any(isinstance(film, h5py.Group) or film.ndim > 2 for film in _films_in(file).values())
+        return any(len(film) > 1 or film[0].ndim > 2 for film in _films_in(file).values())
     return False
 
 
@@ -43,70 +41,62 @@ def open_node(node: h5py.Group | h5py.Dataset, selection: Selection, is_lent: bo
     """Of an open file, group or data set. One that `is_lent` by the user is read through while it stays open."""
     if not node:
         raise InputError("its HDF5 file is closed. Give the file's path, with series= to name the data set.")
+    film = [node]
     if isinstance(node, h5py.Group):
         films = _films_in(node)
         key = selection.series.strip("/") if isinstance(selection.series, str) else selection.series
-        is_inner = len(films) == 1 and key not in films  # then the key is for an axis of the only film
-        node = list(films.values())[0 if is_inner else chosen("series", key, list(films), "series")]
+        is_inner = len(films) == 1 and not (isinstance(key, str) and key in next(iter(films)))  # for an axis of it
+        film = list(films.values())[0 if is_inner else chosen("series", key, list(films), "series")]
         selection = selection if is_inner else selection._replace(series=None)
-    if isinstance(node, h5py.Group):
+    if len(film) > 1:
         selection.check_one_series()
-        recording = _from_group(node, selection.channel, is_lent)
+        recording = _from_pictures(film, selection.channel, is_lent)
     else:
-        recording = _from_dataset(node, selection, is_lent)
-    times = recording.timing if recording.timing.source != timing.COUNT else _timing(node, len(recording.frames))
-    return recording._replace(timing=times, pixel_size=_pixel_size(node))
+        recording = _from_stack(film[0], selection, is_lent)
+    if recording.timing.source in (timing.COUNT, timing.FILE_NAMES, timing.UNITLESS_STAMPS):
+        recording = recording._replace(timing=hdf5_metadata.timing_of(film[0], len(recording.frames), recording.timing))
+    return hdf5_metadata.with_scale(recording, film[0])
 
 
-def _picture_axes(item: object) -> str:
-    """The letters of a data set's axes, if it holds pictures."""
-    if not isinstance(item, h5py.Dataset) or item.dtype.kind not in "buif" or item.ndim < 2:
-        return ""
-    axes = arrays.axes_of(_dims(item), item.shape)
-    return axes if all(letter in axes and item.shape[axes.index(letter)] >= arrays.SMALLEST for letter in "YX") else ""
-
-
-def _films_in(root: h5py.Group) -> dict[str, h5py.Dataset | h5py.Group]:
-    """Its stacks and its groups of numbered pictures. Only if there are none, its single pictures."""
-    stacks: dict[str, h5py.Dataset | h5py.Group] = {}
-    stills: dict[str, h5py.Dataset] = {}
-
-    def sort(name: str, item: object) -> None:
-        if axes := _picture_axes(item):
-            (stacks if set(axes) - set("YXS") else stills)[name] = item
-
-    root.visititems(sort)
-    numbered = Counter(name.rpartition("/")[0] for name in stills if name[-1].isdecimal())
-    stacks |= {name: root[name or "."] for name, count in numbered.items() if count > 1}
-    if not (stacks or stills):
+def _films_in(root: h5py.Group) -> dict[str, list[h5py.Dataset]]:
+    """Its stacks, and its series of numbered pictures. Only if there are none, its single pictures."""
+    films: dict[str, list[h5py.Dataset]] = {}
+    stills: dict[str, list[h5py.Dataset]] = {}
+    for name, data in datasets_in(root).items():
+        axes = arrays.axes_of(hdf5_metadata.dims_of(data), data.shape) if data.ndim > 1 else ""
+        if arrays.are_pictures(axes, data.shape, data.dtype):
+            (films if set(axes) - set("YXS") else stills)[name] = [data]
+    unordered = list(stills)
+    ordered = [unordered[i] for i in names.order(unordered)]
+    series: dict[str, list[h5py.Dataset]] = defaultdict(list)
+    for name, pattern in zip(ordered, names.patterns(ordered), strict=True):
+        series[pattern] += stills[name]
+    films |= {pattern: film for pattern, film in series.items() if len(film) >= FEWEST_FRAMES}
+    if not (films or stills):
         raise InputError("none of its data sets holds numbers of shape (frame, y, x).")
-    return stacks or stills
+    return films or stills
 
 
-def _dims(data: h5py.Dataset) -> list[str]:
-    if "MATLAB_class" in data.attrs:  # whose axes are stored in reverse
-        return [""] * (data.ndim - 2) + ["x", "y"]
-    if "DIMENSION_LABELS" not in data.attrs and "DIMENSION_LIST" not in data.attrs:
-        return [""] * data.ndim
-    return [dim.label or (dim[0].name.rpartition("/")[2] if len(dim) else "") for dim in data.dims]
-
-
-def _from_dataset(data: h5py.Dataset, selection: Selection, is_lent: bool) -> Recording:
+def _from_stack(data: h5py.Dataset, selection: Selection, is_lent: bool) -> Recording:
     if data.ndim and max(data.shape) > MOST_FRAMES:
         raise InputError(f"its data set claims a shape of {data.shape}, past the limit of {MOST_FRAMES:,} frames.")
-    dims = _dims(data)
-    scales = {name: dim[0] for name, dim in zip(dims, data.dims, strict=True) if name and len(dim)}
-    labels = {name: _variable(scale) for name, scale in scales.items() if b"not a netCDF" not in _bytes(scale, "NAME")}
-    return arrays.from_axes(_Stored(data, is_lent), dims, labels, selection)
+    for source in data.virtual_sources() if data.is_virtual else ():  # HDF5 would read a missing one as zeros
+        places = Path(source.file_name), Path(data.file.filename).parent / source.file_name
+        if source.file_name != "." and not any(map(Path.exists, places)):
+            raise InputError(f"its frames are in {source.file_name}, which is missing. Put that beside it.")
+    labels = hdf5_metadata.labels_of(data)
+    recording = arrays.from_axes(_Stored(data, is_lent), hdf5_metadata.dims_of(data), labels, selection)
+    numbers = labels["frame"].values if "frame" in labels else np.empty(0)
+    if numbers.dtype.kind in "iu" and len(numbers) == len(recording.frames) and (np.diff(numbers) > 1).any():
+        return recording._replace(timing=Timing(timing.COUNT, None, (numbers - numbers[0]).astype(float)))
+    return recording
 
 
-def _from_group(group: h5py.Group, channel: Key, is_lent: bool) -> Recording:
-    pictures = [name for name, item in group.items() if name[-1].isdecimal() and _picture_axes(item)]
-    ordered = [pictures[i] for i in names.order(pictures)]
-    recording = lazily(partial(each, partial(_picture, channel=channel)), [_Stored(group[n], is_lent) for n in ordered])
-    times = names.timing_of(ordered)
+def _from_pictures(film: list[h5py.Dataset], channel: Key, is_lent: bool) -> Recording:
+    recording = lazily(partial(each, partial(_picture, channel=channel)), [_Stored(data, is_lent) for data in film])
+    times = name_times.timing_of([data.name for data in film])
     if times.times is not None:
-        warn(f"The numbers of the frames in {group.name} have gaps. Time follows the numbers.")
+        warn(f"The numbers of the frames from {film[0].name} on have gaps. Time follows the numbers.")
     return recording._replace(timing=times)
 
 
@@ -115,38 +105,6 @@ def _picture(stored: "_Stored", channel: Key) -> np.ndarray:
         stored.path.stat()  # a file that is gone is no damaged frame
     check_size(*stored.shape[:2])
     return grey(stored[()], channel)
-
-
-def _bytes(item: h5py.HLObject, attribute: str) -> bytes:
-    value = item.attrs.get(attribute, b"")
-    return value if isinstance(value, bytes) else str(value).encode(errors="replace")
-
-
-def _variable(data: h5py.Dataset) -> xr.Variable:
-    values = data.asstr(errors="replace")[()] if h5py.check_string_dtype(data.dtype) else data[()]
-    units = _bytes(data, "units") or _bytes(data, "unit")
-    return xr.Variable("label", values, {"units": units.decode(errors="replace")})
-
-
-def _timing(node: h5py.Group | h5py.Dataset, count: int) -> Timing:
-    """From stamps beside the frames, or else a rate in the attributes."""
-    holders = node, node.parent, node.file
-    rates = (value for holder in holders for name, value in holder.attrs.items() if name.lower() in RATES)
-    stated = timing.at_rate(next((float(rate) for rate in rates if isinstance(rate, Real)), 0), timing.RECORDED_RATE)
-    for name, item in node.parent.items():
-        if name.lower() in TIMES and isinstance(item, h5py.Dataset) and item.shape == (count,):
-            stamps = _variable(item)
-            found = arrays.timing_of(stamps.values, stamps.attrs["units"])
-            if found.fps or not stated.fps:
-                return found
-            return stated if found.times is None else timing.at_given_rate(found, stated.fps)
-    return stated
-
-
-def _pixel_size(node: h5py.Group | h5py.Dataset) -> float | None:
-    """As Fiji's HDF5 plug-in writes it, in the order z, y, x."""
-    sizes = np.ravel(node.attrs.get("element_size_um", ()))
-    return float(sizes[-1]) / 1000 if sizes.size and sizes.dtype.kind in "uif" and sizes[-1] > 0 else None
 
 
 class _Stored:

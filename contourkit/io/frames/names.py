@@ -1,37 +1,61 @@
-"""What the names of files say: their order, their times, and which of their numbers are not time at all."""
+"""The numbers in the names of files: their order, their patterns, and which of them are not time at all."""
 
 import re
+from collections import defaultdict
 from collections.abc import Sequence
-from datetime import datetime
 from decimal import Decimal
 from itertools import pairwise
 
-import numpy as np
-
-from contourkit.io.frames import timing
-from contourkit.io.frames.timing import Timing
-
+# A dash, whole digits, a mark, more digits, and an exponent. Which of them belong to the number is decided later.
+NUMBER = re.compile(r"(-?)(\d+)(?:([.,p])(\d+)(?![.,]?\d))?(e[-+]\d\d(?!\d))?")
+GROUPS = NUMBER.groups + 1
 # The words before a number that counts channels, or positions, as Micro-Manager and MetaMorph write them.
-CHANNEL = re.compile(r"(?<![a-z])(c|ch|chan|channel|w)[ _-]?$")
-POSITION = re.compile(r"(?<![a-z])(s|p|pos|position|series|xy|cam|camera|z)[ _-]?$")
-# A date and a time of day, with any fraction of a second.
-MOMENT = re.compile(r"(?<!\d)((?:19|20)\d\d)" + r"\D?(\d\d)" * 5 + r"(?:\D?(\d{1,6}))?(?!\d)")
+CHANNEL = re.compile(r"(?<![a-z])(c|w|(?:ch|chan|channel)[ _-]?)$")
+POSITION = re.compile(r"(?<![a-z])(s|z|(?<=[ _-])p|(?:pos|position|series|xy|cam|camera)[ _-]?)$")
+FEWEST_COUNTED = 4  # names, in which an even step is no accident
 
 
 def parts(names: Sequence[str]) -> list[list]:
     """Each name as text and numbers in turn, beginning and ending with text.
 
-    A dash is a minus if only some names have one, as for frames before a trigger. A point is a decimal mark, unless
-    the digits after it count on from 9 to 10.
+    What a dash or a point means is decided for each number apart, among the names that differ only in their numbers.
     """
-    is_signed = len({len(re.findall(r"(?<!\de)-\d", name.lower())) for name in names}) > 1
-    fractions = {digits for name in names for digits in re.findall(r"\d[.,](\d+)", name)[-1:]}
-    is_uneven = len(set(map(len, fractions))) > 1
-    is_counter = is_uneven and any(re.fullmatch(r"[1-9]\d*0", digits) for digits in fractions)
-    fraction = "" if is_counter else r"(?:[.,]\d+(?![.,]?\d))?(?:e[-+]\d\d(?!\d))?"
-    number = re.compile(f"({'-?' * is_signed}\\d+{fraction})")
-    split = (number.split(name.lower()) for name in names)
-    return [[Decimal(part.replace(",", ".")) if i % 2 else part for i, part in enumerate(name)] for name in split]
+    pieces = [NUMBER.split(name.lower()) for name in names]
+    alike = defaultdict(list)
+    for i, name in enumerate(pieces):
+        alike[tuple(name[::GROUPS])].append(i)
+
+    found: list[list] = [[name[0]] for name in pieces]
+    for texts, rows in alike.items():
+        for field, (before, after) in enumerate(pairwise(texts)):
+            numbers = [pieces[row][field * GROUPS + 1 : (field + 1) * GROUPS] for row in rows]
+            # A dash is a minus if only some have one, as for frames before a trigger, or if it parts nothing.
+            is_signed = len({dash for dash, *_ in numbers}) > 1 or before.endswith(("_", "=", "-")) or not any(texts)
+            is_decimal = _is_decimal(numbers)
+            for row, (dash, whole, mark, fraction, exponent) in zip(rows, numbers, strict=True):
+                sign = dash if is_signed else ""
+                found[row][-1] += "" if is_signed else dash
+                if mark and not is_decimal:
+                    found[row] += [Decimal(sign + whole), mark, Decimal(fraction), (exponent or "") + after]
+                else:
+                    found[row] += [Decimal(f"{sign}{whole}{f'.{fraction}' if mark else ''}{exponent or ''}"), after]
+    return found
+
+
+def _is_decimal(numbers: list[list[str]]) -> bool:
+    """Whether the digits after the mark are a fraction. They may instead count on, as from 1.9 to 1.10."""
+    marks = {mark for _, _, mark, _, _ in numbers}
+    fractions = {fraction for _, _, _, fraction, _ in numbers if fraction}
+    if len(set(map(len, fractions))) < 2:
+        return "p" not in marks  # which stands for a point in 0p25, and for a position in t001p2
+    if any(re.fullmatch(r"[1-9]\d*0", fraction) for fraction in fractions):
+        return False
+    counts = sorted(map(Decimal, fractions))
+    return len(counts) < FEWEST_COUNTED or len(steps_of(counts)) > 1
+
+
+def steps_of(values: Sequence[Decimal]) -> set[Decimal]:
+    return {later - earlier for earlier, later in pairwise(values)}
 
 
 def order(names: Sequence[str]) -> list[int]:
@@ -46,8 +70,8 @@ def patterns(names: Sequence[str]) -> list[str]:
 
 
 def is_numbered_copy(name: str, original: str) -> bool:
-    """As ``run_1`` and ``run (2)`` are of ``run``."""
-    return name.startswith(original) and bool(re.fullmatch(r"[ _@.-]+\(?\d+\)?", name[len(original) :]))
+    """As ``run_1``, ``run (2)`` and Andor's ``run_X2`` are of ``run``."""
+    return name.startswith(original) and bool(re.fullmatch(r"[ _@.-]+[X(]?\d+\)?", name[len(original) :]))
 
 
 def varying(names: Sequence[str]) -> list[tuple[str, list[Decimal]]]:
@@ -57,34 +81,3 @@ def varying(names: Sequence[str]) -> list[tuple[str, list[Decimal]]]:
         return []
     fields = [(split[0][i - 1], [name[i] for name in split]) for i in range(1, len(split[0]), 2)]
     return [(before, values) for before, values in fields if len(set(values)) > 1]
-
-
-def timing_of(names: Sequence[str]) -> Timing:
-    """Of names in order. Numbers that rise by one constant step are consecutive frames."""
-    rising = [values for _, values in varying(names) if min(_steps(values)) > 0]
-    if len(names) < 2 or any(len(_steps(values)) == 1 for values in rising):
-        return Timing()
-    if moments := _moments(names):  # as plain numbers, these would jump at each minute
-        return timing.from_stamps(moments[0], timing.FILE_NAMES, tick=moments[1])
-    if not rising:
-        return Timing()
-    values = rising[0]
-    last_digit = 10.0 ** min(int(value.as_tuple().exponent) for value in values)
-    return timing.from_numbers([float(value - values[0]) for value in values], timing.FILE_NAMES, last_digit)
-
-
-def _steps(values: list[Decimal]) -> set[Decimal]:
-    return {later - earlier for earlier, later in pairwise(values)}
-
-
-def _moments(names: Sequence[str]) -> tuple[list[float], float] | None:
-    """Seconds from the first, and the tick of their clock; if each name has a date and a time, and they rise."""
-    found = [match for name in names if (match := MOMENT.search(name))]
-    try:
-        whole = [datetime.strptime("".join(match.groups()[:6]), "%Y%m%d%H%M%S") for match in found]
-    except ValueError:
-        return None
-    digits = [match[7] or "" for match in found]
-    seconds = [(at - whole[0]).total_seconds() + float(f"0.{part}") for at, part in zip(whole, digits, strict=True)]
-    is_rising = len(found) == len(names) and (np.diff(seconds) > 0).all()
-    return (seconds, 10.0 ** -max(map(len, digits))) if is_rising else None

@@ -1,6 +1,7 @@
 """One still picture: PNG, JPEG, BMP, PGM, PPM or WebP. Pillow reads them, but for two that are deeper than a byte."""
 
 import re
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import IO
@@ -11,7 +12,7 @@ from PIL import ExifTags, Image
 from contourkit.errors import InputError
 from contourkit.io.choosing import Key
 from contourkit.io.frames.pixels import check_size, grey, pixel_aspect, squared, upright
-from contourkit.io.frames.recording import Recording, Selection, each, lazily
+from contourkit.io.frames.recording import Recording, Selection, each, lazily, warn_if_stretched
 
 PNG = b"\x89PNG\r\n\x1a\n"
 JPEG = b"\xff\xd8\xff"
@@ -29,7 +30,10 @@ def is_picture(head: bytes) -> bool:
 
 def open_picture(path: Path, selection: Selection) -> Recording:
     selection.check_one_series()
-    return lazily(partial(each, partial(read_picture, channel=selection.channel)), [path])
+    recording = lazily(partial(each, partial(read_picture, channel=selection.channel)), [path])
+    recording = recording._replace(pixel_aspect=aspect_of(path))
+    warn_if_stretched(path.name, recording)
+    return recording
 
 
 def read_picture(path: Path, channel: Key) -> np.ndarray:
@@ -56,8 +60,19 @@ def decoded(file: IO[bytes], channel: Key) -> np.ndarray:
             pixels = np.asarray(picture)
         else:
             pixels = np.asarray(picture.convert("RGBA"))
-        across, down = picture.info.get("aspect") or picture.info.get("jfif_density") or picture.info.get("dpi", (1, 1))
-    return upright(squared(grey(pixels, channel), pixel_aspect(down, across)), orientation)
+        aspect = _aspect(picture)
+    return upright(squared(grey(pixels, channel), aspect), orientation)
+
+
+def aspect_of(path: Path) -> float:
+    with suppress(Exception), Image.open(path, formats=FORMATS) as picture:
+        return _aspect(picture)
+    return 1.0
+
+
+def _aspect(picture: Image.Image) -> float:
+    across, down = picture.info.get("aspect") or picture.info.get("jfif_density") or picture.info.get("dpi", (1, 1))
+    return pixel_aspect(down, across)
 
 
 def _netpbm(file: IO[bytes], header: re.Match[bytes]) -> np.ndarray:

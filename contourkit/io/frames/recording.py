@@ -134,6 +134,15 @@ def gone(name: str, cause: str) -> InputError:
     return InputError(f"{name} can no longer be read ({cause}). Put it back, or reconnect its drive.")
 
 
+def warn_if_stretched(name: str, recording: Recording) -> None:
+    """For images. A resolution that is no scale was meant for a printer, and may have been written without care."""
+    if recording.pixel_aspect != 1 and recording.pixel_size is None:
+        warn(
+            f"The resolution of {name} says that its pixels are not square, so x is stretched by "
+            f"{recording.pixel_aspect:.4g}. If the camera's are square, pass the pixels as an array."
+        )
+
+
 def warn_cut_short(name: str, present: int, listed: int | None = None) -> None:
     of = (
         f"of the {listed:,} frames that it lists"

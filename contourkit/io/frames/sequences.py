@@ -10,9 +10,9 @@ import numpy as np
 
 from contourkit.errors import InputError, warn
 from contourkit.io.choosing import Key
-from contourkit.io.frames import names, photron, pictures, tiff
+from contourkit.io.frames import name_times, photron, pictures, tiff
 from contourkit.io.frames.formats import format_of
-from contourkit.io.frames.recording import Recording, Selection, each, lazily
+from contourkit.io.frames.recording import Recording, Selection, each, lazily, warn_if_stretched
 from contourkit.io.frames.tiff_metadata import Metadata
 from contourkit.io.frames.timing import Timing
 
@@ -41,13 +41,16 @@ def are_stacks(paths: Sequence[Path]) -> bool:
 
 
 def open_sequence(paths: Sequence[Path], selection: Selection) -> Recording:
-    if are_stacks(paths):
+    first = paths[0]
+    metadata = tiff.metadata_of(first) if planes_of(first) else Metadata(pixel_aspect=pictures.aspect_of(first))
+    if metadata.stamps or are_stacks(paths):
         return tiff.open_stacks(paths, selection)
     selection.check_one_series()
     recording = lazily(partial(each, partial(_read, channel=selection.channel)), [str(path) for path in paths])
-    metadata = tiff.metadata_of(paths[0]) if planes_of(paths[0]) else Metadata()
-    times = _timing(paths, _rate_beside(paths[0]) or metadata.rate)
-    return recording._replace(timing=times, pixel_size=metadata.pixel_size, pixel_aspect=metadata.pixel_aspect)
+    times = _timing(paths, _rate_beside(first) or metadata.rate)
+    recording = recording._replace(timing=times, pixel_size=metadata.pixel_size, pixel_aspect=metadata.pixel_aspect)
+    warn_if_stretched(first.name, recording)
+    return recording
 
 
 def _read(name: str, channel: Key) -> np.ndarray:
@@ -69,14 +72,17 @@ def _rate_beside(first: Path) -> Timing | None:
 
 
 def _timing(paths: Sequence[Path], stated: Timing) -> Timing:
-    found = names.timing_of(stems_of(paths))
+    stems = stems_of(paths)
+    found = name_times.timing_of(stems)
+    stated = stated if stated.fps and name_times.is_every_frame(stems) else Timing()
     if found.times is None:
         return stated if stated.fps else found
     steps = np.diff(found.times)
     widest = int(steps.argmax())
     warn(
         f"The numbers in the files' names rise unevenly, most from {paths[widest].name} to {paths[widest + 1].name}, "
-        "as when frames are dropped. Time follows the numbers; rename the files if they are evenly spaced."
+        "as when frames are dropped. Time follows the numbers. If these are out of order, of several runs, or evenly "
+        "spaced, rename them or give a glob."
     )
     if found.fps or not stated.fps:
         return found

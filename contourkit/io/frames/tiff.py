@@ -12,9 +12,9 @@ import tifffile
 from contourkit.errors import InputError, warn
 from contourkit.io import logs
 from contourkit.io.choosing import Key, chosen, listed
-from contourkit.io.frames import names, tiff_metadata, timing
+from contourkit.io.frames import name_times, tiff_metadata, timing
 from contourkit.io.frames.axes import TIME_LIKE, View, at_channel, views
-from contourkit.io.frames.recording import Recording, Selection, lazily, warn_cut_short
+from contourkit.io.frames.recording import Recording, Selection, lazily, warn_cut_short, warn_if_stretched
 from contourkit.io.frames.tiff_metadata import Metadata
 from contourkit.io.frames.tiff_pages import PLAIN, Plane, picture_of, read_planes
 from contourkit.io.frames.tiff_stacks import Contents, Stack, contents_of
@@ -73,7 +73,9 @@ def open_stacks(paths: Sequence[Path], selection: Selection) -> Recording:
     planes = [plane for film in films for plane in film.planes]
     recording = lazily(partial(read_planes, colour=films[0].colour, aspect=metadata.pixel_aspect), planes)
     times = _timing(films, [path.name for path in paths] if len(films) == len(paths) else [])
-    return recording._replace(timing=times, pixel_size=metadata.pixel_size, pixel_aspect=metadata.pixel_aspect)
+    recording = recording._replace(timing=times, pixel_size=metadata.pixel_size, pixel_aspect=metadata.pixel_aspect)
+    warn_if_stretched(paths[0].name, recording)
+    return recording
 
 
 def _film(name: str, contents: Contents, selection: Selection, given: set[Path]) -> _Film:
@@ -153,14 +155,25 @@ def _timing(films: list[_Film], files: list[str]) -> Timing:
         warn("The stacks state different frame rates, so none is used. Open them one at a time, or pass fps= (--fps).")
     stated = rates.pop() if len(rates) == 1 else Timing()
     stamps = np.concatenate([film.stamps for film in films])
-    if np.isfinite(stamps).sum() > 1:
+    if len(set(stamps[np.isfinite(stamps)].tolist())) > 1:
         return timing.from_stamps(stamps, timing.RECORDED_STAMPS, stated)
-    numbered = names.timing_of([Path(name).stem for name in files])
-    if numbered.times is None or numbered.fps:
-        return stated
-
-    warn("The numbers of the stacks have gaps. Time allows for each missing one to be as long as the one before.")
     counts = np.array([len(film.planes) for film in films])
-    starts = np.r_[0, np.cumsum(np.diff(numbered.times) * counts[:-1])]
+    starts = _starts([Path(name).stem.removesuffix(".ome") for name in files], counts)
+    if starts is None or np.allclose(np.diff(starts), counts[:-1]):
+        return stated
+    warn(
+        "The numbers of the stacks have gaps. Time allows for the frames that seem to be missing; check that they are."
+    )
     times = np.concatenate([start + np.arange(count) for start, count in zip(starts, counts, strict=True)])
     return Timing(timing.FILE_NAMES, stated.fps, times / (stated.fps or 1))
+
+
+def _starts(names: list[str], counts: np.ndarray) -> np.ndarray | None:
+    """The frame at which each stack begins, if their `names` tell. Those count the stacks, or else their frames."""
+    counter = np.array(name_times.counter_in(names), float)
+    if not len(counter) or name_times.has_moments(names):
+        return None
+    if (np.diff(counter) - counts[:-1]).min() == 0:
+        return counter - counter[0]
+    stacks = name_times.timing_of(names).times  # each that is missing is taken to be as long as the one before
+    return None if stacks is None else np.r_[0, np.cumsum(np.diff(stacks) * counts[:-1])]

@@ -1,9 +1,9 @@
 """When each frame was taken.
 
 A clock rounds its stamps, so even frames can look uneven: at 960 a second, Matroska's milliseconds step by 1, and now
-and then by 2. The stamps are therefore first put on the grid of the rate that the file states, if that moves none by
-a whole tick. Frames are even if their stamps then lie on a straight line, to within the rounding. Otherwise each keeps
-its own time, and the rate is that of the closest frames, since a camera loses frames and never gains them.
+and then by 2. Frames are even if their stamps lie on a straight line, to within that rounding. Otherwise each keeps
+its own time, on the grid of the rate that the file states if that moves none by a whole tick. The rate is then that of
+the closest frames, since a camera loses frames and never gains them; or their mean rate, if they only jitter.
 """
 
 from collections.abc import Mapping
@@ -38,13 +38,15 @@ MICROSECOND = 1e-6
 SECONDS = {
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
     **dict.fromkeys(("ms", "msec", "millisecond", "milliseconds"), MILLISECOND),
-    **dict.fromkeys(("us", "µs", "μs", "usec", "microsecond", "microseconds"), MICROSECOND),
+    **dict.fromkeys(("us", "\\u00b5s", "µs", "μs", "usec", "microsecond", "microseconds"), MICROSECOND),
     **dict.fromkeys(("ns", "nanosecond", "nanoseconds"), 1e-9),
     **dict.fromkeys(("min", "minute", "minutes"), 60.0),
     **dict.fromkeys(("h", "hr", "hour", "hours"), 3600.0),
+    **dict.fromkeys(("d", "day", "days"), 86_400.0),
 }
 
 JITTER = 0.02  # of an interval. Stamps that stray no farther from a line would change no velocity by more.
+MOST_JITTER = 0.8  # of an interval. A frame that is lost moves the later ones by a whole one.
 ROUNDING = 1.25  # ticks that rounded stamps may span about their line: one, and the error of the line
 CLOSEST = 0.1  # the quantile of the intervals at which the closest frames are looked for, above any lone glitch
 ALIKE = 1.25  # the ratio within which intervals count as one. A phone that slows from 30 to 24 is just outside.
@@ -80,9 +82,11 @@ def from_stamps(seconds: ArrayLike, source: str, stated: Timing = Timing(), tick
         return stated
     if _is_whole(stamps / MILLISECOND):
         tick = max(tick, MILLISECOND)
-    if stated.fps and (slots := _slots(stamps * stated.fps, tick * stated.fps)) is not None:
-        stamps, tick = slots / stated.fps, 0
     interval, times = _spacing(stamps, tick)
+    if stated.fps and (slots := _slots(stamps * stated.fps, tick * stated.fps)) is not None:
+        is_consecutive = slots[-1] == len(slots) - 1
+        if times is not None or is_consecutive:
+            interval, times = _spacing(slots / stated.fps, 0)
     is_as_stated = stated.fps and abs(interval * stated.fps - 1) < EXACT
     return Timing(source, stated.fps if is_as_stated else float(f"{1 / interval:.9g}"), times)
 
@@ -93,6 +97,8 @@ def from_numbers(numbers: ArrayLike, source: str, tick: float = 0) -> Timing:
     if len(stamps) < 3 or not np.isfinite(stamps).all() or (np.diff(stamps) <= 0).any():
         return Timing()
     interval, times = _spacing(stamps - stamps[0], tick)
+    if _is_whole((steps := np.diff(stamps)) / steps.min()):  # a counter, however many of its numbers are missing
+        interval = steps.min()
     return Timing() if times is None else Timing(source, None, times / interval)
 
 
@@ -114,26 +120,27 @@ def _spacing(stamps: np.ndarray, tick: float) -> tuple[float, np.ndarray | None]
     interval = float(np.polyfit(index, stamps, 1)[0])
     # Steps of one tick and of two may as well be lost frames, and are taken so.
     is_rounded = abs(steps.min() - tick) > EXACT * tick
-    if np.ptp(stamps - interval * index) <= max(JITTER * interval, ROUNDING * tick * is_rounded):
+    straying = np.ptp(stamps - interval * index)
+    if straying <= max(JITTER * interval, ROUNDING * tick * is_rounded):
         return interval, None
     if not steps.all():
-        stamps = _without_ties(stamps, tick or steps[steps > 0].min())
-        is_rounded = False
-    return usual_interval(np.diff(stamps), tick * is_rounded), stamps
+        stamps, is_rounded = _without_ties(stamps, max(tick, float(np.median(steps)))), False
+    steps = np.diff(stamps)
+    usual = usual_interval(steps, tick * is_rounded)
+    has_losses = np.abs(steps / usual - (steps / usual).round()).max() < ALIKE - 1 and steps.max() > ALIKE * usual
+    return interval if straying < MOST_JITTER * interval and not has_losses else usual, stamps
 
 
 def _without_ties(stamps: np.ndarray, tick: float) -> np.ndarray:
-    """Frames that share a stamp are spread over its tick."""
+    """Frames that share a stamp are spread over its `tick`."""
     values, firsts, groups, counts = np.unique(stamps, True, True, True)
-    room = np.minimum(np.diff(values, append=np.inf), tick)
+    room = np.minimum(np.diff(values, append=np.inf), tick or np.diff(values).min())
     return stamps + (np.arange(len(stamps)) - firsts[groups]) * (room / counts)[groups]
 
 
 def usual_interval(steps: np.ndarray, rounding: float = 0) -> float:
     """Between frames of which none was lost. Steps that differ by no more than the `rounding` are alike."""
-    if _is_whole(steps / steps.min()):
-        return float(steps.min())
-    interval = np.quantile(steps, CLOSEST, method="nearest")
+    interval = np.quantile(steps, CLOSEST, method="higher")
     for _ in range(2):  # the second pass is centred on the jitter of which the first saw the lower part
         is_alike = np.abs(np.log(steps / interval)) < np.log(ALIKE) - EXACT
         interval = steps[is_alike | (np.abs(steps - interval) <= rounding * (1 + EXACT))].mean()
@@ -141,10 +148,12 @@ def usual_interval(steps: np.ndarray, rounding: float = 0) -> float:
 
 
 def at_given_rate(timing: Timing, fps: float) -> Timing:
-    """The user's rate is that of the closest frames. Uneven ones keep their spacing."""
+    """Uneven frames keep their spacing. The user's rate is that of the closest, unless it is the stamps' own mean."""
     if timing.times is None:
         return Timing(GIVEN, fps)
     if timing.fps and abs(fps / timing.fps - 1) > JITTER:
+        if abs(fps * np.ptp(timing.times) - (len(timing.times) - 1)) < JITTER * (len(timing.times) - 1):
+            return timing._replace(fps=fps)
         warn(
             f"The frames' time stamps are uneven, as when frames are dropped. Their spacing is kept, and fps={fps:g} "
             f"is taken for the rate of the closest, which the stamps put at {timing.fps:.6g}."

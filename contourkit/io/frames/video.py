@@ -13,7 +13,7 @@ import numpy as np
 
 from contourkit.errors import InputError, warn
 from contourkit.io.choosing import Key, chosen
-from contourkit.io.frames.pictures import JPEG
+from contourkit.io.frames.pictures import JPEG, PNG
 from contourkit.io.frames.pixels import check_size, pixel_aspect
 from contourkit.io.frames.recording import Layout, Recording, Selection, lazily, warn_cut_short
 from contourkit.io.frames.relay import Relay
@@ -36,8 +36,10 @@ def is_video(head: bytes) -> bool:
     return bool(SIGNATURE.match(head))
 
 
-def is_motion_jpeg(path: Path, head: bytes) -> bool:
-    """A bare stream of JPEGs begins as one does, and a photograph may hold others, so only the name can tell."""
+def is_animated_picture(path: Path, head: bytes) -> bool:
+    """A bare stream of JPEGs begins as one does, and a photograph may hold others, so there only the name can tell."""
+    if head.startswith(PNG):
+        return b"acTL" in head.partition(b"IDAT")[0]
     return head.startswith(JPEG) and path.suffix.lower() in (".mjpeg", ".mjpg")
 
 

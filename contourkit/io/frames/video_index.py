@@ -11,6 +11,8 @@ import numpy as np
 from contourkit.io.frames import timing
 from contourkit.io.frames.timing import Timing
 
+PROGRAM_STREAM = "mpeg"  # which stamps only some frames. FFmpeg guesses the rest, at times wrongly.
+GUESSED = 2.5  # frames, by which its length may seem to differ from their count although none was lost
 SHORTFALL = 0.02  # of the stated duration. Containers round it, and differ on whether the last frame counts,
 SHORTFALL_FRAMES = 3  # and on whether the frames that a decoder holds back do.
 
@@ -20,6 +22,7 @@ class Packet(NamedTuple):
     dts: int | None  # when it is decoded
     is_key: bool
     is_shown: bool
+    is_broken: bool
 
 
 @dataclass(frozen=True)
@@ -33,30 +36,25 @@ class Index:
 
     @classmethod
     def of(cls, container: Any, stream: Any) -> "Index":
-        packets, end = _demuxed(container, stream)
+        name = container.format.name
+        packets, ends = _demuxed(container, stream)
         shown = [packet for packet in packets if packet.is_shown]
         times = _timing(container, stream, shown)
 
         pts = [packet.pts for packet in shown]
-        is_guessed = container.format.name == "avi" and stream.codec_context.has_b_frames
-        is_seekable = None not in pts and len(set(pts)) == len(pts) and container.format.name != "gif"
+        is_guessed = name == PROGRAM_STREAM or (name == "avi" and stream.codec_context.has_b_frames)
+        is_seekable = None not in pts and len(set(pts)) == len(pts) and name != "gif"
         stamps, keys = None, []
         if is_seekable and not is_guessed and not _runs_backwards(shown):
             stamps = np.sort(np.array(pts))
             keys = stamps.searchsorted([packet.pts for packet in packets if packet.is_key and packet.pts]).tolist()
 
-        if stream.frames:
-            # An AVI also counts the frames that were dropped, which are empty.
-            is_avi = container.format.name == "avi" and packets
-            is_cut_short = (max(len(packets), _slots_in(packets)) if is_avi else len(packets)) < stream.frames
-        else:
-            duration = (container.duration or 0) / av.time_base
-            is_cut_short = duration - end > max(SHORTFALL * duration, SHORTFALL_FRAMES * duration / (len(shown) or 1))
+        is_cut_short = bool(packets) and _is_cut_short(container, stream, packets, ends)
         return cls(len(shown), stamps, sorted({0, *keys}), times, stream.frames, is_cut_short)
 
 
-def _demuxed(container: Any, stream: Any) -> tuple[list[Packet], float]:
-    """The stream's packets; and the time in seconds at which the last of any stream ends, since sound may go on."""
+def _demuxed(container: Any, stream: Any) -> tuple[list[Packet], dict[int, int]]:
+    """The stream's packets; and for each stream, the tick at which its last ends."""
     packets = []
     ends: dict[int, int] = {}
     with suppress(av.FFmpegError, IndexError):  # the file ends early, or damage makes up a stream
@@ -64,8 +62,23 @@ def _demuxed(container: Any, stream: Any) -> tuple[list[Packet], float]:
             if packet.pts is not None:
                 ends[packet.stream_index] = max(ends.get(packet.stream_index, 0), packet.pts + (packet.duration or 0))
             if packet.stream_index == stream.index and packet.size:
-                packets.append(Packet(packet.pts, packet.dts, packet.is_keyframe, not packet.is_discard))
-    return packets, max((float(end * (container.streams[i].time_base or 0)) for i, end in ends.items()), default=0)
+                packets.append(
+                    Packet(packet.pts, packet.dts, packet.is_keyframe, not packet.is_discard, packet.is_corrupt)
+                )
+    return packets, ends
+
+
+def _is_cut_short(container: Any, stream: Any, packets: list[Packet], ends: dict[int, int]) -> bool:
+    """Whether it breaks off inside a frame, or before the length that it states. Some formats state none."""
+    if packets[-1].is_broken:
+        return True
+    if container.format.name == "avi":  # which also counts the frames that were dropped, and are empty
+        return max(len(packets), _slots_in(packets)) < stream.frames
+    if stream.frames:  # of which an edit list may hide many
+        return len(packets) < stream.frames and ends.get(stream.index, 0) < (stream.duration or np.inf)
+    duration = (container.duration or 0) / av.time_base  # of the longest stream, which may be the sound
+    end = max((float(tick * (container.streams[i].time_base or 0)) for i, tick in ends.items()), default=0)
+    return duration - end > max(SHORTFALL, SHORTFALL_FRAMES / len(packets)) * duration
 
 
 def _slots_in(packets: list[Packet]) -> int:
@@ -81,7 +94,10 @@ def _runs_backwards(packets: list[Packet]) -> bool:
 
 def _timing(container: Any, stream: Any, packets: list[Packet]) -> Timing:
     name = container.format.name
-    if container.format.flags & av.format.Flags.no_timestamps.value or name.startswith("image2") or "_pipe" in name:
+    is_bare = (
+        container.format.flags & av.format.Flags.no_timestamps.value or name.startswith("image2") or "_pipe" in name
+    )
+    if is_bare:
         # FFmpeg makes up 25 a second for a bare stream. Only the codec's own header may know better.
         return timing.at_rate(stream.codec_context.framerate, timing.PLAYBACK_RATE)
 
@@ -96,5 +112,10 @@ def _timing(container: Any, stream: Any, packets: list[Packet]) -> Timing:
         return stated
     tick = float(stream.time_base)
     whole = np.array(ticks, np.int64)
+    if name == "avi" and 0 < (delay := stream.codec_context.reorder_depth) < len(whole) - 1:
+        # It has only the times of decoding, and a frame is shown so many packets after its own.
+        whole = np.r_[whole[delay:], whole[-1] + np.diff(whole).min() * np.arange(1, delay + 1)]
+    if name == PROGRAM_STREAM and stated.fps and abs(np.ptp(whole) * tick * stated.fps - (len(whole) - 1)) < GUESSED:
+        return stated
     found = timing.from_stamps((whole - whole[:1]) * tick, timing.PLAYBACK_STAMPS, stated, tick)
     return found if found.times is not None else timing.at_rate(found.fps, timing.PLAYBACK_RATE)

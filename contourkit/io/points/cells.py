@@ -7,7 +7,7 @@ from itertools import chain, islice
 import numpy as np
 
 from contourkit.errors import InputError
-from contourkit.io.points.numbers import likeliest_mark, number, settled_mark
+from contourkit.io.points.numbers import is_numeric, likeliest_mark, number, settled_mark
 from contourkit.io.points.sets import check_count
 from contourkit.io.points.text import PREVIEW, Row
 
@@ -26,9 +26,9 @@ def values_in(rows: Iterable[Row], columns: Sequence[int], decimal: str | None, 
         check_count(count)
         for column in columns:
             if (value := number(cell_at(cells, column), decimal)) is None:
+                wanted = f"a number with {decimal!r} for its decimal mark" if is_numeric(cells[column]) else "a number"
                 raise InputError(
-                    f"line {n} has {cells[column][:40]!r} where a number belongs, with {decimal!r} as the decimal "
-                    "mark. Mend or delete that line."
+                    f"line {n} has {cells[column][:40]!r} where {wanted} belongs. Mend or delete that line."
                 )
             values.append(value)
     return np.array(values).reshape(-1, len(columns))

@@ -23,7 +23,7 @@ def bare(name: str) -> str:
 def named(header: list[str]) -> tuple[list[int], list[int]] | None:
     """The positions that could be x and those that could be y, if the header names both."""
     names = [bare(name) for name in header]
-    if axes := [i for i, name in enumerate(names) if re.fullmatch(r"axis-\d", name)][-2:]:
+    if axes := [names.index(name) for name in sorted(names) if re.fullmatch(r"axis-\d", name)][-2:]:
         return (axes[1:], axes[:1]) if len(axes) == 2 else None  # napari: the last axis is x
     pairs = [(pattern.replace("{}", "x"), pattern.replace("{}", "y")) for pattern in PATTERNS]
     for pair in [*pairs, ("col|column|centroid-1", "row|centroid-0")]:
@@ -45,11 +45,13 @@ def repeated_pairs(header: list[str]) -> list[tuple[int, int]]:
     return list(zip(xs, ys, strict=True)) if is_repeated else []
 
 
-def _with_z(header: list[str], x: int, y: int) -> tuple[int, ...]:
-    """And the column whose name differs from theirs only in having z."""
+def with_z(header: list[str], x: int, y: int) -> tuple[int, ...]:
+    """And the column whose name differs from theirs only in having z, and perhaps a unit."""
     names = [bare(name) for name in header]
     twin = "".join("z" if (a, b) == ("x", "y") else a for a, b in zip(names[x], names[y], strict=False))
-    return (x, y, names.index(twin)) if twin != names[x][: len(twin)] and twin in names else (x, y)
+    zs = (i for i, name in enumerate(names) if i not in (x, y) and twin in (name, name.rpartition(" ")[0]))
+    z = next(zs, None) if twin != names[x][: len(twin)] else None
+    return (x, y, z) if z is not None else (x, y)
 
 
 def _position(column: str | int, header: list[str], width: int) -> int:
@@ -63,7 +65,7 @@ def _position(column: str | int, header: list[str], width: int) -> int:
     raise InputError(f"there is no single column {column!r}. Its {width} columns {known}. {REMEDY}")
 
 
-def _counts_up(cells: list[str]) -> bool:
+def counts_up(cells: list[str]) -> bool:
     return all(map(str.isdecimal, cells)) and all(int(b) == int(a) + 1 for a, b in pairwise(cells))
 
 
@@ -81,10 +83,11 @@ def choose(header: list[str], rows: list[list[str]], columns: Columns) -> tuple[
         if len(found := pair[0] + pair[1]) > 2:
             listed = ", ".join(repr(header[i]) for i in found)
             raise InputError(f"more than one pair of columns could be x and y: {listed}. {REMEDY}")
-        return _with_z(header, *found)
+        x, y, *z = with_z(header, *found)
+        return x, y, *(i for i in z if any(is_numeric(row[i]) for row in rows if i < len(row)))
     cells = [[row[i] for row in rows if i < len(row)] for i in range(width)]
     numeric = [i for i in range(width) if 2 * sum(map(is_numeric, cells[i])) > len(rows)]
-    if (header[:1] == [""] and numeric[:1] == [0]) or (len(numeric) == 3 and _counts_up(cells[numeric[0]])):
+    if (header[:1] == [""] and numeric[:1] == [0]) or (len(numeric) == 3 and counts_up(cells[numeric[0]])):
         numeric = numeric[1:]
     if len(numeric) != 2:
         in_space = " For points in space, whose plane may be tilted, add z." * (len(numeric) > 2)

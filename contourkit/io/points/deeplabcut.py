@@ -1,5 +1,6 @@
 """DeepLabCut's CSV: a row for each frame, under rows that name each column's individual, part and coordinate."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
@@ -11,38 +12,44 @@ from contourkit.io.points.text import Row
 
 LEAST_LIKELIHOOD = 0.6  # DeepLabCut's own default, pcutoff. Below it a part is hidden, and its place is a guess.
 MOST_HEADERS = 8  # rows, with any title above them
+COORDS = "x", "y", "likelihood"
 
 
 def is_deeplabcut(preview: list[Row]) -> bool:
-    return {"bodyparts", "coords"} <= {cells[0].lower() for _, cells in preview[:MOST_HEADERS]}
+    return any(_names_coords(cells) for _, cells in preview[1:MOST_HEADERS])
+
+
+def _names_coords(cells: list[str]) -> bool:
+    return ("coords" in cells and "x" in cells) or cells.count("likelihood") > 1
 
 
 def contents_of(rows: Iterator[Row], decimal: str | None, delimiter: str) -> Contents:
     """One set for each frame and individual."""
-    headers = {}
-    while "coords" not in headers:
-        _, cells = next(rows)
-        headers[cells[0].lower()] = cells
-    coords = [name.lower() for name in headers["coords"]]
-    xs = [i for i in range(len(coords)) if coords[i : i + 2] == ["x", "y"]]
-    if not xs:
-        raise InputError("its row of coords names no x and y. Save it again from DeepLabCut.")
-    has_likelihoods = all(cell_at(coords, x + 2) == "likelihood" for x in xs)
-    width = 2 + has_likelihoods
+    headers = [next(rows)[1]]
+    while len(headers) < 2 or not _names_coords(headers[-1]):
+        headers.append(next(rows)[1])
+    *_, parts, coords = headers
+    individuals = next((cells for cells in headers if "individuals" in cells), [])
+    marks: dict[tuple[str, str], dict[str, int]] = defaultdict(dict)
+    for i, name in enumerate(coords):
+        if name in COORDS:
+            marks[cell_at(individuals, i), cell_at(parts, i)][name] = i
+    wanted = COORDS if "likelihood" in coords else COORDS[:2]
+    columns = [mark[name] for mark in marks.values() for name in wanted if name in mark]
+    if len(columns) != len(marks) * len(wanted) or len(marks) != coords.count("x"):
+        raise InputError(f"not each of its body parts has one {', '.join(wanted)}. Save it again from DeepLabCut.")
 
     body = list(rows)
-    columns = [x + offset for x in xs for offset in range(width)]
-    values = values_in(body, columns, decimal, delimiter).reshape(len(body), len(xs), width)
-    if has_likelihoods and (is_unlikely := values[..., 2] < LEAST_LIKELIHOOD).any():
+    values = values_in(body, columns, decimal, delimiter).reshape(len(body), len(marks), len(wanted))
+    if wanted == COORDS and (is_unlikely := values[..., 2] < LEAST_LIKELIHOOD).any():
         values[is_unlikely] = np.nan
-        warn(
-            f"Left out {is_unlikely.sum():,} of {is_unlikely.size:,} marks, with a likelihood below {LEAST_LIKELIHOOD}."
-        )
+        share = f"{is_unlikely.sum():,} of {is_unlikely.size:,}"
+        warn(f"Left out {share} marks, whose likelihood is below {LEAST_LIKELIHOOD}.")
 
-    owners = np.array([cell_at(headers.get("individuals", []), x) for x in xs])
-    individuals = {name: values[:, owners == name, :2] for name in dict.fromkeys(owners.tolist())}
-    frames = ["/".join(filter(None, cells[: xs[0]])) for _, cells in body]
-    suffixes = {name: f" {name}" if len(individuals) > 1 else "" for name in individuals}
-    return Contents.of(
-        [(frame + suffixes[name], marks[i]) for name, marks in individuals.items() for i, frame in enumerate(frames)]
-    )
+    owners = np.array([individual for individual, _ in marks])
+    frames = ["/".join(filter(None, cells[: min(columns)])) for _, cells in body]
+    named: list[tuple[str, np.ndarray]] = []
+    for owner in dict.fromkeys(owners.tolist()):
+        suffix = f" {owner}" if len(set(owners)) > 1 else ""
+        named += zip((frame + suffix for frame in frames), values[:, owners == owner, :2], strict=True)
+    return Contents.of(named)

@@ -9,9 +9,10 @@ import numpy as np
 
 from contourkit.errors import InputError, warn
 from contourkit.io import logs
-from contourkit.io.points.sets import Contents, Options, round_box, round_ellipse
+from contourkit.io.points.sets import Contents, Options, round_box, round_ellipse, round_polygon
 
 MOST_BYTES = 2**27  # unpacked. That is more than the most points take.
+NOT_OUTLINES = "lines, angles, text or curved composites"
 CORNER = 0.5  # An area's vertices count from a pixel's corner. Ours count from its centre, as ImageJ's points do.
 
 logs.watch(logging.getLogger("roifile"))
@@ -49,24 +50,30 @@ def _contents(rois: list[tuple[str, bytes]]) -> Contents:
     import roifile
 
     named, others = [], []
-    clicks: dict[int, list[np.ndarray]] = {}
+    clicks: dict[str, list[np.ndarray]] = {}
     for name, content in rois:
         try:
             with logs.quiet(), np.errstate(all="ignore"):
                 roi = roifile.ImagejRoi.frombytes(content)
                 outlines = _outlines(roi)
+        except NotImplementedError:  # a composite with curves
+            outlines = {}
         except Exception as error:  # it unpacks what the header claims, and fails in many ways where that is not there
-            raise InputError(f"the selection {name} is damaged ({error}). Save it again from ImageJ.") from None
+            raise InputError(f"{name or 'the selection'} is damaged ({error}). Save it again from ImageJ.") from None
         name = name or roi.name
         if not outlines:
             others.append(name)
         elif roi.roitype == roifile.ROI_TYPE.POINT and len(roi.coordinates()) == 1:  # added one click at a time
-            clicks.setdefault(roi.position or roi.t_position or roi.z_position, []).append(roi.coordinates()[0])
+            planes = {"slice": roi.position, "t": roi.t_position, "z": roi.z_position, "c": roi.c_position}
+            place = " ".join(["points", *(f"{axis} {at}" for axis, at in planes.items() if at)])
+            clicks.setdefault(place, []).append(roi.coordinates()[0])
         else:
             named += [(f"{name} {part}".strip(), points.astype(float)) for part, points in outlines.items()]
-    named += [(f"points on slice {at}" if at else "points", np.array(xy, float)) for at, xy in clicks.items()]
-    if others and named:
-        warn(f"Left out {len(others)} selections that are lines, angles or text, such as {others[0]!r}.")
+    named += [(place, np.array(xy, float)) for place, xy in clicks.items()]
+    if others and not named:
+        raise InputError(f"it holds only {NOT_OUTLINES}. Use Edit > Selection > Interpolate.")
+    if others:
+        warn(f"Left out {len(others)} selections that are {NOT_OUTLINES}, such as {others[0]!r}.")
     return Contents.of(named)
 
 
@@ -84,11 +91,26 @@ def _outlines(roi: Any) -> dict[str, np.ndarray]:
     if roi.roitype == ROI_TYPE.OVAL:
         return {"": round_ellipse(corner + np.array([width, height]) / 2, (width / 2, 0), (0, height / 2))}
     if roi.roitype == ROI_TYPE.RECT:
-        return {"": round_box(corner, corner + np.array([width, height]))}
+        return {"": _rounded_box(corner, np.array([width, height]), roi.rounded_rect_arc_size)}
+    if roi.subtype == ROI_SUBTYPE.ROTATED_RECT:
+        return {"": round_polygon(roi.coordinates()[:4] - CORNER)}
     if roi.roitype in (ROI_TYPE.POLYGON, ROI_TYPE.FREEHAND, ROI_TYPE.TRACED):
         return {"": roi.coordinates() - CORNER}
-    if roi.roitype == ROI_TYPE.POINT and roi.counter_positions is not None and np.ptp(roi.counter_positions):
-        return {
-            f"slice {at}": roi.coordinates()[roi.counter_positions == at] for at in np.unique(roi.counter_positions)
-        }
+    if roi.roitype == ROI_TYPE.POINT and roi.counters is not None:
+        labels = {"slice": roi.counter_positions, "counter": roi.counters}
+        telling = {name: values for name, values in labels.items() if np.ptp(values)}
+        parts = np.array(
+            [" ".join(f"{name} {values[i]}" for name, values in telling.items()) for i in range(len(roi.counters))]
+        )
+        return {part: roi.coordinates()[parts == part] for part in dict.fromkeys(parts.tolist())}
     return {"": roi.coordinates()} if roi.roitype in (ROI_TYPE.POINT, ROI_TYPE.POLYLINE, ROI_TYPE.FREELINE) else {}
+
+
+def _rounded_box(corner: np.ndarray, size: np.ndarray, diameter: float) -> np.ndarray:
+    """The points of a box, of which those at its corners are drawn in to arcs of that `diameter`."""
+    points = round_box(corner, corner + size)
+    if diameter <= 0:
+        return points
+    radii = np.minimum(diameter, size) / 2
+    centers = points.clip(corner + radii, corner + size - radii)
+    return centers + (points - centers) / np.hypot(*((points - centers) / radii).T)[:, None]

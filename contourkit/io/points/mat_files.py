@@ -86,7 +86,8 @@ def _of_matrix(content: memoryview, order: str, owner: str, name: str, depth: in
             yield from _of_matrix(cell, order, owner, f"{name}{{{i}}}", depth - 1)
     elif kind == STRUCT:
         (_, length), (_, names), *members = members
-        fields = np.frombuffer(names, f"S{struct.unpack(f'{order}i', length)[0]}") if len(names) else []
+        (width,) = struct.unpack(f"{order}i", length)
+        fields = np.frombuffer(names, f"S{width or 1}")
         for i, (_, member) in enumerate(members):
             record, field = divmod(i, len(fields))
             path = _joined(owner, name) + f"({record + 1})" * (math.prod(shape) > 1)

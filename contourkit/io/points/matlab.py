@@ -6,8 +6,8 @@ from typing import IO
 import numpy as np
 
 from contourkit.errors import InputError
-from contourkit.io.points.columns import choose, named
-from contourkit.io.points.mat_files import variables_in
+from contourkit.io.points.columns import named, with_z
+from contourkit.io.points.mat_files import Variable, variables_in
 from contourkit.io.points.sets import Columns, Contents, Options
 
 FEWEST = 3  # points
@@ -21,44 +21,63 @@ def is_mat(head: bytes) -> bool:
 def read_mat(file: IO[bytes], options: Options) -> Contents:
     """Vectors such as x and y make a set, and so does each matrix with two columns or two rows."""
     try:
-        variables = variables_in(file)
+        variables = [one._replace(value=one.value.squeeze()) for one in variables_in(file)]
     except Exception as error:  # damage shows as a wrong size, type or count, wherever it is first used
         raise InputError(f"it is not a readable .mat file ({error}). Save it again from MATLAB.") from None
 
-    vectors: dict[tuple[str, int], dict[str, np.ndarray]] = defaultdict(dict)
-    matrices = []
-    for variable in variables:
-        value = variable.value.squeeze()
-        if value.ndim == 1 and len(value) >= FEWEST:
-            vectors[variable.owner, len(value)][variable.name] = value
-        elif value.ndim == 2 and min(value.shape) in (2, 3) and max(value.shape) >= FEWEST:
-            matrices.append((variable.path, value.T if len(value) < value.shape[1] else value))
-    sets = [pair for (owner, _), group in vectors.items() for pair in _from_vectors(owner, group, options.columns)]
-    sets += [pair for name, matrix in matrices for pair in _from_matrix(name, matrix, options.columns)]
-    if not sets:
+    alike: dict[tuple[str, tuple[int, ...]], dict[str, np.ndarray]] = defaultdict(dict)
+    for owner, name, value in variables:
+        if value.ndim in (1, 2) and max(value.shape) >= FEWEST:
+            alike[owner, value.shape][name] = value
+    sets, stacked = [], []
+    passed_over = 0  # the most rows in a matrix of three columns
+    for (owner, shape), group in alike.items():
+        pairs = _coordinates(list(group), options.columns)
+        for pair in pairs:
+            title, points = owner or ",".join(pair), np.stack([group[name] for name in pair], axis=-1)
+            if len(shape) == 1:
+                sets.append((title, points))
+            else:  # a column for each outline; or the grid of an image, if there is anything else
+                stacked += [(f"{title} {i + 1}", points[:, i]) for i in range(shape[1])]
+        for name, matrix in group.items():
+            if len(shape) == 2 and min(shape) in (2, 3) and not any(name in pair for pair in pairs):
+                found = _from_matrix(matrix.T if shape[0] < shape[1] else matrix, options.columns)
+                sets += [] if found is None else _contour_lines(Variable(owner, name, matrix).path, found)
+                passed_over = max(passed_over, max(shape) * (found is None and options.columns is None))
+
+    sets = sets or stacked
+    if not sets or max(len(points) for _, points in sets) < passed_over:
         held = ", ".join(f"{one.path} {one.value.shape}" for one in variables[:MOST_LISTED]) or "no numbers"
         raise InputError(
-            f"it has no vectors x and y, and no matrix of two columns. It holds {held}. Name the vectors, or give a "
-            "matrix's columns, with columns= (--columns)."
+            f"it is not clear which variables are x and y. It holds {held}. Name the vectors, or give a matrix's "
+            "columns, with columns= (--columns)."
         )
     return Contents.of([(name, points.astype(float)) for name, points in sets])
 
 
-def _from_vectors(owner: str, vectors: dict[str, np.ndarray], columns: Columns) -> list[tuple[str, np.ndarray]]:
-    names = list(vectors)
+def _coordinates(names: list[str], columns: Columns) -> list[list[str]]:
+    """Among variables of one size, the names of each x and y, with any z."""
     if columns is not None:
-        groups = [[str(name) for name in columns]] if set(columns) <= set(names) else []
-    elif (found := named(names)) and len(found[0]) > 1:
-        groups = [[names[x], names[y]] for x, y in zip(*found, strict=False)]
-    else:
-        groups = [[names[i] for i in choose(names, [names], None)]] if found else []
-    return [(owner or ",".join(group), np.column_stack([vectors[name] for name in group])) for group in groups]
+        return [list(map(str, columns))] if set(columns) <= set(names) else []
+    xs, ys = named(names) or ([], [])
+    return [[names[i] for i in with_z(names, x, y)] for x, y in zip(xs, ys, strict=False)]
 
 
-def _from_matrix(name: str, matrix: np.ndarray, columns: Columns) -> list[tuple[str, np.ndarray]]:
+def _from_matrix(matrix: np.ndarray, columns: Columns) -> np.ndarray | None:
     """A third column may be anything, so the user must say."""
     if columns is None:
-        return [(name, matrix)] if matrix.shape[1] == 2 else []
-    if not all(str(column).isdecimal() and int(column) < matrix.shape[1] for column in columns):
-        return []
-    return [(name, matrix[:, [int(column) for column in columns]])]
+        return matrix if matrix.shape[1] == 2 else None
+    is_inside = all(str(column).isdecimal() and int(column) < matrix.shape[1] for column in columns)
+    return matrix[:, [int(column) for column in columns]] if is_inside else None
+
+
+def _contour_lines(name: str, points: np.ndarray) -> list[tuple[str, np.ndarray]]:
+    """MATLAB's contour and contourc put a level and a count before each line. Any other matrix is one set."""
+    lines: list[tuple[str, np.ndarray]] = []
+    at = 0
+    while at < len(points) and 2 <= points[at, 1] < len(points) - at and points[at, 1] % 1 == 0:
+        end = at + 1 + int(points[at, 1])
+        lines.append((f"{name} line {len(lines) + 1}", points[at + 1 : end]))
+        at = end
+    is_closed = all((line[0] == line[-1]).all() for _, line in lines)  # whole numbers can add up by chance
+    return lines if at == len(points) and (is_closed or (points % 1).any()) else [(name, points)]

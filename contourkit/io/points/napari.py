@@ -4,6 +4,7 @@ from itertools import groupby
 
 import numpy as np
 
+from contourkit.errors import warn
 from contourkit.io.points.sets import Contents, round_ellipse, round_polygon
 
 
@@ -15,16 +16,18 @@ def keys(header: list[str]) -> list[str]:
     """The columns that say which outline a row is of."""
     if "shape-type" in header:
         return [name for name in ("index", "shape-type") if name in header]
-    return [name for name in header if name.startswith("axis-")][:-2]
+    return sorted(name for name in header if name.startswith("axis-"))[:-2]
 
 
 def shapes(vertices: np.ndarray, labels: dict[str, list[str]]) -> Contents:
     named, start = [], 0
-    for (index, kind), rows in groupby(zip(labels["index"], labels["shape-type"], strict=True)):
-        stop = start + len(list(rows))
-        named.append((f"{kind} {index}", _outline(kind, vertices[start:stop])))
+    for index, rows in groupby(labels["index"]):
+        stop, kind = start + len(list(rows)), labels["shape-type"][start].lower()
+        named += [] if kind == "line" else [(f"{kind} {index}", _outline(kind, vertices[start:stop]))]
         start = stop
     contents = Contents.of(named)
+    if "line" in labels["shape-type"]:
+        warn("Left out the shapes that are lines.")
     return contents._replace(whole=np.concatenate(contents.sets))
 
 

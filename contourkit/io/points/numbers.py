@@ -3,19 +3,25 @@
 import math
 import re
 from collections.abc import Sequence
+from statistics import median
 
 from contourkit.errors import InputError, warn
 
 MISSING = {"", "na", "n/a", "#n/a", "null", "none"}
-SPACERS = " \u00a0\u2009\u202f'’"  # which can only part groups
+# These can only part groups. The last three are the no-break space and the apostrophe of old Macs and of DOS, as they
+# look in the Windows code page.
+SPACERS = " \u00a0\u2009\u202f'’ÊÕÿ"
 # By decimal mark, a number whose digits are in groups of three; or as in India, of two before the last three.
 GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{other}{SPACERS}])(?:(?:\d{{3}}\1)*|(?:\d\d\1)+)\d{{3}}(?:[{mark}]\d*)?")
     for mark, other in (".,", ",.")
 }
-TWO_FACED = re.compile(r"[-+−]?([1-9]\d{0,2})([.,])\d{3}")  # 1,250 has a decimal comma, or a thousands separator
-BELOW_THOUSAND = re.compile(r"[-+−]?[1-9]\d{1,2}")
-MANY_WHOLE = 3  # numbers in a column. Of those with three decimals, only one in a thousand is whole.
+AMBIGUOUS = re.compile(r"[-+−]?([1-9]\d{0,2})([.,])\d{3}")  # 1,250 has a decimal comma, or a thousands separator
+WHOLE = re.compile(r"[-+−]?([1-9]\d{1,2})")
+# Ratios of a column's whole numbers to its others, read as decimals. They are of one size if it is 1, as in ImageJ's
+# 145 beside 149.850; and if it is in the hundreds, as for 950 beside 1,250, they are so only as thousands.
+AS_DECIMALS, AS_THOUSANDS = 3, 100
+RARE_THOUSANDS = 100  # Coordinates of so many thousand are rarer than those with three decimals.
 REMEDY = "Say which is the decimal mark, with decimal='.' or decimal=',' (--decimal)."
 
 
@@ -45,26 +51,32 @@ def settled_mark(cells: Sequence[str]) -> str | None:
 
 def likeliest_mark(columns: Sequence[Sequence[str]], others: Sequence[str], delimiter: str) -> str:
     """For `columns` in which no cell settles it. The `others` are the table's other cells."""
-    marked = [match for column in columns for cell in column if (match := TWO_FACED.fullmatch(cell))]
+    marked = [match for column in columns for cell in column if (match := AMBIGUOUS.fullmatch(cell))]
     if not marked:
         return "."
     example, mark = marked[0][0], marked[0][2]
-    other_mark = "," if mark == "." else "."
     doubt = f"{example!r} is ambiguous: it may have a decimal mark, or a thousands separator."
 
-    for column in columns:
-        wholes = sum(bool(BELOW_THOUSAND.fullmatch(cell)) for cell in column)
-        fractions = [cell for cell in column if TWO_FACED.fullmatch(cell)]
-        # No format writes 950 beside 1,250: it would be 950,000 or else 1,25.
-        if wholes and fractions and (wholes >= MANY_WHOLE or any(cell.endswith("0") for cell in fractions)):
-            return other_mark
+    ratios = [ratio for column in columns if (ratio := _wholes_over_decimals(column))]
+    if ratios and max(ratios) < AS_DECIMALS:
+        return mark
+    if ratios and min(ratios) > AS_THOUSANDS:
+        return "," if mark == "." else "."
     if settled := settled_mark(others):
         return settled
-    has_wholes = any(BELOW_THOUSAND.fullmatch(cell) for column in columns for cell in column)
-    if has_wholes and mark == ",":
+    if mark == "," and any(WHOLE.fullmatch(cell) for column in columns for cell in column):
         raise InputError(f"{doubt} {REMEDY}")
-    # Semicolons go with decimal commas. And coordinates above 100,000 are rarer than those with three decimals.
-    is_customary = (mark == ",") == (delimiter == ";")
-    if not is_customary and all(len(match[1]) < 3 for match in marked):
+
+    is_customary = (mark == ",") == (delimiter == ";")  # semicolons go with decimal commas
+    is_large = median(int(match[1]) for match in marked) >= RARE_THOUSANDS
+    if mark == delimiter or not (is_customary or is_large):
         warn(f"{doubt} It is read as a decimal. {REMEDY}")
     return mark
+
+
+def _wholes_over_decimals(column: Sequence[str]) -> float | None:
+    """The ratio of their sizes, if it has both."""
+    wholes, decimals = (
+        [int(match[1]) for cell in column if (match := form.fullmatch(cell))] for form in (WHOLE, AMBIGUOUS)
+    )
+    return median(wholes) / median(decimals) if wholes and decimals else None

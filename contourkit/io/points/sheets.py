@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import IO
 
-from contourkit.errors import InputError
+from contourkit.errors import InputError, warn
 from contourkit.io.points import tables
 from contourkit.io.points.numbers import is_numeric
 from contourkit.io.points.sets import Contents, Options
@@ -28,19 +28,26 @@ def read_workbook(file: IO[bytes], options: Options) -> Contents:
         filled = [sheet for sheet in visible if _holds_numbers(sheet.values)] or visible[:1]
         if len(filled) == 1:
             return tables.contents_of(_rows(filled[0].values, options), options)
-        return Contents.of([pair for sheet in filled for pair in _sets(sheet.title, sheet.values, options)])
+        return _of_sheets({sheet.title: sheet.values for sheet in filled}, options)
     except (InputError, Warning):
         raise
     except Exception as error:  # openpyxl passes on whatever its zip and XML readers raise
-        raise InputError(f"it is not a readable .xlsx workbook ({error}). Save it again, or as CSV.") from None
+        raise InputError(f"it is not a readable .xlsx workbook ({error}). Save it again, or as CSV or .npy.") from None
 
 
-def _sets(title: str, values: Iterable[tuple], options: Options) -> list:
-    try:
-        names, sets, *_ = tables.contents_of(_rows(values, options), options)
-    except InputError as error:
-        raise InputError(f"in the sheet {title!r}, {error} Or hide that sheet.") from None
-    return [(f"{title} {name}".strip(), points) for name, points in zip(names, sets, strict=True)]
+def _of_sheets(sheets: dict[str, Iterable[tuple]], options: Options) -> Contents:
+    named, refusals = [], []
+    for title, values in sheets.items():
+        try:
+            names, sets, *_ = tables.contents_of(_rows(values, options), options)
+            named += [(f"{title} {name}".strip(), points) for name, points in zip(names, sets, strict=True)]
+        except InputError as error:
+            refusals.append(f"the sheet {title!r}: {error}")
+    if not named:
+        raise InputError(refusals[0])
+    for refusal in refusals:
+        warn(f"Left out {refusal}")
+    return Contents.of(named)
 
 
 def _holds_numbers(values: Iterable[tuple]) -> bool:

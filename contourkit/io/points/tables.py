@@ -1,5 +1,6 @@
 """The points in a table, whether it is text or a sheet; and the sets into which its columns part them."""
 
+import re
 from collections.abc import Iterator
 from itertools import chain, islice
 from typing import IO
@@ -10,15 +11,15 @@ import pandas as pd
 from contourkit.errors import InputError, warn
 from contourkit.io.points import deeplabcut, napari, text
 from contourkit.io.points.cells import cell_at, values_in
-from contourkit.io.points.columns import REMEDY, bare, choose, repeated_pairs
+from contourkit.io.points.columns import REMEDY, bare, choose, counts_up, repeated_pairs
 from contourkit.io.points.header import header_of
 from contourkit.io.points.numbers import is_numeric
 from contourkit.io.points.sets import Contents, Options
 from contourkit.io.points.text import PREVIEW, Row
 
-SUMMARIES = {"mean", "average", "median", "sd", "std", "stdev", "min", "max", "sum", "total"}
+SUMMARY = re.compile(r"mean|average|avg|median|sd|std|st\.?d?\.? ?dev\.?|(min|max)(imum)?|sum|total", re.IGNORECASE)
 # Columns that say which outline a point is on, in the order in which they are tried.
-GROUPS = "frame", "slice", "time", "t", "image", "file", "set", "shape", "contour", "outline", "roi", "object", "label"
+GROUPS = "frame", "slice", "image", "file", "set", "shape", "contour", "outline", "roi", "object", "label"
 FEWEST = 3  # points, in most sets. A column that parts them more finely names the points, not the outlines.
 
 
@@ -43,9 +44,10 @@ def contents_of(rows: Iterator[Row], options: Options, delimiter: str = "") -> C
             return _side_by_side(values, [titles[0][min(pair)] if titles else "" for pair in pairs])
 
     columns = choose(header, sample, options.columns)
-    is_napari = napari.is_napari(header)
+    if 0 not in columns and counts_up([cells[0] for cells in sample[: len(sample) // 2 + 2]]):
+        rows = _numbered(rows)
     names = [bare(name) for name in header]
-    keys = napari.keys(names) if is_napari else [name for name in GROUPS if name in names]
+    keys = napari.keys(names) if napari.is_napari(names) else [name for name in GROUPS if name in names]
     labels: dict[str, list[str]] = {key: [] for key in keys if names.index(key) not in columns}
     points = values_in(_noting(rows, labels, names), columns, options.decimal, delimiter)
     if np.isnan(points[:, :2]).all(axis=0).any():
@@ -57,9 +59,18 @@ def contents_of(rows: Iterator[Row], options: Options, delimiter: str = "") -> C
 
 def _without_summaries(rows: Iterator[Row]) -> Iterator[Row]:
     for n, cells in rows:
-        if any(cell.lower() in SUMMARIES for cell in cells[:2]) and any(map(is_numeric, cells)):
+        if any(SUMMARY.fullmatch(cell) for cell in cells[:2]) and any(map(is_numeric, cells)):
             warn(f"Left out line {n}, which is a summary of the others.")
         elif any(cells):
+            yield n, cells
+
+
+def _numbered(rows: Iterator[Row]) -> Iterator[Row]:
+    """Where the first column counts the points, a word in it names a summary, in whatever language."""
+    for n, cells in rows:
+        if cells[0] and not any(map(str.isdecimal, cells[0])):
+            warn(f"Left out line {n}, which has {cells[0][:40]!r} in place of a point's number, and may be a summary.")
+        else:
             yield n, cells
 
 

@@ -20,7 +20,7 @@ LONGEST_LINE = 1_000_000
 MOST_BREAKS = 20  # in one quoted cell
 OPEN_QUOTE = re.compile(r'(?:^|[,;\t| ])"(?:[^"]|"")*$')
 SPACES = re.compile(r"(?:[ \t]|(?<!\d)\s|\s(?!\d{3}))+")  # but not a no-break space between groups of digits
-COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A)|%|//)")  # but not Excel's #DIV/0!
+COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A)|%|//|```)")  # but not Excel's #DIV/0!
 BROKEN = re.compile(r"[-+\d\s.,;|]+")  # pieces of numbers, with nothing else
 LEADING_ZERO = re.compile(r"0\d")
 BOMS = {
@@ -64,14 +64,19 @@ def _lines(file: IO[bytes]) -> Iterator[tuple[int, str]]:
 
 
 def _records(lines: Iterator[tuple[int, str]]) -> Iterator[tuple[int, str]]:
-    """The lines, joined where a quoted cell holds a line break. A quote that never closes is only a character."""
+    """The lines, joined where a quoted cell holds a line break.
+
+    A quote that never closes is only a character. So is one that would enclose rows of numbers, as a ditto mark would.
+    """
     waiting: deque[tuple[int, str]] = deque()
     while first := (waiting.popleft() if waiting else next(lines, None)):
         n, line = first
         if line.count('"') % 2 and OPEN_QUOTE.search(line) and not COMMENT.match(line):
             waiting.extend(islice(lines, MOST_BREAKS - len(waiting)))
             length = next((i for i, (_, later) in enumerate(waiting, 1) if later.count('"') % 2), 0)
-            line = "\n".join([line, *(waiting.popleft()[1] for _ in range(length))])
+            quoted = (later.partition('"')[0] for _, later in islice(waiting, length))
+            if not any(sum(map(is_numeric, re.split(r"[,;\t| ]", text))) >= 2 for text in quoted):
+                line = "\n".join([line, *(waiting.popleft()[1] for _ in range(length))])
         yield n, line
 
 
@@ -91,8 +96,10 @@ def _delimiter(lines: list[str]) -> str:
     numbers, and then the most lines of one width.
     """
     data = [line for line in lines if not COMMENT.match(line)]
-    # In "1 2,5 3,5" the commas are decimal marks. Those between cells also stand beside signs, spaces or names.
-    has_inner_commas = not any(re.search(r"[^\d\s],|,[^\d]", line) for line in data[-20:])
+    # In "1 2,5 3,5" the commas are decimal marks. Those between cells also stand beside signs or spaces.
+    has_inner_commas = not any(
+        re.search(r"[^\d\s],|,[^\d]", line) for line in data if not re.search(r"[^\W\deE]", line)
+    )
 
     def score(delimiter: str) -> tuple[int, int, int]:
         rows = [_split(line, delimiter) for line in data]

@@ -102,6 +102,8 @@ def test_hdf5_as_other_programs_lay_it_out(tmp_path):
     time = xr.Variable("time", np.arange(12) / 4, {"units": "s"})
     xr.DataArray(film.T, {"time": time}, ("x", "y", "time")).to_netcdf(tmp_path / "a.nc", engine="h5netcdf")
     assert assert_reads(tmp_path / "a.nc", film).fps == 4
+    ck.open_frames(film, fps=4)[::3].to_netcdf(tmp_path / "thinned.nc", engine="h5netcdf")
+    assert_times(ck.open_frames(tmp_path / "thinned.nc"), np.arange(0, 12, 3) / 4, "recorded rate")
 
 
 def test_an_open_data_set_is_read_by_slices_even_after_it_is_closed(tmp_path):
@@ -118,3 +120,27 @@ def test_an_open_data_set_is_read_by_slices_even_after_it_is_closed(tmp_path):
     assert frames[1999].mean() == copy[1999].mean() == 7
     with pytest.raises(ck.InputError, match="closed"):
         ck.open_frames(data)
+
+
+def test_a_coordinate_of_time_overrules_the_attribute():
+    time = xr.Variable("time", np.arange(4) / 100, {"units": "s"})
+    with pytest.warns(ck.FitWarning, match="50 a second"):
+        frames = ck.open_frames(xr.DataArray(FRAMES, {"time": time}, ("time", "y", "x"), attrs={"fps": 100})[::2])
+    assert_times(frames, [0, 0.02], "recorded stamps")
+
+
+def test_hdf5_that_points_to_other_files(tmp_path):
+    film, layout = noise(6), h5py.VirtualLayout((6, 12, 20), "u1")
+    with h5py.File(tmp_path / "data.h5", "w") as file:
+        file["frames"] = film
+        layout[:] = h5py.VirtualSource(file["frames"])
+    with h5py.File(tmp_path / "linked.h5", "w") as file:
+        file["entry/data"] = h5py.ExternalLink("data.h5", "frames")
+    with h5py.File(tmp_path / "virtual.h5", "w") as file:
+        file.create_virtual_dataset("frames", layout)
+        file["meta/time_ms"] = [[0, 1, 2, 3, 5, 6]]
+    assert_reads(tmp_path / "linked.h5", film)
+    assert_times(assert_reads(tmp_path / "virtual.h5", film), np.array([0, 1, 2, 3, 5, 6]) / 1000, "recorded stamps")
+    (tmp_path / "data.h5").unlink()
+    with pytest.raises(ck.InputError, match="data.h5, which is missing"):
+        ck.open_frames(tmp_path / "virtual.h5")

@@ -104,6 +104,7 @@ def test_an_mraw_needs_its_header_which_also_times_exported_images(tmp_path):
     (tmp_path / "other.mraw").unlink()
     write_stills(tmp_path, FRAMES, [f"shot00000{i}.tif" for i in range(4)])
     assert_times(ck.open_frames(tmp_path), np.arange(4) / 20_000, "recorded rate")
+    assert ck.open_frames(tmp_path / "*[02].tif").fps_source == "none"
 
 
 @pytest.mark.parametrize(

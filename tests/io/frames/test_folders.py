@@ -65,6 +65,12 @@ def test_what_is_not_footage_is_refused(tmp_path, name):
         ("t_0.1", "t_0.15", "t_0.2", "t_0.25"),
         ("9,5 s", "9,75 s", "10 s", "10,25 s"),
         ("5e-05", "0.0001", "0.00015", "0.0002"),
+        ("f_-9", "f_-8", "f_-7", "f_-6"),
+        ("drop", "drop-1", "drop-2", "drop-3"),
+        ("t0p25", "t0p5", "t0p75", "t1"),
+        ("5.7", "5.9", "5.11", "5.13"),
+        ("at_105958", "at_105959", "at_110000", "at_110001"),
+        ("20240130", "20240131", "20240201", "20240202"),
         ("f-2", "f-1", "f0", "f1"),
         ("1.8", "1.9", "1.10", "2.1"),
         ("f_0", "f_10", "f_20", "f_30"),
@@ -82,6 +88,13 @@ def test_names_give_the_order_of_consecutive_frames(tmp_path, names):
 def test_a_time_of_day_does_not_jump_at_the_minute(tmp_path):
     write_stills(tmp_path, FRAMES, [f"IMG_20240131_{clock}.png" for clock in (125950, 125955, 130000, 130005)])
     assert_times(assert_reads(tmp_path, FRAMES), [0, 5, 10, 15], "file names")
+
+
+def test_a_counter_after_the_time_of_day_is_no_fraction_of_a_second(tmp_path):
+    write_stills(tmp_path, FRAMES, [f"run_20240305_105955_00{i}.png" for i in (0, 1, 2, 4)])
+    with pytest.warns(ck.FitWarning, match="unevenly"):
+        frames = ck.open_frames(tmp_path)
+    assert (frames.time.values.tolist(), frames.fps_source) == ([0, 1, 2, 4], "none")
 
 
 @pytest.mark.parametrize("step", [1, 10])
@@ -114,7 +127,7 @@ def test_a_recording_beside_its_preview_and_its_results(tmp_path):
 
 
 def test_numbered_frames_beside_other_things(tmp_path):
-    write_stills(tmp_path, FRAMES, [f"f{i}.png" for i in range(4)])
+    write_stills(tmp_path, FRAMES, [f"f-{i}.png" for i in range(4)])
     write_stills(tmp_path, FRAMES[:1], ["background.png"])
     write_video(tmp_path / "small.mp4", FRAMES[:2])
     with pytest.warns(ck.FitWarning, match="and not small.mp4, background.png"):
@@ -134,6 +147,7 @@ def test_two_cameras_in_one_folder(tmp_path):
     with pytest.warns(ck.FitWarning, match=r"several patterns.*1 'right_\*'"):
         ck.open_frames(tmp_path)
     assert_reads(tmp_path, 255 - FRAMES, series=1)
+    assert_reads(tmp_path, FRAMES, channel="left")
 
 
 def test_channels_and_positions_in_names_are_not_time(tmp_path):
@@ -149,7 +163,7 @@ def test_channels_and_positions_in_names_are_not_time(tmp_path):
 
 def test_names_that_count_in_two_places_warn(tmp_path):
     write_stills(tmp_path, noise(6), [f"f{t}_{k}.png" for t, k in np.ndindex(3, 2)])
-    with pytest.warns(ck.FitWarning, match="two places, 3 by 2"):
+    with pytest.warns(ck.FitWarning, match="more than one place, 3 by 2"):
         ck.open_frames(tmp_path)
 
 

@@ -187,3 +187,15 @@ def test_a_chunk_visits_only_its_own_pages(tmp_path, monkeypatch):
     first = len(seeks)
     frames[-64:].compute()
     assert len(seeks) < 2.1 * first
+
+
+def test_an_ome_file_for_each_frame_keeps_its_stamp(tmp_path):
+    for i, (image, time) in enumerate(zip(noise(5), TIMES, strict=True)):
+        tifffile.imwrite(tmp_path / f"{i}.ome.tif", image, metadata={"axes": "YX", "Plane": {"DeltaT": [time]}})
+    assert_times(assert_reads(tmp_path, noise(5)), TIMES, "recorded stamps")
+
+
+def test_a_resolution_for_print_that_is_not_square_warns(tmp_path):
+    tifffile.imwrite(tmp_path / "s.tif", noise(5), resolution=(96, 48))
+    with pytest.warns(ck.FitWarning, match="stretched by 0.5"):
+        assert ck.open_frames(tmp_path / "s.tif").shape == (5, 12, 10)

@@ -49,3 +49,19 @@ def test_drops_keep_their_identity_across_dropped_frames():
     drops = ck.measure_drops(xr.DataArray(film, {"time": ticks.astype("m8[s]")}, ("time", "y", "x")), rng=0)
     assert len(set(drops.drop_id.values)) == 2
     np.testing.assert_allclose(drops.velocity_x, 7, atol=0.1)
+
+
+def test_one_short_interval_does_not_set_the_rate():
+    assert timing.from_stamps(np.r_[0, 0.5 + np.arange(40)] / 30, "stamps").fps == pytest.approx(30, rel=0.01)
+
+
+def test_a_stated_rate_that_is_only_the_clock_s_does_not_make_frames_uneven():
+    found = timing.from_stamps(np.round(2.5 * np.arange(200)) / 600, "stamps", timing.at_rate(600, "header"), 1 / 600)
+    assert (found.fps, found.times) == (pytest.approx(240, rel=1e-4), None)
+
+
+def test_the_mean_rate_of_the_stamps_does_not_rescale_them():
+    stamps = np.round(1.25 * np.arange(200)) / 30
+    np.testing.assert_allclose(
+        timing.at_given_rate(timing.from_stamps(stamps, "stamps", tick=1 / 30), 24).times, stamps
+    )

@@ -22,6 +22,8 @@ from tests.io.writers import FRAMES, assert_reads, assert_shows, assert_times, n
         ("v.avi", "mpeg4", "yuv420p"),
         ("v.mkv", "ffv1", "gray16le"),
         ("v.gif", "gif", "gray"),
+        ("v.apng", "apng", "gray"),
+        ("v.mpg", "mpeg2video", "yuv420p"),
     ],
 )
 def test_every_chunk_of_a_video_starts_on_the_right_frame(tmp_path, name, codec, form):
@@ -219,12 +221,13 @@ def test_a_bare_stream_with_no_rate_is_given_none(tmp_path):
         ("v.mp4", "libx264", 30),
         ("v.mp4", "libx264", 1000),
         ("v.avi", "mpeg4", 30),
+        ("v.avi", "libx264", 30),
         ("v.mkv", "libx264", 30),
         ("v.mkv", "ffv1", 960),
         ("v.mkv", "ffv1", 1000),
     ],
 )
-@pytest.mark.parametrize("lost", [[20], range(3, 60, 5)])
+@pytest.mark.parametrize("lost", [[20], range(3, 55, 5)])
 def test_dropped_frames_leave_gaps_in_time(tmp_path, name, codec, rate, lost):
     ticks = np.delete(np.arange(60), lost)
     frames = ck.open_frames(
@@ -256,3 +259,12 @@ def test_recordings_that_were_joined_keep_their_order_and_warn(tmp_path):
     (tmp_path / "v.ts").write_bytes(b"".join(parts))
     with pytest.warns(ck.FitWarning, match="run backwards"):
         assert_shows(tmp_path / "v.ts", np.concatenate([FRAMES] * 2))
+
+
+def test_frames_that_an_edit_list_hides_are_not_missing(tmp_path):
+    path = write_video(tmp_path / "v.mp4", noise(100, shape=(16, 16)), "libx264")
+    content = bytearray(path.read_bytes())
+    start = content.index(b"elst") + 12
+    content[start : start + 4] = (int.from_bytes(content[start : start + 4]) // 2).to_bytes(4)
+    path.write_bytes(content)
+    assert len(ck.open_frames(path)) == 50

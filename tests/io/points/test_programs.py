@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.io
-from roifile import ROI_TYPE, ImagejRoi
+from roifile import ROI_SUBTYPE, ROI_TYPE, ImagejRoi
 
 import contourkit as ck
 
@@ -119,6 +119,8 @@ CELLS[:] = [2 * POINTS[:9], POINTS]
         ({"u": X, "v": Y}, {"columns": ("u", "v")}),
         ({"boundary": POINTS[:, ::-1]}, {"columns": (1, 0)}),
         ({"B": CELLS}, {"which": "B{2}"}),
+        ({"x": np.c_[Y, X], "y": np.c_[X, Y]}, {"which": 1}),
+        ({"C": np.r_[[(0.5, 9)], POINTS[:9], [(0.5, 24)], POINTS].T}, {"which": "C line 2"}),
         ({"x1": Y, "y1": X, "x2": X, "y2": Y}, {"which": "x2,y2"}),
     ],
 )
@@ -137,8 +139,24 @@ def test_matlab_from_version_7_3(tmp_path):
 
 def test_a_mat_with_no_points_lists_what_it_has(tmp_path):
     scipy.io.savemat(tmp_path / "a.mat", {"u": X, "v": Y})
-    with pytest.raises(ck.InputError, match=r"u \(1, 24\), v \(1, 24\).*columns="):
+    with pytest.raises(ck.InputError, match=r"u \(24,\), v \(24,\).*columns="):
         ck.read_points(tmp_path / "a.mat")
+
+
+def test_a_small_matrix_is_not_taken_for_the_points_beside_a_large_one(tmp_path):
+    scipy.io.savemat(tmp_path / "a.mat", {"marks": np.c_[POINTS, X], "transform": np.eye(2, 3)})
+    with pytest.raises(ck.InputError, match=r"marks \(24, 3\)"):
+        ck.read_points(tmp_path / "a.mat")
+
+
+def test_boxes_that_are_rounded_or_turned(tmp_path):
+    box = ImagejRoi(roitype=ROI_TYPE.RECT, left=10, top=20, right=70, bottom=80, rounded_rect_arc_size=60)
+    (tmp_path / "a.roi").write_bytes(box.tobytes())
+    assert_is(ck.read_points(tmp_path / "a.roi"), ck.Ellipse(39.5, 49.5, 30, 30))
+    corners = [(30, 0), (70, 30), (40, 70), (0, 40)]
+    (tmp_path / "a.roi").write_bytes(selection(corners, ROI_TYPE.FREEHAND, subtype=ROI_SUBTYPE.ROTATED_RECT))
+    points = ck.read_points(tmp_path / "a.roi")
+    assert (len(points), ck.Contour(points).area) == (72, pytest.approx(2500))
 
 
 def test_an_array_of_sets(tmp_path):

@@ -63,6 +63,9 @@ LAYOUTS = {
     "spaces over tabs": lines("{y}\t{x}", "y x\n"),
     "line breaks in the header": lines("{y},{x}", '"y\n(mm)","x\r\nin mm"\n'),
     "a quote that never closes": lines("{x},{y}", '"Drop 4\nx,y\n'),
+    "ditto marks": lines('{x},{y},"', "x,y,note\n"),
+    "no z": lines("{x},{y},-", "x,y,z\n"),
+    "a coarse clock": lines("{i},{x},{y}", "time,x,y\n").replace("\n1,", "\n0,").replace("\n2,", "\n0,"),
     "other names": lines("{x},{y}", "u,v\n"),
 }
 
@@ -163,6 +166,8 @@ def test_grouped_digits(tmp_path_factory, marks, separator, head, decimals, firs
         ("x;y;area\n1.234;2.345;0,5\n3.456;4.567;0,25\n", (1234, 2345)),
         ("1,234;2,345\n3,456;4,567\n", (1.234, 2.345)),
         ("1.234,2.345\n3.456,4.567\n", (1.234, 2.345)),
+        ("145,82.995\n149.850,90.667\n120.333,110.167\n", (145, 82.995)),
+        ("145;82,995\n149,850;90,667\n120,333;110,167\n", (145, 82.995)),
         ("1,234;2,345\n" * 1500 + "1,234.5;6\n", (1234, 2345)),
     ],
 )
@@ -235,3 +240,12 @@ def test_a_z_that_is_level_or_in_no_plane_leaves_x_and_y(read):
     np.testing.assert_array_equal(read(table(np.random.default_rng(0).normal(5, 0.1, 24))), RING)
     with pytest.warns(ck.FitWarning, match="do not lie in one plane"):
         np.testing.assert_array_equal(read(table(np.arange(24) % 3 * 200)), RING)
+
+
+def test_a_word_in_place_of_a_number_marks_a_summary(read):
+    with pytest.warns(ck.FitWarning, match="line 8, which has 'Mittelwert'"):
+        np.testing.assert_array_equal(read(lines("{i};{x};{y}", "Nr;X;Y\n") + "Mittelwert;9;9\n"), POINTS)
+
+
+def test_a_comma_in_the_title_does_not_make_commas_the_separator(read):
+    np.testing.assert_array_equal(read("Sample 3, run 2\n" + "1149,2 777,8\n" * 5), [[1149.2, 777.8]] * 5)

@@ -1,0 +1,98 @@
+"""What an HDF5 file says of a data set's axes, time and scale. There is no standard, so these are the customs."""
+
+import re
+from contextlib import suppress
+from functools import partial
+
+import h5py
+import numpy as np
+import xarray as xr
+
+from contourkit.io.frames import arrays, timing
+from contourkit.io.frames.pixels import pixel_aspect, squared
+from contourkit.io.frames.recording import Recording
+from contourkit.io.frames.timing import Timing
+
+STAMPS = re.compile(r"(?:frame_?)?(?:t|times?|time_?stamps?)(?:_(s|ms|us|ns))?", re.IGNORECASE)  # a data set's name
+RATES = "fps", "frame_rate", "framerate"  # attributes
+
+
+def datasets_in(root: h5py.Group) -> dict[str, h5py.Dataset]:
+    """By path, with those in other files that it links to. One that has several paths is listed once."""
+    paths: list[str] = []
+    root.visit_links(paths.append)
+    first_paths = {item: path for path in reversed(paths) if isinstance(item := root.get(path), h5py.Dataset)}
+    return {path: item for item, path in sorted(first_paths.items(), key=lambda pair: pair[1])}
+
+
+def dims_of(data: h5py.Dataset) -> list[str]:
+    if "MATLAB_class" in data.attrs:  # whose axes are stored in reverse
+        return [""] * (data.ndim - 2) + ["x", "y"]
+    if "DIMENSION_LABELS" not in data.attrs and "DIMENSION_LIST" not in data.attrs:
+        return [""] * data.ndim
+    return [dim.label or (dim[0].name.rpartition("/")[2] if len(dim) else "") for dim in data.dims]
+
+
+def labels_of(data: h5py.Dataset) -> dict[str, xr.Variable]:
+    """Its dimension scales. netCDF writes an empty one for a dimension with no coordinate."""
+    scales = {name: dim[0] for name, dim in zip(dims_of(data), data.dims, strict=False) if name and len(dim)}
+    return {name: _variable(scale) for name, scale in scales.items() if "not a netCDF" not in _text(scale, "name")}
+
+
+def _text(item: h5py.HLObject, *names: str) -> str:
+    """The attribute of one of these names, in any case. Programs write one value as text, bytes or an array."""
+    values = np.ravel(next((item.attrs[name] for name in item.attrs if name.lower() in names), ""))
+    value = values[0] if len(values) == 1 else ""
+    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+
+
+def _variable(data: h5py.Dataset) -> xr.Variable:
+    values = data.asstr(errors="replace")[()] if h5py.check_string_dtype(data.dtype) else data[()]
+    return xr.Variable("label", values.ravel(), {"units": _text(data, "units", "unit")})
+
+
+def timing_of(data: h5py.Dataset, count: int, known: Timing) -> Timing:
+    """From the nearest stamps for `count` frames, or else what is `known` already; with any rate in the attributes."""
+    stated = Timing()
+    for holder in (data.file, data.parent, data):
+        with suppress(ValueError):
+            source = _text(holder, "time_source")  # frames that we opened, and the user saved
+            stated = timing.at_rate(
+                float(_text(holder, *RATES)), source if source in timing.DOUBTED else timing.RECORDED_RATE
+            )
+
+    found = _stamps_in(data.parent, count) or _stamps_in(data.file, count) or known
+    if not stated.fps or (found.fps and found.source != timing.UNITLESS_STAMPS):
+        return found
+    if found.times is None:
+        return stated
+    return Timing(stated.source, stated.fps, found.times * (found.fps or 1) / stated.fps)
+
+
+def _stamps_in(group: h5py.Group, count: int) -> Timing | None:
+    """If it has one set of them, or one of its own."""
+    named = {path: data for path, data in datasets_in(group).items() if STAMPS.fullmatch(path.rpartition("/")[2])}
+    fitting = [path for path, data in named.items() if data.ndim and data.size == max(data.shape) == count]
+    own = [path for path in fitting if "/" not in path]
+    if not own and len(fitting) != 1:
+        return None
+    path = (own or fitting)[0]
+    stamps = _variable(named[path])
+    return arrays.timing_of(stamps.values, stamps.attrs["units"] or path.rpartition("_")[2])
+
+
+def with_scale(recording: Recording, data: h5py.Dataset) -> Recording:
+    """As Fiji's HDF5 plug-in writes it, in µm and in the order z, y, x."""
+    sizes = np.ravel(data.attrs.get("element_size_um", ()))
+    if len(sizes) < 2 or sizes.dtype.kind not in "uif" or not (sizes[-2:] > 0).all():
+        return recording
+    height, width = sizes[-2:].tolist()
+    frames, aspect = recording.frames, pixel_aspect(width, height)
+    if aspect != 1:
+        chunks = (*frames.chunks[:2], (max(int(frames.shape[2] * aspect), 1),))
+        frames = frames.map_blocks(partial(_each_squared, aspect=aspect), chunks=chunks, meta=frames._meta)
+    return recording._replace(frames=frames, pixel_size=height / 1000, pixel_aspect=aspect)
+
+
+def _each_squared(block: np.ndarray, aspect: float) -> np.ndarray:
+    return np.stack([squared(image, aspect) for image in block])
