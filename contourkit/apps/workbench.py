@@ -15,6 +15,7 @@ from contourkit.apps.live import LivePlot
 from contourkit.apps.scoreboard import scoreboard
 from contourkit.geometry.contour import Contour
 from contourkit.geometry.points import as_points
+from contourkit.io.choosing import key_in
 from contourkit.io.points import parse, read_points
 from contourkit.methods.comparing import race
 from contourkit.methods.problem import Problem
@@ -40,13 +41,16 @@ class Workbench(App):
             path=controls.text("or path", "A file of points, of any size. Press Enter", "edge.csv"),
             columns=controls.text("Columns", "x and y, by header or by position from 0", "automatic, or X,Y"),
             decimal=controls.choice("Decimal mark", "Needed only if the file is ambiguous", ["automatic", ".", ","]),
+            which=controls.text(
+                "Which", "One of the file's shapes or frames, by position from 0 or by name", "the only"
+            ),
             click=controls.choice("A click", "Dragging always moves the nearest point", [ADD, DELETE, REFERENCE]),
             methods=controls.MethodPicker(DEFAULT),
         )
         self.upload = transfer.uploader("A table, or a .npy, .mat, .roi or LabelMe file", self._uploaded)
         self.plane, self.table, self.links = LivePlot(self._clicked, self._dragged), w.HTML(), w.HTML()
         *source, click, picker = self.controls.values()
-        controls.narrow(*source, width=245)
+        controls.narrow(*source, width=215)
         undo = controls.button("Undo", "Take back the last edit", self._undo)
         self.start(
             controls.row(self.upload, *source),
@@ -68,7 +72,7 @@ class Workbench(App):
     def changed(self, name: str) -> None:
         if name == "path" and (path := self["path"].strip().strip('"')):
             self._open(path, None)
-        elif name in ("columns", "decimal") and self._file:
+        elif name in ("columns", "decimal", "which") and self._file:
             self._open(*self._file)
 
     @action
@@ -79,7 +83,11 @@ class Workbench(App):
         self._file = name, content  # kept, so that naming the columns reads it again
         columns = [column.strip() for column in self["columns"].split(",")] if self["columns"].strip() else None
         options = columns, None if self["decimal"] == "automatic" else self["decimal"]
-        points = read_points(name, *options) if content is None else parse(io.BytesIO(content), name, *options)
+        which = key_in(self["which"].strip())
+        if content is None:
+            points = read_points(name, *options, which=which)
+        else:
+            points = parse(io.BytesIO(content), name, *options, which)
         self._opened = points, Path(name).name
         self.forget()
         self._file = name, content

@@ -6,6 +6,8 @@ from pathlib import Path
 
 import click
 
+from contourkit.io.choosing import key_in
+
 PATH = click.Path(path_type=Path, readable=False)
 
 
@@ -33,8 +35,7 @@ def numbers(_context: click.Context, _option: click.Parameter, text: str | None)
 
 
 def key(_context: click.Context, _option: click.Parameter, text: str | None) -> int | str | None:
-    """A position or a name."""
-    return int(text) if text and re.fullmatch(r"-?\d{1,18}", text) else text
+    return key_in(text)
 
 
 def span(_context: click.Context, _option: click.Parameter, text: str | None) -> slice:

@@ -12,6 +12,11 @@ Key: TypeAlias = int | str | None
 MOST_LISTED = 12
 
 
+def key_in(text: str | None) -> Key:
+    """As somebody typed it: a position, a name, or nothing."""
+    return int(text) if text and re.fullmatch(r"-?\d{1,18}", text) else text or None
+
+
 def listed(names: Sequence[str]) -> str:
     """Their positions, with the names that say more."""
     items = [f"{i}" if name in ("", str(i)) else f"{i} {name!r}" for i, name in enumerate(names[:MOST_LISTED])]

@@ -1,3 +1,4 @@
+import io
 from datetime import datetime
 
 import numpy as np
@@ -28,6 +29,15 @@ def test_an_ambiguous_upload_is_settled_by_naming_columns():
     app.controls["columns"].value = "2, 1"
     assert app.fits["adaptive"].ellipse.a == pytest.approx(9)
     assert "<b>" not in app.links.value
+
+
+def test_one_of_several_sets_is_chosen():
+    app, content = ck.apps.edit_points(), io.BytesIO()
+    np.save(content, [ck.Ellipse(0, 0, a, 6).outline(20) for a in (8, 9)])
+    upload(app, "two.npy", content.getvalue())
+    assert "2 sets" in app.status.value
+    app.controls["which"].value = "1"
+    assert app.fits["adaptive"].ellipse.a == pytest.approx(9)
 
 
 def test_an_upload_past_the_limit_is_refused_and_nothing_is_lost():

@@ -18,7 +18,7 @@ from contourkit.io.frames.pixels import check_size, pixel_aspect
 from contourkit.io.frames.recording import Layout, Recording, Selection, lazily, warn_cut_short
 from contourkit.io.frames.relay import Relay
 from contourkit.io.frames.video_index import Index
-from contourkit.io.frames.video_pixels import picture_of
+from contourkit.io.frames.video_pixels import Display, orientation_of
 
 # MP4 and MOV, AVI, Matroska, GIF, WMV, FLV, Y4M, MPEG and bare streams, and transport streams.
 SIGNATURE = re.compile(
@@ -49,12 +49,13 @@ def open_video(path: Path, selection: Selection) -> Recording:
         check_size(stream.codec_context.height or 1, stream.codec_context.width or 1)
         aspect = 1.0 if container.format.name == "gif" else pixel_aspect(stream.sample_aspect_ratio, 1)
         index = Index.of(container, stream)
-        video = Video(path, stream.index, index.count, index.stamps, index.keys, selection.channel, aspect)
+        number = stream.index
     with _opened(path) as container:
-        first = next((frame for frame, _ in _frames(container, container.streams[video.stream]) if frame), None)
+        first = next((frame for frame, _ in _frames(container, container.streams[number]) if frame), None)
         if first is None or not index.count:
             raise InputError("none of its frames can be decoded. Export the video again.")
-        image = picture_of(first, selection.channel, aspect)
+        display = Display(selection.channel, aspect, orientation_of(first))
+        image = display.picture_of(first)
     if index.is_cut_short:
         warn_cut_short(path.name, index.count, index.listed)
     if first.interlaced_frame:
@@ -62,6 +63,7 @@ def open_video(path: Path, selection: Selection) -> Recording:
             f"{path.name} is interlaced: odd and even rows were shot half a frame apart, so a drop that moves is "
             "combed and measures wrongly. Part the fields first, as with ffmpeg -i IN -vf yadif=1 OUT."
         )
+    video = Video(path, number, index.count, index.stamps, index.keys, display)
     recording = lazily(video.read, range(index.count), Layout(image.shape, image.dtype))
     return recording._replace(timing=index.timing, pixel_aspect=aspect)
 
@@ -125,8 +127,7 @@ class Video:
     count: int
     stamps: np.ndarray | None
     keys: list[int]
-    channel: Key
-    aspect: float
+    display: Display
     relay: Relay = field(default_factory=Relay, compare=False)
 
     def read(self, numbers: range) -> Iterator[np.ndarray | Exception]:
@@ -141,7 +142,7 @@ class Video:
                     break
                 if index >= at:
                     yield from [LOST] * (index - at)
-                    yield picture_of(frame, self.channel, self.aspect) if sound else LOST
+                    yield self.display.picture_of(frame) if sound else LOST
                     at = index + 1
                 if at == stop:
                     break

@@ -1,21 +1,29 @@
 """A decoded video frame as a grey picture, as it was shot."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import av
 import numpy as np
 
 from contourkit.io.choosing import Key
-from contourkit.io.frames.pixels import grey, squared
+from contourkit.io.frames.pixels import grey, squared, upright
 
 # Formats whose first plane is the luma, in bytes.
 LUMA_FIRST = {"nv12", "nv21", *(f"yuv{kind}{chroma}p" for kind in ("", "j") for chroma in (411, 420, 422, 440, 444))}
 BLACK, WHITE = 16, 235  # of the luma, if its range is limited
 LIMITED_RANGE, FULL_RANGE = 1, 2  # FFmpeg's tags
+BY_MIRRORS = {(False, False): 1, (True, False): 2, (True, True): 3, (False, True): 4}  # orientation, by x and y
 
 
-def picture_of(frame: av.VideoFrame, channel: Key, aspect: float) -> np.ndarray:
-    return _as_displayed(squared(_grey(frame, channel), aspect), frame)
+class Display(NamedTuple):
+    """How the frames of a stream become pictures."""
+
+    channel: Key
+    aspect: float
+    orientation: int
+
+    def picture_of(self, frame: av.VideoFrame) -> np.ndarray:
+        return upright(squared(_grey(frame, self.channel), self.aspect), self.orientation)
 
 
 def _grey(frame: av.VideoFrame, channel: Key) -> np.ndarray:
@@ -50,12 +58,15 @@ def _stretched(luma: np.ndarray) -> np.ndarray:
     return levels.astype(np.uint8)
 
 
-def _as_displayed(image: np.ndarray, frame: av.VideoFrame) -> np.ndarray:
-    """Turned and mirrored by the display matrix, which takes (x, y) to (ax + cy, bx + dy)."""
+def orientation_of(frame: av.VideoFrame) -> int:
+    """As Exif counts them, from the display matrix, which takes (x, y) to (ax + cy, bx + dy).
+
+    Ask it of one frame only. PyAV ties a frame to its side data in a cycle, so that its memory is freed late.
+    """
     matrix = frame.side_data.get("DISPLAYMATRIX")
     if matrix is None:
-        return image
+        return 1
     a, b, _, c, d = np.frombuffer(bytes(matrix), np.int32)[:5].tolist()
-    is_turned = abs(b) > abs(a)
-    image, along_x, along_y = (image.T, c, b) if is_turned else (image, a, d)
-    return image[:: -1 if along_y < 0 else 1, :: -1 if along_x < 0 else 1]
+    is_transposed = abs(b) > abs(a)
+    along_x, along_y = (c, b) if is_transposed else (a, d)
+    return 4 * is_transposed + BY_MIRRORS[along_x < 0, along_y < 0]

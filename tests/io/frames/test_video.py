@@ -268,3 +268,25 @@ def test_frames_that_an_edit_list_hides_are_not_missing(tmp_path):
     content[start : start + 4] = (int.from_bytes(content[start : start + 4]) // 2).to_bytes(4)
     path.write_bytes(content)
     assert len(ck.open_frames(path)) == 50
+
+
+@pytest.mark.parametrize("form", ["pal8", "bgr24"])
+def test_an_uncompressed_avi_of_odd_width(tmp_path, form):
+    film = noise(3, shape=(12, 21))
+    greys = np.repeat(np.arange(256, dtype=np.uint8)[:, None], 4, axis=1) | np.uint8([255, 0, 0, 0])
+    with av.open(str(tmp_path / "v.avi"), "w") as file:
+        stream = file.add_stream("rawvideo", 30)
+        stream.height, stream.width, stream.pix_fmt = 12, 21, form
+        for image in film:
+            pixels = (image, greys) if form == "pal8" else np.dstack([image] * 3)
+            file.mux(stream.encode(av.VideoFrame.from_ndarray(pixels, form)))
+    assert_shows(tmp_path / "v.avi", film)
+
+
+def test_light_that_flickers_or_shifts_changes_no_size(tmp_path):
+    bands = np.array([(0.7 + 0.3 * np.sin(2 * i)) * (0.9 + 0.1 * np.sin(np.arange(160) / 12 + i)) for i in range(6)])
+    flickering = bands[..., None] * photo(disc(100, 70, 28), noise=1)
+    shifting = [high - (high - low) * disc(100, 70, 28, 2) for high, low in ((250, 5), (250, 150), (60, 20))]
+    for film in (flickering, shifting):
+        path = write_video(tmp_path / "v.mkv", np.round(film).astype(np.uint8), "ffv1", "gray")
+        np.testing.assert_allclose(ck.measure_frames(path, rng=0).diameter, 56, rtol=0.01)
