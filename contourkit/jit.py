@@ -32,8 +32,10 @@ class _Cache(caching.FunctionCache):
     """One that is rebuilt if it is damaged, and done without if it cannot be written."""
 
     _impl_class = _CheckedCode
+    requests = 0
 
     def load_overload(self, signature: object, context: BaseContext) -> CompileResult | None:
+        _Cache.requests += 1
         try:
             return super().load_overload(signature, context)
         except Exception:  # a damaged pickle can fail in any way
@@ -44,6 +46,11 @@ class _Cache(caching.FunctionCache):
     def save_overload(self, signature: object, result: CompileResult) -> None:
         with suppress(Exception):  # the disk is full, or the index is damaged and could not be replaced
             super().save_overload(signature, result)
+
+
+def first_uses() -> int:
+    """How many kernels have been loaded or compiled so far. A time in which this rose is not that of the work alone."""
+    return _Cache.requests
 
 
 def kernel(function: Callable[..., Any], **changes: Any) -> Any:

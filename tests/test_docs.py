@@ -23,7 +23,7 @@ def test_page(page, tmp_path, monkeypatch):
     shutil.copy(ck.datasets.sample("lobed-outline.csv"), "edge.csv")
     for example in re.findall(r"```python\n(.*?)```", text, re.S):
         exec(example, names)
-    for command in re.findall(r"^contourkit ((?:fit|measure) .*)$", text, re.M):
+    for command in re.findall(r"^contourkit ((?:fit|measure|export) .*)$", text, re.M):
         assert main(shlex.split(command)) == 0
     links = re.findall(r"\]\(([^#)]+)", text)
     assert [link for link in links if not (page.parent / link).exists()] == []

@@ -1,5 +1,7 @@
 """What all apps share: controls that redraw, a status line, and a reset."""
 
+import re
+import threading
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -15,6 +17,11 @@ from contourkit.errors import FitError, FitWarning, InputError
 from contourkit.plots import backend
 
 COMPILING = "<i>Starting. The first run after installing compiles the fitting code, which takes some seconds…</i>"
+RESET = "Reset"
+EXPECTED = InputError, FitError, OSError
+# Such as "series= (--series)", or "columns=(x, y) or --columns X,Y"; and such as "give start, roi or diameter".
+ARGUMENT = re.compile(r"\b(\w+)=(?:\([^)]*\)|'.')?(?: or \1='.')?(?: \(--[\w-]+\)| or --\w+ [A-Z,]+)?")
+ADVICE = re.compile(r"(?<=give )\w+(, \w+)* or \w+")
 
 
 def action(method: Callable[..., None]) -> Callable[..., None]:
@@ -22,10 +29,7 @@ def action(method: Callable[..., None]) -> Callable[..., None]:
 
     @wraps(method)
     def run(app: "App", *args: Any) -> None:
-        if not app.busy:
-            with app.reporting():
-                method(app, *args)
-                app.draw()
+        app.act(method, app, *args)
 
     return run
 
@@ -41,7 +45,12 @@ class App(w.VBox):
         self.controls = named
         self.busy = False
         self.status = w.HTML(layout={"min_height": "24px"}).add_class("contourkit-status")
-        self.reset_button = controls.button("Reset", "Put everything back as it was at the start", self.reset)
+        self.reset_button = controls.button(RESET, "Put everything back as it was at the start", self._reset_pressed)
+        labels = {name: getattr(control, "description", "") for name, control in named.items()}
+        self.words = {
+            name: f"“{label}”" for name, label in labels.items() if label
+        }  # for the arguments of our functions
+        self._lock = threading.RLock()  # a run reports from a thread of its own
         self._defaults = {name: control.value for name, control in named.items()}
         self._said: list[str] = []
         for name, control in named.items():
@@ -59,9 +68,46 @@ class App(w.VBox):
     def forget(self) -> None:
         """Return the state that is not in a control to its start."""
 
-    def say(self, text: str) -> None:
+    def at_stake(self) -> str:
+        """The user's work that a reset would lose, if any."""
+        return ""
+
+    def say(self, text: str, is_warning: bool = False) -> None:
         """Add to what the status line shows after this action."""
-        self._said.append(escape(text))
+        shown = escape(self.in_own_words(text))
+        self._said.append(f"<b>⚠ {shown}</b>" if is_warning else shown)
+
+    def fail(self, error: BaseException) -> None:
+        self._said.append(f'<b class="contourkit-error">{escape(self.in_own_words(str(error)))}</b>')
+
+    @property
+    def has_spoken(self) -> bool:
+        return bool(self._said)
+
+    def in_own_words(self, text: str) -> str:
+        """With the app's own boxes in place of Python's arguments and the command line's options."""
+        text = ADVICE.sub(lambda match: re.sub(r"\w+", lambda word: self.words.get(word[0], word[0]), match[0]), text)
+        text = re.sub(
+            r"\b(\w+)=(?='\w\w)", lambda match: f"{self.words[match[1]]} " if match[1] in self.words else match[0], text
+        )
+        return ARGUMENT.sub(lambda match: self.words.get(match[1], match[0]), text).replace(
+            " or roi ", " or search box "
+        )
+
+    def act(self, change: Callable[..., None], *args: Any, even_if_busy: bool = False) -> None:
+        """Make a `change` and draw again. Controls that it sets cause no further change."""
+        with self._lock:
+            if self.busy:
+                if even_if_busy:
+                    change(*args)
+                return
+            self.reset_button.description, self.reset_button.button_style = RESET, ""
+            with self.reporting():
+                try:
+                    change(*args)
+                except EXPECTED as error:
+                    self.fail(error)
+                self.draw()
 
     def start(self, *rows: w.Widget) -> None:
         backend.load()
@@ -86,6 +132,12 @@ class App(w.VBox):
     def _changed(self, name: str) -> None:
         self.changed(name)
 
+    def _reset_pressed(self) -> None:
+        if self.reset_button.description == RESET and (work := self.at_stake()):
+            self.reset_button.description, self.reset_button.button_style = f"Press again to lose {work}", "danger"
+        else:
+            self.reset()
+
     @action
     def reset(self) -> None:
         for name, value in self._defaults.items():
@@ -101,12 +153,13 @@ class App(w.VBox):
                 warnings.simplefilter("always", FitWarning)
                 yield
         except Exception as error:
-            self._said.append(f'<b class="contourkit-error">{escape(str(error))}</b>')
-            if not isinstance(error, InputError | FitError | OSError):
+            self.fail(error)
+            if not isinstance(error, EXPECTED):
                 raise
         finally:
-            doubts = dict.fromkeys(f"<b>⚠ {escape(str(warning.message))}</b>" for warning in caught)
-            self.busy, self.status.value = False, " ".join([*self._said, *doubts])
+            for warning in caught:
+                self.say(str(warning.message), is_warning=True)
+            self.busy, self.status.value = False, " ".join(dict.fromkeys(self._said))
 
 
 def close(widget: w.Widget) -> None:

@@ -1,18 +1,35 @@
 """Controls with a label and a tooltip, sized so that three fit across a small laptop's notebook."""
 
-from collections.abc import Callable, Iterable, Sequence
+import math
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from html import escape
 from typing import Any
 
 import ipywidgets as w
 import traitlets
 
+from contourkit.apps.transfer import files_here
+from contourkit.errors import InputError
+from contourkit.io.points.numbers import number
 from contourkit.methods.table import METHODS
 from contourkit.plots.style import color
 
+LETTER = 6.6  # pixels, in a label
 CSS = """
 .contourkit-error { color: #B00020; }
 .contourkit-status .widget-html-content { line-height: 1.4; }
-.contourkit-table td, .contourkit-table th { padding: 0 8px; line-height: 1.35; text-align: right; }
+.contourkit-table { display: flex; flex-wrap: wrap; gap: 4px 16px; line-height: 1.45; text-align: right; }
+.contourkit-notes .widget-html-content, .contourkit-key { line-height: 1.35; }
+.contourkit-key span { white-space: nowrap; margin-right: 10px; }
+.contourkit-key b { text-shadow: 0 0 1px #000; }
+.contourkit-tools .widget-toggle-button { width: auto; margin: 0 1px; }
+.contourkit-tools .mod-active { background: #1976D2; color: white; }
+.contourkit-upload { font-size: 0 !important; width: 110px; }
+.contourkit-upload::after { content: "Upload a file"; font-size: var(--jp-widgets-font-size); vertical-align: middle; }
+.contourkit-plot .jp-OutputArea-output { overflow: hidden; }
+.contourkit-app .jupyter-widget-Collapse-header { padding: 3px 8px; font-weight: normal; }
+.contourkit-app .jupyter-widget-Collapse-contents { padding: 6px; }
 .contourkit-toggle.mod-active { font-weight: bold; }
 .contourkit-row .widget-readout { min-width: 52px; flex: 0 0 auto; max-width: none; }
 """
@@ -44,8 +61,83 @@ def text(label: str, tip: str, placeholder: str = "") -> w.Text:
     return w.Text(placeholder=placeholder, continuous_update=False, **_look(label, tip))
 
 
-def number(label: str, tip: str, value: float) -> w.FloatText:
-    return w.FloatText(value, **_look(label, tip))
+def sized(width: int, label_width: int | None = None) -> dict[str, Any]:
+    return {
+        "layout": {"width": f"{width}px"},
+        "style": {"description_width": f"{label_width}px" if label_width else "auto"},
+    }
+
+
+def number_box(label: str, tip: str, value: float | None = None, empty: str = "not set") -> w.Text:
+    """One that may be left empty."""
+    look = sized(round(LETTER * len(label)) + 92)
+    return w.Text(as_typed(value), description=label, tooltip=tip, placeholder=empty, continuous_update=False, **look)
+
+
+def as_typed(value: float | None) -> str:
+    return "" if value is None else repr(float(value)).removesuffix(".0")
+
+
+def number_in(box: w.Text, is_positive: bool = True) -> float | None:
+    """With a decimal point or comma. 16,000 could be either, and is refused."""
+    if not (typed := box.value.strip()):
+        return None
+    value = None if re.fullmatch(r"[1-9]\d{0,2},\d{3}", typed) else number(typed, "," if "," in typed else ".")
+    if value is None or not math.isfinite(value) or (is_positive and value <= 0):
+        wanted = "a number above 0" if is_positive else "a number"
+        raise InputError(f"“{box.description}” needs {wanted}, such as 2000 or 0.5, or nothing. It has {typed!r}.")
+    return value
+
+
+def whole_in(box: w.Text) -> int | None:
+    if (typed := box.value.strip()) and not re.fullmatch(r"-?\d{1,12}", typed):
+        raise InputError(f"“{box.description}” needs a frame's number, or nothing. It has {typed!r}.")
+    return int(typed) if typed else None
+
+
+def tools(tips: Mapping[str, str]) -> w.ToggleButtons:
+    """What the mouse does on a plot. The first changes nothing."""
+    return w.ToggleButtons(options=list(tips), tooltips=list(tips.values())).add_class("contourkit-tools")
+
+
+def offer_tools(buttons: w.ToggleButtons, tips: Mapping[str, str]) -> None:
+    if buttons.options != tuple(tips):
+        tool = buttons.value
+        buttons.tooltips, buttons.options = list(tips.values()), tuple(tips)
+        buttons.value = tool if tool in tips else next(iter(tips))
+
+
+def folded(parts: Mapping[str, w.Widget]) -> w.Accordion:
+    return w.Accordion(list(parts.values()), titles=tuple(parts))
+
+
+def show(is_shown: bool, *widgets: w.DOMWidget) -> None:
+    for widget in widgets:
+        widget.layout.display = None if is_shown else "none"
+
+
+def key(colors: Mapping[str, str], mark: str = "▬") -> str:
+    """HTML that says what each colour means."""
+    items = [
+        f'<span><b style="color:{shade}">{mark}</b> {escape(meaning)}</span> ' for meaning, shade in colors.items()
+    ]
+    return f'<span class="contourkit-key">{"".join(items)}</span>' if items else ""
+
+
+class FileList(w.Dropdown):
+    """The files of the working folder, which in JupyterLab is the notebook's."""
+
+    value: str | None
+    options: Sequence[tuple[str, str | None]]
+
+    def __init__(self, label: str, tip: str) -> None:
+        super().__init__(options=[("choose a file…", None)], description=label, tooltip=tip, **sized(260))
+
+    def relist(self) -> None:
+        chosen, names = self.value, files_here()
+        if [name for _, name in self.options[1:]] != names:
+            self.options = [self.options[0], *((name, name) for name in names)]
+            self.value = chosen if chosen in names else None
 
 
 def narrow(*widgets: w.DOMWidget, width: int) -> None:

@@ -1,5 +1,6 @@
 """The explorer: one point set, any methods, and the ray that explains them."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import ipywidgets as w
@@ -9,12 +10,11 @@ from contourkit import plots, study
 from contourkit.apps import controls
 from contourkit.apps.app import App, action
 from contourkit.apps.live import LivePlot
-from contourkit.apps.scoreboard import scoreboard
+from contourkit.apps.scoreboard import scoreboard, timed
 from contourkit.cloud.labelled import density_of
 from contourkit.errors import FitError, InputError
 from contourkit.geometry.ellipse import unit_vectors
 from contourkit.geometry.points import PointSet, middle_and_size
-from contourkit.methods.comparing import race
 from contourkit.methods.problem import Problem
 from contourkit.study.photograph import spoil
 
@@ -66,7 +66,11 @@ class Explorer(App):
             methods=controls.MethodPicker("median", "mode"),
             as_image=controls.switch("Density map", "Show the density of radii on every ray in the bottom plot"),
         )
-        self.plane, self.density, self.profile = (LivePlot(self._pick_point), LivePlot(), LivePlot(self._pick_angle))
+        self.plane, self.density, self.profile = (
+            LivePlot(self._pick_point, is_in_row=True),
+            LivePlot(),
+            LivePlot(self._pick_angle),
+        )
         self.table = w.HTML()
         self.fits: dict[str, Any] = {}
         *sliders, picker, switch = self.controls.values()
@@ -74,7 +78,9 @@ class Explorer(App):
         self.start(
             controls.row(*sliders),
             controls.row(picker, switch, again, self.reset_button),
-            controls.row(self.plane, w.VBox([self.density, self.profile])),
+            controls.row(
+                self.plane, w.VBox([self.density, self.profile], layout={"flex": "416 1 290px", "min_width": "0"})
+            ),
             self.table,
             self.status,
         )
@@ -85,6 +91,8 @@ class Explorer(App):
         self._center = np.zeros(2)
 
     def changed(self, name: str) -> None:
+        if name == "source":
+            self.plane.show_all()
         if name == "source" and self._synthetic != (self["source"] in SCENES):
             self._synthetic = not self._synthetic
             for key, value in SPOILED.items():
@@ -128,9 +136,9 @@ class Explorer(App):
     def _fit(self, source: Source) -> None:
         settings = self._seed, [control.value for control in self.controls.values()]
         if settings != self._fitted:  # picking a ray needs no new fit
-            self._problem = Problem.posed(source.points, self["n_conics"], rng=0)
             bandwidth = self["bandwidth"] / 100 * source.radius or None
-            self._race = race(self._problem, self["methods"], bandwidth=bandwidth)
+            pose = partial(Problem.posed, source.points, self["n_conics"], rng=0)
+            self._problem, self._race = timed(pose, self["methods"], bandwidth=bandwidth)
             self._density = density_of(self._problem.rays, bandwidth, 1024)
             self.fits, self._fitted, self._center = self._race.fits, settings, self._problem.rays.fan.center
             self.table.value = scoreboard(list(self.fits.values()), self._race.seconds, source.truth)

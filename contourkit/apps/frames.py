@@ -1,5 +1,10 @@
-"""The frame explorer: tune on one frame, then measure them all with the same settings."""
+"""The frame explorer: from a film to a checked result, and its figures.
 
+What a run will measure depends on the whole film. So the preview is the run itself, made in the background whenever a
+setting changes, and "Measure all frames" takes it over.
+"""
+
+from functools import partial
 from html import escape
 from os import PathLike
 from pathlib import Path
@@ -7,179 +12,383 @@ from typing import Any
 
 import ipywidgets as w
 import numpy as np
+import xarray as xr
 
-from contourkit import checks, datasets, plots
-from contourkit.apps import controls, transfer
+from contourkit import checks, datasets
+from contourkit.apps import controls, frame_controls
 from contourkit.apps.app import App, action
+from contourkit.apps.background import Run, Stopped
+from contourkit.apps.controls import number_in, whole_in
+from contourkit.apps.correcting import Corrector
+from contourkit.apps.exporter import Exporter
 from contourkit.apps.footage import Footage
+from contourkit.apps.frame_controls import BOX, CORRECTING, CURVES, PAN, PICK, RULER, STAGES, TOOLS
+from contourkit.apps.frame_view import FrameView
 from contourkit.apps.live import LivePlot
-from contourkit.droplets.measuring import measure_frames
-from contourkit.droplets.segmentation import Place
-from contourkit.droplets.stages import stages_of
-from contourkit.droplets.summary import summarise
-from contourkit.errors import FitError, InputError
-from contourkit.methods.table import DEFAULT
+from contourkit.apps.session import Request, Result, Session
+from contourkit.droplets import records
+from contourkit.errors import InputError, warn
+from contourkit.io import results
+from contourkit.io.choosing import Key
+from contourkit.io.frames import open_frames
+from contourkit.io.paths import expanded
 from contourkit.plots import style
-from contourkit.vision.outlines import FitSettings
-from contourkit.vision.settings import SearchArea, Wanted
-from contourkit.vision.verdict import judge
+from contourkit.plots.review import Marks
+from contourkit.vision.settings import SearchArea
 
-STAGES = {
-    "Frame": "frame",
-    "1. Otsu threshold": "threshold",
-    "2. Wires removed": "opened",
-    "3. Chosen region": "region",
-    "4. Canny edges": "canny",
-    "5. Outermost edges": "outermost",
-    "6. Sub-pixel points": "points",
-}
-CURVES = {"d²": "d2", "Area": "area", "Deformation": "deformation", "Volume": "volume"}
-BOX, RULER = "a box to search", "along a known length"
+MOST_PREVIEWED = 3000  # frames, which take some seconds. Of every drop, a hundredth as many take as long.
+SHORTEST_RULER = 5  # pixels. A shorter drag is a slip.
+STALE = "A setting has changed since this was measured. Measure again, or put it back."
 
 
-def explore_frames(source: Any = None, *, pixel_size: float | None = None, fps: float | None = None) -> w.Widget:
-    """An app to step through footage, choose the drop, set the scale, and measure every frame.
+def explore_frames(
+    source: Any = None,
+    *,
+    pixel_size: float | None = None,
+    fps: float | None = None,
+    series: Key = None,
+    channel: Key = None,
+    footage: Any = None,
+) -> w.Widget:
+    """An app to choose the drop, set the scale, measure every frame, correct the result, and export it.
 
-    `source` is anything that `open_frames` takes; by default, a simulated burn. After a run the app's ``track``
-    holds the result, and ``call`` is the line of Python that repeats it.
+    `source` is anything that `open_frames` takes; by default, a simulated burn. It may also be the path of a saved
+    result, which is reopened, with its `footage` if that has moved. After a run the app's ``track`` holds the result,
+    and ``call`` is the Python that repeats it.
     """
     if source is None:
         source, pixel_size, fps = datasets.sample("simulated-burn.mp4"), pixel_size or 0.0165, fps or 100
-    return FrameExplorer(source, pixel_size and checks.positive("pixel_size", pixel_size), fps)
+    pixel_size = None if pixel_size is None else checks.positive("pixel_size", pixel_size)
+    fps = None if fps is None else checks.positive("fps", fps)
+    if not (isinstance(source, str | PathLike) and results.is_saved(source)):
+        return FrameExplorer(open_frames(source, series=series, channel=channel), source, pixel_size, fps)
+    path = expanded(source)
+    table = records.check_table(results.load(path))
+    frames = records.footage_of(table, footage, path.parent)
+    return FrameExplorer(frames, frames.source_path if footage is None else footage, pixel_size, fps, (path, table))
 
 
 class FrameExplorer(App):
-    def __init__(self, source: Any, pixel_size: float | None, fps: float | None) -> None:
-        self.footage, self._source = Footage(source, fps), source
-        last = len(self.footage.frames) - 1
-        super().__init__(
-            frame=controls.slider("Frame", "Scrub through the sequence", 0, 0, last),
-            stage=controls.choice("Show", "A stage of the edge pipeline", STAGES),
-            curve=controls.choice("Curve", "What to plot against time", CURVES),
-            drag=controls.choice("Drag draws", "A click on the picture picks the drop", [BOX, RULER]),
-            length=controls.number("Length, mm", "The true length of the line that you drag", 1),
-            pixel_size=controls.number("mm per px", "0 leaves lengths in pixels", pixel_size or 0),
-            fps=controls.number("Capture fps", "0 uses the file's playback rate", fps or 0),
-            methods=controls.MethodPicker(DEFAULT),
+    def __init__(
+        self,
+        frames: xr.DataArray,
+        source: Any,
+        pixel_size: float | None,
+        fps: float | None,
+        saved: tuple[Path, xr.Dataset] | None = None,
+    ) -> None:
+        super().__init__(**frame_controls.made(len(frames), pixel_size, fps))
+        self.words |= {"start": "“Pick the drop”", "roi": "“Search box”", "diameter": "“Least size, px”"}
+        self.footage, self._source, self._saved = Footage(frames), source, saved
+        self.picture = LivePlot(self._tapped, self._dragged)
+        self.curve, self.timeline = LivePlot(self._jump_in_time, self._window_dragged), LivePlot(self._jump)
+        self.view = FrameView(self.footage, self.picture, self.curve, self.timeline)
+        self.corrector = Corrector(self)
+        self.exporter = Exporter(self, self._kept)
+        self._run: Run | None = None
+        self.start(*self._rows())
+
+    def _rows(self) -> list[w.Widget]:
+        named, button = self.controls, controls.button
+        play = w.Play(min=0, max=named["frame"].max, interval=150, show_repeat=False, layout={"width": "84px"})
+        w.jslink((play, "value"), (named["frame"], "value"))
+        self.run_button = button(
+            "Measure all frames", "With the settings as they are", partial(self.act, self._measure)
         )
-        self.picture, self.curve = LivePlot(self._pick_drop, self._dragged), LivePlot(self._jump)
-        self.notes, self.links = w.HTML(layout={"width": "470px"}), w.HTML()
-        self.bar = w.FloatProgress(min=0, max=1, layout={"width": "100px", "visibility": "hidden"})
-        play = w.Play(min=0, max=last, interval=150, tooltip="Play", layout={"width": "124px"})
-        w.jslink((play, "value"), (self.controls["frame"], "value"))
-        run = controls.button(
-            "Measure all frames", "Uses adaptive if it is on, else the first method that is", self.run
-        )
-        run.button_style = "primary"
-        frame, stage, curve, *settings, picker = self.controls.values()
-        controls.narrow(frame, stage, curve, width=255)
-        controls.narrow(*settings[1:], width=205)
-        controls.narrow(settings[0], width=262)
-        self.start(
-            controls.row(play, frame, stage, curve),
-            controls.row(*settings),
-            controls.row(picker, run, self.reset_button, self.bar),
-            controls.row(self.picture, w.VBox([self.curve, self.notes, self.links])),
+        self.run_button.button_style = "primary"
+        self.stop_button = button("Stop", "The frames that are done are kept", partial(self.act, self._stop))
+        self.progress = w.HTML().add_class("contourkit-progress")
+        self._clearers = {
+            name: button(f"Clear the {word}", f"Forget the {word} alone", partial(self.act, self._clear, name))
+            for name, word in (("start", "point"), ("roi", "box"))
+        }
+        self.code = w.HTML()
+        self._review = w.VBox([self.timeline, self.corrector.row, self.exporter])
+        self._curve = w.VBox([controls.row(named["curve"], self.corrector.window_button), self.curve])
+        controls.narrow(*(named[name] for name in ("curve", "drops", "shape", "polarity", "method")), width=210)
+        picture = w.VBox([self.picture, self.view.key], layout={"flex": "6 1 380px", "min_width": "0"})
+        beside = w.VBox([self._curve, self.view.notes], layout={"flex": "5 1 280px", "min_width": "0"})
+        settings = "drops", "first", "last", "shape", "polarity", "least", "most", "method"
+        folded = {
+            "More settings: every drop, a range of frames, shape, size": controls.row(
+                *map(named.get, settings), self.reset_button
+            ),
+            "The paper's stages, and other methods": controls.row(named["stage"], named["methods"]),
+            "Repeat this in Python": self.code,
+        }
+        return [
+            controls.row(play, named["frame"], named["number"], self.run_button, self.stop_button, self.progress),
+            controls.row(named["tool"], *self._clearers.values(), named["length"], named["pixel_size"], named["fps"]),
             self.status,
-        )
+            controls.row(picture, beside),
+            self._review,
+            controls.folded(folded),
+        ]
 
-    def forget(self) -> None:
-        self._roi: Any = None
-        self._start: Any = None
-        self._near: Any = None
-        self._ruler, self._sketch = style.EMPTY, style.EMPTY
-        self.track: Any = None
-        self._measured = ""
-
-    def changed(self, name: str) -> None:
-        if name == "length":
-            self._calibrate()
-
-    def _calibrate(self) -> None:
-        if len(self._ruler) and (pixels := np.hypot(*np.diff(self._ruler, axis=0)[0])) > 1:
-            self.controls["pixel_size"].value = float(f"{checks.positive('The length', self['length']) / pixels:.5g}")
-
-    @action
-    def _pick_drop(self, at: np.ndarray) -> None:
-        self._start = self._near = SearchArea.checked(self.footage.frames.shape, self._roi, at.round(1)).start
-
-    @action
-    def _dragged(self, start: np.ndarray, end: np.ndarray, ended: bool) -> None:
-        corners = np.sort([start, end], axis=0)
-        self._sketch = style.EMPTY if ended else style.box(*corners) if self["drag"] == BOX else np.array([start, end])
-        if ended and self["drag"] == BOX:
-            self._roi = SearchArea.checked(self.footage.frames.shape, corners.ravel() + 0.5, None).roi
-            self._start = None
-        elif ended:
-            self._ruler = np.array([start, end])
-            self._calibrate()
-
-    @action
-    def _jump(self, at: np.ndarray) -> None:
-        self.controls["frame"].value = int(np.abs(self.track.time.values - at[0]).argmin())
-
-    def _settings(self) -> dict[str, Any]:
-        method = DEFAULT if DEFAULT in self["methods"] else next(iter(self["methods"]), DEFAULT)
-        optional = {"pixel_size": self["pixel_size"], "fps": self["fps"], "roi": self._roi, "start": self._start}
-        return {"method": method, **{name: value for name, value in optional.items() if value}, "rng": 0}
+    @property
+    def track(self) -> Any:
+        return self.session.result and self.session.result.table
 
     @property
     def call(self) -> str:
-        source = repr(str(self._source)) if isinstance(self._source, str | PathLike) else "frames"
-        return f"ck.measure_frames({source}, {', '.join(f'{k}={v!r}' for k, v in self._settings().items())})"
+        return self.session.call_for(self.request)
+
+    @property
+    def request(self) -> Request:
+        return frame_controls.request_in(self.controls, self._marks)
+
+    @property
+    def number(self) -> int:
+        """Of the frame that is shown. The slider has its position."""
+        return int(self.footage.frames.frame.values[self["frame"]])
+
+    @property
+    def is_current(self) -> bool:
+        return self.session.result is not None and self.session.result.request == self.request
+
+    def at_stake(self) -> str:
+        return "the settings, the scale and any result"
+
+    def forget(self) -> None:
+        self._abandon()
+        self.session = Session(self.footage.frames, self._source)
+        self._marks: dict[str, Any] = {}
+        self._ruler, self._sketch = style.EMPTY, style.EMPTY
+        self._preview: tuple[Request, Run] | None = None
+        self._is_wanted = False  # whether the run in hand is to become the result
+        self.corrector.forget()
+        if self._saved:
+            path, table = self._saved
+            numbers = records.numbers_of(table)
+            ends = None if len(numbers) == len(self.footage.frames) else np.array([numbers.min(), numbers.max()])
+            settings = records.settings_of(table.assign_attrs(frame_size=self.footage.frames.shape[1:]))
+            given = {name: value for name in ("pixel_size", "fps") if (value := number_in(self.controls[name]))}
+            self._marks = frame_controls.restore(self.controls, settings | given, records.is_of_many(table), ends)
+            self.session.calibrate(settings.get("pixel_size"), settings.get("fps"))
+            self.session.reopen(Result(table, self.request))
+            self.exporter.own[f"{self.session.stem}.nc"] = path
+
+    def _kept(self, name: str) -> None:
+        self.session.is_kept |= name.endswith(".nc")
+
+    # Gestures. Each does something only while its own tool is chosen.
+
+    def changed(self, name: str) -> None:
+        if name == "length":
+            self._apply_ruler()
+        elif name == "pixel_size":
+            self._ruler = style.EMPTY  # which no longer gives the scale
+        elif name == "number" and (number := whole_in(self.controls["number"])) is not None:
+            self.go_to(number)
+
+    def go_to(self, number: float) -> None:
+        self.controls["frame"].value = int(np.abs(self.footage.frames.frame.values - number).argmin())
+
+    def _apply_ruler(self) -> None:
+        if len(self._ruler) and (length := number_in(self.controls["length"])):
+            self.controls["pixel_size"].value = f"{length / np.hypot(*np.diff(self._ruler, axis=0)[0]):.5g}"
+
+    @action
+    def _tapped(self, at: np.ndarray) -> None:
+        if self["tool"] == PICK:
+            self._marks["start"] = self._area(start=at.round(1)).start
+        else:
+            self.corrector.tapped(at)
+
+    @action
+    def _dragged(self, start: np.ndarray, end: np.ndarray, ended: bool) -> None:
+        self._sketch = style.EMPTY if ended else np.array([start, end])
+        if self["tool"] == BOX and ended:
+            roi = self._area(roi=np.sort([start, end], axis=0).ravel() + 0.5, start=None).roi
+            self._area(roi=roi)  # any point must be inside it
+            self._marks["roi"] = roi
+        elif self["tool"] == RULER and ended and np.hypot(*(end - start)) >= SHORTEST_RULER:
+            self._ruler = np.array([start, end])
+            self._apply_ruler()
+        else:
+            self.corrector.dragged(start, end, ended)
+
+    def _area(self, **changes: Any) -> SearchArea:
+        marks = {"roi": self._marks.get("roi"), "start": self._marks.get("start")} | changes
+        try:
+            return SearchArea.checked(self.footage.frames.shape, marks["roi"], marks["start"])
+        except InputError as error:
+            is_small = "at least" in str(error)
+            problem = "That box is too small." if is_small else "The point must be in the picture, and inside any box."
+            raise InputError(f"{problem} Nothing was changed.") from None
+
+    def _clear(self, name: str) -> None:
+        self._marks.pop(name, None)
+
+    @action
+    def _jump(self, at: np.ndarray) -> None:
+        self.go_to(at[0])
+
+    @action
+    def _jump_in_time(self, at: np.ndarray) -> None:
+        if self.track is not None and not records.is_of_many(self.track):
+            self.go_to(self.track.frame.values[np.abs(self.track.time.values - at[0]).argmin()])
+
+    @action
+    def _window_dragged(self, start: np.ndarray, end: np.ndarray, ended: bool) -> None:
+        if CURVES[self["curve"]] == "d2":
+            self.corrector.window_dragged(np.array([start[0], end[0]]), ended)
+
+    # Runs.
 
     @action
     def run(self) -> None:
-        self.bar.value, self.bar.layout.visibility = 0, "visible"
-        try:
-            self.track = measure_frames(self.footage.frames, **self._settings(), progress=self._advance)
-        finally:
-            self.bar.layout.visibility = "hidden"
-        self._summary, self._measured = summarise(self.track), self.call
-        self.links.value = transfer.links(self.track, Path(self.track.source).stem)
+        """Measure, and wait for it."""
+        self._abandon()
+        self._measure(wait=True)
 
-    def _advance(self, done: int, total: int) -> None:
-        self.bar.value = done / total
+    def _measure(self, wait: bool = False) -> None:
+        if self._is_wanted:
+            return
+        if self.is_current and "partial" not in self.track.attrs:
+            self.say("This result is up to date. A new scale or rate needs no new run.")
+        elif self._preview and self._preview[0] == self.request:
+            self._is_wanted = True
+            self._heard(self._preview[1])
+        else:
+            self._is_wanted = True
+            self._launch(self.request, wait)
+
+    def _launch(self, request: Request, wait: bool = False) -> None:
+        work = self.session.work_for(request)
+        if self._run:
+            self._run.stop()
+        self._run = Run(work, self._reported)
+        self._preview = request, self._run
+        self._run.start(wait)
+
+    def start_correction(self, run: Run) -> None:
+        """One that takes time."""
+        self._abandon()
+        self._run = run
+        run.start()
+
+    def _abandon(self) -> None:
+        if self._run and not self._run.has_ended:
+            self._run.stop()
+            self._preview = None
+        self._run, self._is_wanted = None, False
+
+    def _stop(self) -> None:
+        if self._run:
+            self._run.stop()
+
+    def close(self) -> None:
+        if hasattr(self, "_run"):
+            self._abandon()
+        super().close()
+
+    @property
+    def is_running(self) -> bool:
+        """Whether the user is waiting for a run. A preview does not count."""
+        is_preview = self._preview is not None and self._run is self._preview[1] and not self._is_wanted
+        return self._run is not None and not self._run.has_ended and not is_preview
+
+    def _reported(self, run: Run) -> None:
+        """In the run's own thread."""
+        if run is self._run and run.has_ended:
+            self.act(self._heard, run, even_if_busy=True)
+        elif run is self._run:
+            self.show_progress()
+
+    def _heard(self, run: Run) -> None:
+        if not (run.has_ended and self._is_wanted and self._preview and run is self._preview[1]):
+            return
+        self._is_wanted, request = False, self._preview[0]
+        for message in run.warnings:
+            warn(message)
+        if run.error:
+            self._preview = None
+        if run.table is not None:
+            if self.track is not None and "corrections" in self.track.attrs:
+                self.say("The earlier result had corrections. Undo brings it back.")
+            self.session.adopt(Result(run.table, request))
+        if isinstance(run.error, Stopped):
+            self.say(
+                "Stopped."
+                + (" The frames that were done are kept." if run.table is not None else " No frame was done yet.")
+            )
+        elif run.error:
+            raise run.error
+
+    def _previewed(self, request: Request) -> tuple[xr.Dataset | None, str]:
+        """What a run will give, if that is known yet; and if not, whether it is being found."""
+        is_known = self._preview is not None and self._preview[0] == request
+        is_short = len(self.session.frames_of(request)) <= MOST_PREVIEWED / (100 if request.is_of_many else 1)
+        if not is_known and is_short and not self.is_running:
+            self._launch(request)
+        elif not is_known:
+            return None, ""
+        assert self._preview
+        run = self._preview[1]
+        if run.error:
+            self.fail(run.error)
+        return run.table, "no drop" if run.error else "finding the drop…"
+
+    # Drawing.
+
+    def show_progress(self) -> None:
+        run = self._run
+        self.progress.value = (
+            "" if run is None or run.has_ended else f"{'Measuring' if self.is_running else 'Preview'}: {run}"
+        )
 
     def draw(self) -> None:
-        self._draw_picture()
-        self.curve.layout.display = self.links.layout.display = "none" if self.track is None else None
-        lines = ["Click the drop, or drag a box round it, if the wrong one is outlined. Then measure all frames."]
-        if self.track is not None:
-            events, rate, facts = self._summary
-            view: dict[str, Any] = {"size": (380, 150), "title": "Click to go to a frame; events are shaded"}
-            now = float(self.track.time[self["frame"]])
-            self.curve.show(
-                plots.track(self.track, CURVES[self["curve"]], events=events, rate=rate, selected=now, **view)
-            )
-            lines = [f"<b>{name}</b> {escape(facts[name])}" for name in ("frames", "frame rate", "burning", "events")]
-            if self._measured != self.call:
-                self.say(
-                    "The settings have changed since the curve was measured. Measure again to bring it up to date."
-                )
-        call = f'<code style="overflow-wrap:anywhere">{escape(self.call)}</code>'
-        self.notes.value = f'<div style="line-height:1.35">{"<br>".join([*lines, call])}</div>'
-
-    def _draw_picture(self) -> None:
-        index, stages, outlines = self["frame"], None, dict.fromkeys(self["methods"])
-        area = SearchArea.checked(self.footage.frames.shape, self._roi, self._start)
-        tracked = self.track is not None and self._measured == self.call
-        if tracked and self.track.status[index] == "ok":
-            self._near = float(self.track.x[index]), float(self.track.y[index])
         try:
-            image, drop = self.footage.drop_in(index, area, self._near)
-            sightings = {method: judge(drop, image.shape, Wanted(), FitSettings(method)) for method in outlines}
-            outlines = {method: seen.outline and seen.outline.xy + area.corner for method, seen in sightings.items()}
-            leading = sightings.get(self._settings()["method"])
-            status = leading.status if leading else "no method"
-            if status == "ok" and self._start:
-                self._near = drop.ellipse.center + area.corner
-            if STAGES[self["stage"]] != "frame":
-                stages = stages_of(image, Place.of(drop), area.corner)
-        except (FitError, InputError) as error:
-            status = str(error)
-        roi = style.box(*np.reshape(self._roi, (2, 2)) - 0.5) if self._roi else style.EMPTY
-        marks = np.vstack([roi, self._ruler, [[np.nan, np.nan]], self._sketch])
-        title = f"Frame {index}: {self.track.status.values[index] if tracked else status}"[:60]
-        view: dict[str, Any] = {"stages": stages, "stage": STAGES[self["stage"]], "marks": marks, "legend": None}
-        self.picture.show(plots.frame(self.footage[index][0], outlines, size=(340, 330), title=title, **view))
+            self.session.calibrate(number_in(self.controls["pixel_size"]), number_in(self.controls["fps"]))
+            request = self.request
+            self.session.frames_of(request)
+        except InputError as error:
+            self.exporter.offer({}, self.in_own_words(str(error)))
+            raise
+        result, is_current = self.session.result, self.is_current
+        table, pending = (self.track, "") if is_current else self._previewed(request)
+
+        self.controls["number"].value = str(self.number)
+        self._offer_tools(is_current and not request.is_of_many and not self.is_running)
+        shown = self._area(), STAGES[self["stage"]], self["methods"], pending
+        reason = self.view.show_frame(self["frame"], table, self._user_marks(request), *shown)
+        if reason:
+            self.say(f"Frame {self.number}: {reason}.", is_warning=True)
+        elif not self.has_spoken and self["tool"] != PAN:
+            self.say((TOOLS | CORRECTING)[self["tool"]])
+
+        controls.show(result is not None, self._review, self._curve)
+        if result:
+            curve = CURVES[self["curve"]]
+            self.view.show_result(result.table, *self.session.summary(), curve, self.number, self.corrector.window)
+            why_not = "Wait for the run to end." if self.is_running else "" if is_current else STALE
+            self.exporter.offer(self.session.exports(curve, self.number), why_not)
+            controls.show(not records.is_of_many(result.table), self.controls["curve"])
+            if not is_current and not self.is_running:
+                self.say("The settings have changed. The picture follows them; the curve and the timeline do not yet.")
+        else:
+            self.view.show_nothing_measured()
+        self.run_button.disabled = self.is_running
+        self.run_button.description = "Measure all frames" if request[2:] == (None, None) else "Measure these frames"
+        controls.show(self.is_running, self.stop_button)
+        self.show_progress()
+        self.code.value = f'<code style="overflow-wrap:anywhere">{escape(self.call)}</code>'
+
+    def _offer_tools(self, can_correct: bool) -> None:
+        controls.offer_tools(self.controls["tool"], TOOLS | CORRECTING if can_correct else TOOLS)
+        self.picture.pans = self["tool"] == PAN
+        controls.show(self["tool"] == RULER or len(self._ruler) > 0, self.controls["length"])
+        for name, clearer in self._clearers.items():
+            controls.show(name in self._marks, clearer)
+        self.corrector.update(can_correct)
+
+    def _user_marks(self, request: Request) -> Marks:
+        roi, tool, is_dragging = self._marks.get("roi"), self["tool"], len(self._sketch) > 0
+        corners = self._sketch if is_dragging and tool == BOX else np.reshape(roi, (2, 2)) - 0.5 if roi else None
+        return Marks(
+            box=style.EMPTY if corners is None else style.box(*corners),
+            ruler=self._sketch if is_dragging and tool == RULER else self._ruler,
+            start=np.reshape(request.settings.get("start", ()), (-1, 2)),
+            handles=self.corrector.handles,
+        )

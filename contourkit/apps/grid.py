@@ -25,7 +25,7 @@ class StudyExplorer(App):
     def __init__(self, study: xr.Dataset) -> None:
         super().__init__(run=controls.slider("Run", "Which of the case's runs to show", 1, 1, study.sizes["run"]))
         self._study, self._cases = study, study.median_error.stack(case=CASE).case.values
-        self.grid, self.scene = LivePlot(self._pick), LivePlot()
+        self.grid, self.scene = LivePlot(self._pick, is_in_row=True), LivePlot(is_in_row=True)
         self.start(
             controls.row(self.controls["run"], self.reset_button), controls.row(self.grid, self.scene), self.status
         )

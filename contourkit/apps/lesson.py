@@ -82,7 +82,9 @@ class Interactive(App):
             self.say(text)
         for i, figure in enumerate(part for part in parts if not isinstance(part, str)):
             if i == len(self.plots.children):
-                self.plots.children += (LivePlot(on_drag=self._dragged if self.points is not None and not i else None),)
+                self.plots.children += (
+                    LivePlot(None, self._dragged if self.points is not None and not i else None, is_in_row=True),
+                )
             self.plots.children[i].show(figure)
 
     def _compute(self) -> Any:

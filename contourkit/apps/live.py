@@ -9,36 +9,55 @@ import ipywidgets as w
 import numpy as np
 import panel as pn
 from bokeh import events
+from bokeh.models import DataRange1d, PanTool
 from IPython.display import display
 
 from contourkit.plots import backend
+from contourkit.plots.style import View
 
 OnTap = Callable[[np.ndarray], None]
 OnDrag = Callable[[np.ndarray, np.ndarray, bool], None]  # where it began, where it is, whether it has ended
+
+LAPTOP = 768  # pixels: the height of a window in which a plot is as tall as it asks
+AXES = 76  # pixels that they and the title take, each way
+SHRUNK = 0.7  # of the size that it asks, below which a plot does not go
+SETTLING = 0.3  # seconds
 
 
 class LivePlot(w.Output):
     """Shows overlays from `contourkit.plots`.
 
     HoloViews builds the figure. While later overlays have the same layers, only the data that changed are sent,
-    which takes a third of the time of a HoloViews update.
+    which takes a third of the time of a HoloViews update. It takes its share of the row's width, and of the window's
+    height. Bokeh reports a drag whatever its tools do with it, so a plot that is dragged on either `pans` or reports.
     """
 
-    def __init__(self, on_tap: OnTap | None = None, on_drag: OnDrag | None = None) -> None:
-        super().__init__(layout={"flex": "0 0 auto", "overflow": "hidden"})
+    def __init__(self, on_tap: OnTap | None = None, on_drag: OnDrag | None = None, is_in_row: bool = False) -> None:
+        super().__init__(layout={"flex": "0 0 auto", "min_width": "0", "overflow": "hidden"})
+        self._is_in_row = is_in_row
+        self.add_class("contourkit-plot")
         self.figure: Any = None
+        self.pans = False
         self._on_tap, self._on_drag = on_tap, on_drag
         self._pane: Any = None
         self._plot: Any = None
         self._built: Any = None
         self._limits: dict[str, Any] = {}
+        self._view: np.ndarray | None = None  # of a plane
+        self._corners: Any = None  # two unseen points, which a plane's ranges hold
+        self._zoom: np.ndarray | None = None  # the user's own view, which outlasts a new figure
         self._grabbed, self._rested = np.zeros(2), 0.0
+
+    def show_all(self) -> None:
+        """Forget the user's zoom at the next `show`."""
+        self._zoom = self._built = None
 
     def show(self, figure: hv.Overlay) -> None:
         self.figure, options = figure, figure.opts.get("plot", defaults=False).kwargs
         build = list(figure.keys()), [options.get(key) for key in ("invert_yaxis", "frame_width", "logy")]
         if not backend.kernel():
             return
+        self._view = next((hook.limits for hook in options["hooks"] if isinstance(hook, View)), None)
         if self._plot is not None and self._plot.state.document:
             # Panel sends what a document holds back, but stops holding while it handles a click.
             self._plot.state.document.callbacks.hold(self._plot.state.document.callbacks.hold_value or "combine")
@@ -46,14 +65,21 @@ class LivePlot(w.Output):
             self._write(figure, options)
             self._push()
             return
+        if self._built and self._built[1] != build[1]:
+            self._zoom = None  # another kind of plot
         self._built, self._limits = build, {key: options.get(key) for key in ("xlim", "ylim")}
-        figure.opts(hooks=[*options["hooks"], self._wire])
+        hooks = [*options["hooks"], self._wire]
+        filling = figure.opts(frame_width=None, frame_height=None, responsive=True, hooks=hooks, clone=True)
         if self._pane is not None:
-            self._pane.object = figure
-        else:
-            self._pane = pn.pane.HoloViews(figure, margin=0, linked_axes=False)
-            with self:
-                display(self._pane)
+            self._pane.object = filling
+            return
+        width, height = options["frame_width"], options["frame_height"] + (AXES if options["title"] else AXES // 2)
+        if self._is_in_row:
+            self.layout.flex = f"{width + AXES} 1 {SHRUNK * (width + AXES):.0f}px"
+        tall = {"height": f"max({100 * height / LAPTOP:.1f}vh, {SHRUNK * height:.0f}px)"}
+        self._pane = pn.pane.HoloViews(filling, margin=0, linked_axes=False, sizing_mode="stretch_width", styles=tall)
+        with self:
+            display(self._pane)
 
     def _write(self, figure: hv.Overlay, options: dict[str, Any]) -> None:
         for subplot, layer in zip(self._plot.subplots.values(), figure, strict=True):
@@ -62,8 +88,13 @@ class LivePlot(w.Output):
             if not all(_same(source.data.get(name), column) for name, column in data.items()):
                 source.data = data
         state = self._plot.state
-        state.title.text = options["title"]
+        if state.title:
+            state.title.text = options["title"]
         state.xaxis.axis_label, state.yaxis.axis_label = options["xlabel"], options["ylabel"]
+        self._set_tools(state)
+        if self._view is not None:
+            self._set_corners()
+            return
         for key, axis in (("xlim", state.x_range), ("ylim", state.y_range)):
             if options.get(key) != self._limits[key]:  # otherwise the user's zoom stays
                 self._limits[key] = options[key]
@@ -77,13 +108,44 @@ class LivePlot(w.Output):
             pn.io.notebook.push(document, comm, binary=False)
 
     def _wire(self, plot: Any, _: Any) -> None:
-        if plot is not self._plot:
-            self._plot = plot
-            kinds = [events.Tap] * bool(self._on_tap) + [events.PanStart, events.Pan, events.PanEnd] * bool(
-                self._on_drag
-            )
-            for kind in kinds:
-                plot.state.on_event(kind, self._handle)
+        if plot is self._plot:
+            return
+        self._plot, state = plot, plot.state
+        state.sizing_mode = "stretch_both"
+        drags = [events.PanStart, events.Pan, events.PanEnd] if self._on_drag else []
+        for kind in [events.Tap] * bool(self._on_tap) + drags:
+            state.on_event(kind, self._handle)
+        if self._on_drag:
+            state.context_menu = None  # from which Pan could be chosen too
+            state.select_one({"type": PanTool}).visible = False
+        self._set_tools(state)
+        if self._view is not None:
+            # Only ranges that follow data are kept to one scale as the window changes.
+            self._corners = state.scatter([], [], alpha=0, size=0)
+            self._set_corners(self._zoom)
+            following: dict[str, Any] = {"renderers": [self._corners], "range_padding": 0}
+            state.x_range, state.y_range = DataRange1d(**following), DataRange1d(flipped=plot.invert_yaxis, **following)
+            state.match_aspect = True
+            for kind in (events.RangesUpdate, events.Reset):
+                state.on_event(kind, self._zoomed)
+
+    def _set_tools(self, state: Any) -> None:
+        if self._on_drag:
+            state.toolbar.active_drag = state.select_one({"type": PanTool}) if self.pans else None
+
+    def _set_corners(self, zoom: np.ndarray | None = None) -> None:
+        """A view that the user has moved ignores them, until it is reset."""
+        if zoom is not None or self._zoom is None:
+            x, y = np.asarray(self._view if zoom is None else zoom).tolist()
+            if self._corners.data_source.data != (data := {"x": x, "y": y}):
+                self._corners.data_source.data = data
+
+    def _zoomed(self, event: Any) -> None:
+        if isinstance(event, events.Reset):
+            self._zoom, self._rested = None, time.monotonic() + SETTLING
+            self._set_corners()
+        elif time.monotonic() > self._rested:  # a reset reports its new ranges too
+            self._zoom = np.sort([[event.x0, event.x1], [event.y0, event.y1]])
 
     def _handle(self, event: Any) -> None:
         if event.x is None or event.y is None:
@@ -93,7 +155,9 @@ class LivePlot(w.Output):
             self._on_tap(at)
         elif isinstance(event, events.PanStart):
             self._grabbed = at
-        elif self._on_drag and (ended or time.monotonic() > self._rested):  # skip moves that queued up
+        elif (
+            self._on_drag and not self.pans and (ended or time.monotonic() > self._rested)
+        ):  # skip moves that queued up
             self._on_drag(self._grabbed, at, ended)
             self._rested = time.monotonic() + 0.03
 

@@ -1,12 +1,25 @@
-"""A live table with one column per method."""
+"""A live table with one column per method. The columns wrap, so that all show on any screen."""
 
-from collections.abc import Mapping, Sequence
+import sys
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from html import escape
 from typing import Any
 
+from contourkit import jit
+from contourkit.methods.comparing import Race, race
+from contourkit.methods.problem import Problem
 from contourkit.methods.result import Fit
 from contourkit.plots.style import color
 from contourkit.study.errors import mean_error
+
+
+def timed(pose: Callable[[], Problem], methods: Iterable[str], **options: Any) -> tuple[Problem, Race]:
+    """If any code had to be loaded or compiled, the race is run again, so that its times are of the fitting alone."""
+    before = jit.first_uses(), len(sys.modules)
+    result = race(problem := pose(), methods, **options)
+    if (jit.first_uses(), len(sys.modules)) != before:
+        result = race(problem := pose(), methods, **options)
+    return problem, result
 
 
 def scoreboard(results: Sequence[Fit], seconds: Mapping[str, float], truth: Any = None) -> str:
@@ -16,6 +29,8 @@ def scoreboard(results: Sequence[Fit], seconds: Mapping[str, float], truth: Any 
     }
     if truth is not None:
         rows = {"mean error": [f"{mean_error(r, truth):.3g}" for r in results], **rows}
-    head = "".join(f'<th style="border-bottom:3px solid {color(r.method)}">{escape(r.method)}</th>' for r in results)
-    body = "".join(f"<tr><th>{name}</th><td>{'</td><td>'.join(cells)}</td></tr>" for name, cells in rows.items())
-    return f'<table class="contourkit-table"><tr><th></th>{head}</tr>{body}</table>' if results else ""
+    columns = [f"<div>&nbsp;<br><b>{'<br>'.join(rows)}</b></div>"]
+    for result, *cells in zip(results, *rows.values(), strict=True):
+        head = f'<b style="border-bottom:3px solid {color(result.method)}">{escape(result.method)}</b>'
+        columns.append(f"<div>{'<br>'.join([head, *cells])}</div>")
+    return f'<div class="contourkit-table">{"".join(columns)}</div>' if results else ""

@@ -1,6 +1,8 @@
 """Your own points: load them, correct them by hand, fit them, and take the result away."""
 
 import io
+import math
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,24 +12,37 @@ import numpy as np
 from contourkit import datasets, plots
 from contourkit.apps import controls, transfer
 from contourkit.apps.app import App, action
+from contourkit.apps.controls import number_in
+from contourkit.apps.exporter import Export, Exporter
 from contourkit.apps.lesson import nearest
 from contourkit.apps.live import LivePlot
-from contourkit.apps.scoreboard import scoreboard
+from contourkit.apps.scoreboard import scoreboard, timed
+from contourkit.errors import InputError
 from contourkit.geometry.contour import Contour
 from contourkit.geometry.points import as_points
+from contourkit.io import results
 from contourkit.io.choosing import key_in
 from contourkit.io.points import parse, read_points
-from contourkit.methods.comparing import race
 from contourkit.methods.problem import Problem
 from contourkit.methods.table import DEFAULT
 from contourkit.plots import style
 
-ADD, DELETE, REFERENCE = "adds a point", "deletes the nearest point", "extends my reference outline"
+PAN, MOVE, ADD, DELETE, REFERENCE = "Pan", "Move a point", "Add a point", "Delete a point", "Reference outline"
+TOOLS = {
+    PAN: "Drag to move the view. Its wheel button turns on zooming.",
+    MOVE: "Drag a point.",
+    ADD: "Click where it belongs.",
+    DELETE: "Click a point.",
+    REFERENCE: "Click your way round the true shape. Each fit is then scored against it.",
+}
 SAMPLE = "lobed-outline.csv"
+ANY = "automatic"
+MOST_UNDONE = 50
+REACH = 0.05  # of the width of all the points. A click that is farther from every point means none.
 
 
 def edit_points(points: Any = None) -> w.Widget:
-    """An app to upload or open points, edit them, score fits against an outline that you draw, and download.
+    """An app to upload or open points, edit them, score fits against an outline that you draw, and export.
 
     Its ``points`` and ``fits`` hold the current points and the `Fit` of each method.
     """
@@ -37,40 +52,61 @@ def edit_points(points: Any = None) -> w.Widget:
 class Workbench(App):
     def __init__(self, points: np.ndarray, is_sample: bool) -> None:
         self._opened = points, SAMPLE if is_sample else "points"
+        box = controls.number_box
         super().__init__(
+            file=controls.FileList("Open", "A file of points in this notebook's folder"),
             path=controls.text("or path", "A file of points, of any size. Press Enter", "edge.csv"),
-            columns=controls.text("Columns", "x and y, by header or by position from 0", "automatic, or X,Y"),
-            decimal=controls.choice("Decimal mark", "Needed only if the file is ambiguous", ["automatic", ".", ","]),
-            which=controls.text(
-                "Which", "One of the file's shapes or frames, by position from 0 or by name", "the only"
-            ),
-            click=controls.choice("A click", "Dragging always moves the nearest point", [ADD, DELETE, REFERENCE]),
+            tool=controls.tools(TOOLS),
             methods=controls.MethodPicker(DEFAULT),
+            columns=controls.text("Columns", "x and y, by header or by position from 0", "automatic, or X,Y"),
+            decimal=controls.choice("Decimal mark", "Needed only if the file is ambiguous", [ANY, ".", ","]),
+            which=controls.text("Which set", "One of the file's shapes or frames, by position from 0 or by name"),
+            shape=controls.choice("Shape", "If you know it", [ANY, "circle", "ellipse", "free"]),
+            x=box("Centre x", "If you know the centre", None, "unknown"),
+            y=box("Centre y", "If you know the centre", None, "unknown"),
+            least=box("Least radius", "A bound on the radii", None, "any"),
+            most=box("Most radius", "A bound on the radii", None, "any"),
         )
+        self.words |= {"center": "“Centre x” and “Centre y”", "radius": "“Least radius” and “Most radius”"}
+        named = self.controls
         self.upload = transfer.uploader("A table, or a .npy, .mat, .roi or LabelMe file", self._uploaded)
-        self.plane, self.table, self.links = LivePlot(self._clicked, self._dragged), w.HTML(), w.HTML()
-        *source, click, picker = self.controls.values()
-        controls.narrow(*source, width=215)
-        undo = controls.button("Undo", "Take back the last edit", self._undo)
+        self.plane, self.table, self.key = LivePlot(self._clicked, self._dragged), w.HTML(), w.HTML()
+        self.exporter = Exporter(self)
+        self.undo_button = controls.button("Undo", "Take back the last edit", self._undo)
+        controls.narrow(*(named[name] for name in ("path", "columns", "decimal", "which", "shape")), width=230)
+        self._folded = controls.folded(
+            {
+                "How to read the file": controls.row(named["columns"], named["decimal"], named["which"]),
+                "What you know: shape, centre, radius": controls.row(
+                    *map(named.get, ("shape", "x", "y", "least", "most"))
+                ),
+            }
+        )
+        beside = w.VBox([self.key, self.table], layout={"flex": "2 1 220px", "min_width": "0"})
         self.start(
-            controls.row(self.upload, *source),
-            controls.row(picker),
-            controls.row(click, undo, self.reset_button),
+            controls.row(named["file"], self.upload, named["path"]),
+            controls.row(named["methods"]),
+            controls.row(named["tool"], self.undo_button, self.reset_button),
             self.status,
-            controls.row(self.plane, w.VBox([self.table, self.links], layout={"max_width": "420px"})),
+            controls.row(w.VBox([self.plane], layout={"flex": "3 1 380px", "min_width": "0"}), beside),
+            self.exporter,
+            self._folded,
         )
 
+    def at_stake(self) -> str:
+        return "your edits and settings" if self._history else ""
+
     def forget(self) -> None:
-        """Reset undoes the edits, and keeps the file."""
+        """Starting again undoes the edits, and keeps the file."""
         self.points, self._name = self._opened
         self._reference, self._view = style.EMPTY, self.points
-        self._history: list[tuple[np.ndarray, np.ndarray]] = []
+        self._history: list[tuple[np.ndarray, np.ndarray, str]] = []
         self._held: int | None = None
         self._file: tuple[str, bytes | None] | None = None
         self.fits: dict[str, Any] = {}
 
     def changed(self, name: str) -> None:
-        if name == "path" and (path := self["path"].strip().strip('"')):
+        if name in ("file", "path") and (path := str(self[name] or "").strip().strip('"')):
             self._open(path, None)
         elif name in ("columns", "decimal", "which") and self._file:
             self._open(*self._file)
@@ -80,62 +116,120 @@ class Workbench(App):
         self._open(*transfer.take(self.upload))
 
     def _open(self, name: str, content: bytes | None) -> None:
+        """Edits stay if the file reads as it did. Otherwise they can be had back by Undo."""
         self._file = name, content  # kept, so that naming the columns reads it again
         columns = [column.strip() for column in self["columns"].split(",")] if self["columns"].strip() else None
-        options = columns, None if self["decimal"] == "automatic" else self["decimal"]
-        which = key_in(self["which"].strip())
-        if content is None:
-            points = read_points(name, *options, which=which)
-        else:
-            points = parse(io.BytesIO(content), name, *options, which)
-        self._opened = points, Path(name).name
-        self.forget()
-        self._file = name, content
+        decimal, which = None if self["decimal"] == ANY else self["decimal"], key_in(self["which"].strip())
+        try:
+            if content is None:
+                points = read_points(name, columns, decimal, which=which)
+            else:
+                points = parse(io.BytesIO(content), name, columns, decimal, which)
+        except InputError as error:
+            self._folded.selected_index = 0 if "=" in str(error) else self._folded.selected_index
+            raise
+        if Path(name).name == self._opened[1] and np.array_equal(points, self._opened[0], equal_nan=True):
+            return
+        if self._history:
+            self._remember()
+            self.say("Undo brings back the points that you edited.")
+        self.points, self._name = self._opened = points, Path(name).name
+        self._reference, self._view = style.EMPTY, points
+        self.plane.show_all()
 
     def _remember(self) -> None:
-        self._history = [*self._history[-49:], (self.points, self._reference)]
+        self._history = [*self._history[-MOST_UNDONE:], (self.points, self._reference, self._name)]
 
     @action
     def _undo(self) -> None:
         if self._history:
-            self.points, self._reference = self._history.pop()
+            name = self._name
+            self.points, self._reference, self._name = self._history.pop()
+            self._view = self._view if name == self._name else self.points
+
+    def _near(self, at: np.ndarray) -> int | None:
+        finite = self.points[np.isfinite(self.points).all(axis=1)]
+        if not len(finite):
+            return None
+        row = nearest(self.points, at)
+        return row if np.hypot(*(self.points[row] - at)) <= REACH * np.ptp(finite, axis=0).max() else None
 
     @action
     def _clicked(self, at: np.ndarray) -> None:
-        self._remember()
-        if self["click"] == REFERENCE:
+        if self["tool"] == REFERENCE:
+            self._remember()
             self._reference = np.vstack([self._reference, at])
-        elif self["click"] == ADD:
+        elif self["tool"] == ADD:
+            self._remember()
             self.points = np.vstack([self.points, at])
-        elif np.isfinite(self.points).all(axis=1).any():
-            self.points = np.delete(self.points, nearest(self.points, at), axis=0)
+        elif self["tool"] == DELETE and (row := self._near(at)) is not None:
+            self._remember()
+            self.points = np.delete(self.points, row, axis=0)
 
     @action
     def _dragged(self, start: np.ndarray, end: np.ndarray, ended: bool) -> None:
-        if self._held is None and np.isfinite(self.points).all(axis=1).any():
+        if self["tool"] == MOVE and self._held is None and (row := self._near(start)) is not None:
             self._remember()
-            self._held, self.points = nearest(self.points, start), self.points.copy()
+            self._held, self.points = row, self.points.copy()
         if self._held is not None:
             self.points[self._held], self._held = end, None if ended else self._held
 
     def draw(self) -> None:
-        self.say(f"{self._name}: {len(self.points):,} points.")
-        self.fits, self.table.value, self.links.value = {}, "", ""
+        self.say(f"{self._name}: {len(self.points):,} points." + f" {TOOLS[self['tool']]}" * (self["tool"] != PAN))
+        self.controls["file"].relist()
+        self.plane.pans, self.undo_button.disabled = self["tool"] == PAN, not self._history
+        self.fits, self.table.value = {}, ""
         try:
             self._fit()
         finally:
-            figure = plots.fits(self.points, list(self.fits.values()), around=self._view, size=(420, 330), legend=None)
+            self.exporter.offer(self._exports(), "" if self.fits else "There is no fit to export.")
+            figure = plots.fits(self.points, list(self.fits.values()), around=self._view, size=(420, 310), legend=None)
             corners = style.dots(self._reference, style.MARK, size=7, marker="square")
             drawn = style.line(style.loops([self._reference]), style.MARK, line_dash="dashed", line_width=1.5)
             self.plane.show((figure * drawn * corners).opts(**figure.opts.get("plot", defaults=False).kwargs))
+            self.key.value = controls.key({"points": style.INK}, "●") + controls.key({"outliers": style.GREY}, "×")
+            self.key.value += "<br>" + controls.key(
+                {"your reference outline": style.MARK} if len(self._reference) else {}
+            )
+
+    def _known(self) -> dict[str, Any]:
+        x, y = (number_in(self.controls[axis], is_positive=False) for axis in "xy")
+        least, most = number_in(self.controls["least"]), number_in(self.controls["most"])
+        if (x is None) != (y is None):
+            raise InputError("Fill in both center=, or neither.")
+        known = {
+            "shape": self["shape"] != ANY and self["shape"],
+            "center": x is not None and (x, y),
+            "radius": (least or most) and (least if least == most else (least or 0, most or math.inf)),
+        }
+        return {name: value for name, value in known.items() if value}
 
     def _fit(self) -> None:
-        result = race(Problem.posed(self.points, rng=0), self["methods"])
+        _, result = timed(partial(Problem.posed, self.points, rng=0), self["methods"], known=self._known())
         for name, remark in result.remarks().items():
-            self.say(f"{name}: {remark}")
+            self.say(f"{name}: {remark}", is_warning=True)
         reference = Contour(self._reference) if len(np.unique(self._reference, axis=0)) >= 3 else None
         self.fits, self.table.value = result.fits, scoreboard(list(result.fits.values()), result.seconds, reference)
-        if self._held is None:
-            saved = {name: fit.to_dataset().assign_attrs(source=self._name) for name, fit in self.fits.items()}
-            links = {name: transfer.links(d, f"{Path(self._name).stem}-{name}") for name, d in saved.items()}
-            self.links.value = "<br>".join(f"{name}: {link}" for name, link in links.items())
+
+    def _exports(self) -> dict[str, Export]:
+        exports = {}
+        for method, result in self.fits.items():
+            stem = f"{Path(self._name).stem}-{method}"
+            whole = partial(_with_source, result, self._name)
+            kinds = {
+                "outline (.csv)": (f"{stem}.csv", whole),
+                "parameters with errors (.csv)": (f"{stem}-parameters.csv", result.parameter_table),
+                "points with inlier flags (.csv)": (f"{stem}-points.csv", result.point_table),
+                "everything (.nc)": (f"{stem}.nc", whole),
+            }
+            for label, (name, table) in kinds.items():
+                exports[f"{method}: {label}"] = Export(name, partial(_encoded, table, Path(name).suffix))
+        return exports
+
+
+def _with_source(result: Any, name: str) -> Any:
+    return result.to_dataset().assign_attrs(source=name)
+
+
+def _encoded(table: Any, suffix: str) -> bytes:
+    return results.encode(table(), suffix)

@@ -1,6 +1,7 @@
 """The command line. Each command imports what it needs, so that ``--help`` answers at once."""
 
 import os
+import shlex
 import subprocess
 import sys
 import warnings
@@ -9,6 +10,7 @@ import click
 
 from contourkit import __version__
 from contourkit.cli import console, signals
+from contourkit.cli.exporting import export
 from contourkit.cli.fitting import fit
 from contourkit.cli.measuring import measure
 from contourkit.errors import FitError, FitWarning, InputError
@@ -17,7 +19,7 @@ from contourkit.io.paths import expanded
 INTERRUPTED = 130  # the status by which shells know Ctrl-C
 
 
-@click.group(commands=[fit, measure], context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(commands=[fit, measure, export], context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="contourkit")
 def commands() -> None:
     """Fit closed contours to points with outliers and gaps, and measure droplets in video."""
@@ -50,7 +52,10 @@ def main(arguments: list[str] | None = None) -> int:
             warnings.simplefilter("always", FitWarning)
             warnings.showwarning = lambda message, *_, **__: console.remark("warning", message)
             # On Windows, click would turn a quoted glob into many arguments.
-            return commands.main(arguments, "contourkit", standalone_mode=False, windows_expand_args=False) or 0
+            typed = shlex.join(["contourkit", *(sys.argv[1:] if arguments is None else arguments)])
+            return (
+                commands.main(arguments, "contourkit", standalone_mode=False, windows_expand_args=False, obj=typed) or 0
+            )
     except click.exceptions.NoArgsIsHelpError as error:
         error.show()
         return 2

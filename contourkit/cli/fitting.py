@@ -23,6 +23,8 @@ MOST_SHOWN = 20  # sets. The saved table has them all.
 @click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark, if the file is ambiguous.")
 @click.option("--which", metavar="N|NAME", callback=options.key, help="One of the file's sets. Default: each of them.")
 @click.option("--together", is_flag=True, help="Fit one contour to the points of all the sets.")
+@click.option("--parameters", type=options.PATH, help="Also save the parameters with their errors, as .csv.")
+@click.option("--points", type=options.PATH, help="Also save the points with their inlier flags, as .csv.")
 @click.option("--shape", metavar="NAME", default="auto", help="circle, ellipse or free, if it is known.")
 @click.option("--center", metavar="X,Y", callback=options.numbers, help="The centre, if it is known.")
 @click.option(
@@ -38,6 +40,8 @@ def fit(
     decimal: str | None,
     which: int | str | None,
     together: bool,
+    parameters: Path | None,
+    points: Path | None,
     **known: Any,
 ) -> int:
     """Fit a contour to the points in FILE, and print its centre, area and perimeter.
@@ -48,8 +52,9 @@ def fit(
     from contourkit.io import results
     from contourkit.methods.table import DEFAULT
 
-    suffix = results.check_suffix(output) if output else ""
-    target = Output.checked(output, file, force) if output else None
+    paths = {"result": output, "parameters": parameters, "points": points}
+    suffixes = {name: results.check_suffix(path) for name, path in paths.items() if path}
+    targets = {name: Output.checked(path, file, force) for name, path in paths.items() if path}
     reading = file, None if columns is None else columns.split(","), decimal
     sets: Any = ck.read_point_sets(*reading) if which is None else [ck.read_points(*reading, which=which)]
     if together and which is None:
@@ -57,14 +62,18 @@ def fit(
     if len(sets) == 1:
         result = ck.fit(sets[0], method or DEFAULT, rng=seed, **known)
         table, text = result.to_dataset(), str(result)
+        tables = {"parameters": result.parameter_table(), "points": result.point_table()}
+    elif parameters or points:
+        raise click.UsageError("--parameters and --points are for one set. Choose it with --which.")
     else:
         table = ck.fit_many(sets, method or DEFAULT, rng=seed, **known)
-        text = _described(table)
-    is_saved = target is None or target.write(results.encode(table.assign_attrs(source=file.name), suffix))
+        text, tables = _described(table), {}
+    tables["result"] = table.assign_attrs(source=file.name)
+    written = [target.write(results.encode(tables[name], suffixes[name])) for name, target in targets.items()]
     console.say(text)
     if len(sets) > 1 and (table.status == "failed").all():
         raise FitError(f"No set could be fitted; --together takes them as one. The first: {table.reason.values[0]}")
-    return 0 if is_saved else 1
+    return 0 if all(written) else 1
 
 
 def _described(table: "xr.Dataset") -> str:

@@ -80,6 +80,7 @@ def measure(
             console.remark("stopped", f"{done.partial} {place}")
         raise
 
+    table.attrs["command"] = click.get_current_context().obj
     with signals.uninterrupted():
         is_saved = target is None or target.write(results.encode(table, suffix))
     is_saved &= _report(table, frames, page, every)

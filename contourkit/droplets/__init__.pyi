@@ -1,4 +1,9 @@
 from .burning import BurningRate as BurningRate
+from .corrections import accept_outlines as accept_outlines
+from .corrections import draw_outline as draw_outline
+from .corrections import exclude_frames as exclude_frames
+from .corrections import measure_again as measure_again
+from .corrections import set_burning_window as set_burning_window
 from .linking import link_drops as link_drops
 from .scoring import score_frames as score_frames
 from .simulator import simulate_burn as simulate_burn

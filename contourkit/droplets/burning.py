@@ -63,7 +63,8 @@ def burning_rate(track: xr.Dataset, window: Any = None) -> BurningRate:
     Parameters
     ----------
     window : (start, stop), optional
-        In the units of ``track.time``. By default, the longest stretch over which d² is straight.
+        In the units of ``track.time``. By default, that of `droplets.set_burning_window`, or else the longest stretch
+        over which d² is straight.
 
     Examples
     --------
@@ -73,6 +74,10 @@ def burning_rate(track: xr.Dataset, window: Any = None) -> BurningRate:
     (0.8, 'mm²/s')
     """
     time, squares = check_track(track).time.values.astype(float), track.diameter.values**2
+    if window is None and "burning_window" in track.attrs:
+        first, last = track.burning_window
+        times = time[(first <= track.frame.values) & (track.frame.values <= last)]
+        window = (times.min(), times.max()) if len(times) else None
     usable, stretch = (track.status.values == "ok") & np.isfinite(squares), np.zeros(len(time), int)
     for first, last in event_spans(track, None)[0]:
         usable[max(0, first - 1) : last + 2], stretch[last + 1 :] = False, stretch[last] + 1

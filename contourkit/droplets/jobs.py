@@ -70,7 +70,9 @@ class Job:
         attrs = {key: self.frames.attrs[key] for key in PROVENANCE if key in self.frames.attrs}
         attrs |= self.reader.settings._asdict()
         attrs |= {"roi": list(self.area.roi), "polarity": polarity, "shape": wanted.shape}
+        attrs["frame_size"] = list(self.frames.shape[1:])
         optional = {
+            "known_polarity": wanted.polarity,
             "pixel_size": self.pixel_size,
             "start": self.area.start and list(self.area.start),
             "diameter_range": wanted.diameter != Wanted.diameter and list(wanted.diameter),

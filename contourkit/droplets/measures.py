@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from contourkit.geometry.algebraic import misfits_of
-from contourkit.geometry.contour import equivalent_ellipse
+from contourkit.geometry.contour import Contour, equivalent_ellipse
 from contourkit.geometry.ellipse import Ellipse
 from contourkit.geometry.polygons import bounds
 from contourkit.jit import brief_kernel
@@ -38,11 +38,18 @@ def measures_of(outlines: list[Outline], morphological_areas: list[float]) -> li
     if not outlines:
         return []
     misfits = misfits_of(np.array([outline.xy for outline in outlines])).tolist()
-    return list(map(_measures, outlines, morphological_areas, misfits))
+    rows = zip(outlines, morphological_areas, misfits, strict=True)
+    return [_measures(outline.shape, outline.xy, area_std(outline), area, misfit) for outline, area, misfit in rows]
 
 
-def _measures(outline: Outline, morphological_area: float, misfit: float) -> list[float]:
-    shape = outline.shape
+def measures_by_hand(xy: np.ndarray) -> list[float]:
+    """Of an outline that a person vouches for. It has no edge points to give an error, and no region."""
+    return _measures(Contour(xy), xy, math.nan, math.nan, float(misfits_of(xy[None])[0]))
+
+
+def _measures(
+    shape: Ellipse | Contour, xy: np.ndarray, area_error: float, morphological_area: float, misfit: float
+) -> list[float]:
     radius = math.sqrt(shape.area / math.pi)
     if isinstance(shape, Ellipse):
         ellipse, deformation = shape, 0.0
@@ -56,11 +63,11 @@ def _measures(outline: Outline, morphological_area: float, misfit: float) -> lis
         "x": ellipse.x,
         "y": ellipse.y,
         "area": shape.area,
-        "area_std": area_std(outline),
+        "area_std": area_error,
         "morphological_area": morphological_area,
         "perimeter": shape.perimeter,
         "diameter": 2 * radius,
-        "volume": _volume(outline.xy, ellipse.x),
+        "volume": _volume(xy, ellipse.x),
         "deformation": deformation,
         "width": width,
         "height": height,

@@ -14,6 +14,8 @@ from contourkit.errors import FitError
 from contourkit.io.frames.timing import doubted_origin
 
 SHRINKING = 0.02  # a drop whose d² falls by less than this share is not said to burn
+PARTS = 4  # of a track, of which the last must be smaller than the first
+CERTAIN = 5  # standard errors of the rate
 
 
 class Summary(NamedTuple):
@@ -26,6 +28,8 @@ def summarise(track: xr.Dataset) -> Summary:
     events, rate, good = find_events(track), None, track.diameter.dropna("frame").values
     lines = {"source": str(track.source), "frames": _counted(track.status.values)}
     lines |= _provenance(track, track.time.values, track.frame.values) | _reasons(track)
+    if "edited" in track and (edits := track.edited.values[track.edited.values != ""]).size:
+        lines["corrected"] = _counted(edits)
     if "attached" in track and (count := int((track.attached & (track.status == "ok")).sum())):
         lines["attached"] = f"a support touches the drop in {count} of the ok frames"
     if "overexposure" in track.attrs:
@@ -34,12 +38,21 @@ def summarise(track: xr.Dataset) -> Summary:
         lines["diameter"] = f"{good[0]:.5g} {track.diameter.units} at first, {good[-1]:.5g} at last"
         with suppress(FitError):
             rate = burning_rate(track.assign_attrs(fps_source="reported above"))
-    if rate and rate.K * (rate.window[1] - rate.window[0]) < SHRINKING * good.max() ** 2:
-        rate = None
+    rate = rate if rate and _shrinks(track, rate) else None
     starts = ", ".join(map(str, events.start_frame.values[:10])) + (", …" if len(events.event) > 10 else "")
     lines["burning"] = str(rate or "no steady fall in d²")
     lines["events"] = f"{len(events.event)}, starting at frames {starts}" if starts else "none"
     return Summary(events, rate, lines)
+
+
+def _shrinks(track: xr.Dataset, rate: BurningRate) -> bool:
+    """A drop that wobbles, or leaves a nozzle, also has stretches in which its d² falls. But it does not stay down."""
+    squares = track.diameter.dropna("frame").values ** 2
+    if "burning_window" in track.attrs:
+        return rate.K > 0
+    fall = rate.K * (rate.window[1] - rate.window[0])
+    first, *_, last = (np.median(part) for part in np.array_split(squares, min(len(squares), PARTS)))
+    return bool(min(fall, first - last) > SHRINKING * squares.max() and CERTAIN * rate.K_std < rate.K)
 
 
 def summarise_drops(drops: xr.Dataset) -> dict[str, str]:
@@ -69,6 +82,7 @@ def _counted(statuses: np.ndarray) -> str:
 def _provenance(table: xr.Dataset, times: np.ndarray, numbers: np.ndarray) -> dict[str, str]:
     """What the file said of its time and its pixels."""
     lines = {option: str(table.attrs[option]) for option in ("series", "channel") if option in table.attrs}
+    lines |= {"stopped": f"after {table.partial}"} if "partial" in table.attrs else {}
     lines["frame rate"] = _frame_rate(table)
     intervals = np.abs(np.diff(times)) / np.abs(np.diff(numbers)).clip(1) if len(times) > 1 else np.zeros(1)
     if not np.allclose(intervals, intervals[0], atol=0):

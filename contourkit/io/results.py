@@ -90,6 +90,15 @@ def _cell(value: Any) -> Any:
     return "" if isinstance(value, float) and np.isnan(value) else value
 
 
+def is_saved(path: PathName) -> bool:
+    """Whether `save` wrote it, as netCDF."""
+    import h5py
+
+    with suppress(OSError), h5py.File(expanded(path), "r") as file:
+        return "contourkit_format" in file.attrs
+    return False
+
+
 def load(path: PathName) -> xr.Dataset:
     """Read a netCDF file that `save` wrote. The whole Dataset is in memory, and the file is closed."""
     path = expanded(path)

@@ -9,9 +9,10 @@ import numpy as np
 import xarray as xr
 
 from contourkit import checks
-from contourkit.errors import FitError
+from contourkit.errors import FitError, InputError
 from contourkit.geometry.contour import as_shape
 from contourkit.methods.fitting import solve
+from contourkit.methods.options import checked_options
 from contourkit.methods.problem import Problem
 from contourkit.methods.result import Fit
 from contourkit.methods.table import check_methods, options_of
@@ -29,8 +30,8 @@ class Race:
         return {name: " ".join(fit.warnings) for name, fit in self.fits.items() if fit.warnings} | self.failures
 
 
-def race(problem: Problem, methods: Iterable[str], **options: Any) -> Race:
-    """Run each method with those `options` that it takes.
+def race(problem: Problem, methods: Iterable[str], known: dict[str, Any] | None = None, **options: Any) -> Race:
+    """Run each method with those `options` that it takes. One that cannot use what is `known` of the shape fails.
 
     As in Table 4, a time includes sampling the cloud and casting rays if the method uses them, although that
     work is done only once.
@@ -41,12 +42,22 @@ def race(problem: Problem, methods: Iterable[str], **options: Any) -> Race:
         shared, start = sum(problem.seconds.values()), time.perf_counter()
         try:
             taken = {name: value for name, value in options.items() if name in options_of(method)}
+            if known:
+                rest = {name: value for name, value in known.items() if name != "shape"}
+                taken |= _or_failure(method, known.get("shape", "auto"), rest)
             result.fits[method] = solve(problem, method, **taken)
         except FitError as error:
             result.failures[method] = str(error)
         own = time.perf_counter() - start - (sum(problem.seconds.values()) - shared)
         result.seconds[method] = own + sum(problem.seconds.get(part, 0) for part in problem.used)
     return result
+
+
+def _or_failure(method: str, shape: str, given: dict[str, Any]) -> dict[str, Any]:
+    try:
+        return checked_options(method, shape, given)
+    except InputError as error:
+        raise FitError(str(error)) from None
 
 
 def compare(

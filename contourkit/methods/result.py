@@ -174,6 +174,30 @@ class Fit:
             {"method": self.method, "shape": self.shape, **self.settings, "warnings": " ".join(self.warnings)},
         )
 
+    def parameter_table(self) -> xr.Dataset:
+        """The ``value`` and the ``standard_error`` of each parameter, ready for `contourkit.save`. NaN is unknown."""
+        import xarray as xr
+
+        errors = {**(self.ellipse_std or {}), "area": self.area_std}
+        values = dict(zip("xy", self.centroid.tolist(), strict=True))
+        values |= {name: getattr(self.ellipse, name) for name in ("a", "b", "theta") if self.ellipse}
+        values |= {"area": self.area, "perimeter": self.perimeter}
+        columns = {"value": list(values.values()), "standard_error": list(map(errors.get, values))}
+        names = ["theta (rad)" if name == "theta" else name for name in values]
+        return xr.Dataset(
+            {name: ("parameter", np.array(cells, float)) for name, cells in columns.items()}, {"parameter": names}
+        )
+
+    def point_table(self) -> xr.Dataset:
+        """Each point's ``x``, ``y`` and ``distance`` from the contour; and ``inlier``, if the method tells."""
+        import xarray as xr
+
+        is_finite = np.isfinite(self.points).all(axis=1)
+        distances = np.full(len(self.points), np.nan)
+        distances[is_finite] = self.distance(self.points[is_finite])
+        columns = {"x": self.points[:, 0], "y": self.points[:, 1], "inlier": self.inliers, "distance": distances}
+        return xr.Dataset({name: ("point", values) for name, values in columns.items() if values is not None})
+
     def plot(self, **options: Any) -> Any:
         """The points and the contour as a HoloViews overlay. `options` go to `contourkit.plots.fits`."""
         from contourkit import plots

@@ -1,3 +1,6 @@
+from .figures import save_curves as save_curves
+from .figures import save_frame as save_frame
+from .film import save_video as save_video
 from .fitted import against_angle as against_angle
 from .fitted import conic as conic
 from .fitted import fits as fits

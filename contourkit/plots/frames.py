@@ -6,6 +6,7 @@ from typing import Any
 import holoviews as hv
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from contourkit.droplets.burning import BurningRate
 from contourkit.droplets.events import check_track
@@ -16,6 +17,8 @@ from contourkit.plots.style import YELLOW, Size, color, dots, line, loops
 
 STAGES = ("frame", "threshold", "opened", "region", "canny", "outermost", "points")
 RED = "#B00020"
+EVENT, WINDOW = "#E69F00", "#117733"
+KEY = EVENT, RED, WINDOW  # the colours of events, of bad frames and of the window
 LABELS = {"d2": "d²", "area_error": "area error", "edge_deviation": "edge deviation"}
 
 
@@ -61,6 +64,15 @@ def _label(name: str, units: str) -> str:
     return LABELS.get(name, name.replace("_", " ")) + ("" if units in ("", "1") else f" ({units})")
 
 
+def curve_of(track: xr.Dataset, name: str) -> tuple[np.ndarray, str]:
+    """The values of "d2" or of a variable, and the label of their axis."""
+    if name == "d2":
+        return track.diameter.values**2, _label(name, f"{track.diameter.units}²")
+    if name not in track or track[name].dims != ("frame",):
+        raise InputError(f"The track has no {name!r}. Choose d2 or one of its variables.")
+    return track[name].values, _label(name, track[name].attrs.get("units", ""))
+
+
 def track(
     track: xr.Dataset,
     name: str = "d2",
@@ -68,30 +80,28 @@ def track(
     events: xr.Dataset | None = None,
     rate: BurningRate | None = None,
     selected: float | None = None,
+    window: ArrayLike = (),
     size: Size = (480, 220),
     title: str = "",
 ) -> hv.Overlay:
     """One variable of `measure_frames`, or "d2", against time. Events are shaded, and bad frames are crosses.
 
-    `rate` adds the fitted d² law, and `selected` marks a time.
+    `rate` adds the fitted d² law, `selected` marks a time, and `window` shades the stretch between two.
     """
     if "sighting" in track.dims:
         check_track(track)
-    if name != "d2" and name not in track:
-        raise InputError(f"The track has no {name!r}. Choose d2 or one of its variables.")
-    values = (track.diameter**2 if name == "d2" else track[name]).values
-    units = f"{track.diameter.units}²" if name == "d2" else track[name].attrs.get("units", "")
+    values, label = curve_of(track, name)
     time, (low, high), bad = track.time.values, style.span(values, 0.1), track.status.values != "ok"
     spans = np.empty((0, 2)) if events is None else np.c_[events.start, events.start + events.duration]
-    shaded = hv.Rectangles(np.array([(start, low, stop, high) for start, stop in spans]).reshape(-1, 4))
     layers = [
-        shaded.opts(color="#E69F00", alpha=0.25, line_alpha=0),
+        style.bars([(start, low, stop, high) for start, stop in np.reshape(window, (-1, 2))], WINDOW, 0.15),
+        style.bars([(start, low, stop, high) for start, stop in spans], EVENT, 0.25),
         dots(np.c_[time, values], color(track.attrs.get("method", "")), size=3),
         line(np.c_[time, rate.fitted] if rate and name == "d2" else style.EMPTY, line_width=1),
         dots(np.c_[time, np.full(len(time), low + 0.04 * (high - low))][bad], RED, marker="x", size=6),
         style.upright(np.nan if selected is None else selected, (low, high), line_width=1),
     ]
-    labels = {"xlabel": _label("time", track.time.units), "ylabel": _label(name, units)}
+    labels = {"xlabel": _label("time", track.time.units), "ylabel": label}
     return style.chart(layers, size, title, None, xlim=style.span(time, 0.02), ylim=(low, high), **labels)
 
 

@@ -10,6 +10,8 @@ from bokeh.embed import components
 from bokeh.layouts import gridplot
 from bokeh.resources import Resources
 
+from contourkit import __version__
+from contourkit.droplets.records import call_of
 from contourkit.droplets.sizes import size_distribution
 from contourkit.droplets.summary import Summary
 from contourkit.plots import frames as plots
@@ -18,7 +20,8 @@ from contourkit.plots.style import EMPTY, loops
 
 SHOWN, SWARMS_SHOWN = 9, 4  # frames
 MOST_FLAGS = 200  # rows. The saved track has every reason.
-SETTINGS = "method", "shape", "polarity", "diameter_range", "pixel_size", "roi", "start", "seed"
+SETTINGS = dict.fromkeys(("method", "shape", "polarity", "seed"), "") | {"pixel_size": "mm per px"}  # with their units
+SETTINGS |= dict.fromkeys(("diameter_range", "roi", "start"), "px")
 PAGE = """<!doctype html>
 <html lang="en"><head><meta charset="utf-8"><title>{title}</title>
 <style>body {{ font-family: sans-serif; margin: 2em }} th {{ text-align: left; padding-right: 1em }}</style>
@@ -36,16 +39,22 @@ class Section(NamedTuple):
 
 
 def report(track: xr.Dataset, frames: xr.DataArray, summary: Summary) -> str:
-    """Evenly spaced frames are shown, with the start of some events and some frames that were flagged."""
-    flagged, numbers = track.frame.values[track.status.values != "ok"], track.frame.values
-    picks = [*summary.events.start_frame.values[:3], *flagged[:: len(flagged) // 2 + 1]]
-    picks += list(numbers[np.linspace(0, len(numbers) - 1, SHOWN - len(picks)).astype(int)])
+    """Evenly spaced frames are shown, with the first of each kind of flag and the start of some events."""
+    numbers = track.frame.values
+    statuses, firsts = np.unique(track.status.values, return_index=True)
+    picks = [*summary.events.start_frame.values[:3], *numbers[firsts[statuses != "ok"]]]
+    picks += list(numbers[np.linspace(0, len(numbers) - 1, max(SHOWN - len(picks), 2)).astype(int)])
     outlines = [_outlined(track.sel(frame=n), frames.sel(frame=n).values) for n in sorted(set(picks))]
+    flagged = [track.isel(frame=i) for i in np.sort(firsts[statuses != "ok"])]
+    examples = [
+        f"Frame {one.frame.item()} is {one.status.item()}" + (f": {one.reason.item()}." if "reason" in one else ".")
+        for one in flagged
+    ]
     names = "d2", "area", "volume", "deformation"
     curves = [plots.track(track, name, events=summary.events, rate=summary.rate, size=(400, 200)) for name in names]
     sections = [
         Section("Curves", "Events are shaded. Crosses mark frames that were not measured.", curves, 2),
-        Section("Outlines", "A flagged frame shows its doubted outline in yellow.", outlines, 3),
+        Section("Outlines", " ".join(["A doubted outline is yellow.", *examples]), outlines, 3),
     ]
     return _page(track, summary.lines, sections, _flags(track))
 
@@ -65,15 +74,27 @@ def report_of_drops(drops: xr.Dataset, frames: xr.DataArray, lines: dict[str, st
 def _page(table: xr.Dataset, lines: dict[str, str], sections: list[Section], flags: str = "") -> str:
     grids = [gridplot([hv.render(plot) for plot in section.plots], ncols=section.columns) for section in sections]
     draw, divs = components(grids)
-    parts = [f"<h2>{one.heading}</h2><p>{one.caption}</p>{div}" for one, div in zip(sections, divs, strict=True)]
+    parts = [
+        f"<h2>{one.heading}</h2><p>{escape(one.caption)}</p>{div}" for one, div in zip(sections, divs, strict=True)
+    ]
     return PAGE.format(
         title=escape(str(table.source)),
         scripts="".join(f"<script>{code}</script>" for code in Resources("inline", components=["bokeh"]).js_raw),
-        rows=_rows(lines | {key: table.attrs[key] for key in SETTINGS if key in table.attrs}),
+        rows=_rows(lines | _record(table)),
         sections="".join(parts),
         flags=flags,
         draw=draw,
     )
+
+
+def _record(table: xr.Dataset) -> dict[str, str]:
+    """What somebody else needs to repeat it."""
+    settings = {
+        key: f"{np.asarray(table.attrs[key]).tolist()} {unit}" for key, unit in SETTINGS.items() if key in table.attrs
+    }
+    source = None if "source_path" in table.attrs else "frames"
+    command = {"command": table.command} if "command" in table.attrs else {}
+    return settings | command | {"in Python": call_of(table, source), "version": f"contourkit {__version__}"}
 
 
 def _rows(cells: dict) -> str:

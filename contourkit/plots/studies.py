@@ -113,9 +113,9 @@ def error_grid(
     if selected is not None:
         layers.append(line(style.box(np.add(selected, -0.5), np.add(selected, 0.5))))
     cases = [f"{outliers:.0%}, {gap:.0%}, {noise:g}" for outliers, gap, noise in table.case.values]
-    ticks = {"xticks": list(enumerate(study.method.values.tolist())), "yticks": list(enumerate(cases))}
-    axes = {"xlim": (-0.5, values.shape[1] - 0.5), "ylim": (-0.5, len(values) - 0.5), "xrotation": 40}
-    labels = {"xlabel": "", "ylabel": "outliers, gap, noise"}
+    ticks: dict[str, Any] = {"xticks": list(enumerate(study.method.values.tolist())), "yticks": list(enumerate(cases))}
+    axes: dict[str, Any] = {"xlim": (-0.5, values.shape[1] - 0.5), "ylim": (-0.5, len(values) - 0.5), "xrotation": 40}
+    labels: dict[str, Any] = {"xlabel": "", "ylabel": "outliers, gap, noise"}
     return style.chart(layers, size, title, None, invert_yaxis=True, **ticks, **axes, **labels)
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from copy import copy
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import holoviews as hv
 import numpy as np
@@ -19,6 +19,7 @@ Limits = tuple[float, float]
 # From the colour-blind-safe palettes of Okabe and Ito, and of Paul Tol.
 PALETTE = ("#0072B2", "#D55E00", "#44AA99", "#882255", "#E69F00", "#56B4E9", "#999933", "#AA4499", "#117733")
 INK, GREY, MARK, YELLOW = "#222222", "#999999", "#332288", "#F0E442"
+BELIEVED, DOUBTED = "#00D5FF", "#FFA000"  # outlines, that show on black, on white and on grey
 EMPTY = np.empty((0, 2))
 LONGEST_SIDE = 700  # of an image, in pixels sent to the browser
 
@@ -46,6 +47,18 @@ def _holding(xy: Any, styled: Any) -> Any:
     element = copy(styled)
     element.data, element.id = np.asarray(xy, float).reshape(-1, 2), styled.id  # the id carries the style
     return element
+
+
+def bars(corners: Any, color: str, alpha: float = 1) -> hv.Rectangles:
+    """Each as left, bottom, right and top."""
+    element = copy(styled := _styled_bars(color, alpha))
+    element.data, element.id = np.asarray(corners, float).reshape(-1, 4), styled.id
+    return element
+
+
+@lru_cache(64)
+def _styled_bars(color: str, alpha: float) -> hv.Rectangles:
+    return hv.Rectangles(np.empty((0, 4)), datatype=["array"]).opts(color=color, line_color=color, alpha=alpha)
 
 
 def upright(x: float, limits: Limits, color: str = MARK, label: str = "", **style: Any) -> hv.Curve:
@@ -86,7 +99,9 @@ def span(values: Any, pad: float = 0.06) -> Limits:
     return float(low - margin), float(high + margin)
 
 
-def chart(layers: list[Any], size: Size, title: str, legend: str | None = "right", **options: Any) -> hv.Overlay:
+def chart(
+    layers: list[Any], size: Size, title: str, legend: str | None = "right", hooks: Iterable[Any] = (), **options: Any
+) -> hv.Overlay:
     """Layers in a frame of `size`. `legend` is its position, or None."""
     backend.load()
     return hv.Overlay(layers).opts(
@@ -96,11 +111,11 @@ def chart(layers: list[Any], size: Size, title: str, legend: str | None = "right
         show_legend=legend is not None,
         legend_position=legend or "right",
         legend_opts={"spacing": 0, "padding": 4, "label_text_font_size": "9pt", "background_fill_alpha": 0.7},
-        fontsize={"title": 10, "labels": 9, "ticks": 8},
+        fontsize={"title": 11, "labels": 11, "ticks": 10},
         shared_axes=False,
         default_tools=["pan", "wheel_zoom", "save", "reset"],
         active_tools=[],
-        hooks=[_calm_tools],
+        hooks=[_calm_tools, *hooks],
         **options,
     )
 
@@ -114,6 +129,15 @@ def _calm_tools(plot: Any, _: Any) -> None:
         tool.zoom_on_axis = False
 
 
+class View(NamedTuple):
+    """The `limits` in x and y that a plane must show, at any size. It rides among the hooks, and does nothing there."""
+
+    limits: np.ndarray
+
+    def __call__(self, *_: Any) -> None:
+        pass
+
+
 def plane(layers: list[Any], around: Any, size: Size, title: str, on_image: bool = False, **options: Any) -> Any:
     """A chart with equal scales in x and y that shows the points `around`. On an image, y runs down."""
     limits = np.array([span(column, 0 if on_image else 0.06) for column in np.transpose(around)])
@@ -121,7 +145,7 @@ def plane(layers: list[Any], around: Any, size: Size, title: str, on_image: bool
     (left, top), (right, bottom) = limits.mean(axis=1) - half, limits.mean(axis=1) + half
     unit = " (px)" if on_image else ""
     axes: dict[str, Any] = {"xlim": (left, right), "ylim": (top, bottom), "xlabel": f"x{unit}", "ylabel": f"y{unit}"}
-    return chart(layers, size, title, invert_yaxis=on_image, **axes, **options)
+    return chart(layers, size, title, hooks=[View(limits)], invert_yaxis=on_image, **axes, **options)
 
 
 def corners(image: Any) -> np.ndarray:

@@ -22,12 +22,13 @@ window.figures = (app) => {
   const found = [];
   const inside = (el) => el && (el === app || inside(el.parentNode || el.host));
   const walk = (view) => {
-    if (view.model.type === "Figure" && view.el.isConnected && inside(view.el)) found.push(view);
+    if (view.model.type === "Figure" && view.el.isConnected && view.el.offsetWidth && inside(view.el)) found.push(view);
     (view.child_views || []).forEach(walk);
   };
   (window.Bokeh ? Bokeh.index.roots : []).forEach(walk);
   const box = (view) => view.el.getBoundingClientRect();
-  return found.sort((a, b) => Math.round((box(a).x - box(b).x) / 50) || box(a).y - box(b).y);
+  const wide = (view) => box(view).height < 90;  // a timeline comes last
+  return found.sort((a, b) => wide(a) - wide(b) || Math.round((box(a).x - box(b).x) / 50) || box(a).y - box(b).y);
 };
 window.plotted = (app) => figures(app).map((view) => view.model.renderers.map((renderer) =>
   Object.values(renderer.data_source.data).map((column) => {
@@ -82,9 +83,9 @@ def chromium():
 
 
 @contextmanager
-def notebook(browser, address, name):
+def notebook(browser, address, name, size=(1366, 768)):
     """Open a lesson on a small laptop's screen and run all of it. Requests to other hosts count as errors."""
-    page = browser.new_page(viewport={"width": 1366, "height": 768})
+    page = browser.new_page(viewport={"width": size[0], "height": size[1]})
     page.set_default_timeout(90_000)
     lesson = Notebook(page)
     page.on(
@@ -106,6 +107,11 @@ def notebook(browser, address, name):
 class Notebook:
     def __init__(self, page):
         self.page, self.errors = page, []
+
+    def restart(self):
+        self.page.evaluate("jupyterapp.shell.currentWidget.sessionContext.restartKernel()")
+        self.page.wait_for_function("jupyterapp.shell.currentWidget.sessionContext.kernelDisplayStatus === 'idle'")
+        self.run_all()
 
     def run_all(self):
         self.page.evaluate("jupyterapp.commands.execute('notebook:run-all-cells')")
@@ -155,7 +161,9 @@ class App:
         self.page.wait_for_timeout(300)
 
     def control(self, label):
-        return self.root.locator(".widget-inline-hbox", has=self.page.get_by_text(label, exact=True))
+        if label == "Scrubber":
+            return self.root.locator(".contourkit-scrubber")
+        return self.root.locator(".widget-inline-hbox", has=self.page.locator(f"> label:text-is('{label}')"))
 
     def slide(self, label, share):
         """Drag a slider's handle to `share` of its track."""
@@ -173,12 +181,31 @@ class App:
         self.control(label).locator("input").press("Enter")
 
     def press(self, label):
-        self.root.get_by_role("button", name=label, exact=True).click()
+        self.root.get_by_role("button", name=label, exact=True).first.click()
+        self.page.wait_for_timeout(300)
+
+    def unfold(self, title):
+        self.root.locator(".jupyter-widget-Collapse-header", has_text=title).click()
+
+    def value(self, label):
+        return self.control(label).locator("input").input_value()
+
+    def view(self, plot):
+        """The limits of x and y, and the pixels of the screen that each spans."""
+        return self.root.evaluate(
+            """(app, plot) => {
+              const {model: {x_range: x, y_range: y}, frame: {bbox}} = figures(app)[plot];
+              return [[x.start, x.end, bbox.width], [y.start, y.end, bbox.height]];
+            }""",
+            plot,
+        )
 
     def _screen(self, plot, x, y):
         return self.root.evaluate(
             """(app, [plot, x, y]) => {
-              const view = figures(app)[plot], box = view.el.getBoundingClientRect();
+              const view = figures(app)[plot];
+              view.el.scrollIntoView({block: "nearest"});
+              const box = view.el.getBoundingClientRect();
               return [box.x + view.frame.x_scale.compute(x), box.y + view.frame.y_scale.compute(y)];
             }""",
             [plot, float(x), float(y)],
@@ -192,6 +219,7 @@ class App:
         self.page.mouse.down()
         self.page.mouse.move(*self._screen(plot, *end), steps=8)
         self.page.mouse.up()
+        self.page.wait_for_timeout(400)
 
     def upload(self, name, content):
         with self.page.expect_file_chooser() as chooser:
@@ -199,8 +227,9 @@ class App:
         chooser.value.set_files({"name": name, "mimeType": "application/octet-stream", "buffer": content})
 
     def download(self, label):
+        self.choose("Export", label)
         with self.page.expect_download() as download:
-            self.root.get_by_text(label).first.click()
+            self.press("Download")
         return download.value.path()
 
     def title(self, plot):

@@ -20,7 +20,18 @@ from contourkit.io.paths import expanded, legible
 __all__ = ["FAULTS", "PROVENANCE", "open_frames", "times_of"]
 
 # The attributes that say where frames came from. Results keep them.
-PROVENANCE = "source", "series", "channel", "fps", "fps_source", "time_source", "file_pixel_size", "pixel_aspect"
+PROVENANCE = (
+    "source",
+    "source_path",
+    "source_frames",
+    "series",
+    "channel",
+    "fps",
+    "fps_source",
+    "time_source",
+    "file_pixel_size",
+    "pixel_aspect",
+)
 
 
 def open_frames(source: Any, fps: float | None = None, *, series: Key = None, channel: Key = None) -> xr.DataArray:
@@ -60,7 +71,10 @@ def open_frames(source: Any, fps: float | None = None, *, series: Key = None, ch
     coords: dict[str, Any] = {"frame": np.arange(count), "fault": recording.faults}
     stated = {"series": series, "channel": channel, "file_pixel_size": recording.pixel_size}
     stated["pixel_aspect"] = None if recording.pixel_aspect == 1 else recording.pixel_aspect
-    attrs = {"source": name} | {key: value for key, value in stated.items() if value is not None}
+    stated["source_path"] = legible(str(expanded(source).absolute())) if isinstance(source, str | PathLike) else None
+    attrs = {"source": name, "source_frames": count} | {
+        key: value for key, value in stated.items() if value is not None
+    }
     times, fps_source = recording.timing, "file"
 
     if isinstance(source, xr.DataArray):

@@ -1,0 +1,183 @@
+"""A person's corrections to a track. Each returns a new track, so the old one is the way to undo it.
+
+The variable ``edited`` says what was done to each frame. The attribute ``corrections`` lists the calls, as JSON.
+"""
+
+import json
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+from scipy.interpolate import CubicSpline
+
+from contourkit.droplets.calibration import stretches_of
+from contourkit.droplets.events import check_track
+from contourkit.droplets.measures import MEASURES, POWERS, measures_by_hand
+from contourkit.droplets.measuring import measure_frames
+from contourkit.droplets.readings import with_velocities
+from contourkit.droplets.records import footage_of, settings_of
+from contourkit.errors import InputError
+from contourkit.geometry.contour import Contour
+from contourkit.geometry.points import as_points
+from contourkit.progress import Progress
+
+Numbers: TypeAlias = int | Sequence[int] | np.ndarray
+
+EXCLUDED, ACCEPTED, DRAWN, REMEASURED = "excluded", "accepted", "drawn", "remeasured"
+SPLINE_SAMPLES = 2000  # round a drawn outline, from which its vertices are taken
+
+
+def exclude_frames(track: xr.Dataset, frames: Numbers) -> xr.Dataset:
+    """Leave frames out of the curves and rates. Their status becomes "excluded", and their outlines are doubted.
+
+    Parameters
+    ----------
+    frames : int, range or list
+        Numbers as in ``track.frame``.
+
+    Examples
+    --------
+    >>> track = ck.measure_frames(ck.droplets.simulate_burn(4, rng=0).frames, rng=0)
+    >>> exclude_frames(track, range(1, 3)).status.values.tolist()
+    ['ok', 'excluded', 'excluded', 'ok']
+    """
+    track, rows = _editable(track), _rows(track, frames)
+    for axis in "xy":
+        believed, doubted = track[f"contour_{axis}"].values, track[f"doubted_{axis}"].values
+        doubted[rows] = np.where(np.isnan(believed[rows]), doubted[rows], believed[rows])
+        believed[rows] = np.nan
+    for name in MEASURES:
+        track[name].values[rows] = np.nan
+    _mark(track, rows, EXCLUDED, EXCLUDED, "a person left it out")
+    return _finished(track, "exclude_frames", _numbers(track, rows))
+
+
+def accept_outlines(track: xr.Dataset, frames: Numbers) -> xr.Dataset:
+    """Believe the doubted outlines of flagged or excluded frames, and measure them. They have no ``area_std``.
+
+    Frames with no doubted outline stay as they are. If none of the `frames` has one, that is an error.
+    """
+    track, rows = _editable(track), _rows(track, frames)
+    rows = rows[np.isfinite(track.doubted_x.values[rows]).all(axis=1)]
+    if not len(rows):
+        raise InputError("There is no doubted outline to accept there. Draw one, or point at the drop.")
+    for row in rows:
+        _put(track, row, np.column_stack([track.doubted_x.values[row], track.doubted_y.values[row]]))
+    _mark(track, rows, ACCEPTED)
+    return _finished(track, "accept_outlines", _numbers(track, rows))
+
+
+def draw_outline(track: xr.Dataset, frame: int, points: ArrayLike) -> xr.Dataset:
+    """Give one frame the smooth closed curve through `points`: ``(x, y)`` in pixels, in order round the drop."""
+    track, rows = _editable(track), _rows(track, [frame])
+    points = as_points(points)
+    _put(track, rows[0], curve_through(points, track.sizes["angle"]))
+    _mark(track, rows, DRAWN)
+    return _finished(track, "draw_outline", int(frame), points.tolist())
+
+
+def measure_again(
+    track: xr.Dataset, frames: Numbers, start: ArrayLike, *, footage: Any = None, progress: Progress = True
+) -> xr.Dataset:
+    """Measure some frames again, with the track's settings, for the drop that covers `start` in the first of them.
+
+    Frames that a person has excluded, accepted or drawn stay as they are.
+
+    Parameters
+    ----------
+    footage : path or array, optional
+        Needed if the track's source is not a file, or has moved.
+    """
+    track, rows = _editable(track), _rows(track, frames)
+    source = footage_of(track, footage).sel(frame=track.frame.values[rows])
+    settings = settings_of(track)
+    settings["start"] = start
+    again = measure_frames(source, **settings, progress=progress)
+    is_free = np.isin(track.edited.values[rows], ["", REMEASURED])
+    for name in (*MEASURES, "attached", "contour_x", "contour_y", "doubted_x", "doubted_y"):
+        track[name].values[rows[is_free]] = again[name].values[is_free]
+    _mark(track, rows[is_free], REMEASURED, again.status.values[is_free], again.reason.values[is_free])
+    return _finished(track, "measure_again", _numbers(track, rows), [float(value) for value in again.start])
+
+
+def set_burning_window(track: xr.Dataset, frames: Numbers | None) -> xr.Dataset:
+    """Have `burning_rate`, the summary and the figures fit from the first of `frames` to the last. None undoes that."""
+    track = _editable(track)
+    track.attrs.pop("burning_window", None)
+    if frames is None:
+        return _finished(track, "set_burning_window", None)
+    numbers = track.frame.values[_rows(track, frames)]
+    first, last = track.attrs["burning_window"] = [int(numbers.min()), int(numbers.max())]
+    return _finished(track, "set_burning_window", [first, last])
+
+
+def curve_through(points: np.ndarray, count: int) -> np.ndarray:
+    """So many vertices of a periodic spline. As in every outline, they start towards +x and go on to +y."""
+    points = points[np.isfinite(points).all(axis=1)]
+    points = points[(points != np.roll(points, 1, axis=0)).any(axis=1)]
+    if len(points) < 3 or np.linalg.matrix_rank(points - points[0]) < 2:
+        raise InputError("An outline needs three points that are not on one line. Put more round the drop's edge.")
+    closed = np.vstack([points, points[:1]])
+    chords = np.r_[0, np.hypot(*np.diff(closed, axis=0).T).cumsum()]
+    dense = CubicSpline(chords, closed, bc_type="periodic")(np.linspace(0, chords[-1], SPLINE_SAMPLES, endpoint=False))
+    offsets = dense - Contour(dense).centroid
+    angles = np.arctan2(offsets[:, 1], offsets[:, 0])
+    dense = np.roll(dense, -np.abs(angles).argmin(), axis=0)
+    runs_backwards = np.unwrap(angles)[-1] < angles[0]
+    return Contour(np.roll(dense[::-1], 1, axis=0) if runs_backwards else dense).outline(count)
+
+
+def _editable(track: xr.Dataset) -> xr.Dataset:
+    """A copy with every variable that a correction writes. A track from the first release lacks some."""
+    track = check_track(track).copy(deep=True)
+    count, unit = track.sizes["frame"], track.diameter.attrs.get("units", "px")
+    for name, (units, meaning) in MEASURES.items():
+        if name not in track:
+            track[name] = "frame", np.full(count, np.nan), {"units": units.replace("L", unit), "long_name": meaning}
+    if "attached" not in track:
+        track["attached"] = "frame", np.zeros(count, bool)
+    for name in ("doubted_x", "doubted_y"):
+        if name not in track:
+            track[name] = xr.full_like(track.contour_x, np.nan)
+    for name in ("status", "reason", "edited"):  # as objects, so that a longer word fits
+        track[name] = "frame", track[name].values.astype(object) if name in track else np.full(count, "", object)
+    return track
+
+
+def _rows(track: xr.Dataset, frames: Numbers) -> np.ndarray:
+    numbers = track.frame.values
+    wanted = np.ravel(np.asarray(frames))
+    rows = np.flatnonzero(np.isin(numbers, wanted)) if wanted.dtype.kind in "iu" else np.empty(0, int)
+    if not len(rows):
+        raise InputError(f"The track has no frame {frames!r}. Its frames are from {numbers.min()} to {numbers.max()}.")
+    return rows
+
+
+def _numbers(track: xr.Dataset, rows: np.ndarray) -> list[int] | dict[str, int]:
+    """For the record: a list, or the ends of a range."""
+    numbers = track.frame.values[rows].tolist()
+    is_range = len(rows) > 2 and (np.diff(rows) == 1).all() and (np.diff(numbers) > 0).all()
+    return {"first": numbers[0], "last": numbers[-1]} if is_range else numbers
+
+
+def _put(track: xr.Dataset, row: int, xy: np.ndarray) -> None:
+    scale = track.attrs.get("pixel_size", 1)
+    for (name, (units, _)), value in zip(MEASURES.items(), measures_by_hand(xy), strict=True):
+        track[name].values[row] = value * scale ** POWERS.get(units, 0)
+    for axis, values in zip("xy", xy.T, strict=True):
+        track[f"contour_{axis}"].values[row] = values
+        track[f"doubted_{axis}"].values[row] = np.nan
+
+
+def _mark(track: xr.Dataset, rows: np.ndarray, edit: str, status: ArrayLike = "ok", reason: ArrayLike = "") -> None:
+    track.edited.values[rows] = edit
+    track.status.values[rows] = status
+    track.reason.values[rows] = reason
+
+
+def _finished(track: xr.Dataset, name: str, *arguments: object) -> xr.Dataset:
+    calls = [*json.loads(track.attrs.get("corrections", "[]")), [name, *arguments]]
+    track = track.assign(status=track.status.astype(str)).assign_attrs(corrections=json.dumps(calls))
+    return with_velocities(track, stretches_of(track))

@@ -1,0 +1,137 @@
+"""What a result records of its making: its footage, its settings, and the call that repeats it."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from contourkit.errors import InputError
+from contourkit.io.frames import open_frames
+from contourkit.methods.table import DEFAULT
+from contourkit.vision.outlines import CONICS
+
+CORRECTIONS = "exclude_frames", "accept_outlines", "draw_outline", "measure_again", "set_burning_window"
+ANGLES = {False: 200, True: 64}  # by default, for one drop and for many
+
+
+class MissingFootage(InputError):
+    """A result's frames are not where they were."""
+
+
+def is_of_many(table: xr.Dataset) -> bool:
+    return "sighting" in table.dims
+
+
+def check_table(table: object) -> xr.Dataset:
+    if not isinstance(table, xr.Dataset) or not {"status", "diameter", "contour_x", "time"} <= set(table):
+        raise InputError("This is not a result of measuring frames. Give a track, or a table of drops.")
+    return table
+
+
+def numbers_of(table: xr.Dataset) -> np.ndarray:
+    """Of the frames that were searched."""
+    return (table.source_frame if is_of_many(table) else table.frame).values
+
+
+def outlines_at(table: xr.Dataset, number: int) -> tuple[np.ndarray, np.ndarray]:
+    """Those that are believed in one frame and those that are doubted, each over (outline, vertex, 2)."""
+    rows = np.flatnonzero(table.frame.values == number)
+    found = []
+    for kind in ("contour", "doubted"):
+        if f"{kind}_x" in table:
+            xy = np.dstack([table[f"{kind}_{axis}"].values[rows] for axis in "xy"])
+        else:  # the first release kept no doubted outline
+            xy = np.empty((0, table.sizes["angle"], 2))
+        found.append(xy[np.isfinite(xy).all(axis=(1, 2))])
+    return found[0], found[1]
+
+
+def settings_of(table: xr.Dataset) -> dict[str, Any]:
+    """The keywords of `measure_frames` or `measure_drops` that were not at their defaults."""
+    attrs = {name: np.asarray(value).tolist() for name, value in table.attrs.items()}
+    height, width = attrs.get("frame_size", (None, None))
+    settings = {
+        "method": attrs.get("method", DEFAULT) != DEFAULT and attrs["method"],
+        "pixel_size": attrs.get("pixel_size"),
+        "fps": attrs.get("fps_source") == "given" and attrs["fps"],
+        "roi": attrs["roi"] != [0, 0, width, height] and tuple(attrs["roi"]),
+        "start": tuple(attrs.get("start", ())),
+        "shape": attrs.get("shape", "auto") != "auto" and attrs["shape"],
+        "polarity": attrs.get("known_polarity"),
+        "diameter": tuple(attrs.get("diameter_range", ())),
+        "n_conics": attrs.get("n_conics", CONICS) != CONICS and attrs["n_conics"],
+        "n_angles": table.sizes["angle"] != ANGLES[is_of_many(table)] and table.sizes["angle"],
+    }
+    return {name: value for name, value in settings.items() if value} | {"rng": attrs.get("seed", 0)}
+
+
+def footage_of(table: xr.Dataset, footage: Any = None, beside: Path | None = None) -> xr.DataArray:
+    """All its frames: from `footage`; or else from where they were, or from a file of that name `beside` the result."""
+    name = Path(str(table.attrs.get("source", ""))).name
+    places = [table.attrs.get("source_path"), *((folder / name) for folder in (beside, Path()) if folder and name)]
+    chosen = {
+        option: np.asarray(table.attrs[option]).tolist() for option in ("series", "channel") if option in table.attrs
+    }
+    if footage is not None:
+        return _matching(table, open_frames(footage, **{} if isinstance(footage, xr.DataArray) else chosen))
+    causes = []
+    for place in filter(None, places):
+        try:
+            return _matching(table, open_frames(place, **chosen))
+        except InputError as error:
+            causes += [f" {error}"] * Path(place).exists()
+    cause = causes[0] if causes else ""
+    raise MissingFootage(f"The footage, {name}, is not where it was.{cause} Say where it is with footage= (--footage).")
+
+
+def _matching(table: xr.Dataset, frames: xr.DataArray) -> xr.DataArray:
+    size = tuple(table.attrs.get("frame_size", frames.shape[1:]))
+    *_, right, bottom = table.attrs["roi"]
+    has_room = size == frames.shape[1:] and right <= size[1] and bottom <= size[0]
+    if not has_room or not np.isin(numbers_of(table), frames.frame.values).all():
+        count, rows, columns = frames.shape
+        raise MissingFootage(f"{frames.source}, with {count:,} frames of {columns} × {rows}, is not what was measured.")
+    return frames
+
+
+def call_of(table: xr.Dataset, source: str | None = None) -> str:
+    """One Python expression that repeats it, corrections and all. `source` names frames that are no file."""
+    footage = {} if source is None else {"footage": source}
+    frames = frames_in(table.attrs, numbers_of(table), source)
+    call = measuring_call(frames, settings_of(table), is_of_many(table))
+    for name, *arguments in json.loads(table.attrs.get("corrections", "[]")):
+        if name in CORRECTIONS:
+            texts = [*map(_argument, arguments), *(f"{k}={v}" for k, v in footage.items() if name == "measure_again")]
+            call += f".pipe(ck.droplets.{name}, {', '.join(texts)})"
+    return call
+
+
+def frames_in(attrs: dict, numbers: np.ndarray, source: str | None) -> str:
+    """An expression for the frames with those `numbers`, of the file that `attrs` name or else of that `source`."""
+    steps = set(np.diff(numbers).tolist()) or {1}
+    step = min(steps)
+    is_even = len(steps) == 1 and step > 0
+    is_whole = is_even and len(numbers) == attrs.get("source_frames")
+    if source is None:
+        source = repr(str(attrs.get("source_path") or attrs.get("source")))
+        options = "".join(f", {o}={np.asarray(attrs[o]).tolist()!r}" for o in ("series", "channel") if o in attrs)
+        if is_whole:
+            return source + options
+        source = f"ck.open_frames({source}{options})"
+    elif is_whole:
+        return source
+    else:
+        source = f"ck.open_frames({source})"
+    picks = f"range({numbers[0]}, {numbers[-1] + 1}{f', {step}' * (step > 1)})" if is_even else numbers.tolist()
+    return f"{source}.sel(frame={picks})"
+
+
+def measuring_call(frames: str, settings: dict[str, Any], is_many: bool) -> str:
+    keywords = ", ".join(f"{name}={value!r}".replace("inf)", "float('inf'))") for name, value in settings.items())
+    return f"ck.{'measure_drops' if is_many else 'measure_frames'}({frames}, {keywords})"
+
+
+def _argument(value: object) -> str:
+    return f"range({int(value['first'])}, {int(value['last']) + 1})" if isinstance(value, dict) else repr(value)

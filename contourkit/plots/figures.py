@@ -1,0 +1,186 @@
+"""Figures for a paper, by Matplotlib: as wide as a journal's column, with units, and with text that stays text."""
+
+import io
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from contourkit import checks
+from contourkit.droplets.records import check_table, footage_of, is_of_many, numbers_of, outlines_at
+from contourkit.droplets.sizes import size_distribution
+from contourkit.droplets.summary import summarise
+from contourkit.errors import InputError
+from contourkit.io import atomic
+from contourkit.io.paths import PathName, expanded
+from contourkit.plots.frames import curve_of
+from contourkit.plots.style import BELIEVED, DOUBTED, INK, PALETTE
+
+SUFFIXES = ".svg", ".pdf", ".png"
+COLUMN = 85  # mm: one column of most journals
+INCH = 25.4  # mm
+DPI = 300
+PANEL, FURTHER_PANEL = 0.68, 0.42  # heights, as shares of the width
+BAR = 0.25  # of the picture's width: the longest scale bar
+STYLE: dict[Any, Any] = {
+    "font.size": 8,
+    "legend.fontsize": 7,
+    "axes.linewidth": 0.6,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "svg.fonttype": "none",
+    "pdf.fonttype": 42,  # TrueType, since journals refuse Type 3
+    "savefig.bbox": None,
+}
+
+
+def save_curves(table: xr.Dataset, path: PathName, names: str | Sequence[str] = "d2", *, width: float = COLUMN) -> Path:
+    """Save a track's curves against time, or the size distribution of a table of drops, as .svg, .pdf or .png.
+
+    Parameters
+    ----------
+    names : str or list of str
+        "d2", or variables of the track. Each gets a panel. That of "d2" shows the burning rate, if the drop shrinks.
+    width : float
+        In mm. A .png has 300 dots to the inch.
+
+    Examples
+    --------
+    >>> track = ck.measure_frames(ck.droplets.simulate_burn(8, rng=0).frames, pixel_size=0.0165, rng=0)
+    >>> save_curves(track, "burn.pdf", ["d2", "deformation"]).name
+    'burn.pdf'
+    """
+    return atomic.write(path, curves(table, suffix_of(path), names, width))
+
+
+def save_frame(table: xr.Dataset, path: PathName, frame: int, *, footage: Any = None, width: float = COLUMN) -> Path:
+    """Save one `frame` with its outlines, its time and a scale bar, as .svg, .pdf or .png. A doubted outline is dashed.
+
+    `footage` is needed if the table's source is not a file, or has moved. `width` is in mm.
+    """
+    return atomic.write(path, picture(table, suffix_of(path), frame, footage_of(check_table(table), footage), width))
+
+
+def suffix_of(path: PathName) -> str:
+    if (suffix := expanded(path).suffix.lower()) not in SUFFIXES:
+        raise InputError(f"Cannot tell how to draw {expanded(path)}. End its name in {', '.join(SUFFIXES)}.")
+    return suffix
+
+
+def curves(table: xr.Dataset, suffix: str, names: str | Sequence[str] = "d2", width: float = COLUMN) -> bytes:
+    names = ["sizes"] if is_of_many(check_table(table)) else [names] if isinstance(names, str) else list(names)
+    with mpl.rc_context(STYLE):
+        figure = _figure(width, PANEL + FURTHER_PANEL * (len(names) - 1))
+        panels = figure.subplots(len(names), sharex=True, squeeze=False)[:, 0]
+        if is_of_many(table):
+            _sizes(panels[0], size_distribution(table))
+        else:
+            _against_time(list(panels), table, names)
+        return _encoded(figure, suffix)
+
+
+def _against_time(panels: Sequence[Axes], track: xr.Dataset, names: list[str]) -> None:
+    events, rate, _ = summarise(track)
+    time = track.time.values
+    by_hand = np.isin(track.edited.values, ["accepted", "drawn"]) if "edited" in track else np.zeros(len(time), bool)
+    for axes, name in zip(panels, names, strict=True):
+        values, label = curve_of(track, name)
+        for start, duration in zip(events.start.values, events.duration.values, strict=True):
+            axes.axvspan(start, start + duration, color=PALETTE[4], alpha=0.25, linewidth=0, label="deformed")
+        axes.plot(time[~by_hand], values[~by_hand], ".", color=PALETTE[0], markersize=2.5, markeredgewidth=0)
+        if by_hand.any():
+            axes.plot(time[by_hand], values[by_hand], "o", color=PALETTE[1], ms=3, mfc="none", label="outlined by hand")
+        if rate and name == "d2":
+            axes.plot(
+                time, rate.fitted, color=INK, linewidth=0.7, label=f"K = {with_error(rate.K, rate.K_std)} {rate.units}"
+            )
+        axes.set_ylabel(label)
+    panels[-1].set_xlabel(f"time ({track.time.units})")
+    keys = {label: mark for axes in panels for mark, label in zip(*axes.get_legend_handles_labels(), strict=True)}
+    if keys:
+        panels[0].figure.legend(
+            keys.values(), keys, loc="outside upper center", ncols=2, frameon=False, columnspacing=1
+        )
+
+
+def with_error(value: float, error: float) -> str:
+    """Both to the error's second digit."""
+    decimals = max(1 - math.floor(math.log10(error)), 0) if 0 < error < math.inf else 4
+    return f"{value:.{decimals}f} ± {error:.{decimals}f}"
+
+
+def _sizes(axes: Axes, sizes: xr.Dataset) -> None:
+    axes.bar(sizes.lower, sizes["count"], sizes.upper - sizes.lower, align="edge", color=PALETTE[5], edgecolor="white")
+    for name, mean, look in (("D10", sizes.d10, INK), ("D32", sizes.d32, PALETTE[1])):
+        axes.axvline(mean.item(), color=look, linewidth=1, label=f"{name} = {mean.item():.3g} {mean.units}")
+    axes.set(xlabel=f"diameter ({sizes.d10.units})", ylabel=f"drops, of {sizes.n_drops.item():,}")
+    axes.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+    axes.figure.legend(loc="outside upper center", ncols=2, frameon=False)
+
+
+def picture(table: xr.Dataset, suffix: str, frame: int, frames: xr.DataArray, width: float = COLUMN) -> bytes:
+    if frame not in numbers_of(table):
+        raise InputError(f"Frame {frame!r} was not measured. Choose one from {numbers_of(table)[[0, -1]].tolist()}.")
+    image = frames.sel(frame=frame).values
+    rows, columns = image.shape
+    backing = {"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "pad": 2}
+    with mpl.rc_context(STYLE):
+        figure = _figure(width, rows / columns, None)
+        axes = figure.add_axes((0, 0, 1, 1), frame_on=False, xticks=[], yticks=[])
+        axes.imshow(image, cmap="gray", interpolation="none" if suffix != ".png" else "antialiased")
+        axes.autoscale(False)
+        for outlines, color, dashes in zip(outlines_at(table, frame), (BELIEVED, DOUBTED), ("-", "--"), strict=True):
+            for xy in outlines:
+                axes.plot(*np.vstack([xy, xy[:1]]).T, color=color, linewidth=0.8, linestyle=dashes)
+        axes.annotate(
+            caption_of(table, frame), (0, 1), (5, -5), "axes fraction", "offset points", va="top", bbox=backing
+        )
+        length, label = scale_bar(table, columns)
+        _draw_bar(axes, length, label)
+        return _encoded(figure, suffix)
+
+
+def _draw_bar(axes: Axes, length: float, label: str) -> None:
+    from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
+
+    thickness = np.ptp(axes.get_xlim()) / 120
+    bar = AnchoredSizeBar(axes.transData, length, label, "lower right", 0.4, 0.5, 2, size_vertical=thickness)
+    bar.patch.set(edgecolor="none", alpha=0.85)
+    axes.add_artist(bar)
+
+
+def scale_bar(table: xr.Dataset, columns: int) -> tuple[float, str]:
+    """Its length in pixels, and its label: 1, 2 or 5 times a power of ten."""
+    scale = table.attrs.get("pixel_size", 1)
+    longest = BAR * columns * scale
+    decade = 10.0 ** math.floor(math.log10(longest))
+    length = max(step * decade for step in (1, 2, 5) if step * decade <= longest * (1 + 1e-9))
+    if "pixel_size" not in table.attrs:
+        return length, f"{length:g} px"
+    return length / scale, f"{length:g} mm" if length >= 0.1 else f"{1000 * length:g} µm"
+
+
+def caption_of(table: xr.Dataset, frame: int) -> str:
+    times = table.source_time if is_of_many(table) else table.time
+    time = times.values[numbers_of(table) == frame][0]
+    if times.units != "s":
+        return f"frame {frame}"
+    return f"t = {time:.4g} s" if times.values.max() >= 1 else f"t = {1000 * time:.4g} ms"
+
+
+def _figure(width: float, aspect: float, layout: Any = "constrained") -> Figure:
+    inches = checks.positive("width", width) / INCH
+    return Figure(figsize=(inches, inches * aspect), dpi=DPI, layout=layout)
+
+
+def _encoded(figure: Figure, suffix: str) -> bytes:
+    content = io.BytesIO()
+    figure.savefig(content, format=suffix[1:], dpi=DPI)
+    return content.getvalue()

@@ -1,0 +1,85 @@
+"""The frames of a result as an MP4, with their outlines drawn."""
+
+import io
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import av
+import numpy as np
+import xarray as xr
+from PIL import Image, ImageDraw
+
+from contourkit import checks
+from contourkit.droplets.records import check_table, footage_of, numbers_of, outlines_at
+from contourkit.errors import InputError
+from contourkit.io import atomic
+from contourkit.io.paths import PathName, expanded
+from contourkit.plots.figures import caption_of, scale_bar
+from contourkit.plots.style import BELIEVED, DOUBTED
+
+LEAST_SIDE = 600  # pixels. Smaller frames are enlarged, so that an outline is finer than the edge beneath it.
+LINES, LETTERS = 300, 28  # widths of an outline, and heights of a letter, in the longer side
+BATCH = 64  # frames that are read at once
+SAMPLES = 5  # frames, that set one scale of grey for all
+
+
+def save_video(table: xr.Dataset, path: PathName, *, footage: Any = None, rate: int = 25) -> Path:
+    """Save the frames that were measured as an .mp4, with their outlines, number, time and a scale bar.
+
+    Parameters
+    ----------
+    footage : path or array, optional
+        Needed if the table's source is not a file, or has moved.
+    rate : int
+        Frames a second, as it plays.
+    """
+    if expanded(path).suffix.lower() != ".mp4":
+        raise InputError(f"The video's name must end in .mp4; got {expanded(path)}.")
+    return atomic.write(path, video(table, footage_of(check_table(table), footage), rate))
+
+
+def video(table: xr.Dataset, frames: xr.DataArray, rate: int = 25) -> bytes:
+    rate = checks.count("rate", rate, 1, 1000)
+    content = io.BytesIO()
+    with av.open(content, "w", "mp4") as file:
+        stream = None
+        for picture in _pictures(table, frames):
+            if stream is None:
+                stream = file.add_stream("libx264", rate, options={"crf": "18", "preset": "veryfast"})
+                stream.width, stream.height = picture.size
+            file.mux(stream.encode(av.VideoFrame.from_image(picture)))
+        file.mux(stream.encode() if stream else [])
+    return content.getvalue()
+
+
+def _pictures(table: xr.Dataset, frames: xr.DataArray) -> Iterator[Image.Image]:
+    numbers = numbers_of(table)
+    samples = frames.sel(frame=np.unique(numbers[np.linspace(0, len(numbers) - 1, SAMPLES).astype(int)])).values
+    black, white = float(np.nanmin(samples)), float(np.nanmax(samples))
+    for batch in np.split(numbers, range(BATCH, len(numbers), BATCH)):
+        for number, image in zip(batch.tolist(), frames.sel(frame=batch).values, strict=True):
+            levels = np.nan_to_num((image - np.float32(black)) * (255 / (white - black or 1))).clip(0, 255)
+            yield _annotated(levels.astype(np.uint8), table, number)
+
+
+def _annotated(image: np.ndarray, table: xr.Dataset, number: int) -> Image.Image:
+    rows, columns = image.shape
+    zoom = -(-LEAST_SIDE // max(rows, columns))
+    width, height = zoom * columns, zoom * rows
+    picture = Image.fromarray(image).resize((width, height), Image.Resampling.BILINEAR).convert("RGB")
+    picture = picture.crop((0, 0, width + width % 2, height + height % 2))  # H.264 needs even sides
+    draw, line, letter = ImageDraw.Draw(picture), max(width, height) // LINES, max(width, height) // LETTERS
+    for outlines, color in zip(outlines_at(table, number), (BELIEVED, DOUBTED), strict=True):
+        for xy in outlines:
+            vertices = (np.vstack([xy, xy[:1]]) + 0.5) * zoom - 0.5
+            draw.line(vertices.round().ravel().tolist(), color, line)
+
+    lettering: dict[str, Any] = {"fill": "white", "font_size": letter, "stroke_width": line, "stroke_fill": "black"}
+    caption = ", ".join(dict.fromkeys([f"frame {number}", caption_of(table, number)]))
+    draw.text((letter // 2, letter // 2), caption, **lettering)
+    length, label = scale_bar(table, columns)
+    left, right, bottom = width - letter - zoom * length, width - letter, height - letter
+    draw.rectangle((left, bottom - 3 * line, right, bottom), "white", "black")
+    draw.text(((left + right) / 2, bottom - 4 * line), label.replace("µ", "u"), anchor="md", **lettering)
+    return picture

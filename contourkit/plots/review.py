@@ -1,0 +1,97 @@
+"""What a person looks at to check a run: a frame with its marks, and a timeline of every frame's status."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import holoviews as hv
+import numpy as np
+import xarray as xr
+
+from contourkit.droplets.records import is_of_many, numbers_of
+from contourkit.plots import style
+from contourkit.plots.style import BELIEVED, DOUBTED, EMPTY, Size, color, dots, line, loops
+
+BOX, RULER, START, GUESS = "#7CFC00", "#FF4FD8", "#FF3B30", "#BBBBBB"
+STATUSES = {"ok": "#56B4E9", "flagged": "#D55E00", "no drop": "#BBBBBB", "excluded": "#222222", "corrected": "#117733"}
+
+
+class Marks(NamedTuple):
+    """Paths over a frame, in its pixels. Several in one are parted by NaN."""
+
+    believed: np.ndarray = EMPTY
+    doubted: np.ndarray = EMPTY
+    guessed: np.ndarray = EMPTY
+    box: np.ndarray = EMPTY
+    ruler: np.ndarray = EMPTY
+    start: np.ndarray = EMPTY
+    handles: np.ndarray = EMPTY
+    edges: np.ndarray = EMPTY
+
+    def key(self) -> dict[str, str]:
+        """The colour of each that is there, by its meaning."""
+        return {meaning: shade for name, (meaning, shade) in MEANINGS.items() if len(getattr(self, name))}
+
+
+MEANINGS = {
+    "believed": ("measured outline", BELIEVED),
+    "doubted": ("doubted outline, not measured", DOUBTED),
+    "guessed": ("a guess from this frame alone", GUESS),
+    "box": ("search box", BOX),
+    "ruler": ("ruler", RULER),
+    "start": ("picked point", START),
+    "handles": ("your points", "#FFFFFF"),
+    "edges": ("edge points", style.YELLOW),
+}
+
+
+def marked(
+    picture: hv.Image, view: np.ndarray, marks: Marks, others: Mapping[str, np.ndarray], title: str
+) -> hv.Overlay:
+    """`others` are the outlines of further methods. Each lies on white, since some of their colours are dark."""
+    layers = [picture, line(loops(others.values()), "white", line_width=4)]
+    layers += [line(loops([xy]), color(method)) for method, xy in others.items()]
+    layers += [
+        line(marks.guessed, GUESS, line_dash="dotted"),
+        line(marks.believed, BELIEVED),
+        line(marks.doubted, DOUBTED, line_dash="dashed", line_width=2.5),
+        line(marks.box, BOX),
+        line(marks.ruler, RULER, line_width=3),
+        dots(marks.start, START, marker="cross", size=16, line_width=3),
+        dots(marks.handles, "white", size=8, line_color="black"),
+        dots(marks.edges, style.YELLOW, size=3),
+    ]
+    return style.plane(layers, view, (430, 280), title, on_image=True, legend=None)
+
+
+def kinds_of(table: xr.Dataset) -> np.ndarray:
+    """For each frame that was searched, its key in `STATUSES`. Among many drops, one flag is enough."""
+    status = table.status.values
+    if is_of_many(table):
+        numbers = numbers_of(table)
+        is_flagged = np.isin(numbers, table.frame.values[status != "ok"]) | (table.source_fault.values != "")
+        return np.where(is_flagged, "flagged", np.where(np.isin(numbers, table.frame.values), "ok", "no drop"))
+    is_edited = table.edited.values != "" if "edited" in table else np.zeros(len(status), bool)
+    choices = {"excluded": status == "excluded", "no drop": status == "empty", "flagged": status != "ok"}
+    return np.select([*choices.values(), is_edited], [*choices, "corrected"], "ok")
+
+
+def timeline(
+    numbers: np.ndarray, kinds: np.ndarray, ends: style.Limits, selected: int, size: Size = (800, 22)
+) -> hv.Overlay:
+    """A bar for each stretch of frames of one kind. Its edge keeps a single frame visible among thousands."""
+    step = np.abs(np.diff(numbers)).min() if len(numbers) > 1 else 1
+    breaks = np.flatnonzero((kinds[1:] != kinds[:-1]) | (np.abs(np.diff(numbers)) > step)) + 1
+    stretches = [rows for rows in np.split(np.arange(len(numbers)), breaks) if len(rows)]
+    layers = []
+    for kind, shade in STATUSES.items():
+        bars = [
+            (numbers[rows].min() - step / 2, 0, numbers[rows].max() + step / 2, 1)
+            for rows in stretches
+            if kinds[rows[0]] == kind
+        ]
+        layers.append(style.bars(bars, shade))
+    layers.append(dots([selected, 1.3], style.INK, marker="inverted_triangle", size=11))
+    limits = ends[0] - step / 2, ends[1] + step / 2
+    return style.chart(
+        layers, size, "", None, xlim=limits, ylim=(0, 1.7), xlabel="", ylabel="", yaxis=None, toolbar=None
+    )
