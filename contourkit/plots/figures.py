@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
 from contourkit import checks
 from contourkit.droplets.records import check_table, footage_of, is_of_many, numbers_of, outlines_at
@@ -96,7 +97,9 @@ def _against_time(panels: Sequence[Axes], track: xr.Dataset, names: list[str]) -
             axes.axvspan(start, start + duration, color=PALETTE[4], alpha=0.25, linewidth=0, label="deformed")
         axes.plot(time[~by_hand], values[~by_hand], ".", color=PALETTE[0], markersize=2.5, markeredgewidth=0)
         if by_hand.any():
-            axes.plot(time[by_hand], values[by_hand], "o", color=PALETTE[1], ms=3, mfc="none", label="outlined by hand")
+            axes.plot(
+                time[by_hand], values[by_hand], "o", color=PALETTE[1], ms=3, mfc="none", label="corrected by hand"
+            )
         if rate and name == "d2":
             axes.plot(
                 time, rate.fitted, color=INK, linewidth=0.7, label=f"K = {with_error(rate.K, rate.K_std)} {rate.units}"
@@ -148,10 +151,9 @@ def picture(table: xr.Dataset, suffix: str, frame: int, frames: xr.DataArray, wi
 
 
 def _draw_bar(axes: Axes, length: float, label: str) -> None:
-    from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
-
     thickness = np.ptp(axes.get_xlim()) / 120
-    bar = AnchoredSizeBar(axes.transData, length, label, "lower right", 0.4, 0.5, 2, size_vertical=thickness)
+    bar = AnchoredSizeBar(axes.transData, length, label, "lower left", 0.4, 0.5, 2, size_vertical=thickness)
+    bar.size_bar.get_children()[0].set_linewidth(0)  # which would add to its length
     bar.patch.set(edgecolor="none", alpha=0.85)
     axes.add_artist(bar)
 

@@ -19,7 +19,7 @@ from contourkit.plots.figures import caption_of, scale_bar
 from contourkit.plots.style import BELIEVED, DOUBTED
 
 LEAST_SIDE = 600  # pixels. Smaller frames are enlarged, so that an outline is finer than the edge beneath it.
-LINES, LETTERS = 300, 28  # widths of an outline, and heights of a letter, in the longer side
+LINES, LETTERS = 200, 28  # widths of an outline, and heights of a letter, in the longer side
 BATCH = 64  # frames that are read at once
 SAMPLES = 5  # frames, that set one scale of grey for all
 
@@ -73,13 +73,17 @@ def _annotated(image: np.ndarray, table: xr.Dataset, number: int) -> Image.Image
     for outlines, color in zip(outlines_at(table, number), (BELIEVED, DOUBTED), strict=True):
         for xy in outlines:
             vertices = (np.vstack([xy, xy[:1]]) + 0.5) * zoom - 0.5
-            draw.line(vertices.round().ravel().tolist(), color, line)
+            draw.line(vertices.round().ravel().tolist(), color, line, "curve")
 
-    lettering: dict[str, Any] = {"fill": "white", "font_size": letter, "stroke_width": line, "stroke_fill": "black"}
-    caption = ", ".join(dict.fromkeys([f"frame {number}", caption_of(table, number)]))
-    draw.text((letter // 2, letter // 2), caption, **lettering)
+    def write(place: tuple[float, float], text: str, anchor: str) -> None:
+        left, top, right, bottom = draw.textbbox(place, text, font_size=letter, anchor=anchor)
+        draw.rectangle((left - 2 * line, top - 2 * line, right + 2 * line, bottom + 2 * line), "white")
+        draw.text(place, text, "black", font_size=letter, anchor=anchor)
+
+    write((letter / 2, letter / 2), ", ".join(dict.fromkeys([f"frame {number}", caption_of(table, number)])), "lt")
     length, label = scale_bar(table, columns)
-    left, right, bottom = width - letter - zoom * length, width - letter, height - letter
-    draw.rectangle((left, bottom - 3 * line, right, bottom), "white", "black")
-    draw.text(((left + right) / 2, bottom - 4 * line), label.replace("µ", "u"), anchor="md", **lettering)
+    left, right, top, bottom = letter, letter + zoom * length - 1, height - letter - 3 * line, height - letter
+    write(((left + right) / 2, top - 3 * line), label.replace("µ", "u"), "mb")  # Pillow's own font has no µ
+    draw.rectangle((left - 2 * line, top - 2 * line, right + 2 * line, bottom + 2 * line), "white")
+    draw.rectangle((left, top, right, bottom), "black")
     return picture

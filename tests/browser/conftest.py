@@ -7,11 +7,16 @@ from tests.conftest import unavailable
 
 
 @pytest.fixture(scope="module")
-def served(tmp_path_factory):
+def folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("lab")
+
+
+@pytest.fixture(scope="module")
+def served(folder):
     """A browser, and JupyterLab under a URL prefix as on Binder."""
     if not lab.CHROMIUM:
         unavailable("No Chromium on PATH. Install it, for instance with: sudo apt-get install chromium")
-    with lab.jupyterlab(tmp_path_factory.mktemp("lab"), "/user/student/") as address, lab.chromium() as browser:
+    with lab.jupyterlab(folder, "/user/student/") as address, lab.chromium() as browser:
         yield browser, address
 
 

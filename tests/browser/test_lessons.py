@@ -91,31 +91,22 @@ def test_comparison(lesson):
 
 
 def test_frame_explorer(lesson):
-    app = lesson("05_droplet_frames").app(0)
+    notebook = lesson("05_droplet_frames")
+    app = notebook.app(0)
     with app.changing():
-        app.slide("Frame", 0.3)
+        app.slide("Scrubber", 0.3)
+    app.unfold("The paper's stages")
     with app.changing():
         app.choose("Show", "4. Canny edges")
     with app.changing():
         app.choose("Show", "Frame")
-    with app.changing():
-        app.drag(0, (30, 35), (170, 175))
-    expect(app.root).to_contain_text("roi=(")
-    app.click(0, 100, 110)
-    expect(app.root).to_contain_text("start=(")
-    app.choose("Drag draws", "along a known length")
-    app.page.wait_for_timeout(500)
-    with app.changing():
-        app.drag(0, (50, 180), (150, 180))
-    assert float(app.control("mm per px").locator("input").input_value()) == pytest.approx(0.01, rel=0.02)
     app.press("Measure all frames")
     expect(app.root).to_contain_text("2, starting at frames 48, 84")
-    app.page.wait_for_function("app => figures(app).length === 2", arg=app.root.element_handle())
-    app.page.wait_for_timeout(500)
-    with app.changing(0, 1):
+    app = notebook.app(0, plots=3)
+    with app.changing(0, 1, 2):
         app.click(1, 0.86, 0.6)
     assert app.title(0) == "Frame 86: ok"
-    assert len(pd.read_csv(app.download("Download .csv"))) == 120
+    assert len(pd.read_csv(app.download("Table (.csv)"))) == 120
 
 
 def test_own_data(lesson):
@@ -125,24 +116,39 @@ def test_own_data(lesson):
     expect(app.status).to_contain_text("<img src=x>.csv: line 3 has 'oops'")
     with app.changing():
         app.upload("ring.csv", pd.DataFrame(ck.Ellipse(0, 0, 9, 6).outline(40), columns=["x", "y"]).to_csv().encode())
+    app.press("Add a point")
     with app.changing():
         app.click(0, 2, 2)
     expect(app.status).to_contain_text("ring.csv: 41 points")
+    app.press("Move a point")
     with app.changing():
         app.drag(0, (2, 2), (-3, 1))
-    app.choose("A click", "extends my reference outline")
-    for corner in ck.Ellipse(0, 0, 9, 6).outline(4):
+
+    app.press("Pan")  # which moves the view, and no point
+    points, view = app.plotted(), app.view(0)
+    app.drag(0, (-3, 1), (0, 0))
+    assert app.plotted() == points
+    assert app.view(0)[0][0] == pytest.approx(view[0][0] - 3, abs=0.2)
+    app.unfold("How to read the file")  # a new decimal mark keeps the edits
+    app.choose("Decimal mark", ".")
+    app.press("Reset")
+    expect(app.root).to_contain_text("Press again to lose your edits")
+
+    app.press("Reference outline")
+    for corner in ck.Ellipse(0, 0, 7, 4).outline(4):
         with app.changing():
             app.click(0, *corner)
     expect(app.root).to_contain_text("mean error")
-    saved = ck.load(app.download("Download .nc"))
+    saved = ck.load(app.download("adaptive: everything (.nc)"))
     assert (saved.area.item(), saved.inliers.sum()) == (pytest.approx(54 * np.pi), 40)
+    last = pd.read_csv(app.download("adaptive: points with inlier flags (.csv)")).iloc[-1]
+    assert (last.x, last.y, last.inlier) == (pytest.approx(-3, abs=0.1), pytest.approx(1, abs=0.1), False)
 
     app = notebook.app(1, plots=0)
     app.upload("mine.mp4", ck.datasets.sample("simulated-burn.mp4").read_bytes())
     app = notebook.app(1)
     with app.changing():
-        app.slide("Frame", 0.5)
+        app.slide("Scrubber", 0.5)
 
 
 def test_scaling(lesson):
