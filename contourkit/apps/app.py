@@ -119,8 +119,7 @@ class App(w.VBox):
             if run[0] and request != run[1]:
                 close(earlier)  # the cell was rerun; its old views would stay alive
             self._in_cell[run[0]] = run[1], self
-        self.forget()
-        self.refresh()
+        self.act(self.forget)
         if notice:
             notice.update(HTML(""))
 

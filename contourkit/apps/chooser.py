@@ -25,7 +25,9 @@ class Chooser(App):
             path=controls.text("or path", "A video, stack, folder or glob of any size. Press Enter", "run.mp4"),
             series=controls.text("Series", "Which of the file's series, by position from 0 or by name"),
             channel=controls.text("Channel", "Which of its channels; or red, green or blue"),
-            footage=controls.FileList("Footage", "The film from which the result was measured"),
+            footage=controls.FileList(
+                "Footage", "The film from which the result was measured", (".csv", ".svg", ".pdf", ".html")
+            ),
             footage_path=controls.text("or its path", "Where the footage is now. Press Enter"),
         )
         named = self.controls
@@ -78,12 +80,13 @@ class Chooser(App):
             raise InputError("The result below is not saved. Export “Everything, to reopen” first, or open it anyway.")
         parts: dict[str, Any] = {name: key_in(self[name].strip()) for name in ("series", "channel")}
         controls.show(False, self._whereabouts)
+        self._show()
+        self.status.value = "Opening…"
         try:
             explorer = explore_frames(self._source, footage=self._footage, **parts)
         except InputError as error:
             controls.show(isinstance(error, MissingFootage) or self._footage is not None, self._whereabouts)
             self._parts.selected_index = 0 if "series=" in str(error) or "channel=" in str(error) else None
-            self._show()
             raise
         self._show(explorer)
 

@@ -70,7 +70,7 @@ def sized(width: int, label_width: int | None = None) -> dict[str, Any]:
 
 def number_box(label: str, tip: str, value: float | None = None, empty: str = "not set") -> w.Text:
     """One that may be left empty."""
-    look = sized(round(LETTER * len(label)) + 92)
+    look = sized(round(LETTER * len(label)) + 102)
     return w.Text(as_typed(value), description=label, tooltip=tip, placeholder=empty, continuous_update=False, **look)
 
 
@@ -130,11 +130,12 @@ class FileList(w.Dropdown):
     value: str | None
     options: Sequence[tuple[str, str | None]]
 
-    def __init__(self, label: str, tip: str) -> None:
+    def __init__(self, label: str, tip: str, unwanted: tuple[str, ...] = ()) -> None:
         super().__init__(options=[("choose a file…", None)], description=label, tooltip=tip, **sized(260))
+        self._unwanted = unwanted  # endings
 
     def relist(self) -> None:
-        chosen, names = self.value, files_here()
+        chosen, names = self.value, [name for name in files_here() if not name.endswith(self._unwanted)]
         if [name for _, name in self.options[1:]] != names:
             self.options = [self.options[0], *((name, name) for name in names)]
             self.value = chosen if chosen in names else None

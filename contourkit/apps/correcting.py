@@ -12,6 +12,7 @@ from contourkit.apps import controls
 from contourkit.apps.background import Run, Stopped
 from contourkit.apps.frame_controls import DRAG, DRAW, POINT
 from contourkit.apps.lesson import nearest
+from contourkit.apps.session import Result
 from contourkit.droplets import corrections, records
 from contourkit.errors import InputError
 from contourkit.geometry.contour import Contour
@@ -59,7 +60,7 @@ class Corrector:
 
     def forget(self) -> None:
         self.handles, self.window = style.EMPTY, np.empty(0)
-        self._can_correct = False
+        self._why_not = "Measure first."
         self._subject: tuple[int, str] | None = None  # the frame and the tool that the handles are for
         self._before: xr.Dataset | None = (
             None  # the track before they changed it. All their changes are one correction.
@@ -67,16 +68,19 @@ class Corrector:
         self._after: xr.Dataset | None = None
         self._held: int | None = None
 
-    def update(self, can_correct: bool) -> None:
-        app, track = self.app, self.app.track
-        self._can_correct = can_correct
-        for widget in (*self.editors, app.controls["until"]):
-            widget.disabled = not can_correct
+    def update(self, why_not: str) -> None:
+        """With the reason why nothing can be corrected now, if there is one."""
+        app, track, can_correct = self.app, self.app.track, not why_not
+        self._why_not = why_not
         self.undo_button.disabled = not app.session.can_undo or app.is_running
         controls.show(can_correct and "burning_window" in track.attrs, self.window_button)
         if self._subject != (app.number, app["tool"]) or track is not self._after:
             self._subject, self._before, self._after = (app.number, app["tool"]), None, track
-            outlines = np.concatenate(records.outlines_at(track, app.number)) if app["tool"] == DRAG else style.EMPTY
+            outlines = (
+                np.concatenate(records.outlines_at(track, app.number))
+                if can_correct and app["tool"] == DRAG
+                else style.EMPTY
+            )
             self.handles = Contour(outlines[0]).outline(HANDLES) if len(outlines) else style.EMPTY
 
     def _step(self, direction: int) -> None:
@@ -90,8 +94,14 @@ class Corrector:
             self.app.say(f"No frame {'after' if direction > 0 else 'before'} this one is flagged.")
 
     def _correct(self, correction: Callable[..., xr.Dataset], *arguments: object) -> None:
-        if self._can_correct and (result := self.app.session.result):
-            self.app.session.adopt(result._replace(table=correction(result.table, *arguments)))
+        result = self._result()
+        self.app.session.adopt(result._replace(table=correction(result.table, *arguments)))
+        self.app.say(f"{corrections.last_correction(self.app.track)}.")
+
+    def _result(self) -> Result:
+        if self._why_not or self.app.session.result is None:
+            raise InputError(self._why_not)
+        return self.app.session.result
 
     def _frames(self, otherwise: int) -> range:
         """From this one to that in the box, which is emptied so that the next correction is not as wide."""
@@ -104,12 +114,14 @@ class Corrector:
         self._correct(correction, self._frames(self.app.number))
 
     def _undo(self) -> None:
+        undone = corrections.last_correction(self.app.track)
         self.app.session.undo()
+        self.app.say(f"Undone: {undone or 'the last run'}.")
 
     def tapped(self, at: np.ndarray) -> None:
         if self.app["tool"] == POINT:
             self._measure_again(at.round(1))
-        elif self.app["tool"] == DRAW:
+        elif self.app["tool"] == DRAW and self._result():
             points = np.vstack([self.handles, at.round(2)])
             self.handles = points[np.argsort(np.arctan2(*(points - points.mean(axis=0)).T[::-1]))]
             if len(points) >= FEWEST_DRAWN:
@@ -118,7 +130,7 @@ class Corrector:
     def dragged(self, start: np.ndarray, end: np.ndarray, ended: bool) -> None:
         if self.app["tool"] != DRAG:
             return
-        if not len(self.handles):
+        if self._result() and not len(self.handles):
             raise InputError("This frame has no outline to drag. Use “Draw outline”.")
         if self._held is None:
             held = nearest(self.handles, start)
@@ -126,6 +138,7 @@ class Corrector:
             self._held = held if is_near else -1
         held, self._held = self._held, None if ended else self._held
         if held >= 0:
+            self.handles = self.handles.copy()  # or the plot would see no change
             self.handles[held] = end
             if ended:
                 self._draw()
@@ -139,7 +152,7 @@ class Corrector:
         self._before, self._after = before, session.result.table
 
     def window_dragged(self, times: np.ndarray, ended: bool) -> None:
-        if not self._can_correct:
+        if self._why_not:
             return
         self.window = np.empty(0) if ended else np.sort(times)
         track = self.app.track
@@ -148,18 +161,19 @@ class Corrector:
             self._correct(corrections.set_burning_window, numbers)
 
     def _measure_again(self, start: np.ndarray) -> None:
-        app, result = self.app, self.app.session.result
-        assert result
+        app, result = self.app, self._result()
         frames = self._frames(result.table.frame.values.max())
 
         def heard(run: Run) -> None:
             if isinstance(run.error, Stopped):
                 app.say("Stopped. The result is as it was.")
+            elif run.error and "No drop covers" in str(run.error):
+                raise InputError("No drop was found there, in this frame or a later one. Click inside a drop.")
             elif run.error:
                 raise run.error
             elif run.table is not None and app.session.result:
                 app.session.adopt(result._replace(table=run.table))
-                app.say(f"Frames {frames[0]} to {frames[-1]} were measured again.")
+                app.say(f"{corrections.last_correction(run.table)}.")
 
         def reported(run: Run) -> None:
             if run.has_ended:

@@ -20,17 +20,19 @@ class Export(NamedTuple):
 
 
 class Exporter(w.HBox):
-    def __init__(self, app: App, on_kept: Callable[[str], None] = lambda _: None) -> None:
+    def __init__(self, app: App, on_kept: Callable[[str], None] = lambda _: None, *options: w.Widget) -> None:
         """`on_kept` is told the name of each file that is saved or downloaded."""
-        self._app, self._on_kept = app, on_kept
+        self._on_kept = on_kept
         self._exports: dict[str, Export] = {}
         self.own: dict[str, Path] = {}  # by name, the files that saving again may replace
-        self.kind = w.Dropdown(description="Export", tooltip="What to save or download", **controls.sized(330, 50))
+        self.kind = w.Dropdown(description="Export", tooltip="What to save or download", **controls.sized(280, 50))
         self.save_button = controls.button("Save in folder", "Beside this notebook", partial(app.act, self._save))
         self.download_button = controls.button("Download", "To your own computer", partial(app.act, self._download))
         self.reason = w.HTML().add_class("contourkit-error")
+        self._outcome = w.HTML()
+        self._news = ""
         self._sender = w.Output(layout={"display": "none"})
-        parts = self.kind, self.save_button, self.download_button, self.reason, self._sender
+        parts = self.kind, self.save_button, self.download_button, *options, self.reason, self._outcome, self._sender
         super().__init__(parts, layout={"flex_flow": "row wrap"})
 
     def offer(self, exports: dict[str, Export], why_not: str = "") -> None:
@@ -41,6 +43,7 @@ class Exporter(w.HBox):
             self.kind.value = chosen if chosen in exports else next(iter(exports))
         self.save_button.disabled = self.download_button.disabled = not self._exports
         self.reason.value = escape(why_not)
+        self._outcome.value, self._news = escape(self._news), ""
 
     def _chosen(self) -> Export:
         if self.kind.value not in self._exports:
@@ -50,9 +53,9 @@ class Exporter(w.HBox):
     def _save(self) -> None:
         name, content = self._chosen()
         path = atomic.write(self.own[name], content()) if name in self.own else transfer.keep(name, content())
+        self._news = f"{'Replaced' if name in self.own else 'Saved'} {path.name}"
         self.own[name] = path
         self._on_kept(name)
-        self._app.say(f"Saved {path.name} in {path.absolute().parent.name}.")
 
     def _download(self) -> None:
         name, content = self._chosen()

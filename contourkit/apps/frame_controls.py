@@ -62,6 +62,13 @@ def made(count: int, pixel_size: float | None, fps: float | None) -> dict[str, w
         "fps": box("Camera fps", "The rate at which it was shot. Leave it empty for the file's own", fps, "file's"),
         "until": box("Up to frame", "A correction then covers every frame from this one to that", None, "this only"),
         "curve": choice("Curve", "What to plot against time", CURVES),
+        "labels": w.Checkbox(
+            True,
+            description="Time and scale bar",
+            tooltip="On an exported frame or video",
+            indent=False,
+            layout={"width": "auto"},
+        ),
         "drops": choice("Measure", "Follow one drop, or measure them all and give their sizes", [ONE, EVERY]),
         "first": box("First frame", "To measure only a part of the film", None, "start"),
         "last": box("Last frame", "To measure only a part of the film", None, "end"),

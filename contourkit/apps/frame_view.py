@@ -30,7 +30,7 @@ STEPS = """<b>To measure a drop</b><ol>
 <li>Check the outline while you scrub. If it is round the wrong thing, use <i>Pick the drop</i> or <i>Search box</i>.
 <li>For millimetres, drag the <i>Ruler</i> along a known length, and type that length. Type the camera's rate too.
 <li>Press <i>Measure all frames</i>.</ol>"""
-CURVE_SIZE = 380, 140
+CURVE_SIZE = 380, 120
 
 
 class FrameView:
@@ -115,7 +115,7 @@ class FrameView:
         if summary:
             times = table.time.values
             now = next(iter(times[numbers == number]), None)
-            window = sketch if len(sketch) else summary.rate.window if summary.rate and name == "d2" else ()
+            window = sketch if len(sketch) else _window(table, summary) if name == "d2" else ()
             title = "Click: go to a frame." + " Drag: window for K." * (name == "d2")
             drawn = plots.track(
                 table,
@@ -129,7 +129,7 @@ class FrameView:
             )
             shown = {
                 "deformed": len(summary.events.event),
-                "× not measured": (kinds != "ok").any(),
+                "× not measured": (table.status != "ok").any(),
                 "window and fit of K": len(window),
             }
             key = {meaning: shade for (meaning, is_shown), shade in zip(shown.items(), KEY, strict=True) if is_shown}
@@ -140,6 +140,14 @@ class FrameView:
             self.curve.show(drawn)
         facts = [f"<b>{fact}</b> {escape(lines[fact])}" for fact in FACTS if fact in lines]
         self.notes.value = "<br>".join(filter(None, [controls.key(key, "■"), *facts]))
+
+
+def _window(track: xr.Dataset, summary: Summary) -> np.ndarray:
+    """The times between which K was fitted; or the user wanted it to be, although it could not."""
+    if summary.rate:
+        return np.array(summary.rate.window)
+    ends = track.time.values[np.isin(track.frame.values, track.attrs.get("burning_window", ()))]
+    return ends if len(ends) == 2 else np.empty(0)
 
 
 def _verdict(table: xr.Dataset, number: int) -> tuple[str, str]:

@@ -27,6 +27,7 @@ from contourkit.apps.frame_view import FrameView
 from contourkit.apps.live import LivePlot
 from contourkit.apps.session import Request, Result, Session
 from contourkit.droplets import records
+from contourkit.droplets.corrections import replayed
 from contourkit.errors import InputError, warn
 from contourkit.io import results
 from contourkit.io.choosing import Key
@@ -39,6 +40,7 @@ from contourkit.vision.settings import SearchArea
 MOST_PREVIEWED = 3000  # frames, which take some seconds. Of every drop, a hundredth as many take as long.
 SHORTEST_RULER = 5  # pixels. A shorter drag is a slip.
 STALE = "A setting has changed since this was measured. Measure again, or put it back."
+ONE_DROP_ONLY = "Only the track of one drop can be corrected. To leave things out, use roi= or least=."
 
 
 def explore_frames(
@@ -84,7 +86,7 @@ class FrameExplorer(App):
         self.curve, self.timeline = LivePlot(self._jump_in_time, self._window_dragged), LivePlot(self._jump)
         self.view = FrameView(self.footage, self.picture, self.curve, self.timeline)
         self.corrector = Corrector(self)
-        self.exporter = Exporter(self, self._kept)
+        self.exporter = Exporter(self, self._kept, self.controls["labels"])
         self._run: Run | None = None
         self.start(*self._rows())
 
@@ -105,9 +107,13 @@ class FrameExplorer(App):
         self.code = w.HTML()
         self._review = w.VBox([self.timeline, self.corrector.row, self.exporter])
         self._curve = w.VBox([controls.row(named["curve"], self.corrector.window_button), self.curve])
-        controls.narrow(*(named[name] for name in ("curve", "drops", "shape", "polarity", "method")), width=210)
-        picture = w.VBox([self.picture, self.view.key], layout={"flex": "6 1 380px", "min_width": "0"})
-        beside = w.VBox([self._curve, self.view.notes], layout={"flex": "5 1 280px", "min_width": "0"})
+        controls.narrow(*(named[name] for name in ("curve", "drops", "shape", "polarity", "method")), width=235)
+        picture = w.VBox(
+            [self.picture, controls.row(self.view.key, *self._clearers.values())],
+            layout={"flex": "6 1 380px", "min_width": "0"},
+        )
+        scales = controls.row(named["pixel_size"], named["fps"], named["length"])
+        beside = w.VBox([scales, self._curve, self.view.notes], layout={"flex": "5 1 280px", "min_width": "0"})
         settings = "drops", "first", "last", "shape", "polarity", "least", "most", "method"
         folded = {
             "More settings: every drop, a range of frames, shape, size": controls.row(
@@ -118,7 +124,7 @@ class FrameExplorer(App):
         }
         return [
             controls.row(play, named["frame"], named["number"], self.run_button, self.stop_button, self.progress),
-            controls.row(named["tool"], *self._clearers.values(), named["length"], named["pixel_size"], named["fps"]),
+            controls.row(named["tool"]),
             self.status,
             controls.row(picture, beside),
             self._review,
@@ -156,6 +162,7 @@ class FrameExplorer(App):
         self._ruler, self._sketch = style.EMPTY, style.EMPTY
         self._preview: tuple[Request, Run] | None = None
         self._is_wanted = False  # whether the run in hand is to become the result
+        self._exported: Request | None = None
         self.corrector.forget()
         if self._saved:
             path, table = self._saved
@@ -166,7 +173,7 @@ class FrameExplorer(App):
             self._marks = frame_controls.restore(self.controls, settings | given, records.is_of_many(table), ends)
             self.session.calibrate(settings.get("pixel_size"), settings.get("fps"))
             self.session.reopen(Result(table, self.request))
-            self.exporter.own[f"{self.session.stem}.nc"] = path
+            self._exported, self.exporter.own = self.request, {f"{self.session.stem}.nc": path}
 
     def _kept(self, name: str) -> None:
         self.session.is_kept |= name.endswith(".nc")
@@ -186,7 +193,12 @@ class FrameExplorer(App):
 
     def _apply_ruler(self) -> None:
         if len(self._ruler) and (length := number_in(self.controls["length"])):
-            self.controls["pixel_size"].value = f"{length / np.hypot(*np.diff(self._ruler, axis=0)[0]):.5g}"
+            pixels, before = np.hypot(*np.diff(self._ruler, axis=0)[0]), self["pixel_size"]
+            self.controls["pixel_size"].value = f"{length / pixels:.5g}"
+            was = f" It was {before}." if before else ""
+            self.say(
+                f"The ruler is {pixels:.1f} px for {length:g} mm, so the scale is {self['pixel_size']} mm per px.{was}"
+            )
 
     @action
     def _tapped(self, at: np.ndarray) -> None:
@@ -304,10 +316,14 @@ class FrameExplorer(App):
             warn(message)
         if run.error:
             self._preview = None
-        if run.table is not None:
+        if (table := run.table) is not None:
             if self.track is not None and "corrections" in self.track.attrs:
-                self.say("The earlier result had corrections. Undo brings it back.")
-            self.session.adopt(Result(run.table, request))
+                if self.session.result and self.session.result.request == request and not run.error:  # it was stopped
+                    table = replayed(table, self.track, self.footage.frames)
+                else:
+                    self.say("The earlier result had corrections. Undo brings it back.")
+            self.session.adopt(Result(table, request))
+            self.controls["tool"].value = PAN  # so that a stray drag changes no scale
         if isinstance(run.error, Stopped):
             self.say(
                 "Stopped."
@@ -350,7 +366,8 @@ class FrameExplorer(App):
         table, pending = (self.track, "") if is_current else self._previewed(request)
 
         self.controls["number"].value = str(self.number)
-        self._offer_tools(is_current and not request.is_of_many and not self.is_running)
+        why_not = "Wait for the run to end." if self.is_running else "" if is_current else STALE
+        self._offer_tools(why_not or (ONE_DROP_ONLY if request.is_of_many else ""))
         shown = self._area(), STAGES[self["stage"]], self["methods"], pending
         reason = self.view.show_frame(self["frame"], table, self._user_marks(request), *shown)
         if reason:
@@ -362,8 +379,9 @@ class FrameExplorer(App):
         if result:
             curve = CURVES[self["curve"]]
             self.view.show_result(result.table, *self.session.summary(), curve, self.number, self.corrector.window)
-            why_not = "Wait for the run to end." if self.is_running else "" if is_current else STALE
-            self.exporter.offer(self.session.exports(curve, self.number), why_not)
+            if result.request != self._exported:  # another drop's files are not ours to replace
+                self._exported, self.exporter.own = result.request, {}
+            self.exporter.offer(self.session.exports(curve, self.number, self["labels"]), why_not)
             controls.show(not records.is_of_many(result.table), self.controls["curve"])
             if not is_current and not self.is_running:
                 self.say("The settings have changed. The picture follows them; the curve and the timeline do not yet.")
@@ -375,13 +393,14 @@ class FrameExplorer(App):
         self.show_progress()
         self.code.value = f'<code style="overflow-wrap:anywhere">{escape(self.call)}</code>'
 
-    def _offer_tools(self, can_correct: bool) -> None:
-        controls.offer_tools(self.controls["tool"], TOOLS | CORRECTING if can_correct else TOOLS)
+    def _offer_tools(self, why_not_correct: str) -> None:
+        has_track = self.track is not None and not records.is_of_many(self.track)
+        controls.offer_tools(self.controls["tool"], TOOLS | CORRECTING if has_track else TOOLS)
         self.picture.pans = self["tool"] == PAN
         controls.show(self["tool"] == RULER or len(self._ruler) > 0, self.controls["length"])
         for name, clearer in self._clearers.items():
             controls.show(name in self._marks, clearer)
-        self.corrector.update(can_correct)
+        self.corrector.update(why_not_correct)
 
     def _user_marks(self, request: Request) -> Marks:
         roi, tool, is_dragging = self._marks.get("roi"), self["tool"], len(self._sketch) > 0

@@ -115,7 +115,7 @@ class Session:
         """Where the footage is now."""
         return {name: self.frames.attrs[name] for name in ("source_path", "source_frames") if name in self.frames.attrs}
 
-    def exports(self, curve: str, frame: int) -> dict[str, Export]:
+    def exports(self, curve: str, frame: int, labels: bool = True) -> dict[str, Export]:
         """With the `curve` and the `frame` that are on the screen."""
         if self.result is None:
             return {}
@@ -131,9 +131,11 @@ class Session:
                 f"{stem}-{name}{suffix}", partial(figures.curves, table, suffix, curve)
             )
         for suffix in figures.SUFFIXES:
-            drawn = partial(figures.picture, table, suffix, frame, self.frames)
+            drawn = partial(figures.picture, table, suffix, frame, self.frames, labels=labels)
             exports[f"This frame ({suffix})"] = Export(f"{stem}-frame-{frame}{suffix}", drawn)
-        exports["Video with outlines (.mp4)"] = Export(f"{stem}-outlined.mp4", partial(film.video, table, self.frames))
+        exports["Video with outlines (.mp4)"] = Export(
+            f"{stem}-outlined.mp4", partial(film.video, table, self.frames, labels=labels)
+        )
 
         def page() -> bytes:
             html = (

@@ -2,6 +2,7 @@
 
 import io
 import math
+import re
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -72,6 +73,7 @@ class Workbench(App):
         self.upload = transfer.uploader("A table, or a .npy, .mat, .roi or LabelMe file", self._uploaded)
         self.plane, self.table, self.key = LivePlot(self._clicked, self._dragged), w.HTML(), w.HTML()
         self.exporter = Exporter(self)
+        controls.narrow(self.exporter.kind, width=350)
         self.undo_button = controls.button("Undo", "Take back the last edit", self._undo)
         controls.narrow(*(named[name] for name in ("path", "columns", "decimal", "which", "shape")), width=230)
         self._folded = controls.folded(
@@ -126,7 +128,9 @@ class Workbench(App):
             else:
                 points = parse(io.BytesIO(content), name, columns, decimal, which)
         except InputError as error:
-            self._folded.selected_index = 0 if "=" in str(error) else self._folded.selected_index
+            self._folded.selected_index = (
+                0 if re.search(r"\b(columns|decimal|which)=", str(error)) else self._folded.selected_index
+            )
             raise
         if Path(name).name == self._opened[1] and np.array_equal(points, self._opened[0], equal_nan=True):
             return
@@ -135,6 +139,7 @@ class Workbench(App):
             self.say("Undo brings back the points that you edited.")
         self.points, self._name = self._opened = points, Path(name).name
         self._reference, self._view = style.EMPTY, points
+        self.exporter.own = {}
         self.plane.show_all()
 
     def _remember(self) -> None:

@@ -14,6 +14,7 @@ from contourkit.io.frames.timing import doubted_origin
 FEWEST = 5
 TRIMS = 20  # the automatic window's ends are tried at this many steps
 STRAIGHT = 1.3  # a window is steady if its residuals are within this factor of the best window's
+FLICKER = 3  # lasting steps upwards. One or two may be a change of focus or of light.
 NEGLIGIBLE = 0.001  # or within this share of the fall in d²
 
 
@@ -117,11 +118,16 @@ def _without_spikes_and_steps(
     """A jump that no deformation explains, such as a puff between two frames, also begins a new stretch."""
     steps, intervals = np.diff(squares[rows]), np.diff(time[rows])
     surprises = np.abs(steps - np.median(steps / np.where(intervals, intervals, np.inf)) * intervals)
-    jumps = surprises > max(8 * np.median(surprises), 3 * np.median(np.abs(steps)), 0.003 * squares[rows].max())
-    stretch = stretch.copy()
-    stretch[rows] += np.r_[0, jumps.cumsum()]
-    lasting = np.bincount(stretch[rows])[stretch[rows]] >= 3
-    return rows[lasting] if lasting.sum() >= FEWEST else rows, stretch
+    limit = max(8 * np.median(surprises), 3 * np.median(np.abs(steps)), 0.003 * squares[rows].max())
+    jumps = surprises > limit
+    stepped = stretch.copy()
+    stepped[rows] += np.r_[0, jumps.cumsum()]
+    lasting = np.bincount(stepped[rows])[stepped[rows]] >= 3
+    rows = rows[lasting] if lasting.sum() >= FEWEST else rows
+    # A drop throws mass off, and gains none. If d² also steps up, it is the outline that flickers between two sizes,
+    # and lines through the pieces would have no slope worth the name.
+    rises = (np.diff(stepped[rows]) > np.diff(stretch[rows])) & (np.diff(squares[rows]) > limit)
+    return rows, stretch if rises.sum() >= FLICKER else stepped
 
 
 def _line(time: np.ndarray, squares: np.ndarray, stretch: np.ndarray) -> _Line:

@@ -5,6 +5,7 @@ The variable ``edited`` says what was done to each frame. The attribute ``correc
 
 import json
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -26,6 +27,13 @@ from contourkit.progress import Progress
 Numbers: TypeAlias = int | Sequence[int] | np.ndarray
 
 EXCLUDED, ACCEPTED, DRAWN, REMEASURED = "excluded", "accepted", "drawn", "remeasured"
+WORDS = {
+    "exclude_frames": "Excluded {}",
+    "accept_outlines": "Accepted the outline in {}",
+    "draw_outline": "Drew the outline in {}",
+    "measure_again": "Measured {} again",
+    "set_burning_window": "Set the window for K to {}",
+}
 SPLINE_SAMPLES = 2000  # round a drawn outline, from which its vertices are taken
 
 
@@ -113,6 +121,30 @@ def set_burning_window(track: xr.Dataset, frames: Numbers | None) -> xr.Dataset:
     return _finished(track, "set_burning_window", [first, last])
 
 
+def replayed(track: xr.Dataset, earlier: xr.Dataset, footage: xr.DataArray) -> xr.Dataset:
+    """With the corrections of an `earlier` track, of some of the same frames."""
+    calls: dict[str, Any] = {
+        "exclude_frames": exclude_frames,
+        "accept_outlines": accept_outlines,
+        "draw_outline": draw_outline,
+        "measure_again": partial(measure_again, footage=footage, progress=False),
+        "set_burning_window": set_burning_window,
+    }
+    for name, frames, *arguments in json.loads(earlier.attrs.get("corrections", "[]")):
+        frames = range(frames["first"], frames["last"] + 1) if isinstance(frames, dict) else frames
+        track = calls[name](track, frames, *arguments)
+    return track
+
+
+def last_correction(track: xr.Dataset) -> str:
+    """In words; empty if there is none."""
+    calls = json.loads(track.attrs.get("corrections", "[]"))
+    name, frames = calls[-1][:2] if calls else ("", None)
+    ends = sorted({*np.ravel(list(frames.values()) if isinstance(frames, dict) else frames or []).tolist()})
+    which = f"frames {ends[0]} to {ends[-1]}" if len(ends) > 1 else f"frame {ends[0] if ends else 0}"
+    return WORDS[name].format("automatic" if frames is None else which) if name in WORDS else ""
+
+
 def curve_through(points: np.ndarray, count: int) -> np.ndarray:
     """So many vertices of a periodic spline. As in every outline, they start towards +x and go on to +y."""
     points = points[np.isfinite(points).all(axis=1)]
@@ -151,7 +183,7 @@ def _rows(track: xr.Dataset, frames: Numbers) -> np.ndarray:
     wanted = np.ravel(np.asarray(frames))
     rows = np.flatnonzero(np.isin(numbers, wanted)) if wanted.dtype.kind in "iu" else np.empty(0, int)
     if not len(rows):
-        raise InputError(f"The track has no frame {frames!r}. Its frames are from {numbers.min()} to {numbers.max()}.")
+        raise InputError(f"The track has no such frame. Its frames are from {numbers.min()} to {numbers.max()}.")
     return rows
 
 

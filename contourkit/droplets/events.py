@@ -11,6 +11,7 @@ from contourkit.errors import InputError, warn
 
 LEAST = 0.01  # of the radius
 LEAST_PIXELS = 0.2  # below this, edge noise on a small drop would count
+LEAST_DRAWN = 2.0  # pixels, in an outline that a hand has drawn
 BRIDGE = 2  # calm frames that do not end an event
 
 
@@ -73,8 +74,9 @@ def event_spans(track: xr.Dataset, threshold: float | None) -> tuple[list[tuple[
         return [], threshold or LEAST
     if threshold is None:
         threshold = max(LEAST, 3 * float(np.quantile(deformation, 0.25)))
+        is_drawn = track.edited.values[rows] == "drawn" if "edited" in track else False
         in_pixels = "pixel_size" in track.attrs or track.diameter.attrs.get("units") == "px"
-        limits = np.maximum(threshold, in_pixels * LEAST_PIXELS / radii)
+        limits = np.maximum(threshold, in_pixels * np.where(is_drawn, LEAST_DRAWN, LEAST_PIXELS) / radii)
     else:
         limits = np.full(len(rows), checks.positive("threshold", threshold))
     raised = np.pad(deformation > limits / 2, BRIDGE)

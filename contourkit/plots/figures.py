@@ -19,6 +19,7 @@ from contourkit.droplets.sizes import size_distribution
 from contourkit.droplets.summary import summarise
 from contourkit.errors import InputError
 from contourkit.io import atomic
+from contourkit.io.frames.timing import doubted_origin
 from contourkit.io.paths import PathName, expanded
 from contourkit.plots.frames import curve_of
 from contourkit.plots.style import BELIEVED, DOUBTED, INK, PALETTE
@@ -61,12 +62,17 @@ def save_curves(table: xr.Dataset, path: PathName, names: str | Sequence[str] = 
     return atomic.write(path, curves(table, suffix_of(path), names, width))
 
 
-def save_frame(table: xr.Dataset, path: PathName, frame: int, *, footage: Any = None, width: float = COLUMN) -> Path:
+def save_frame(
+    table: xr.Dataset, path: PathName, frame: int, *, footage: Any = None, width: float = COLUMN, labels: bool = True
+) -> Path:
     """Save one `frame` with its outlines, its time and a scale bar, as .svg, .pdf or .png. A doubted outline is dashed.
 
-    `footage` is needed if the table's source is not a file, or has moved. `width` is in mm.
+    `footage` is needed if the table's source is not a file, or has moved. `width` is in mm. Without `labels` there is
+    no time and no bar, as for a film that shows its own.
     """
-    return atomic.write(path, picture(table, suffix_of(path), frame, footage_of(check_table(table), footage), width))
+    return atomic.write(
+        path, picture(table, suffix_of(path), frame, footage_of(check_table(table), footage), width, labels)
+    )
 
 
 def suffix_of(path: PathName) -> str:
@@ -105,7 +111,8 @@ def _against_time(panels: Sequence[Axes], track: xr.Dataset, names: list[str]) -
                 time, rate.fitted, color=INK, linewidth=0.7, label=f"K = {with_error(rate.K, rate.K_std)} {rate.units}"
             )
         axes.set_ylabel(label)
-    panels[-1].set_xlabel(f"time ({track.time.units})")
+    doubt = ", at the file's own rate" if doubted_origin(track.attrs) else ""  # which may be that of playback
+    panels[-1].set_xlabel(f"time ({track.time.units}{doubt})")
     keys = {label: mark for axes in panels for mark, label in zip(*axes.get_legend_handles_labels(), strict=True)}
     if keys:
         panels[0].figure.legend(
@@ -128,7 +135,9 @@ def _sizes(axes: Axes, sizes: xr.Dataset) -> None:
     axes.figure.legend(loc="outside upper center", ncols=2, frameon=False)
 
 
-def picture(table: xr.Dataset, suffix: str, frame: int, frames: xr.DataArray, width: float = COLUMN) -> bytes:
+def picture(
+    table: xr.Dataset, suffix: str, frame: int, frames: xr.DataArray, width: float = COLUMN, labels: bool = True
+) -> bytes:
     if frame not in numbers_of(table):
         raise InputError(f"Frame {frame!r} was not measured. Choose one from {numbers_of(table)[[0, -1]].tolist()}.")
     image = frames.sel(frame=frame).values
@@ -142,11 +151,10 @@ def picture(table: xr.Dataset, suffix: str, frame: int, frames: xr.DataArray, wi
         for outlines, color, dashes in zip(outlines_at(table, frame), (BELIEVED, DOUBTED), ("-", "--"), strict=True):
             for xy in outlines:
                 axes.plot(*np.vstack([xy, xy[:1]]).T, color=color, linewidth=0.8, linestyle=dashes)
-        axes.annotate(
-            caption_of(table, frame), (0, 1), (5, -5), "axes fraction", "offset points", va="top", bbox=backing
-        )
-        length, label = scale_bar(table, columns)
-        _draw_bar(axes, length, label)
+        if labels:
+            caption = caption_of(table, frame)
+            axes.annotate(caption, (0, 1), (5, -5), "axes fraction", "offset points", va="top", bbox=backing)
+            _draw_bar(axes, *scale_bar(table, columns))
         return _encoded(figure, suffix)
 
 
@@ -172,7 +180,7 @@ def scale_bar(table: xr.Dataset, columns: int) -> tuple[float, str]:
 def caption_of(table: xr.Dataset, frame: int) -> str:
     times = table.source_time if is_of_many(table) else table.time
     time = times.values[numbers_of(table) == frame][0]
-    if times.units != "s":
+    if times.units != "s" or doubted_origin(table.attrs):
         return f"frame {frame}"
     return f"t = {time:.4g} s" if times.values.max() >= 1 else f"t = {1000 * time:.4g} ms"
 

@@ -24,7 +24,7 @@ BATCH = 64  # frames that are read at once
 SAMPLES = 5  # frames, that set one scale of grey for all
 
 
-def save_video(table: xr.Dataset, path: PathName, *, footage: Any = None, rate: int = 25) -> Path:
+def save_video(table: xr.Dataset, path: PathName, *, footage: Any = None, rate: int = 25, labels: bool = True) -> Path:
     """Save the frames that were measured as an .mp4, with their outlines, number, time and a scale bar.
 
     Parameters
@@ -33,18 +33,20 @@ def save_video(table: xr.Dataset, path: PathName, *, footage: Any = None, rate: 
         Needed if the table's source is not a file, or has moved.
     rate : int
         Frames a second, as it plays.
+    labels : bool
+        Without them, only the outlines are drawn.
     """
     if expanded(path).suffix.lower() != ".mp4":
         raise InputError(f"The video's name must end in .mp4; got {expanded(path)}.")
-    return atomic.write(path, video(table, footage_of(check_table(table), footage), rate))
+    return atomic.write(path, video(table, footage_of(check_table(table), footage), rate, labels))
 
 
-def video(table: xr.Dataset, frames: xr.DataArray, rate: int = 25) -> bytes:
+def video(table: xr.Dataset, frames: xr.DataArray, rate: int = 25, labels: bool = True) -> bytes:
     rate = checks.count("rate", rate, 1, 1000)
     content = io.BytesIO()
     with av.open(content, "w", "mp4") as file:
         stream = None
-        for picture in _pictures(table, frames):
+        for picture in _pictures(table, frames, labels):
             if stream is None:
                 stream = file.add_stream("libx264", rate, options={"crf": "18", "preset": "veryfast"})
                 stream.width, stream.height = picture.size
@@ -53,17 +55,17 @@ def video(table: xr.Dataset, frames: xr.DataArray, rate: int = 25) -> bytes:
     return content.getvalue()
 
 
-def _pictures(table: xr.Dataset, frames: xr.DataArray) -> Iterator[Image.Image]:
+def _pictures(table: xr.Dataset, frames: xr.DataArray, labels: bool) -> Iterator[Image.Image]:
     numbers = numbers_of(table)
     samples = frames.sel(frame=np.unique(numbers[np.linspace(0, len(numbers) - 1, SAMPLES).astype(int)])).values
     black, white = float(np.nanmin(samples)), float(np.nanmax(samples))
     for batch in np.split(numbers, range(BATCH, len(numbers), BATCH)):
         for number, image in zip(batch.tolist(), frames.sel(frame=batch).values, strict=True):
             levels = np.nan_to_num((image - np.float32(black)) * (255 / (white - black or 1))).clip(0, 255)
-            yield _annotated(levels.astype(np.uint8), table, number)
+            yield _annotated(levels.astype(np.uint8), table, number, labels)
 
 
-def _annotated(image: np.ndarray, table: xr.Dataset, number: int) -> Image.Image:
+def _annotated(image: np.ndarray, table: xr.Dataset, number: int, labels: bool) -> Image.Image:
     rows, columns = image.shape
     zoom = -(-LEAST_SIDE // max(rows, columns))
     width, height = zoom * columns, zoom * rows
@@ -74,6 +76,8 @@ def _annotated(image: np.ndarray, table: xr.Dataset, number: int) -> Image.Image
         for xy in outlines:
             vertices = (np.vstack([xy, xy[:1]]) + 0.5) * zoom - 0.5
             draw.line(vertices.round().ravel().tolist(), color, line, "curve")
+    if not labels:
+        return picture
 
     def write(place: tuple[float, float], text: str, anchor: str) -> None:
         left, top, right, bottom = draw.textbbox(place, text, font_size=letter, anchor=anchor)

@@ -60,7 +60,7 @@ def marked(
         dots(marks.handles, "white", size=8, line_color="black"),
         dots(marks.edges, style.YELLOW, size=3),
     ]
-    return style.plane(layers, view, (430, 280), title, on_image=True, legend=None)
+    return style.plane(layers, view, (430, 290), title, on_image=True, legend=None)
 
 
 def kinds_of(table: xr.Dataset) -> np.ndarray:

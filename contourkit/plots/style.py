@@ -104,7 +104,8 @@ def chart(
 ) -> hv.Overlay:
     """Layers in a frame of `size`. `legend` is its position, or None."""
     backend.load()
-    return hv.Overlay(layers).opts(
+    # Options are set on an empty overlay, since HoloViews would otherwise copy those of every layer.
+    styled = hv.Overlay([]).opts(
         frame_width=size[0],
         frame_height=size[1],
         title=title,
@@ -118,6 +119,9 @@ def chart(
         hooks=[_calm_tools, *hooks],
         **options,
     )
+    overlay = hv.Overlay(layers)
+    overlay.id = styled.id
+    return overlay
 
 
 def _calm_tools(plot: Any, _: Any) -> None:

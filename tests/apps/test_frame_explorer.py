@@ -2,6 +2,7 @@ import threading
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import tifffile
 import xarray as xr
@@ -84,6 +85,7 @@ def test_dragging_an_outline_is_one_correction():
     assert app.track.width[0] == pytest.approx(before + 5, abs=0.3)
     app.corrector.undo_button.click()
     assert app.track.width[0] == before
+    assert "Undone: Drew the outline in frame 0." in app.status.value
 
 
 def test_a_run_is_stopped_with_what_is_done_and_is_never_started_twice(monkeypatch):
@@ -105,6 +107,12 @@ def test_a_run_is_stopped_with_what_is_done_and_is_never_started_twice(monkeypat
     runs[0].join()
     assert 64 <= (app.track.status == "ok").sum() < 3100
     assert "Stopped" in app.status.value
+
+    app.corrector.editors[0].click()  # a correction outlasts the finishing of the run
+    app.run_button.click()
+    runs[1].join()
+    assert app.track.frame[app.track.status != "ok"].values.tolist() == [7]
+    assert app.track.sizes["frame"] == 3100
 
 
 def test_every_drop_with_its_sizes():
@@ -141,6 +149,17 @@ def test_saving_replaces_only_its_own_file_and_unsaved_work_is_not_dropped():
     set_(chooser, footage="moved.tif")
     xr.testing.assert_equal(chooser.explorer.track, app.track)
     xr.testing.assert_equal(repeated(chooser.explorer), app.track)
+
+
+def test_another_drop_is_saved_under_another_name():
+    app = ck.apps.explore_frames("run.tif")
+    for point in ((60.0, 70.0), (190.0, 110.0)):
+        set_(app, tool="Pick the drop")
+        app._tapped(np.array(point))
+        app.run()
+        app.exporter.save_button.click()
+    assert [round(pd.read_csv(name)["x (px)"][0]) for name in ("run.csv", "run-2.csv")] == [60, 190]
+    assert app["tool"] == "Pan"
 
 
 def test_a_track_of_format_1_reopens():

@@ -50,3 +50,12 @@ def test_too_few_frames():
         ck.burning_rate(track_of(3 - TIME), (5, 6))
     with pytest.raises(ck.InputError, match="measure_frames"):
         ck.find_events("run.nc")
+
+
+def test_an_outline_that_flickers_between_two_sizes_gives_the_slope_of_the_whole():
+    frames = np.arange(400)
+    is_raised = (frames % 25 < 12) * (1 - 0.01 * (frames % 25))  # and sinks while it is
+    squares = 1000 - 0.5 * frames + 60 * is_raised + np.random.default_rng(0).normal(0, 0.3, 400)
+    columns = {"status": ["ok"] * 400, "time": frames, "diameter": np.sqrt(squares), "deformation": 0.0 * frames}
+    track = xr.Dataset({name: ("frame", values) for name, values in columns.items()}, {"frame": frames})
+    assert float(ck.burning_rate(track, (0, 399))) == pytest.approx(0.5, rel=0.05)

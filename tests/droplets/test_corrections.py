@@ -40,7 +40,7 @@ def test_excluding_and_then_accepting_gives_the_same_sizes(track):
         np.testing.assert_allclose(accepted[name], track[name], rtol=1e-3)
     with pytest.raises(ck.InputError, match="no doubted outline"):
         accept_outlines(accepted, 7)
-    with pytest.raises(ck.InputError, match="no frame 2. Its frames are from 4 to 19"):
+    with pytest.raises(ck.InputError, match="no such frame. Its frames are from 4 to 19"):
         exclude_frames(track, 2)
 
 
