@@ -72,7 +72,7 @@ class Corrector:
         """With the reason why nothing can be corrected now, if there is one."""
         app, track, can_correct = self.app, self.app.track, not why_not
         self._why_not = why_not
-        self.undo_button.disabled = not app.session.can_undo or app.is_running
+        self.undo_button.disabled = not app.session.can_undo or app.runner.is_running
         controls.show(can_correct and "burning_window" in track.attrs, self.window_button)
         if self._subject != (app.number, app["tool"]) or track is not self._after:
             self._subject, self._before, self._after = (app.number, app["tool"]), None, track
@@ -175,11 +175,5 @@ class Corrector:
                 app.session.adopt(result._replace(table=run.table))
                 app.say(f"{corrections.last_correction(run.table)}.")
 
-        def reported(run: Run) -> None:
-            if run.has_ended:
-                app.act(heard, run, even_if_busy=True)
-            else:
-                app.show_progress()
-
         work = partial(corrections.measure_again, result.table, frames, start, footage=app.footage.frames)
-        app.start_correction(Run(lambda progress: work(progress=progress), reported))
+        app.runner.start(lambda progress: work(progress=progress), heard)

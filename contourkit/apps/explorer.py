@@ -79,7 +79,7 @@ class Explorer(App):
             controls.row(*sliders),
             controls.row(picker, switch, again, self.reset_button),
             controls.row(
-                self.plane, w.VBox([self.density, self.profile], layout={"flex": "416 1 290px", "min_width": "0"})
+                self.plane, w.VBox([self.density, self.profile], layout={"flex": "416 1 220px", "min_width": "0"})
             ),
             self.table,
             self.status,
@@ -132,6 +132,7 @@ class Explorer(App):
         for name, remark in self._race.remarks().items():
             self.say(f"{name}: {remark}")
         self._show(source)
+        self.table.value = scoreboard(list(self.fits.values()), self._race.seconds, source.truth)
 
     def _fit(self, source: Source) -> None:
         settings = self._seed, [control.value for control in self.controls.values()]
@@ -141,7 +142,6 @@ class Explorer(App):
             self._problem, self._race = timed(pose, self["methods"], bandwidth=bandwidth)
             self._density = density_of(self._problem.rays, bandwidth, 1024)
             self.fits, self._fitted, self._center = self._race.fits, settings, self._problem.rays.fan.center
-            self.table.value = scoreboard(list(self.fits.values()), self._race.seconds, source.truth)
 
     def _show(self, source: Source) -> None:
         fan, results = self._problem.rays.fan, list(self.fits.values())

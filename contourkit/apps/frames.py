@@ -1,8 +1,4 @@
-"""The frame explorer: from a film to a checked result, and its figures.
-
-What a run will measure depends on the whole film. So the preview is the run itself, made in the background whenever a
-setting changes, and "Measure all frames" takes it over.
-"""
+"""The frame explorer: from a film to a checked result, and its figures."""
 
 from functools import partial
 from html import escape
@@ -17,7 +13,6 @@ import xarray as xr
 from contourkit import checks, datasets
 from contourkit.apps import controls, frame_controls
 from contourkit.apps.app import App, action
-from contourkit.apps.background import Run, Stopped
 from contourkit.apps.controls import number_in, whole_in
 from contourkit.apps.correcting import Corrector
 from contourkit.apps.exporter import Exporter
@@ -25,10 +20,10 @@ from contourkit.apps.footage import Footage
 from contourkit.apps.frame_controls import BOX, CORRECTING, CURVES, PAN, PICK, RULER, STAGES, TOOLS
 from contourkit.apps.frame_view import FrameView
 from contourkit.apps.live import LivePlot
+from contourkit.apps.runner import Runner
 from contourkit.apps.session import Request, Result, Session
 from contourkit.droplets import records
-from contourkit.droplets.corrections import replayed
-from contourkit.errors import InputError, warn
+from contourkit.errors import InputError
 from contourkit.io import results
 from contourkit.io.choosing import Key
 from contourkit.io.frames import open_frames
@@ -37,7 +32,6 @@ from contourkit.plots import style
 from contourkit.plots.review import Marks
 from contourkit.vision.settings import SearchArea
 
-MOST_PREVIEWED = 3000  # frames, which take some seconds. Of every drop, a hundredth as many take as long.
 SHORTEST_RULER = 5  # pixels. A shorter drag is a slip.
 STALE = "A setting has changed since this was measured. Measure again, or put it back."
 ONE_DROP_ONLY = "Only the track of one drop can be corrected. To leave things out, use roi= or least=."
@@ -87,7 +81,7 @@ class FrameExplorer(App):
         self.view = FrameView(self.footage, self.picture, self.curve, self.timeline)
         self.corrector = Corrector(self)
         self.exporter = Exporter(self, self._kept, self.controls["labels"])
-        self._run: Run | None = None
+        self.runner = Runner(self)
         self.start(*self._rows())
 
     def _rows(self) -> list[w.Widget]:
@@ -95,11 +89,10 @@ class FrameExplorer(App):
         play = w.Play(min=0, max=named["frame"].max, interval=150, show_repeat=False, layout={"width": "84px"})
         w.jslink((play, "value"), (named["frame"], "value"))
         self.run_button = button(
-            "Measure all frames", "With the settings as they are", partial(self.act, self._measure)
+            "Measure all frames", "With the settings as they are", partial(self.act, self.runner.measure)
         )
         self.run_button.button_style = "primary"
-        self.stop_button = button("Stop", "The frames that are done are kept", partial(self.act, self._stop))
-        self.progress = w.HTML().add_class("contourkit-progress")
+        self.stop_button = button("Stop", "The frames that are done are kept", partial(self.act, self.runner.stop))
         self._clearers = {
             name: button(f"Clear the {word}", f"Forget the {word} alone", partial(self.act, self._clear, name))
             for name, word in (("start", "point"), ("roi", "box"))
@@ -123,7 +116,9 @@ class FrameExplorer(App):
             "Repeat this in Python": self.code,
         }
         return [
-            controls.row(play, named["frame"], named["number"], self.run_button, self.stop_button, self.progress),
+            controls.row(
+                play, named["frame"], named["number"], self.run_button, self.stop_button, self.runner.progress
+            ),
             controls.row(named["tool"]),
             self.status,
             controls.row(picture, beside),
@@ -156,12 +151,10 @@ class FrameExplorer(App):
         return "the settings, the scale and any result"
 
     def forget(self) -> None:
-        self._abandon()
+        self.runner.forget()
         self.session = Session(self.footage.frames, self._source)
         self._marks: dict[str, Any] = {}
         self._ruler, self._sketch = style.EMPTY, style.EMPTY
-        self._preview: tuple[Request, Run] | None = None
-        self._is_wanted = False  # whether the run in hand is to become the result
         self._exported: Request | None = None
         self.corrector.forget()
         if self._saved:
@@ -177,8 +170,6 @@ class FrameExplorer(App):
 
     def _kept(self, name: str) -> None:
         self.session.is_kept |= name.endswith(".nc")
-
-    # Gestures. Each does something only while its own tool is chosen.
 
     def changed(self, name: str) -> None:
         if name == "length":
@@ -246,113 +237,16 @@ class FrameExplorer(App):
         if CURVES[self["curve"]] == "d2":
             self.corrector.window_dragged(np.array([start[0], end[0]]), ended)
 
-    # Runs.
-
     @action
     def run(self) -> None:
         """Measure, and wait for it."""
-        self._abandon()
-        self._measure(wait=True)
-
-    def _measure(self, wait: bool = False) -> None:
-        if self._is_wanted:
-            return
-        if self.is_current and "partial" not in self.track.attrs:
-            self.say("This result is up to date. A new scale or rate needs no new run.")
-        elif self._preview and self._preview[0] == self.request:
-            self._is_wanted = True
-            self._heard(self._preview[1])
-        else:
-            self._is_wanted = True
-            self._launch(self.request, wait)
-
-    def _launch(self, request: Request, wait: bool = False) -> None:
-        work = self.session.work_for(request)
-        if self._run:
-            self._run.stop()
-        self._run = Run(work, self._reported)
-        self._preview = request, self._run
-        self._run.start(wait)
-
-    def start_correction(self, run: Run) -> None:
-        """One that takes time."""
-        self._abandon()
-        self._run = run
-        run.start()
-
-    def _abandon(self) -> None:
-        if self._run and not self._run.has_ended:
-            self._run.stop()
-            self._preview = None
-        self._run, self._is_wanted = None, False
-
-    def _stop(self) -> None:
-        if self._run:
-            self._run.stop()
+        self.runner.abandon()
+        self.runner.measure(wait=True)
 
     def close(self) -> None:
-        if hasattr(self, "_run"):
-            self._abandon()
+        if hasattr(self, "runner"):
+            self.runner.abandon()
         super().close()
-
-    @property
-    def is_running(self) -> bool:
-        """Whether the user is waiting for a run. A preview does not count."""
-        is_preview = self._preview is not None and self._run is self._preview[1] and not self._is_wanted
-        return self._run is not None and not self._run.has_ended and not is_preview
-
-    def _reported(self, run: Run) -> None:
-        """In the run's own thread."""
-        if run is self._run and run.has_ended:
-            self.act(self._heard, run, even_if_busy=True)
-        elif run is self._run:
-            self.show_progress()
-
-    def _heard(self, run: Run) -> None:
-        if not (run.has_ended and self._is_wanted and self._preview and run is self._preview[1]):
-            return
-        self._is_wanted, request = False, self._preview[0]
-        for message in run.warnings:
-            warn(message)
-        if run.error:
-            self._preview = None
-        if (table := run.table) is not None:
-            if self.track is not None and "corrections" in self.track.attrs:
-                if self.session.result and self.session.result.request == request and not run.error:  # it was stopped
-                    table = replayed(table, self.track, self.footage.frames)
-                else:
-                    self.say("The earlier result had corrections. Undo brings it back.")
-            self.session.adopt(Result(table, request))
-            self.controls["tool"].value = PAN  # so that a stray drag changes no scale
-        if isinstance(run.error, Stopped):
-            self.say(
-                "Stopped."
-                + (" The frames that were done are kept." if run.table is not None else " No frame was done yet.")
-            )
-        elif run.error:
-            raise run.error
-
-    def _previewed(self, request: Request) -> tuple[xr.Dataset | None, str]:
-        """What a run will give, if that is known yet; and if not, whether it is being found."""
-        is_known = self._preview is not None and self._preview[0] == request
-        is_short = len(self.session.frames_of(request)) <= MOST_PREVIEWED / (100 if request.is_of_many else 1)
-        if not is_known and is_short and not self.is_running:
-            self._launch(request)
-        elif not is_known:
-            return None, ""
-        assert self._preview
-        run = self._preview[1]
-        if run.error:
-            self.fail(run.error)
-        return run.table, "no drop" if run.error else "finding the drop…"
-
-    # Drawing.
-
-    def show_progress(self) -> None:
-        run = self._run
-        self.progress.value = (
-            "" if run is None or run.has_ended else f"{'Measuring' if self.is_running else 'Preview'}: {run}"
-        )
 
     def draw(self) -> None:
         try:
@@ -363,10 +257,10 @@ class FrameExplorer(App):
             self.exporter.offer({}, self.in_own_words(str(error)))
             raise
         result, is_current = self.session.result, self.is_current
-        table, pending = (self.track, "") if is_current else self._previewed(request)
+        table, pending = (self.track, "") if is_current else self.runner.preview(request)
 
         self.controls["number"].value = str(self.number)
-        why_not = "Wait for the run to end." if self.is_running else "" if is_current else STALE
+        why_not = "Wait for the run to end." if self.runner.is_running else "" if is_current else STALE
         self._offer_tools(why_not or (ONE_DROP_ONLY if request.is_of_many else ""))
         shown = self._area(), STAGES[self["stage"]], self["methods"], pending
         reason = self.view.show_frame(self["frame"], table, self._user_marks(request), *shown)
@@ -383,14 +277,14 @@ class FrameExplorer(App):
                 self._exported, self.exporter.own = result.request, {}
             self.exporter.offer(self.session.exports(curve, self.number, self["labels"]), why_not)
             controls.show(not records.is_of_many(result.table), self.controls["curve"])
-            if not is_current and not self.is_running:
+            if not is_current and not self.runner.is_running:
                 self.say("The settings have changed. The picture follows them; the curve and the timeline do not yet.")
         else:
             self.view.show_nothing_measured()
-        self.run_button.disabled = self.is_running
+        self.run_button.disabled = self.runner.is_running
         self.run_button.description = "Measure all frames" if request[2:] == (None, None) else "Measure these frames"
-        controls.show(self.is_running, self.stop_button)
-        self.show_progress()
+        controls.show(self.runner.is_running, self.stop_button)
+        self.runner.show_progress()
         self.code.value = f'<code style="overflow-wrap:anywhere">{escape(self.call)}</code>'
 
     def _offer_tools(self, why_not_correct: str) -> None:

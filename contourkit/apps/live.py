@@ -112,6 +112,8 @@ class LivePlot(w.Output):
             return
         self._plot, state = plot, plot.state
         state.sizing_mode = "stretch_both"
+        for renderer in state.renderers:
+            renderer.data_source.syncable = False  # or the browser would send all of its data back
         drags = [events.PanStart, events.Pan, events.PanEnd] if self._on_drag else []
         for kind in [events.Tap] * bool(self._on_tap) + drags:
             state.on_event(kind, self._handle)

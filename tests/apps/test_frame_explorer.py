@@ -101,7 +101,7 @@ def test_a_run_is_stopped_with_what_is_done_and_is_never_started_twice(monkeypat
     app.run_button.click()
     set_(app, frame=7)
     assert (len(runs), app["number"]) == (1, "7")
-    assert "64 of 3,100 frames" in app.progress.value
+    assert "64 of 3,100 frames" in app.runner.progress.value
     app.stop_button.click()
     go_on.set()
     runs[0].join()
