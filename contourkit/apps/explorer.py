@@ -26,7 +26,7 @@ SCENES = {
 }
 SCENE_RADIUS = 141
 SPOILED = {"noise": 1.5, "outliers": 20, "gap": 10}  # where a synthetic scene starts; real points start at 0
-SHOWN = 40  # ellipses of the cloud; painting more would slow the sliders
+SHOWN = 20  # ellipses of the cloud; painting more would slow the sliders
 SIDE = (340, 112)
 
 
