@@ -36,7 +36,7 @@ CSS = """
 
 
 def _look(label: str, tip: str) -> dict[str, Any]:
-    return {"description": label, "tooltip": tip, "layout": {"width": "300px"}, "style": {"description_width": "92px"}}
+    return {"description": label, "tooltip": tip, "layout": {"width": "284px"}, "style": {"description_width": "92px"}}
 
 
 def slider(label: str, tip: str, value: float, low: float, high: float, step: float = 1) -> w.ValueWidget:
