@@ -19,9 +19,10 @@ from contourkit.plots import backend
 COMPILING = "<i>Starting. The first run after installing compiles the fitting code, which takes some seconds…</i>"
 RESET = "Reset"
 EXPECTED = InputError, FitError, OSError
-# Such as "series= (--series)", or "columns=(x, y) or --columns X,Y"; and such as "give start, roi or diameter".
+# Such as "series= (--series)", or "columns=(x, y) or --columns X,Y".
 ARGUMENT = re.compile(r"\b(\w+)=(?:\([^)]*\)|'.')?(?: or \1='.')?(?: \(--[\w-]+\)| or --\w+ [A-Z,]+)?")
-ADVICE = re.compile(r"(?<=give )\w+(, \w+)* or \w+")
+BEFORE_VALUE = re.compile(r"\b(\w+)=(?='\w\w)")  # as in shape='circle', whose value is kept
+ADVICE = re.compile(r"(?<=give )\w+(, \w+)* or \w+")  # as in "give start, roi or diameter"
 
 
 def action(method: Callable[..., None]) -> Callable[..., None]:
@@ -47,9 +48,8 @@ class App(w.VBox):
         self.status = w.HTML(layout={"min_height": "24px"}).add_class("contourkit-status")
         self.reset_button = controls.button(RESET, "Put everything back as it was at the start", self._reset_pressed)
         labels = {name: getattr(control, "description", "") for name, control in named.items()}
-        self.words = {
-            name: f"“{label}”" for name, label in labels.items() if label
-        }  # for the arguments of our functions
+        # What to call each argument of our functions in a message.
+        self.words = {name: f"“{label}”" for name, label in labels.items() if label}
         self._lock = threading.RLock()  # a run reports from a thread of its own
         self._defaults = {name: control.value for name, control in named.items()}
         self._said: list[str] = []
@@ -86,13 +86,17 @@ class App(w.VBox):
 
     def in_own_words(self, text: str) -> str:
         """With the app's own boxes in place of Python's arguments and the command line's options."""
-        text = ADVICE.sub(lambda match: re.sub(r"\w+", lambda word: self.words.get(word[0], word[0]), match[0]), text)
-        text = re.sub(
-            r"\b(\w+)=(?='\w\w)", lambda match: f"{self.words[match[1]]} " if match[1] in self.words else match[0], text
-        )
-        return ARGUMENT.sub(lambda match: self.words.get(match[1], match[0]), text).replace(
-            " or roi ", " or search box "
-        )
+
+        def in_advice(advice: re.Match[str]) -> str:
+            return re.sub(r"\w+", lambda word: self.words.get(word[0], word[0]), advice[0])
+
+        def before_value(argument: re.Match[str]) -> str:
+            return f"{self.words[argument[1]]} " if argument[1] in self.words else argument[0]
+
+        text = ADVICE.sub(in_advice, text)
+        text = BEFORE_VALUE.sub(before_value, text)
+        text = ARGUMENT.sub(lambda argument: self.words.get(argument[1], argument[0]), text)
+        return text.replace(" or roi ", " or search box ")
 
     def act(self, change: Callable[..., None], *args: Any, even_if_busy: bool = False) -> None:
         """Make a `change` and draw again. Controls that it sets cause no further change."""

@@ -62,9 +62,8 @@ class Corrector:
         self.handles, self.window = style.EMPTY, np.empty(0)
         self._why_not = "Measure first."
         self._subject: tuple[int, str] | None = None  # the frame and the tool that the handles are for
-        self._before: xr.Dataset | None = (
-            None  # the track before they changed it. All their changes are one correction.
-        )
+        # The track before they changed it, since all their changes are one correction.
+        self._before: xr.Dataset | None = None
         self._after: xr.Dataset | None = None
         self._held: int | None = None
 
@@ -98,9 +97,13 @@ class Corrector:
         self.app.session.adopt(result._replace(table=correction(result.table, *arguments)))
         self.app.say(f"{corrections.last_correction(self.app.track)}.")
 
-    def _result(self) -> Result:
-        if self._why_not or self.app.session.result is None:
+    def _check_correctable(self) -> None:
+        if self._why_not:
             raise InputError(self._why_not)
+
+    def _result(self) -> Result:
+        self._check_correctable()
+        assert self.app.session.result
         return self.app.session.result
 
     def _frames(self, otherwise: int) -> range:
@@ -121,7 +124,8 @@ class Corrector:
     def tapped(self, at: np.ndarray) -> None:
         if self.app["tool"] == POINT:
             self._measure_again(at.round(1))
-        elif self.app["tool"] == DRAW and self._result():
+        elif self.app["tool"] == DRAW:
+            self._check_correctable()
             points = np.vstack([self.handles, at.round(2)])
             self.handles = points[np.argsort(np.arctan2(*(points - points.mean(axis=0)).T[::-1]))]
             if len(points) >= FEWEST_DRAWN:
@@ -130,7 +134,8 @@ class Corrector:
     def dragged(self, start: np.ndarray, end: np.ndarray, ended: bool) -> None:
         if self.app["tool"] != DRAG:
             return
-        if self._result() and not len(self.handles):
+        self._check_correctable()
+        if not len(self.handles):
             raise InputError("This frame has no outline to drag. Use “Draw outline”.")
         if self._held is None:
             held = nearest(self.handles, start)

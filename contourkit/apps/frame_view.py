@@ -13,6 +13,7 @@ from contourkit.apps import controls
 from contourkit.apps.footage import Footage
 from contourkit.apps.live import LivePlot
 from contourkit.droplets import records
+from contourkit.droplets.edits import edits_of
 from contourkit.droplets.segmentation import Place
 from contourkit.droplets.sizes import size_distribution
 from contourkit.droplets.stages import stages_of
@@ -60,16 +61,14 @@ class FrameView:
             near = next((xy.mean(axis=0) for xy in (*believed, *doubted)), None)
 
         picture, others = None, {}
-        if stage != "frame" or methods or (table is None and not pending):
+        must_guess = table is None and not pending
+        if stage != "frame" or methods or must_guess:
             with suppress(FitError):
                 image, drop = self.footage.drop_in(position, area, area.start if near is None else near)
                 sightings = {method: judge(drop, image.shape, Wanted(), FitSettings(method)) for method in methods}
                 others = {method: seen.outline.xy + area.corner for method, seen in sightings.items() if seen.outline}
-                marks = (
-                    marks
-                    if table is not None or pending
-                    else marks._replace(guessed=style.loops([drop.points + area.corner]))
-                )
+                if must_guess:
+                    marks = marks._replace(guessed=style.loops([drop.points + area.corner]))
                 stages = stage != "frame" and stages_of(image, Place.of(drop), area.corner)
                 if stages and (shown := getattr(stages, stage)).dtype == bool:
                     picture = style.picture(shown, stages.corner, stages.step)
@@ -159,5 +158,6 @@ def _verdict(table: xr.Dataset, number: int) -> tuple[str, str]:
     reason = str(table.reason.values[flagged[0]]) if len(flagged) and "reason" in table else ""
     if records.is_of_many(table):
         return f"{len(rows) - len(flagged)} ok, {len(flagged)} flagged", reason
-    edit = table.edited.values[rows[0]] if "edited" in table else ""
-    return ", ".join(dict.fromkeys(filter(None, [str(table.status.values[rows[0]]).replace("_", " "), edit]))), reason
+    status = str(table.status.values[rows[0]]).replace("_", " ")
+    edit = edits_of(table)[rows[0]]
+    return status if edit in ("", status) else f"{status}, {edit}", reason

@@ -136,16 +136,8 @@ class Session:
         exports["Video with outlines (.mp4)"] = Export(
             f"{stem}-outlined.mp4", partial(film.video, table, self.frames, labels=labels)
         )
-
-        def page() -> bytes:
-            html = (
-                report.report(table, self.frames, summary)
-                if summary
-                else report.report_of_drops(table, self.frames, lines)
-            )
-            return html.encode(errors="replace")
-
-        return exports | {"Report (.html)": Export(f"{stem}.html", page)}
+        exports["Report (.html)"] = Export(f"{stem}.html", partial(report.encoded, table, self.frames, summary, lines))
+        return exports
 
 
 def name_in_notebook(frames: object) -> str:

@@ -100,7 +100,6 @@ def _report(table: "xr.Dataset", frames: "xr.DataArray", page: Output | None, ev
             return True
         from contourkit.plots import report as pages
 
-        html = pages.report(table, frames, summary) if summary else pages.report_of_drops(table, frames, lines)
-        return page.write(html.encode(errors="replace"))
+        return page.write(pages.encoded(table, frames, summary, lines))
     finally:
         console.table(lines)

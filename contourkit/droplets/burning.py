@@ -14,8 +14,8 @@ from contourkit.io.frames.timing import doubted_origin
 FEWEST = 5
 TRIMS = 20  # the automatic window's ends are tried at this many steps
 STRAIGHT = 1.3  # a window is steady if its residuals are within this factor of the best window's
-FLICKER = 3  # lasting steps upwards. One or two may be a change of focus or of light.
 NEGLIGIBLE = 0.001  # or within this share of the fall in d²
+FLICKER = 3  # lasting steps upwards. One or two may be a change of focus or of light.
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from contourkit.droplets.edits import REMEASURED, edits_of
 from contourkit.droplets.linking import check_sightings, groups
 from contourkit.droplets.measures import MEASURES, POWERS
 from contourkit.droplets.readings import with_velocities
@@ -35,5 +36,5 @@ def calibrated(table: xr.Dataset, pixel_size: float | None, frames: xr.DataArray
 
 def stretches_of(track: xr.Dataset) -> list[np.ndarray]:
     """The rows of a track, parted where a person pointed at another drop. No velocity is taken across that."""
-    is_again = track.edited.values == "remeasured" if "edited" in track else np.zeros(track.sizes["frame"], bool)
+    is_again = edits_of(track) == REMEASURED
     return np.split(np.arange(len(is_again)), np.flatnonzero(np.diff(is_again)) + 1)

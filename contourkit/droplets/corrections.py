@@ -3,7 +3,6 @@
 The variable ``edited`` says what was done to each frame. The attribute ``corrections`` lists the calls, as JSON.
 """
 
-import json
 from collections.abc import Sequence
 from functools import partial
 from typing import Any, TypeAlias
@@ -14,6 +13,7 @@ from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 
 from contourkit.droplets.calibration import stretches_of
+from contourkit.droplets.edits import ACCEPTED, DRAWN, EXCLUDED, REMEASURED, calls_of, with_call
 from contourkit.droplets.events import check_track
 from contourkit.droplets.measures import MEASURES, POWERS, measures_by_hand
 from contourkit.droplets.measuring import measure_frames
@@ -26,7 +26,6 @@ from contourkit.progress import Progress
 
 Numbers: TypeAlias = int | Sequence[int] | np.ndarray
 
-EXCLUDED, ACCEPTED, DRAWN, REMEASURED = "excluded", "accepted", "drawn", "remeasured"
 WORDS = {
     "exclude_frames": "Excluded {}",
     "accept_outlines": "Accepted the outline in {}",
@@ -130,19 +129,21 @@ def replayed(track: xr.Dataset, earlier: xr.Dataset, footage: xr.DataArray) -> x
         "measure_again": partial(measure_again, footage=footage, progress=False),
         "set_burning_window": set_burning_window,
     }
-    for name, frames, *arguments in json.loads(earlier.attrs.get("corrections", "[]")):
-        frames = range(frames["first"], frames["last"] + 1) if isinstance(frames, dict) else frames
+    for name, frames, arguments in calls_of(earlier):
         track = calls[name](track, frames, *arguments)
     return track
 
 
 def last_correction(track: xr.Dataset) -> str:
     """In words; empty if there is none."""
-    calls = json.loads(track.attrs.get("corrections", "[]"))
-    name, frames = calls[-1][:2] if calls else ("", None)
-    ends = sorted({*np.ravel(list(frames.values()) if isinstance(frames, dict) else frames or []).tolist()})
-    which = f"frames {ends[0]} to {ends[-1]}" if len(ends) > 1 else f"frame {ends[0] if ends else 0}"
-    return WORDS[name].format("automatic" if frames is None else which) if name in WORDS else ""
+    calls = calls_of(track)
+    if not calls or calls[-1].name not in WORDS:
+        return ""
+    name, frames, _ = calls[-1]
+    if frames is None:
+        return WORDS[name].format("automatic")
+    first, last = np.min(frames), np.max(frames)
+    return WORDS[name].format(f"frame {first}" if first == last else f"frames {first} to {last}")
 
 
 def curve_through(points: np.ndarray, count: int) -> np.ndarray:
@@ -210,6 +211,5 @@ def _mark(track: xr.Dataset, rows: np.ndarray, edit: str, status: ArrayLike = "o
 
 
 def _finished(track: xr.Dataset, name: str, *arguments: object) -> xr.Dataset:
-    calls = [*json.loads(track.attrs.get("corrections", "[]")), [name, *arguments]]
-    track = track.assign(status=track.status.astype(str)).assign_attrs(corrections=json.dumps(calls))
+    track = with_call(track.assign(status=track.status.astype(str)), name, *arguments)
     return with_velocities(track, stretches_of(track))

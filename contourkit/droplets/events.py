@@ -7,6 +7,7 @@ import xarray as xr
 from scipy import ndimage
 
 from contourkit import checks
+from contourkit.droplets.edits import DRAWN, edits_of
 from contourkit.errors import InputError, warn
 
 LEAST = 0.01  # of the radius
@@ -74,7 +75,7 @@ def event_spans(track: xr.Dataset, threshold: float | None) -> tuple[list[tuple[
         return [], threshold or LEAST
     if threshold is None:
         threshold = max(LEAST, 3 * float(np.quantile(deformation, 0.25)))
-        is_drawn = track.edited.values[rows] == "drawn" if "edited" in track else False
+        is_drawn = edits_of(track)[rows] == DRAWN
         in_pixels = "pixel_size" in track.attrs or track.diameter.attrs.get("units") == "px"
         limits = np.maximum(threshold, in_pixels * np.where(is_drawn, LEAST_DRAWN, LEAST_PIXELS) / radii)
     else:

@@ -1,12 +1,12 @@
 """What a result records of its making: its footage, its settings, and the call that repeats it."""
 
-import json
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from contourkit.droplets.edits import calls_of
 from contourkit.errors import InputError
 from contourkit.io.frames import open_frames
 from contourkit.methods.table import DEFAULT
@@ -98,12 +98,13 @@ def _matching(table: xr.Dataset, frames: xr.DataArray) -> xr.DataArray:
 
 def call_of(table: xr.Dataset, source: str | None = None) -> str:
     """One Python expression that repeats it, corrections and all. `source` names frames that are no file."""
-    footage = {} if source is None else {"footage": source}
     frames = frames_in(table.attrs, numbers_of(table), source)
     call = measuring_call(frames, settings_of(table), is_of_many(table))
-    for name, *arguments in json.loads(table.attrs.get("corrections", "[]")):
+    for name, numbers, arguments in calls_of(table):
         if name in CORRECTIONS:
-            texts = [*map(_argument, arguments), *(f"{k}={v}" for k, v in footage.items() if name == "measure_again")]
+            texts = [repr(value) for value in (numbers, *arguments)]
+            if name == "measure_again" and source is not None:
+                texts.append(f"footage={source}")
             call += f".pipe(ck.droplets.{name}, {', '.join(texts)})"
     return call
 
@@ -131,7 +132,3 @@ def frames_in(attrs: dict, numbers: np.ndarray, source: str | None) -> str:
 def measuring_call(frames: str, settings: dict[str, Any], is_many: bool) -> str:
     keywords = ", ".join(f"{name}={value!r}".replace("inf)", "float('inf'))") for name, value in settings.items())
     return f"ck.{'measure_drops' if is_many else 'measure_frames'}({frames}, {keywords})"
-
-
-def _argument(value: object) -> str:
-    return f"range({int(value['first'])}, {int(value['last']) + 1})" if isinstance(value, dict) else repr(value)

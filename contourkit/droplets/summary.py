@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from contourkit.droplets.burning import BurningRate, burning_rate
+from contourkit.droplets.edits import edits_of
 from contourkit.droplets.events import find_events
 from contourkit.droplets.sizes import CAUSES, size_distribution
 from contourkit.errors import FitError
@@ -28,8 +29,9 @@ def summarise(track: xr.Dataset) -> Summary:
     events, rate, good = find_events(track), None, track.diameter.dropna("frame").values
     lines = {"source": str(track.source), "frames": _counted(track.status.values)}
     lines |= _provenance(track, track.time.values, track.frame.values) | _reasons(track)
-    if "edited" in track and (edits := track.edited.values[track.edited.values != ""]).size:
-        lines["corrected"] = _counted(edits)
+    edits = edits_of(track)
+    if (edits != "").any():
+        lines["corrected"] = _counted(edits[edits != ""])
     if "attached" in track and (count := int((track.attached & (track.status == "ok")).sum())):
         lines["attached"] = f"a support touches the drop in {count} of the ok frames"
     if "overexposure" in track.attrs:

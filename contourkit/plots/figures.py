@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
 from contourkit import checks
+from contourkit.droplets.edits import ACCEPTED, DRAWN, edits_of
 from contourkit.droplets.records import check_table, footage_of, is_of_many, numbers_of, outlines_at
 from contourkit.droplets.sizes import size_distribution
 from contourkit.droplets.summary import summarise
@@ -96,7 +97,7 @@ def curves(table: xr.Dataset, suffix: str, names: str | Sequence[str] = "d2", wi
 def _against_time(panels: Sequence[Axes], track: xr.Dataset, names: list[str]) -> None:
     events, rate, _ = summarise(track)
     time = track.time.values
-    by_hand = np.isin(track.edited.values, ["accepted", "drawn"]) if "edited" in track else np.zeros(len(time), bool)
+    by_hand = np.isin(edits_of(track), [ACCEPTED, DRAWN])
     for axes, name in zip(panels, names, strict=True):
         values, label = curve_of(track, name)
         for start, duration in zip(events.start.values, events.duration.values, strict=True):

@@ -38,6 +38,12 @@ class Section(NamedTuple):
     columns: int
 
 
+def encoded(table: xr.Dataset, frames: xr.DataArray, summary: Summary | None, lines: dict[str, str]) -> bytes:
+    """The file's content: of a track, which has a `summary`, or else of a table of drops."""
+    html = report(table, frames, summary) if summary else report_of_drops(table, frames, lines)
+    return html.encode(errors="replace")
+
+
 def report(track: xr.Dataset, frames: xr.DataArray, summary: Summary) -> str:
     """Evenly spaced frames are shown, with the first of each kind of flag and the start of some events."""
     numbers = track.frame.values

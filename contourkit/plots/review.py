@@ -7,6 +7,7 @@ import holoviews as hv
 import numpy as np
 import xarray as xr
 
+from contourkit.droplets.edits import EXCLUDED, edits_of
 from contourkit.droplets.records import is_of_many, numbers_of
 from contourkit.plots import style
 from contourkit.plots.style import BELIEVED, DOUBTED, EMPTY, Size, color, dots, line, loops
@@ -70,8 +71,8 @@ def kinds_of(table: xr.Dataset) -> np.ndarray:
         numbers = numbers_of(table)
         is_flagged = np.isin(numbers, table.frame.values[status != "ok"]) | (table.source_fault.values != "")
         return np.where(is_flagged, "flagged", np.where(np.isin(numbers, table.frame.values), "ok", "no drop"))
-    is_edited = table.edited.values != "" if "edited" in table else np.zeros(len(status), bool)
-    choices = {"excluded": status == "excluded", "no drop": status == "empty", "flagged": status != "ok"}
+    is_edited = edits_of(table) != ""
+    choices = {"excluded": status == EXCLUDED, "no drop": status == "empty", "flagged": status != "ok"}
     return np.select([*choices.values(), is_edited], [*choices, "corrected"], "ok")
 
 

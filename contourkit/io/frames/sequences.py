@@ -41,9 +41,11 @@ def are_stacks(paths: Sequence[Path]) -> bool:
 
 
 def open_sequence(paths: Sequence[Path], selection: Selection) -> Recording:
+    if are_stacks(paths):
+        return tiff.open_stacks(paths, selection)
     first = paths[0]
     metadata = tiff.metadata_of(first) if planes_of(first) else Metadata(pixel_aspect=pictures.aspect_of(first))
-    if metadata.stamps or are_stacks(paths):
+    if metadata.stamps:  # each file has its own, so each must be opened
         return tiff.open_stacks(paths, selection)
     selection.check_one_series()
     recording = lazily(partial(each, partial(_read, channel=selection.channel)), [str(path) for path in paths])
