@@ -104,8 +104,13 @@ class LivePlot(w.Output):
     def _push(self) -> None:
         """`panel.io.push_notebook` sends two messages per array, and a plot has dozens. This sends one patch."""
         for ref in self._pane._models:
+            comm: Any
             *_, document, comm = pn.state._views[ref]
-            pn.io.notebook.push(document, comm, binary=False)
+            # Until the browser has drawn the plot and opened its channel, the changes wait in the document. Panel
+            # would take them out and try again later, which does nothing in a run's thread.
+            comm._on_open = lambda _: self._push()
+            if comm._comm:
+                pn.io.notebook.push(document, comm, binary=False)
 
     def _wire(self, plot: Any, _: Any) -> None:
         if plot is self._plot:
