@@ -125,6 +125,7 @@ class FrameView:
                 window=window,
                 size=CURVE_SIZE,
                 title=title,
+                legend=None,
             )
             shown = {
                 "deformed": len(summary.events.event),

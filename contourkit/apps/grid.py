@@ -40,7 +40,7 @@ class StudyExplorer(App):
 
     def draw(self) -> None:
         self.grid.show(
-            plots.error_grid(self._study, selected=self._cell, size=(360, 270), title="Median error. Click a cell")
+            plots.error_grid(self._study, selected=self._cell, size=(440, 270), title="Median error. Click a cell")
         )
         method, case = str(self._study.method.values[self._cell[0]]), self._cases[self._cell[1]]
         scene, seed = run_of(self._study, self["run"] - 1, **dict(zip(CASE, case, strict=True)))

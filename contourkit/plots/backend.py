@@ -34,9 +34,10 @@ def load() -> None:
         pn.config.inline = True  # type: ignore[misc]
         hv.extension("bokeh", inline=True, logo=False)
         shell: Any = get_ipython()
-        shell.display_formatter.mimebundle_formatter.for_type(hv.Overlay, _through_panel)
+        for kind in (hv.Overlay, hv.Layout):
+            shell.display_formatter.mimebundle_formatter.for_type(kind, _through_panel)
 
 
-def _through_panel(figure: hv.Overlay) -> Any:
+def _through_panel(figure: hv.Overlay | hv.Layout) -> Any:
     """HoloViews' own display fetches style sheets from the network, even when told to inline."""
     return pn.pane.HoloViews(figure, margin=0, linked_axes=False)._repr_mimebundle_()

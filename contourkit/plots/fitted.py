@@ -1,17 +1,18 @@
 """Points with the contours fitted to them."""
 
 from collections import Counter
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import holoviews as hv
 import numpy as np
+from numpy.typing import ArrayLike
 from skimage.measure import find_contours
 
 from contourkit.errors import InputError
 from contourkit.geometry.conics import conic_through
 from contourkit.geometry.contour import as_shape
-from contourkit.geometry.ellipse import turn
+from contourkit.geometry.ellipse import Ellipse, turn
 from contourkit.geometry.points import as_points
 from contourkit.methods.result import Fit
 from contourkit.plots import style
@@ -19,7 +20,21 @@ from contourkit.plots.style import Size, color, dots, line, loops
 
 MOST_POINTS = 20_000
 MOST_ELLIPSES = 100
+WIDE = 3  # pixels: a fit still shows on both sides of the truth
+SURE = 0.9  # the responsibility from which a point is drawn as an inlier
 DEGREES = {"xlim": (0, 360), "xticks": [0, 90, 180, 270, 360], "xlabel": "angle (degrees)"}
+
+
+class Look(NamedTuple):
+    """The styles of marks, and colours for curves that are no method's."""
+
+    inlier: dict[str, Any]
+    outlier: dict[str, Any]
+    spare: Sequence[str]
+
+
+ON_PAPER = Look({"color": style.INK}, {"color": "#666666", "marker": "x", "size": 6}, style.SPARE)
+ON_IMAGE = Look({"color": style.YELLOW, "size": 1.5}, {"color": "#FF6EC7", "size": 1.5}, style.ON_IMAGES)
 
 
 def fits(
@@ -27,6 +42,8 @@ def fits(
     results: Sequence[Fit] = (),
     *,
     truth: Any = None,
+    outlines: Mapping[str, Any] | None = None,
+    responsibilities: ArrayLike | None = None,
     cloud: Any = None,
     ray: Any = None,
     image: Any = None,
@@ -43,6 +60,10 @@ def fits(
         At most 20,000, evenly chosen, are drawn.
     results : sequence of Fit
     truth : Ellipse, Contour or vertices, optional
+    outlines : dict, optional
+        Further curves, such as your own fits, by their labels. Each is like `truth`, or is a list of ellipses.
+    responsibilities : (N,) array_like, optional
+        The chance that each point is an inlier, by which it is then marked.
     cloud : xarray.Dataset or (n, 5) array, optional
         Its first hundred ellipses are drawn (Fig. 4).
     ray : (2, 2) array_like, optional
@@ -55,31 +76,41 @@ def fits(
     points = as_points(points)
     layers = [] if image is None else [style.picture(image)]
     if cloud is not None:
-        layers.append(line(cloud_path(cloud), style.GREY, line_width=1, alpha=0.3))
-    layers += _points(points, results, style.YELLOW if image is not None else style.INK)
-    if truth is not None:
-        layers.append(line(loops([as_shape(truth).outline()]), label="truth", line_dash="dashed", line_width=1))
-    layers += _outlines(results)
+        layers.append(line(cloud_path(cloud), style.CLOUD, "sampled ellipses", line_width=1))
+    look = ON_PAPER if image is None else ON_IMAGE
+    layers += _points(points, results, look) if responsibilities is None else _graded(points, responsibilities, look)
+    layers += _outlines(results, look)
     if ray is not None:
-        layers.append(line(ray, style.MARK, line_width=1.5))
+        layers.append(line(ray, style.MARK, "ray", line_width=1.5))
+    named = {label: _path_of(shapes) for label, shapes in (outlines or {}).items()}
+    if truth is not None:
+        named[style.TRUTH] = _path_of(truth)
+    layers += style.labelled(named, look.spare)
     if around is None:
         around = _view(points, results) if image is None else style.corners(image)
     return style.plane(layers, around, size, title, image is not None, legend=legend)
 
 
-def _outlines(results: Sequence[Fit]) -> list[hv.Element]:
+def _path_of(shapes: Any) -> np.ndarray:
+    """Of one shape, or of a list of ellipses."""
+    is_many = isinstance(shapes, list) and all(isinstance(shape, Ellipse) for shape in shapes)
+    return loops(as_shape(shape).outline() for shape in (shapes if is_many else [shapes]))
+
+
+def _outlines(results: Sequence[Fit], look: Look) -> list[hv.Element]:
     layers: list[hv.Element] = []
     counts = Counter(result.method for result in results)
     crowds = [method for method, count in counts.items() if count > len(style.PALETTE)]
     for method in crowds:  # as one path: a layer for each would take seconds to draw
         outlines = [result.xy for result in results if result.method == method]
-        layers.append(line(loops(outlines), style.PALETTE[0], f"{len(outlines)} fits"))
+        layers.append(line(loops(outlines), look.spare[0], f"{len(outlines)} fits"))
     for i, result in enumerate(results):
         if counts[result.method] == 1:
-            layers += [*_band(result), line(loops([result.xy]), color(result.method), result.method)]
+            ink = color(result.method)
+            layers += [*_band(result, ink, "95% band"), line(loops([result.xy]), ink, result.method, line_width=WIDE)]
         elif result.method not in crowds:
             ink = style.PALETTE[i % len(style.PALETTE)]
-            layers += [*_band(result), line(loops([result.xy]), ink, f"fit {i + 1}")]
+            layers += [*_band(result, ink), line(loops([result.xy]), ink, f"fit {i + 1}", line_width=WIDE)]
     return layers
 
 
@@ -89,7 +120,7 @@ def _view(points: np.ndarray, results: Sequence[Fit]) -> np.ndarray:
     return np.vstack([points, *(result.xy.clip([left, low], [right, high]) for result in results)])
 
 
-def _points(points: np.ndarray, results: Sequence[Fit], ink: str) -> list[hv.Points]:
+def _points(points: np.ndarray, results: Sequence[Fit], look: Look) -> list[hv.Points]:
     shown = slice(None, None, 1 + len(points) // MOST_POINTS)
     several = all(result.method == "find_ellipses" for result in results)
     inliers = None
@@ -99,16 +130,32 @@ def _points(points: np.ndarray, results: Sequence[Fit], ink: str) -> list[hv.Poi
             inliers = mask[shown] | inliers if several and inliers is not None else mask[shown]
     points = points[shown]
     if inliers is None:
-        return [dots(points, ink)]
-    return [dots(points[~inliers], "#666666", "outliers", marker="x", size=6), dots(points[inliers], ink, "inliers")]
+        return [dots(points, label="points", **look.inlier)]
+    return [
+        dots(points[~inliers], label="outliers", **look.outlier),
+        dots(points[inliers], label="inliers", **look.inlier),
+    ]
 
 
-def _band(result: Fit) -> list[hv.Polygons]:
+def _graded(points: np.ndarray, responsibilities: ArrayLike, look: Look) -> list[hv.Points]:
+    chances = np.asarray(responsibilities, float)
+    if chances.shape != (len(points),):
+        raise InputError(f"responsibilities must have one value for each of {len(points)} points, not {chances.shape}.")
+    is_inlier = chances > SURE
+    is_outlier = chances < 1 - SURE
+    return [
+        dots(points[is_inlier], label=f"inlier: over {SURE:.0%}", **look.inlier),
+        dots(points[~is_inlier & ~is_outlier], style.DOUBTED, "in doubt", size=5),
+        dots(points[is_outlier], label=f"inlier: under {1 - SURE:.0%}", **look.outlier),
+    ]
+
+
+def _band(result: Fit, ink: str, label: str = "") -> list[hv.Polygons]:
     if result.band is None:
         return []
     inner, outer = result.band
-    ring = hv.Polygons([np.vstack([inner, inner[:1], outer[:1], outer[::-1]])])
-    return [ring.opts(color=color(result.method), alpha=0.25, line_width=0, line_alpha=0)]
+    ring = hv.Polygons([np.vstack([inner, inner[:1], outer[:1], outer[::-1]])], label=label)
+    return [ring.opts(color=ink, alpha=0.25, line_width=0, line_alpha=0, show_legend=bool(label))]
 
 
 def cloud_path(cloud: Any) -> np.ndarray:
@@ -162,5 +209,5 @@ def conic(points: Any, around: Any, *, size: Size = (400, 330)) -> hv.Overlay:
     path = np.vstack([style.EMPTY, *(np.vstack([corner + step * xy, [np.nan, np.nan]]) for xy in branches)])
     test = (B * B - 4 * A * C) / (A * A + B * B + C * C or 1)
     kind = "an ellipse" if test < 0 else "a hyperbola" if test > 0 else "a parabola, or lines"
-    layers = [line(path, style.MARK), dots(np.c_[x, y], size=11)]
-    return style.plane(layers, around, size, f"B² − 4AC = {test:.2f}: {kind}", legend=None)
+    layers = [line(path, style.MARK, "conic"), dots(np.c_[x, y], label="points", size=11)]
+    return style.plane(layers, around, size, f"B² − 4AC = {test:.2f}: {kind}")

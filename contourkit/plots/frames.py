@@ -19,6 +19,8 @@ STAGES = ("frame", "threshold", "opened", "region", "canny", "outermost", "point
 RED = "#B00020"
 EVENT, WINDOW = "#E69F00", "#117733"
 KEY = EVENT, RED, WINDOW  # the colours of events, of bad frames and of the window
+SIZES = "d2", "diameter", "area", "volume", "perimeter", "width", "height", "major_axis", "minor_axis"
+LEAST_RANGE = 0.2  # of the median
 LABELS = {"d2": "d²", "area_error": "area error", "edge_deviation": "edge deviation"}
 
 
@@ -34,7 +36,7 @@ def frame(
     title: str = "",
     legend: str | None = "right",
 ) -> hv.Overlay:
-    """Figs. 12 to 15: a frame under `outlines`, which are vertices keyed by method.
+    """Figs. 12 to 15: a frame under `outlines`, which are vertices keyed by their labels.
 
     Parameters
     ----------
@@ -54,8 +56,8 @@ def frame(
     else:
         picture = style.picture(image)
     layers = [picture, line(marks, YELLOW, line_width=1.5)]
-    for name, xy in (outlines or {}).items():
-        layers.append(line(style.EMPTY if xy is None else loops([xy]), color(name), name))
+    paths = {name: style.EMPTY if xy is None else loops([xy]) for name, xy in (outlines or {}).items()}
+    layers += style.labelled(paths, style.ON_IMAGES)
     view = style.corners(image) if around is None else around
     return style.plane([*layers, dots(shown, YELLOW, size=3)], view, size, title, on_image=True, legend=legend)
 
@@ -83,6 +85,7 @@ def track(
     window: ArrayLike = (),
     size: Size = (480, 220),
     title: str = "",
+    legend: str | None = "right",
 ) -> hv.Overlay:
     """One variable of `measure_frames`, or "d2", against time. Events are shaded, and bad frames are crosses.
 
@@ -91,18 +94,34 @@ def track(
     if "sighting" in track.dims:
         check_track(track)
     values, label = curve_of(track, name)
-    time, (low, high), bad = track.time.values, style.span(values, 0.1), track.status.values != "ok"
+    time = track.time.values
+    low, high = _limits(values, name)
     spans = np.empty((0, 2)) if events is None else np.c_[events.start, events.start + events.duration]
+    windows = np.reshape(window, (-1, 2))
+    law = np.c_[time, rate.fitted] if rate and name == "d2" else style.EMPTY
+    flagged = np.c_[time, np.full(len(time), low + 0.04 * (high - low))][track.status.values != "ok"]
+
+    def named(label: str, marks: np.ndarray) -> str:
+        return label if legend and len(marks) else ""
+
     layers = [
-        style.bars([(start, low, stop, high) for start, stop in np.reshape(window, (-1, 2))], WINDOW, 0.15),
-        style.bars([(start, low, stop, high) for start, stop in spans], EVENT, 0.25),
-        dots(np.c_[time, values], color(track.attrs.get("method", "")), size=3),
-        line(np.c_[time, rate.fitted] if rate and name == "d2" else style.EMPTY, line_width=1),
-        dots(np.c_[time, np.full(len(time), low + 0.04 * (high - low))][bad], RED, marker="x", size=6),
+        style.bars([(start, low, stop, high) for start, stop in windows], WINDOW, 0.15, named("window", windows)),
+        style.bars([(start, low, stop, high) for start, stop in spans], EVENT, 0.25, named("event", spans)),
+        dots(np.c_[time, values], color(track.attrs.get("method", "")), "measured", size=3),
+        line(law, label=named("d² law", law), line_width=1),
+        dots(flagged, RED, named("not measured", flagged), marker="x", size=6),
         style.upright(np.nan if selected is None else selected, (low, high), line_width=1),
     ]
     labels = {"xlabel": _label("time", track.time.units), "ylabel": label}
-    return style.chart(layers, size, title, None, xlim=style.span(time, 0.02), ylim=(low, high), **labels)
+    return style.chart(layers, size, title, legend, xlim=style.span(time, 0.02), ylim=(low, high), **labels)
+
+
+def _limits(values: np.ndarray, name: str) -> style.Limits:
+    """Those of a size span `LEAST_RANGE` at least, so that a steady one looks steady."""
+    if name not in SIZES or np.isnan(values).all():
+        return style.span(values, 0.1)
+    least_range = np.nanmedian(values) * (1 + LEAST_RANGE * np.array([-0.5, 0.5]))
+    return style.span(np.r_[values, least_range], 0.1)
 
 
 def scores(scores: xr.Dataset, name: str = "edge_deviation", *, size: Size = (480, 220), title: str = "") -> hv.Overlay:

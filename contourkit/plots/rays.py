@@ -10,8 +10,10 @@ from bokeh.palettes import Greys256
 
 from contourkit.geometry.ellipse import unit_vectors
 from contourkit.plots import style
-from contourkit.plots.fitted import DEGREES, cloud_path
+from contourkit.plots.fitted import DEGREES, MOST_ELLIPSES, cloud_path
 from contourkit.plots.style import Size, color, dots, line, loops
+
+CROSSING = style.SPARE[1]
 
 
 def ray(
@@ -23,7 +25,7 @@ def ray(
     title: str = "",
     legend: str | None = "right",
 ) -> hv.Overlay:
-    """Fig. 8: one ray of `ray_density`, with a line at each radius in `marks`, which is keyed by method.
+    """Fig. 8: one ray of `ray_density`, with a line at each radius in `marks`, which is keyed by its label.
 
     `histogram` is a result of ``numpy.histogram`` on the density's scale, to draw underneath.
     """
@@ -34,7 +36,7 @@ def ray(
         heights, edges = histogram
         limits = 0, max(limits[1], 1.1 * heights.max())
         layers.insert(0, line(np.c_[edges.repeat(2)[1:-1], heights.repeat(2)], style.GREY, "histogram"))
-    layers += [style.upright(value, limits, color(name), name) for name, value in marks.items()]
+    layers += style.labelled({name: np.c_[[value, value], limits] for name, value in marks.items()}, style.SPARE[1:])
     xlim = style.span(np.r_[radius[values > 0.04 * values.max()], list(marks.values())], 0.15)
     return style.chart(layers, size, title, legend, xlim=xlim, ylim=limits, xlabel="radius", ylabel="density")
 
@@ -76,22 +78,22 @@ def crossings(
     ink = color("median")
     limits = (0, 1.8 * median.max())
     in_plane = [
-        line(cloud_path(cloud), style.GREY, line_width=1, alpha=0.6),
-        dots(points, size=2.5),
-        line(loops([outline]), ink),
-        line(center + np.outer([0, 9 * limits[1]], way), style.MARK, line_width=1.5),
-        dots(center + np.outer(hits, way), color("mode"), size=6),
+        line(cloud_path(cloud), style.CLOUD, line_width=1),
+        dots(points, label="points", size=2.5),
+        line(loops([outline]), ink, line_width=3),
+        line(center + np.outer([0, 9 * limits[1]], way), style.MARK, "ray", line_width=1.5),
+        dots(center + np.outer(hits, way), CROSSING, size=6),
         dots([center + np.median(hits) * way], ink, size=11),
     ]
-    each = [np.c_[np.r_[degrees, np.nan], np.r_[row, np.nan]] for row in rays.radius.dropna("ellipse").values[:100]]
+    rows = rays.radius.dropna("ellipse").values[:MOST_ELLIPSES]
+    each = [np.c_[np.r_[degrees, np.nan], np.r_[row, np.nan]] for row in rows]
     unrolled = [
-        line(np.vstack(each), style.GREY, line_width=1),
-        line(np.c_[degrees, median], ink, line_width=3),
-        dots(np.c_[np.full(len(hits), np.degrees(one.direction)), hits], color("mode"), size=6),
+        line(np.vstack(each), style.CLOUD, "ellipses", line_width=1),
+        line(np.c_[degrees, median], ink, "median", line_width=3),
+        dots(np.c_[np.full(len(hits), np.degrees(one.direction)), hits], CROSSING, "crossings", size=6),
     ]
+    count = "1 ellipse" if len(hits) == 1 else f"{len(hits)} ellipses"
     return (
-        style.plane(in_plane, points, size, f"{len(hits)} ellipses enclose the centre", legend=None),
-        style.chart(
-            unrolled, size, "The same, unrolled; the median is blue", None, ylim=limits, ylabel="radius", **DEGREES
-        ),
+        style.plane(in_plane, points, size, f"The ray crosses {count}", legend="bottom"),
+        style.chart(unrolled, size, "The same, unrolled", "bottom", ylim=limits, ylabel="radius", **DEGREES),
     )

@@ -1,20 +1,22 @@
 """The results of `contourkit.study`."""
 
 from collections.abc import Mapping
-from itertools import cycle
 from typing import Any
 
 import holoviews as hv
 import numpy as np
 import xarray as xr
+from bokeh.models import CustomJSTickFormatter, FixedTicker
 from bokeh.palettes import Blues256
+from numpy.typing import ArrayLike
 
-from contourkit.methods.table import METHODS
 from contourkit.plots import style
 from contourkit.plots.style import Size, color, dots, line
 from contourkit.study.comparison import CASE
 
 SIZE = (480, 260)
+DASHES = "solid", "dashed", "dotted"  # so that curves that agree still show
+TIMES_WORSE = 1, 2, 4, 10  # than the best of a row, in the key to its shades
 
 
 def _decades(values: Any) -> style.Limits:
@@ -106,8 +108,16 @@ def error_grid(
     merit = (values.min(axis=1, keepdims=True) / values).ravel()
     texts = ["fails" if value >= 1e12 else f"{value:.2g}" if value < 100 else f"{value:.0f}" for value in values.flat]
     cells = hv.Rectangles((columns - 0.5, rows - 0.5, columns + 0.5, rows + 0.5, merit), vdims="merit")
+    key = {
+        "ticker": FixedTicker(ticks=[1 / times for times in TIMES_WORSE]),
+        "formatter": CustomJSTickFormatter(code="return Math.round(1 / tick) + '×'"),
+        "width": 10,
+    }
+    shades = {"color": "merit", "cmap": list(Blues256[:100:-1]), "clim": (0, 1)}
     layers = [
-        cells.opts(color="merit", cmap=list(Blues256[:100:-1]), clim=(0, 1), line_color="white"),
+        cells.opts(
+            line_color="white", colorbar=True, colorbar_opts=key, clabel="error, over the row's least", **shades
+        ),
         hv.Labels((columns, rows, texts)).opts(text_font_size="8pt", text_color=style.INK),
     ]
     if selected is not None:
@@ -120,11 +130,22 @@ def error_grid(
 
 
 def curves(
-    x: Any, ys: Mapping[str, Any], xlabel: str, ylabel: str, *, size: Size = SIZE, title: str = ""
+    x: ArrayLike | None,
+    ys: Mapping[str, Any],
+    xlabel: str,
+    ylabel: str,
+    *,
+    size: Size = SIZE,
+    title: str = "",
+    legend: str | None = "right",
 ) -> hv.Overlay:
-    """Labelled curves over one `x`, for your own experiments. A label that names a method has its colour."""
-    inks = (color(name) if name in METHODS else (style.INK, style.GREY, style.MARK)[i % 3] for i, name in enumerate(ys))
-    looks = zip(ys.items(), inks, cycle(("solid", "dashed", "dotted")), strict=False)
-    layers = [line(np.c_[x, y], ink, name, line_dash=dash) for (name, y), ink, dash in looks]
-    limits = {"xlim": style.span(x, 0.02), "ylim": style.span([0, *np.ravel(list(ys.values()))])}
-    return style.chart(layers, size, title, "right", xlabel=xlabel, ylabel=ylabel, **limits)
+    """Labelled curves over one `x`, for your own experiments. A label that names a method has its colour.
+
+    If `x` is None, each curve is a pandas Series, and is drawn over its own index.
+    """
+    paths = {label: np.c_[y.index if x is None else x, y] for label, y in ys.items()}
+    every_x, every_y = np.vstack(list(paths.values())).T
+    limits = {"xlim": style.span(every_x, 0.02), "ylim": style.span([0, *every_y])}
+    return style.chart(
+        style.labelled(paths, dashes=DASHES), size, title, legend, xlabel=xlabel, ylabel=ylabel, **limits
+    )

@@ -1,14 +1,16 @@
 """The colours, layers and frames that all plots share."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from copy import copy
 from functools import lru_cache
+from itertools import cycle
 from typing import Any, NamedTuple
 
 import holoviews as hv
 import numpy as np
 from bokeh.models import WheelZoomTool
 from bokeh.palettes import Greys256
+from numpy.typing import ArrayLike
 
 from contourkit.methods.table import METHODS
 from contourkit.plots import backend
@@ -20,6 +22,10 @@ Limits = tuple[float, float]
 PALETTE = ("#0072B2", "#D55E00", "#44AA99", "#882255", "#E69F00", "#56B4E9", "#999933", "#AA4499", "#117733")
 INK, GREY, MARK, YELLOW = "#222222", "#999999", "#332288", "#F0E442"
 BELIEVED, DOUBTED = "#00D5FF", "#FFA000"  # outlines, that show on black, on white and on grey
+SPARE = MARK, "#CC6677", "#777777", INK  # for curves that are no method's
+ON_IMAGES = BELIEVED, DOUBTED, "#FF6EC7"
+CLOUD = "#808080"
+TRUTH = "truth"  # the label of a curve that is drawn dashed, and on top
 EMPTY = np.empty((0, 2))
 LONGEST_SIDE = 700  # of an image, in pixels sent to the browser
 
@@ -31,6 +37,21 @@ def color(method: str) -> str:
 
 def line(xy: Any, color: str = INK, label: str = "", **style: Any) -> hv.Curve:
     return _holding(xy, _styled(hv.Curve, label, color=color, **{"line_width": 2, **style}))
+
+
+def labelled(
+    paths: Mapping[str, ArrayLike], spare: Iterable[str] = SPARE, dashes: Iterable[str] = ("solid",)
+) -> list[hv.Curve]:
+    """A line for each of `paths`: a method's in its colour, any other in a `spare` one, and last the truth."""
+    inks = cycle(spare)
+    layers = [
+        line(path, color(label) if label in METHODS else next(inks), label, line_dash=dash)
+        for (label, path), dash in zip(paths.items(), cycle(dashes))
+        if label != TRUTH
+    ]
+    if TRUTH in paths:
+        layers.append(line(paths[TRUTH], INK, TRUTH, line_dash="dashed", line_width=1.5))
+    return layers
 
 
 def dots(xy: Any, color: str = INK, label: str = "", **style: Any) -> hv.Points:
@@ -49,16 +70,17 @@ def _holding(xy: Any, styled: Any) -> Any:
     return element
 
 
-def bars(corners: Any, color: str, alpha: float = 1) -> hv.Rectangles:
+def bars(corners: Any, color: str, alpha: float = 1, label: str = "") -> hv.Rectangles:
     """Each as left, bottom, right and top."""
-    element = copy(styled := _styled_bars(color, alpha))
+    element = copy(styled := _styled_bars(color, alpha, label))
     element.data, element.id = np.asarray(corners, float).reshape(-1, 4), styled.id
     return element
 
 
 @lru_cache(64)
-def _styled_bars(color: str, alpha: float) -> hv.Rectangles:
-    return hv.Rectangles(np.empty((0, 4)), datatype=["array"]).opts(color=color, line_color=color, alpha=alpha)
+def _styled_bars(color: str, alpha: float, label: str) -> hv.Rectangles:
+    empty = hv.Rectangles(np.empty((0, 4)), label=label, datatype=["array"])
+    return empty.opts(color=color, line_color=color, alpha=alpha, show_legend=bool(label))
 
 
 def upright(x: float, limits: Limits, color: str = MARK, label: str = "", **style: Any) -> hv.Curve:
@@ -104,6 +126,7 @@ def chart(
 ) -> hv.Overlay:
     """Layers in a frame of `size`. `legend` is its position, or None."""
     backend.load()
+    is_level = legend in ("top", "bottom")
     # Options are set on an empty overlay, since HoloViews would otherwise copy those of every layer.
     styled = hv.Overlay([]).opts(
         frame_width=size[0],
@@ -111,7 +134,13 @@ def chart(
         title=title,
         show_legend=legend is not None,
         legend_position=legend or "right",
-        legend_opts={"spacing": 0, "padding": 4, "label_text_font_size": "9pt", "background_fill_alpha": 0.7},
+        legend_offset=(0, 0) if is_level else (4, 0),
+        legend_opts={
+            "spacing": 8 if is_level else 0,
+            "padding": 4,
+            "label_text_font_size": "9pt",
+            "background_fill_alpha": 0.7,
+        },
         fontsize={"title": 11, "labels": 11, "ticks": 10},
         shared_axes=False,
         default_tools=["pan", "wheel_zoom", "save", "reset"],

@@ -18,7 +18,14 @@ ORANGE, SKY = PALETTE[4], PALETTE[5]
 GAP_COLORS = PALETTE[5], PALETTE[1], PALETTE[2], PALETTE[7], PALETTE[6], PALETTE[0], PALETTE[8], PALETTE[3]
 
 
-def step(image: Any, found: Edges | list[Candidate] | Trace, *, size: Size = (330, 330), title: str = "") -> hv.Overlay:
+def step(
+    image: Any,
+    found: Edges | list[Candidate] | Trace,
+    *,
+    size: Size = (330, 330),
+    title: str = "",
+    legend: str | None = "right",
+) -> hv.Overlay:
     """A frame under the result of `vision.find_edges`, `vision.find_candidates` or `vision.trace_edge`."""
     if isinstance(found, Edges):
         layers = _edges(found)
@@ -28,7 +35,7 @@ def step(image: Any, found: Edges | list[Candidate] | Trace, *, size: Size = (33
         layers = _candidates(found)
     else:
         raise InputError("Give the result of find_edges, find_candidates or trace_edge in ck.vision.")
-    return style.plane([style.picture(image), *layers], style.corners(image), size, title, on_image=True)
+    return style.plane([style.picture(image), *layers], style.corners(image), size, title, on_image=True, legend=legend)
 
 
 def _edges(edges: Edges) -> list[hv.Element]:

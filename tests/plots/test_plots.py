@@ -1,5 +1,6 @@
 import holoviews as hv
 import numpy as np
+import pytest
 
 import contourkit as ck
 from contourkit.methods.table import METHODS
@@ -36,3 +37,28 @@ def test_many_ellipses_are_one_path_over_all_their_points():
     outliers, inliers, curve = hv.render(ck.plots.fits(points, ck.find_ellipses(points, rng=0))).renderers
     assert (len(outliers.data_source.data["x"]), len(inliers.data_source.data["x"])) == (1, 360)
     assert np.isfinite(curve.data_source.data["x"]).sum() == 12 * 201
+
+
+def test_the_truth_is_drawn_last_and_every_layer_has_a_label(scene):
+    fit = ck.fit(scene.points, rng=0)
+    cloud = ck.sample_ellipses(scene.points, 50, rng=0)
+    layers = ck.plots.fits(scene.points, [fit], truth=scene.truth, cloud=cloud, outlines={"mine": [fit.ellipse] * 2})
+    labels = ["sampled ellipses", "outliers", "inliers", "95% band", "adaptive", "mine", "truth"]
+    assert [layer.label for layer in layers] == labels
+
+
+def test_responsibilities_part_the_points(scene):
+    assert [len(layer) for layer in ck.plots.fits(scene.points[:6], responsibilities=[1, 0.5, 0.2, 0, 0, 0])] == [
+        1,
+        2,
+        3,
+    ]
+    with pytest.raises(ck.InputError, match="one value for each"):
+        ck.plots.fits(scene.points, responsibilities=[1])
+
+
+def test_a_steady_size_does_not_fill_its_plot():
+    burn = ck.droplets.simulate_burn(4, rate=0.1, fps=10, rng=0)
+    track = ck.measure_frames(burn.frames, rng=0)
+    low, high = ck.plots.track(track, "volume").opts.get("plot").kwargs["ylim"]
+    assert 0 < np.ptp(track.volume.values) < 0.15 * (high - low)
