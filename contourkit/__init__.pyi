@@ -18,6 +18,7 @@ from .methods.result import Fit as Fit
 __version__: str
 from . import datasets as datasets
 from . import droplets as droplets
+from . import exercises as exercises
 from .droplets.burning import burning_rate as burning_rate
 from .droplets.events import find_events as find_events
 from .droplets.measuring import measure_frames as measure_frames

@@ -14,10 +14,12 @@ def folder(name: str) -> Path:
 
 
 def copy_notebooks(destination: Path) -> list[Path]:
-    """Copy the lessons that `destination` lacks, and return where all of them are."""
-    destination.mkdir(parents=True, exist_ok=True)
-    lessons = sorted(folder("notebooks").glob("*.ipynb"))
-    for lesson in lessons:
-        if not (destination / lesson.name).exists():
-            atomic.write(destination / lesson.name, lesson.read_bytes())
+    """Copy the lessons and their pictures that `destination` lacks, and return where all the lessons are."""
+    source = folder("notebooks")
+    lessons = sorted(source.glob("*.ipynb"))
+    for original in [*lessons, *source.glob("pictures/*.png")]:
+        copy = destination / original.relative_to(source)
+        if not copy.exists():
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            atomic.write(copy, original.read_bytes())
     return [destination / lesson.name for lesson in lessons]

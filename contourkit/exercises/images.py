@@ -1,0 +1,99 @@
+"""Exercises on frames and photographs."""
+
+import numpy as np
+
+from contourkit.droplets.simulator import simulate_burn
+from contourkit.exercises.marking import Mistake, as_number, as_numbers, compare, result_of
+from contourkit.geometry.ellipse import Ellipse
+
+# Of simulated-burn.mp4
+RATE = 0.8  # mm²/s
+PIXEL_SIZE = 0.0165  # mm
+FPS = 100
+RULER_SLIP = 0.05  # of K. It goes as the square of the scale, so this allows 5 pixels in the frame's 200.
+
+CUT = 122  # the column at which the drop of the check is cut off
+AREA_TOLERANCE = 0.01
+
+
+def burning_rate(answer: object) -> str:
+    time = np.linspace(0, 2, 50)
+    rate = 0.6
+    diameter = np.sqrt(2 - rate * time)
+    slope_of_diameter = np.polyfit(time, diameter, 1)[0]
+    mistakes = {
+        "That is the rate at which d falls. The law is about d².": -slope_of_diameter,
+        "That is the slope of d. K is the rate at which d² falls.": slope_of_diameter,
+        "d² falls, so its slope is −K. Change the sign.": -rate,
+        "That is d² at the start. np.polyfit gives the slope first.": diameter[0] ** 2,
+    }
+    otherwise = "Fit a straight line to diameter**2 against time. K is minus its slope."
+    compare(as_number(result_of(answer, time, diameter)), rate, mistakes, otherwise)
+    return "Now compare the two values that the cell prints."
+
+
+def cut_drop(answer: object) -> str:
+    burn = simulate_burn(1, rng=1)
+    true_area = burn.area.item() / burn.pixel_size**2
+    error = as_number(result_of(answer, burn.frames.values[0, :, :CUT])) / true_area - 1
+    if np.isnan(error):
+        raise Mistake('The frame is "clipped", so its area is NaN. Which setting says what the hidden part is like?')
+    if error < -AREA_TOLERANCE:
+        raise Mistake(
+            f"That is {-error:.0%} too small. Give the area of the whole drop in pixels, hidden part and all."
+        )
+    if error > AREA_TOLERANCE:
+        raise Mistake(
+            f"That is {error:.0%} too large. A hanging drop is not quite a circle, and the wires are not drop."
+        )
+    return "What you know of the shape stands in for what the camera did not see."
+
+
+def sample_video(answer: object) -> str:
+    rate = as_number(answer)
+    if not rate:
+        raise Mistake("Open the sample in the app above, and measure all frames. K then stands under the curve.")
+    mistakes = {
+        "That is in pixels² per second. Give the app the scale, with the Ruler.": RATE / PIXEL_SIZE**2,
+        "That is per frame. Type the camera's rate.": RATE / FPS,
+        "K is the rate at which d² falls, so it is positive.": -RATE,
+    }
+    otherwise = "Check the scale and the rate. The ruler should span the frame's whole width, which is 3.3 mm."
+    compare(rate, RATE, mistakes, otherwise, RULER_SLIP)
+    return f"The simulation used {RATE} mm²/s."
+
+
+def coins_only(answer: object) -> str:
+    coins = [Ellipse(50, 50, 30, 28), Ellipse(120, 50, 20, 19), Ellipse(50, 120, 9, 8)]
+    reliefs = [Ellipse(54, 47, 16, 12), Ellipse(120, 56, 8, 6)]  # one is larger than the smallest coin
+    result = result_of(answer, [reliefs[0], *coins, reliefs[1]])
+    if not isinstance(result, list | tuple) or not all(isinstance(ellipse, Ellipse) for ellipse in result):
+        raise Mistake("Return a list of the ellipses that you keep.")
+    kept = set(result)
+    if not kept:
+        raise Mistake("None is left. Every centre lies in its own ellipse, so compare only with larger ones.")
+    if kept >= {*coins, *reliefs}:
+        raise Mistake(
+            "All are kept. Leave one out if its centre is nearer to that of a larger one than the larger's b."
+        )
+    if coins[0] not in kept:
+        raise Mistake("A coin was left out with its relief. Of two that overlap, only the smaller should go.")
+    if coins[-1] not in kept:
+        raise Mistake("A small coin was left out. Size cannot tell a coin from a relief; where it lies can.")
+    if kept != set(coins):
+        raise Mistake("Keep just those whose centre lies in no larger ellipse. Compare each with all the others.")
+    return "The fit finds ellipses. Only you know which of them are coins."
+
+
+def slant(answer: object) -> str:
+    ellipse = Ellipse(0, 0, 20, 16, 0.3)
+    ratio = ellipse.b / ellipse.a
+    mistakes = {
+        "theta is the direction of the long axis in the picture. The slant shows in b / a.": np.degrees(ellipse.theta),
+        "That is in radians. Use np.degrees.": np.arccos(ratio),
+        "Seen from straight above, b = a and the slant is 0. Is that so of a sine?": np.degrees(np.arcsin(ratio)),
+        "A cosine is at most 1. Divide the shorter axis by the longer.": np.nan,
+    }
+    otherwise = "A slant leaves one axis as it was, and shortens the other by its cosine."
+    compare(as_numbers(result_of(answer, ellipse), "one number"), np.degrees(np.arccos(ratio)), mistakes, otherwise)
+    return "Now see whether these coins agree about it."
