@@ -25,4 +25,5 @@ print(sample, len(ck.read_points(sample)), len(copy_notebooks(pathlib.Path("cour
     ).splitlines()
     assert Path(path).is_relative_to(tmp_path / "site")
     assert (int(points), int(lessons)) == (300, len(list(ROOT.glob("notebooks/*.ipynb"))))
+    assert (tmp_path / "course/pictures/00_start_here.png").exists()
     assert (tmp_path / "site/contourkit/py.typed").exists()

@@ -69,7 +69,7 @@ def study():
     table4 = ck.study.run_times()
     yield f"Tables 1, 3 and 4 took {time.perf_counter() - start:.0f} s."
     yield table1.median("run").to_pandas()
-    yield ck.study.beside_paper(table3)
+    yield ck.study.beside_paper(table3).rename_axis(["outliers", "gap", "noise"])
     logs = np.log(table3.median_error.where(np.isfinite(table3.median_error))).mean(CASE)
     repeats = ck.study.table3(n_conics=[10_000], outliers=[0.4], occlusion=[0.1], noise=[10], rng=0).error.squeeze()
     columns = {

@@ -39,7 +39,7 @@ def latency():
         with lab.notebook(browser, address, "00_start_here.ipynb") as lesson:
             times["explorer"] = list(steps(lesson.app(plots=3), "Outliers %", ["ArrowRight", "ArrowLeft"] * 15))
         with lab.notebook(browser, address, "05_droplet_frames.ipynb") as lesson:
-            times["frame explorer"] = list(steps(lesson.app(), "Scrubber", ["ArrowRight"] * 30))
+            times["frame explorer"] = list(steps(lesson.app(1), "Scrubber", ["ArrowRight"] * 30))
     yield pd.DataFrame(
         {name: np.percentile(ms, [50, 90]) for name, ms in times.items()}, ["median ms", "90th percentile"]
     ).T

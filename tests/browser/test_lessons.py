@@ -7,6 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 import contourkit as ck
+from tests.lessons.running import numbers_in
 
 expect.set_options(timeout=60_000)
 
@@ -44,7 +45,8 @@ def test_five_points(lesson):
     notebook = lesson("01_five_point_ellipses")
     app = notebook.app(0)
     with app.changing():
-        app.drag(0, (-200, 280), (-380, 300))
+        app.drag(0, (-100, 173), (-150, 260))
+    assert numbers_in(app.title(0)) == pytest.approx([200, 40], rel=0.06)
     app = notebook.app(1)
     assert "an ellipse" in app.title(0)
     with app.changing():
@@ -52,9 +54,14 @@ def test_five_points(lesson):
     assert "a hyperbola" in app.title(0)
     app = notebook.app(2)
     with app.changing():
-        app.slide("Conics", 0.95)
+        app.slide("Samples", 0.95)
     with app.changing():
         app.press("New points")
+    with app.changing():
+        app.choose("Show", "clean")
+
+    notebook.page.evaluate("jupyterapp.shell.currentWidget.content.scrollToItem(0)")
+    notebook.page.wait_for_function("document.querySelector('.jp-RenderedMarkdown img')?.naturalWidth > 0")
 
 
 def test_median(lesson):
@@ -94,6 +101,10 @@ def test_frame_explorer(lesson):
     notebook = lesson("05_droplet_frames")
     app = notebook.app(0)
     with app.changing():
+        app.slide("Soot %", 0.9)
+    app = notebook.app(1)
+    assert app.title(0) == "Frame 0: ok"  # found while the plot was out of sight
+    with app.changing():
         app.slide("Scrubber", 0.3)
     app.unfold("The paper's stages")
     with app.changing():
@@ -101,12 +112,12 @@ def test_frame_explorer(lesson):
     with app.changing():
         app.choose("Show", "Frame")
     app.press("Measure all frames")
-    expect(app.root).to_contain_text("2, starting at frames 48, 84")
-    app = notebook.app(0, plots=3)
+    expect(app.root).to_contain_text("2, starting at frames 32, 56")
+    app = notebook.app(1, plots=3)
     with app.changing(0, 1, 2):
-        app.click(1, 0.86, 0.6)
-    assert app.title(0) == "Frame 86: ok"
-    assert len(pd.read_csv(app.download("Table (.csv)"))) == 120
+        app.click(1, 1.0, 1.0)
+    assert app.title(0) == "Frame 35: ok"
+    assert len(pd.read_csv(app.download("Table (.csv)"))) == 80
 
 
 def test_own_data(lesson):
@@ -157,3 +168,23 @@ def test_scaling(lesson):
     expect(app.status).to_contain_text("Press Run")
     with app.changing():
         app.press("Run")
+
+
+def test_default_method(lesson):
+    notebook = lesson("08_the_default_method")
+    app = notebook.app(0)
+    with app.changing():
+        app.slide("Steps", 0.6)
+    app = notebook.app(1, plots=2)
+    with app.changing(0, 1):
+        app.choose("Truth", "lobes")
+    assert app.title(0) == "The library says: free"
+    app = notebook.app(2, plots=2)
+    with app.changing(0, 1):
+        app.slide("Outliers", 0.5)
+
+
+def test_many_ellipses(lesson):
+    app = lesson("09_many_ellipses").app()
+    with app.changing():
+        app.slide("Threshold", 1)

@@ -1,0 +1,60 @@
+import numpy as np
+import pytest
+
+import contourkit as ck
+from tests.lessons.running import Lesson, moved, numbers_in
+
+
+@pytest.fixture(scope="module")
+def lesson():
+    return Lesson(5, skipping="datasets.fetch")
+
+
+def test_soot_defeats_the_threshold_and_not_the_edges(lesson):
+    threshold, edges = numbers_in(moved(lesson.apps[0], soot=70))
+    lesson.says(f"area is {threshold:.0f}% too large, while that from the edges is {abs(edges)}% off.")
+    low, _ = numbers_in(moved(lesson.apps[0], level=45))
+    lesson.says(f"the area is {-low:.0f}% too small.")
+    for level in lesson.apps[0].controls["level"].options:
+        moved(lesson.apps[0], soot=80, level=level[1])
+
+
+def test_d_bends_and_its_square_does_not(lesson):
+    def slopes(values):
+        return np.array([np.polyfit(lesson.time[calm], values[calm], 1)[0] for calm in (np.s_[:30], np.s_[66:])])
+
+    early, late = slopes(lesson.diameter)
+    lesson.says(f"{late / early:.1f} times as fast in the last calm stretch")
+    assert slopes(lesson.diameter**2) == pytest.approx(-lesson.burn.rate, rel=0.01)
+    assert "Diameter" in lesson.apps[1].controls["curve"].options
+
+
+def test_ellipses_do_well_until_an_explosion(lesson):
+    ransac, adaptive = (lesson.scores.edge_deviation.sel({"method": name}).values for name in ("ransac", "adaptive"))
+    is_exploding = lesson.some.exploding.values
+    assert ransac[~is_exploding].max() < 0.2
+    assert np.nanmean(ransac[is_exploding]) > 5 * adaptive[is_exploding].mean()
+
+
+def test_the_real_drop_keeps_its_volume(lesson, footage):
+    footage("movie1.mp4")
+    lesson.run_again("datasets.fetch")
+    height, volume = lesson.percents.values()
+    lesson.says(f"from {height.min():.0f}% to {height.max():.0f}% of its median")
+    lesson.says(f"between {volume.min():.0f}% and {volume.max():.0f}%.")
+
+
+def test_burning_rate(lesson):
+    mistakes = {"sign": lambda t, d: np.polyfit(t, d**2, 1)[0], "about d²": lambda t, d: -np.polyfit(t, d, 1)[0]}
+    lesson.solve("burning rate", mistakes)
+    every, calm = (lesson.rate_of(lesson.time[part], lesson.diameter[part]) for part in (np.s_[:], lesson.calm))
+    lesson.says(f"{every:.2f} from all frames, and {calm:.2f} before the first event.")
+
+
+def test_cut_drop(lesson):
+    def as_circle(image):
+        return ck.measure_frames(image, shape="circle", rng=0).area.item()
+
+    lesson.solve("cut drop", {"not quite a circle": as_circle, "hidden part": lambda image: (image < 100).sum() - 700})
+    assert lesson.cut.status == "clipped"
+    lesson.says(f"gives {as_circle(lesson.image[:, :120]) / lesson.true_area - 1:.0%} too much")
