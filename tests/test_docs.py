@@ -31,5 +31,5 @@ def test_page(page, tmp_path, monkeypatch):
 
 def test_the_reference_lists_every_public_name():
     text = (ROOT / "docs/reference.md").read_text("utf-8")
-    modules = ck, ck.study, ck.droplets, ck.datasets, ck.plots, ck.apps
+    modules = ck, ck.study, ck.droplets, ck.datasets, ck.vision, ck.plots, ck.apps, ck.exercises
     assert [name for module in modules for name in module.__all__ if not re.search(rf"`(ck\.)?{name}`", text)] == []
