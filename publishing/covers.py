@@ -72,8 +72,8 @@ def droplet_frames() -> Figure:
     for axes, number in zip(views, (0, 32, 79), strict=True):
         sketch.image(axes, burn.frames[number])
         sketch.outline(axes, np.column_stack([track.contour_x[number], track.contour_y[number]]), style.BELIEVED)
-    curve.plot(track.time, track.diameter**2, ".", color=style.color("adaptive"), markersize=2)
-    sketch.labelled(curve, "time (s)", "d² (mm²)")
+    curve.plot(track.time, 100 * track.deformation, ".", color=style.color("adaptive"), markersize=2)
+    sketch.labelled(curve, "time (s)", "deformation (%)")
     return figure
 
 

@@ -45,7 +45,7 @@ def _reference(module: ModuleType) -> str:
     for name in sorted(module.__all__, key=str.lower):
         member = getattr(module, name)
         if inspect.isclass(member):
-            lines += [f".. autoclass:: {name}", "   :members:", "   :undoc-members:", ""]
+            lines += [f".. autoclass:: {name}", "   :members:", ""]
         elif callable(member):
             lines += [f".. autofunction:: {name}", ""]
     return "\n".join(lines)

@@ -18,11 +18,10 @@ WINDOW = 1366, 860  # pixels: tall enough to show the largest app whole
 MARGIN = 6  # pixels
 PAINTING = 400  # milliseconds for a plot that has come into view to take its size
 WIDGET = "application/vnd.jupyter.widget-view+json"
+PLOTS = ":Overlay", ":Layout"  # how HoloViews begins the text of one
 TEXT = "text/plain", "text/html"
 
 CELLS = "jupyterapp.shell.currentWidget.content.widgets"
-OUTPUTS = f"""(cell) => ({CELLS}[cell].model.outputs?.toJSON() ?? []).map((output, index) => (
-    {{...output, isBlank: !{CELLS}[cell].outputArea.widgets[index].node.textContent.trim()}}))"""
 IS_DRAWN = """(node) => node.querySelectorAll('.contourkit-app .contourkit-plot').length
     ? figures(node).length : node.querySelector('.contourkit-app') || figures(node).length"""
 
@@ -44,7 +43,7 @@ def write_lessons(names: list[str], destination: Path) -> None:
 def _outputs(page: Page, cell: int) -> list[nbformat.NotebookNode]:
     page.evaluate("(cell) => jupyterapp.shell.currentWidget.content.scrollToItem(cell)", cell)
     kept = []
-    for index, output in enumerate(page.evaluate(OUTPUTS, cell)):
+    for index, output in enumerate(page.evaluate(f"{CELLS}[{cell}].model.outputs.toJSON()")):
         data = output.get("data", {})
         if output["output_type"] == "error":
             raise RuntimeError(f"Cell {cell} raised {output['ename']}: {output['evalue']}")
@@ -53,7 +52,7 @@ def _outputs(page: Page, cell: int) -> list[nbformat.NotebookNode]:
         elif _is_live(output):
             node = page.evaluate_handle(f"{CELLS}[{cell}].outputArea.widgets[{index}].node.lastChild").as_element()
             kept.append(nbformat.v4.new_output("display_data", {"image/png": _still(page, node)}))
-        elif output["output_type"] == "execute_result" and not output["isBlank"]:
+        elif output["output_type"] == "execute_result":
             kept.append(nbformat.v4.new_output("display_data", {kind: data[kind] for kind in TEXT if kind in data}))
     return kept
 
@@ -62,7 +61,7 @@ def _is_live(output: dict) -> bool:
     """A plot or an app; not a progress bar, nor the scripts that plots need."""
     data = output["data"]
     is_app = WIDGET in data and output["output_type"] == "execute_result"
-    return is_app or "HoloViews(" in data.get("text/plain", "")
+    return is_app or data.get("text/plain", "").startswith(PLOTS)
 
 
 def _still(page: Page, node: ElementHandle) -> str:

@@ -22,9 +22,14 @@ def timed(pose: Callable[[], Problem], methods: Iterable[str], **options: Any) -
     return problem, result
 
 
+def _figure(value: float, digits: int) -> str:
+    """With no exponent, unless it is very large or small."""
+    return f"{float(f'{value:.{digits}g}'):.9g}"
+
+
 def scoreboard(results: Sequence[Fit], seconds: Mapping[str, float], truth: Any = None) -> str:
     rows = {
-        "area": [f"{r.area:.5g}" + ("" if r.area_std is None else f" ± {r.area_std:.3g}") for r in results],
+        "area": [_figure(r.area, 5) + ("" if r.area_std is None else f" ± {_figure(r.area_std, 3)}") for r in results],
         "time (ms)": [f"{1e3 * seconds[r.method]:.1f}" for r in results],
     }
     if truth is not None:

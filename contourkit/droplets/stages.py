@@ -68,7 +68,7 @@ class Stages:
 
     @property
     def morphological_area(self) -> float:
-        """The paper's baseline: the pixels in `region`."""
+        """The pixels in `region`, which are the paper's baseline."""
         return float(np.count_nonzero(self.region) * self.step**2)
 
 

@@ -12,7 +12,7 @@ from contourkit.study.scenes import ellipse_scene
 
 SEEDS = 9
 LEAST_KEPT = 0.95  # of the inliers
-WIDEST = 4  # standard deviations, within which all but 1 in 16,000 inliers lie
+WIDEST = 3.5  # standard deviations, within which all but 1 in 2,000 inliers lie
 
 
 def typical_error(answer: object) -> str:
@@ -45,7 +45,7 @@ def threshold(answer: object) -> str:
     if not np.allclose(deviations, deviations[0]):
         raise Mistake("In other units, noise and threshold change by the same factor. So make it a multiple.")
     kept = erf(deviations[0] / np.sqrt(2))
-    if kept < LEAST_KEPT:
+    if round(kept, 2) < LEAST_KEPT:
         raise Mistake(
             f"That keeps only {kept:.0%} of the good points. Noise is a standard deviation: many are farther off."
         )
@@ -91,7 +91,7 @@ def holds_the_truth(answer: object) -> str:
     if holds(5) or holds(-5):
         raise Mistake("The interval has two ends: an area can be too small, as well as too large.")
     if not holds(1.9) or not holds(-1.9):
-        raise Mistake("That interval is too narrow. One standard error holds 68%; how many hold 95%?")
+        raise Mistake("That interval is too narrow. One standard error holds 68%; lesson 3 says how many hold 95%.")
     if holds(2.1) or holds(-2.1):
         raise Mistake("That interval is too wide. How many standard errors hold 95%?")
     return "That is the 95% interval."

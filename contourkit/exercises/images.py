@@ -6,10 +6,13 @@ from contourkit.droplets.simulator import simulate_burn
 from contourkit.exercises.marking import Mistake, as_number, as_numbers, compare, result_of
 from contourkit.geometry.ellipse import Ellipse
 
-# Of simulated-burn.mp4
-RATE = 0.8  # mm²/s
-PIXEL_SIZE = 0.0165  # mm
-FPS = 100
+# simulated-burn.mp4 is 200 pixels wide, and its d² falls by this much in a frame.
+FALL = 0.8 / 0.0165**2 / 100  # px²
+PLAYBACK_FPS = 100
+# What the exercise says of it
+WIDTH = 4  # mm
+FPS = 250
+RATE = FALL * (WIDTH / 200) ** 2 * FPS  # mm²/s
 RULER_SLIP = 0.05  # of K. It goes as the square of the scale, so this allows 5 pixels in the frame's 200.
 
 CUT = 122  # the column at which the drop of the check is cut off
@@ -18,17 +21,19 @@ AREA_TOLERANCE = 0.01
 
 def burning_rate(answer: object) -> str:
     time = np.linspace(0, 2, 50)
-    rate = 0.6
-    diameter = np.sqrt(2 - rate * time)
+    squares = 2 - 0.6 * time + np.random.default_rng(0).normal(0, 0.03, len(time))
+    diameter = np.sqrt(squares)
+    slope, intercept = np.polyfit(time, squares, 1)
     slope_of_diameter = np.polyfit(time, diameter, 1)[0]
     mistakes = {
         "That is the rate at which d falls. The law is about d².": -slope_of_diameter,
         "That is the slope of d. K is the rate at which d² falls.": slope_of_diameter,
-        "d² falls, so its slope is −K. Change the sign.": -rate,
-        "That is d² at the start. np.polyfit gives the slope first.": diameter[0] ** 2,
+        "d² falls, so its slope is −K. Change the sign.": slope,
+        "That rests on two frames, and on their noise. Fit a line to them all.": (squares[0] - squares[-1]) / time[-1],
+        "That is d² at the start. np.polyfit gives the slope first.": intercept,
     }
     otherwise = "Fit a straight line to diameter**2 against time. K is minus its slope."
-    compare(as_number(result_of(answer, time, diameter)), rate, mistakes, otherwise)
+    compare(as_number(result_of(answer, time, diameter)), -slope, mistakes, otherwise)
     return "Now compare the two values that the cell prints."
 
 
@@ -54,13 +59,14 @@ def sample_video(answer: object) -> str:
     if not rate:
         raise Mistake("Open the sample in the app above, and measure all frames. K then stands under the curve.")
     mistakes = {
-        "That is in pixels² per second. Give the app the scale, with the Ruler.": RATE / PIXEL_SIZE**2,
-        "That is per frame. Type the camera's rate.": RATE / FPS,
+        "That is in pixels² per second. Give the app the scale, with the Ruler.": FALL * FPS,
+        "Give the app the scale, with the Ruler, and the camera's rate too.": FALL * PLAYBACK_FPS,
+        "That is at the rate at which the file plays. Type the camera's under Camera fps.": RATE * PLAYBACK_FPS / FPS,
         "K is the rate at which d² falls, so it is positive.": -RATE,
     }
-    otherwise = "Check the scale and the rate. The ruler should span the frame's whole width, which is 3.3 mm."
+    otherwise = f"Check the scale and the rate. The ruler should span the frame's whole width, which is {WIDTH} mm."
     compare(rate, RATE, mistakes, otherwise, RULER_SLIP)
-    return f"The simulation used {RATE} mm²/s."
+    return f"With an exact ruler it is {RATE:.2f} mm²/s."
 
 
 def coins_only(answer: object) -> str:

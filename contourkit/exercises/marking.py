@@ -68,6 +68,8 @@ def as_number(result: object) -> float:
     numbers = as_numbers(result, "one number")
     if numbers.size != 1:
         raise Mistake(f"The answer should be one number, and is {numbers.size} of them.")
+    if numbers.ndim:
+        raise Mistake("That is an array with one number in it. Take the number out, with .item().")
     return numbers.item()
 
 

@@ -8,10 +8,12 @@ import numpy as np
 import xarray as xr
 from bokeh.palettes import Greys256
 
+from contourkit.geometry.contour import as_shape
 from contourkit.geometry.ellipse import unit_vectors
 from contourkit.plots import style
 from contourkit.plots.fitted import DEGREES, MOST_ELLIPSES, cloud_path
 from contourkit.plots.style import Size, color, dots, line, loops
+from contourkit.study.errors import mean_error
 
 CROSSING = style.SPARE[1]
 
@@ -68,9 +70,12 @@ def density(
 
 
 def crossings(
-    points: Any, cloud: xr.Dataset, rays: xr.Dataset, angle: float, *, size: Size = (340, 280)
+    points: Any, cloud: xr.Dataset, rays: xr.Dataset, angle: float, *, truth: Any = None, size: Size = (340, 280)
 ) -> tuple[hv.Overlay, hv.Overlay]:
-    """Fig. 2: where the ray nearest `angle` (in radians) leaves each ellipse; and every radius against angle."""
+    """Fig. 2: where the ray nearest `angle` (in radians) leaves each ellipse; and every radius against angle.
+
+    With a `truth`, the second title gives the mean error of the median contour.
+    """
     one, median = rays.sel(angle=angle, method="nearest"), rays.radius.median("ellipse").values
     center, way = np.array([rays.center_x, rays.center_y]), unit_vectors(one.direction.values)
     hits, degrees = one.radius.dropna("ellipse").values, np.degrees(rays.direction.values)
@@ -92,8 +97,12 @@ def crossings(
         line(np.c_[degrees, median], ink, "median", line_width=3),
         dots(np.c_[np.full(len(hits), np.degrees(one.direction)), hits], CROSSING, "crossings", size=6),
     ]
+    title = "The same, unrolled"
+    if truth is not None:
+        in_plane += style.labelled({style.TRUTH: loops([as_shape(truth).outline()])})
+        title = f"Unrolled; the mean error is {mean_error(outline, truth):.1f}"
     count = "1 ellipse" if len(hits) == 1 else f"{len(hits)} ellipses"
     return (
         style.plane(in_plane, points, size, f"The ray crosses {count}", legend="bottom"),
-        style.chart(unrolled, size, "The same, unrolled", "bottom", ylim=limits, ylabel="radius", **DEGREES),
+        style.chart(unrolled, size, title, "bottom", ylim=limits, ylabel="radius", **DEGREES),
     )

@@ -6,7 +6,7 @@ from typing import Any
 import holoviews as hv
 import numpy as np
 import xarray as xr
-from bokeh.models import CustomJSTickFormatter, FixedTicker
+from bokeh.models import AllLabels, CustomJSTickFormatter, FixedTicker
 from bokeh.palettes import Blues256
 from numpy.typing import ArrayLike
 
@@ -111,6 +111,7 @@ def error_grid(
     key = {
         "ticker": FixedTicker(ticks=[1 / times for times in TIMES_WORSE]),
         "formatter": CustomJSTickFormatter(code="return Math.round(1 / tick) + '×'"),
+        "major_label_policy": AllLabels(),
         "width": 10,
     }
     shades = {"color": "merit", "cmap": list(Blues256[:100:-1]), "clim": (0, 1)}

@@ -134,7 +134,7 @@ def chart(
         title=title,
         show_legend=legend is not None,
         legend_position=legend or "right",
-        legend_offset=(0, 0) if is_level else (4, 0),
+        legend_offset=(0, 6) if is_level else (4, 0),
         legend_opts={
             "spacing": 8 if is_level else 0,
             "padding": 4,

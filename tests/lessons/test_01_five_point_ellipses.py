@@ -55,6 +55,7 @@ def test_spread(lesson):
     mistakes = {
         "NaN": lambda a: np.ptp(np.quantile(a, [0.25, 0.75])),
         "standard deviation": np.nanstd,
+        ".item()": lambda a: np.diff(np.nanquantile(a, [0.25, 0.75])),
         "per cent": lambda a: np.ptp(np.nanpercentile(a, [0.25, 0.75])),
     }
     lesson.solve("spread", mistakes)

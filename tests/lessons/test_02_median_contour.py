@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import contourkit as ck
-from tests.lessons.running import Lesson, moved
+from tests.lessons.running import Lesson, moved, numbers_in
 
 
 @pytest.fixture(scope="module")
@@ -18,8 +18,7 @@ def test_every_setting_shows_the_ellipses_that_it_promises(lesson):
 
 def test_the_median_holds_and_then_follows(lesson):
     def error(outliers):
-        plane, _ = lesson.draw_rays(0, 99, outliers, 0)
-        return ck.study.mean_error(list(plane)[2].array()[:-2], lesson.scene.truth)
+        return numbers_in(moved(lesson.apps[0], outliers=outliers, ellipses=99))[-1]
 
     lesson.says(f"its mean error is {error(40):.0f} at 40% outliers, and {error(60):.0f} at 60%.")
 

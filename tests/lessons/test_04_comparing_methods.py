@@ -35,6 +35,10 @@ def test_gaps_and_lobes(lesson):
         warned += [gap] * bool(app.fits["adaptive"].warnings)
     assert bands[50] > 5 * bands[10]
     lesson.says(f"from a gap of {warned[0]}% adaptive warns")
+    errors = explored(app, ["adaptive", "mode"], gap=90)
+    assert errors["mode"] < errors["adaptive"]
+    assert app.fits["mode"].area < 0.1 * lesson.scene.truth.area
+    lesson.says(f"the true one is {lesson.scene.truth.area:,.0f}.")
     app.reset()
     adaptive, mode, ransac = explored(app, ["adaptive", "mode", "ransac"], source="Lobed shape").values()
     lesson.says(

@@ -46,6 +46,7 @@ def test_the_real_drop_keeps_its_volume(lesson, footage):
 
 def test_burning_rate(lesson):
     mistakes = {"sign": lambda t, d: np.polyfit(t, d**2, 1)[0], "about d²": lambda t, d: -np.polyfit(t, d, 1)[0]}
+    mistakes["two frames"] = lambda t, d: (d[0] ** 2 - d[-1] ** 2) / (t[-1] - t[0])
     lesson.solve("burning rate", mistakes)
     every, calm = (lesson.rate_of(lesson.time[part], lesson.diameter[part]) for part in (np.s_[:], lesson.calm))
     lesson.says(f"{every:.2f} from all frames, and {calm:.2f} before the first event.")

@@ -11,4 +11,4 @@ def lesson():
 
 def test_sample_video(lesson):
     unscaled = ck.burning_rate(ck.measure_frames(ck.datasets.sample("simulated-burn.mp4"), fps=100, rng=0)).K
-    lesson.solve("sample video", {"Ruler": unscaled, "whole width": 3.2})
+    lesson.solve("sample video", {"Ruler": unscaled, "file plays": unscaled * 0.02**2, "whole width": 0.8})

@@ -12,7 +12,7 @@ def lesson():
 def test_runs_are_drawn_together_with_the_size_of_their_chunks(lesson):
     (size, _), plot = numbers_in(moved(lesson.apps[0])), lesson.draw_costs(100_000, 100_000)
     lesson.says(f"{size:.0f} MB at 25,000 conics and {numbers_in(title(plot))[0]:.0f} MB at 100,000")
-    assert [curve.label for curve in plot] == ["100,000 in 25,000s", "100,000 in 100,000s"]
+    assert [curve.label for curve in plot] == ["100,000 in chunks of 25,000", "100,000 in chunks of 100,000"]
     assert "The same to the last bit: True" in lesson.printed
 
 
