@@ -1,7 +1,7 @@
 """Limits on the size of a job, and checks of scalar arguments. They run before anything is allocated."""
 
 from numbers import Integral, Real
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
@@ -20,14 +20,14 @@ SMALLEST, LARGEST = 1e-100, 1e100  # squares and products of coordinates must st
 Rng: TypeAlias = int | np.random.Generator | None
 
 
-def count(name: str, value: Any, least: int, most: int) -> int:
+def count(name: str, value: object, least: int, most: int) -> int:
     """Return `value` as an int within limits. Whole floats such as ``1e6`` are welcome."""
     if isinstance(value, bool) or not isinstance(value, Real) or not least <= float(value) <= most or value % 1:
         raise InputError(f"{name} must be a whole number from {least:,} to the limit of {most:,}; got {value!r}.")
     return int(float(value))
 
 
-def positive(name: str, value: Any) -> float:
+def positive(name: str, value: object) -> float:
     """Return `value` as a positive, finite float."""
     if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < np.inf:
         raise InputError(f"{name} must be a positive, finite number; got {value!r}.")

@@ -81,7 +81,8 @@ def fetch(name: str) -> Path:
         raise InputError(f"There is no footage {name!r}. Choose from {', '.join(REMOTE)}.")
     remote = REMOTE[name]
     folder = expanded(os.environ.get("CONTOURKIT_DATA") or pooch.os_cache("contourkit")) / remote.folder
-    url, downloader = f"{HOST}/{quote(remote.source)}", pooch.HTTPDownloader(timeout=10)
+    url = f"{HOST}/{quote(remote.source)}"
+    downloader = pooch.HTTPDownloader(timeout=10)
     waits = iter(WAITS)
     while True:
         try:

@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import dask
 import dask.array as da
@@ -16,13 +16,16 @@ from dask.delayed import Delayed
 from dask.system import CPU_COUNT
 from tqdm.auto import tqdm
 
+if TYPE_CHECKING:
+    from distributed import Client
+
 Progress: TypeAlias = bool | Callable[[int, int], None]  # a bar or none, or a function of (done, total)
 Keep: TypeAlias = Callable[[int, Any], None]  # given each task's position and result as it ends, in case a later fails
 
 DELAY = 0.5  # seconds. Quicker work shows no bar.
 
 
-class Tally:
+class ProgressCounter:
     """Counts the work of one job, which may take several calls of `compute`. Use it in a ``with`` block.
 
     If it `holds_back`, a function is not told that all is done until the block ends.
@@ -38,7 +41,7 @@ class Tally:
         # done, and JupyterLab then logs errors for a widget that was closed before it could be drawn.
         self.timer = threading.Timer(DELAY, self.bar.update, [0])
 
-    def __enter__(self) -> "Tally":
+    def __enter__(self) -> "ProgressCounter":
         if not self.bar.disable:
             self.timer.start()
         return self
@@ -51,11 +54,11 @@ class Tally:
         if self.holds_back and callable(self.progress) and error is None:
             self.progress(self.total, self.total)
 
-    def compute(self, tasks: Sequence[Any], sizes: Sequence[int], keep: Keep | None = None) -> list[Any]:
+    def compute(self, tasks: Sequence[Delayed], sizes: Sequence[int], keep: Keep | None = None) -> list[Any]:
         """The results of delayed `tasks`, each of which does `sizes` units of the work."""
         positions = {task.key: position for position, task in enumerate(tasks)}
 
-        def finished(key: Any, result: Any, *_: Any) -> None:
+        def finished(key: object, result: object, *_: object) -> None:
             if key not in positions:
                 return
             if keep:
@@ -74,12 +77,16 @@ class Tally:
 
 
 def compute(
-    tasks: Sequence[Any], progress: Progress, unit: str, sizes: Sequence[int] | None = None, keep: Keep | None = None
+    tasks: Sequence[Delayed],
+    progress: Progress,
+    unit: str,
+    sizes: Sequence[int] | None = None,
+    keep: Keep | None = None,
 ) -> list[Any]:
     """The results of a job that is these delayed `tasks`, each of which does `sizes` units of the work."""
     sizes = sizes or [1] * len(tasks)
-    with Tally(sum(sizes), unit, progress) as tally:
-        return tally.compute(tasks, sizes, keep)
+    with ProgressCounter(sum(sizes), unit, progress) as counter:
+        return counter.compute(tasks, sizes, keep)
 
 
 def workers() -> int:
@@ -95,7 +102,7 @@ def chunks_of(array: da.Array) -> list[Delayed]:
     return flat.to_delayed(optimize_graph=False).ravel().tolist()
 
 
-def _client() -> Any:
+def _client() -> "Client | None":
     """That of `distributed`, if the user has made one."""
     owner = getattr(dask.base.get_scheduler(), "__self__", None)
     return owner if hasattr(owner, "gather") else None
@@ -117,7 +124,7 @@ def _local_scheduler() -> Iterator[dict[str, Any]]:
         yield {"scheduler": "threads", "pool": pool}
 
 
-def _on_cluster(client: Any, tasks: Sequence[Any], finished: Callable[[Any, Any], None]) -> list[Any]:
+def _on_cluster(client: "Client", tasks: Sequence[Delayed], finished: Callable[[Any, Any], None]) -> list[Any]:
     """The first task that fails ends them all."""
     import distributed
 

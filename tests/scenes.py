@@ -5,7 +5,7 @@ from scipy import ndimage, special
 from skimage import feature
 
 import contourkit as ck
-from contourkit.geometry.ellipse import turn
+from contourkit.geometry.ellipse import even_angles
 from contourkit.study import Scene, ellipse_scene
 from contourkit.study.scenes import ELLIPSE
 
@@ -84,7 +84,7 @@ def touching(seed):
 
 
 def crescent(seed):
-    t = turn(600)
+    t = even_angles(600)
     z = (150 + 40 * np.cos(t)) * np.exp(2j * np.sin(t))
     truth = ck.Contour(np.c_[z.real, z.imag])
     return Scene(scattered(truth, 240, np.random.default_rng(seed), 2), truth, None)
@@ -94,7 +94,7 @@ def clicked(seed, n=8):
     """Points spaced evenly by eye, each about 2.5% of the radius off."""
     rng = np.random.default_rng(seed)
     truth = ck.Ellipse(200, 150, 40, rng.uniform(30, 40), rng.uniform(0, np.pi))
-    return Scene(truth.at(turn(n) + rng.normal(0, 0.08, n)) + rng.normal(0, 1, (n, 2)), truth, None)
+    return Scene(truth.at(even_angles(n) + rng.normal(0, 0.08, n)) + rng.normal(0, 1, (n, 2)), truth, None)
 
 
 def arc(seed, seen=1 / 3):

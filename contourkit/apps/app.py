@@ -29,7 +29,7 @@ def action(method: Callable[..., None]) -> Callable[..., None]:
     """Mark a method that changes an app's state: its errors go to the status line, and a redraw follows."""
 
     @wraps(method)
-    def run(app: "App", *args: Any) -> None:
+    def run(app: "App", *args: object) -> None:
         app.act(method, app, *args)
 
     return run
@@ -56,7 +56,7 @@ class App(w.VBox):
         for name, control in named.items():
             control.observe(lambda _, name=name: self._changed(name), "value")
 
-    def __getitem__(self, name: str) -> Any:
+    def __getitem__(self, name: str) -> Any:  # noqa: ANN401, since ipywidgets has no types
         return self.controls[name].value
 
     def draw(self) -> None:
@@ -98,14 +98,15 @@ class App(w.VBox):
         text = ARGUMENT.sub(lambda argument: self.words.get(argument[1], argument[0]), text)
         return text.replace(" or roi ", " or search box ")
 
-    def act(self, change: Callable[..., None], *args: Any, even_if_busy: bool = False) -> None:
+    def act(self, change: Callable[..., None], *args: object, even_if_busy: bool = False) -> None:
         """Make a `change` and draw again. Controls that it sets cause no further change."""
         with self._lock:
             if self.busy:
                 if even_if_busy:
                     change(*args)
                 return
-            self.reset_button.description, self.reset_button.button_style = RESET, ""
+            self.reset_button.description = RESET
+            self.reset_button.button_style = ""
             with self.reporting():
                 try:
                     change(*args)
@@ -137,7 +138,8 @@ class App(w.VBox):
 
     def _reset_pressed(self) -> None:
         if self.reset_button.description == RESET and (work := self.at_stake()):
-            self.reset_button.description, self.reset_button.button_style = f"Press again to lose {work}", "danger"
+            self.reset_button.description = f"Press again to lose {work}"
+            self.reset_button.button_style = "danger"
         else:
             self.reset()
 
@@ -150,7 +152,8 @@ class App(w.VBox):
     @contextmanager
     def reporting(self) -> Iterator[None]:
         """Show errors and warnings in the status line, since those of a callback never reach the cell."""
-        self.busy, self._said = True, []
+        self.busy = True
+        self._said = []
         try:
             with warnings.catch_warnings(record=True) as caught:
                 warnings.simplefilter("always", FitWarning)
@@ -162,7 +165,8 @@ class App(w.VBox):
         finally:
             for warning in caught:
                 self.say(str(warning.message), is_warning=True)
-            self.busy, self.status.value = False, " ".join(dict.fromkeys(self._said))
+            self.busy = False
+            self.status.value = " ".join(dict.fromkeys(self._said))
 
 
 def close(widget: w.Widget) -> None:

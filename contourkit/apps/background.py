@@ -58,7 +58,8 @@ class Run:
         began, done_then = self._first = self._first or (time.monotonic(), done)
         if done > done_then:
             self.seconds_left = (time.monotonic() - began) * (total - done) / (done - done_then)
-        self.done, self.total = done, total
+        self.done = done
+        self.total = total
         self._on_change(self)
 
     def __str__(self) -> str:

@@ -38,14 +38,15 @@ class Chooser(App):
         self.replace_button = controls.button(
             "Open it anyway", "The result is lost", partial(self.act, self._open, True)
         )
-        self._slot, self._whereabouts = w.VBox(), controls.row(named["footage"], named["footage_path"])
+        self._slot = w.VBox()
+        self._whereabouts = controls.row(named["footage"], named["footage_path"])
         controls.narrow(named["path"], named["series"], named["channel"], width=230)
         self._parts = controls.folded({"Series and channel": controls.row(named["series"], named["channel"])})
         top = controls.row(named["file"], relist, self.upload, named["path"], self.replace_button)
         self.start(top, self._whereabouts, self.status, self._slot, self._parts)
 
     @property
-    def explorer(self) -> Any:
+    def explorer(self) -> w.Widget | None:
         return next(iter(self._slot.children), None)
 
     def forget(self) -> None:
@@ -58,7 +59,8 @@ class Chooser(App):
         if name in ("footage", "footage_path"):
             self._footage = text or None
         elif name in ("file", "path"):
-            self._source, self._footage = text or None, None
+            self._source = text or None
+            self._footage = None
             for other in ("series", "channel", "footage_path"):
                 self.controls[other].value = ""
             self.controls["footage"].value = None
@@ -91,7 +93,8 @@ class Chooser(App):
         self._show(explorer)
 
     def _show(self, *explorer: w.Widget) -> None:
-        earlier, self._slot.children = self._slot.children, explorer
+        earlier = self._slot.children
+        self._slot.children = explorer
         for widget in earlier:
             close(widget)
 

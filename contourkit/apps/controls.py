@@ -46,13 +46,14 @@ def slider(label: str, tip: str, value: float, low: float, high: float, step: fl
     return w.FloatSlider(value, min=low, max=high, step=step, readout_format=".1f", **_look(label, tip))
 
 
-def steps(label: str, tip: str, value: Any, values: Sequence[Any]) -> w.SelectionSlider:
+def steps(label: str, tip: str, value: float, values: Sequence[float]) -> w.SelectionSlider:
     """A slider over a list of numbers. Zero reads "auto"."""
     options = [(f"{v:,}" if v else "auto", v) for v in values]
     return w.SelectionSlider(options=options, value=value, **_look(label, tip))
 
 
 def choice(label: str, tip: str, options: Iterable[str], value: str | None = None) -> w.Dropdown:
+    """A list to choose from. It starts at `value`, or else at the first."""
     options = list(options)
     return w.Dropdown(options=options, value=value or options[0], **_look(label, tip))
 
@@ -103,7 +104,8 @@ def tools(tips: Mapping[str, str]) -> w.ToggleButtons:
 def offer_tools(buttons: w.ToggleButtons, tips: Mapping[str, str]) -> None:
     if buttons.options != tuple(tips):
         tool = buttons.value
-        buttons.tooltips, buttons.options = list(tips.values()), tuple(tips)
+        buttons.tooltips = list(tips.values())
+        buttons.options = tuple(tips)
         buttons.value = tool if tool in tips else next(iter(tips))
 
 
@@ -135,7 +137,8 @@ class FileList(w.Dropdown):
         self._unwanted = unwanted  # endings
 
     def relist(self) -> None:
-        chosen, names = self.value, [name for name in files_here() if not name.endswith(self._unwanted)]
+        chosen = self.value
+        names = [name for name in files_here() if not name.endswith(self._unwanted)]
         if [name for _, name in self.options[1:]] != names:
             self.options = [self.options[0], *((name, name) for name in names)]
             self.value = chosen if chosen in names else None
@@ -183,11 +186,11 @@ class MethodPicker(w.HBox, w.ValueWidget):
         toggle.observe(self._read, "value")
         return toggle
 
-    def _read(self, _: Any = None) -> None:
+    def _read(self, _: object = None) -> None:
         if not self._setting:
             self.value = tuple(name for name, toggle in self._toggles.items() if toggle.value)
 
-    def _write(self, _: Any) -> None:
+    def _write(self, _: object) -> None:
         self._setting = True
         for name, toggle in self._toggles.items():
             toggle.value = name in self.value

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import ipywidgets as w
 import numpy as np
@@ -17,6 +17,7 @@ from contourkit.droplets import corrections, records
 from contourkit.errors import InputError
 from contourkit.geometry.contour import Contour
 from contourkit.plots import style
+from contourkit.vision.settings import NoDropAtStart
 
 if TYPE_CHECKING:
     from contourkit.apps.frames import FrameExplorer
@@ -30,8 +31,8 @@ class Corrector:
     def __init__(self, app: "FrameExplorer") -> None:
         self.app = app
 
-        def button(label: str, tip: str, *call: Any) -> w.Button:
-            return controls.button(label, tip, partial(app.act, *call))
+        def button(label: str, tip: str, change: Callable[..., None], *arguments: object) -> w.Button:
+            return controls.button(label, tip, partial(app.act, change, *arguments))
 
         self.steppers = [
             button("◀ Flagged", "Go to the last flagged frame before this one", self._step, -1),
@@ -58,8 +59,15 @@ class Corrector:
             *self.steppers, *self.editors, app.controls["until"], self.undo_button, app.view.timeline_key
         )
 
+    @property
+    def _track(self) -> xr.Dataset:
+        """The buttons are hidden until there is one."""
+        assert self.app.track is not None
+        return self.app.track
+
     def forget(self) -> None:
-        self.handles, self.window = style.EMPTY, np.empty(0)
+        self.handles = style.EMPTY
+        self.window = np.empty(0)
         self._why_not = "Measure first."
         self._subject: tuple[int, str] | None = None  # the frame and the tool that the handles are for
         # The track before they changed it, since all their changes are one correction.
@@ -69,14 +77,18 @@ class Corrector:
 
     def update(self, why_not: str) -> None:
         """With the reason why nothing can be corrected now, if there is one."""
-        app, track, can_correct = self.app, self.app.track, not why_not
+        app = self.app
+        track = self.app.track
+        can_correct = not why_not
         self._why_not = why_not
         self.undo_button.disabled = not app.session.can_undo or app.runner.is_running
-        controls.show(can_correct and "burning_window" in track.attrs, self.window_button)
+        controls.show(can_correct and "burning_window" in self._track.attrs, self.window_button)
         if self._subject != (app.number, app["tool"]) or track is not self._after:
-            self._subject, self._before, self._after = (app.number, app["tool"]), None, track
+            self._subject = (app.number, app["tool"])
+            self._before = None
+            self._after = track
             outlines = (
-                np.concatenate(records.outlines_at(track, app.number))
+                np.concatenate(records.outlines_at(self._track, app.number))
                 if can_correct and app["tool"] == DRAG
                 else style.EMPTY
             )
@@ -84,7 +96,8 @@ class Corrector:
 
     def _step(self, direction: int) -> None:
         """A stretch of frames with no drop counts once."""
-        numbers, kinds = records.numbers_of(self.app.track), self.app.view.kinds_of(self.app.track)
+        numbers = records.numbers_of(self._track)
+        kinds = self.app.view.kinds_of(self._track)
         begins = np.r_[True, kinds[1:] != kinds[:-1]]
         stops = numbers[(kinds == "flagged") | ((kinds == "no drop") & begins)]
         if len(ahead := stops[direction * (stops - self.app.number) > 0]):
@@ -95,7 +108,7 @@ class Corrector:
     def _correct(self, correction: Callable[..., xr.Dataset], *arguments: object) -> None:
         result = self._result()
         self.app.session.adopt(result._replace(table=correction(result.table, *arguments)))
-        self.app.say(f"{corrections.last_correction(self.app.track)}.")
+        self.app.say(f"{corrections.last_correction(self._track)}.")
 
     def _check_correctable(self) -> None:
         if self._why_not:
@@ -109,15 +122,16 @@ class Corrector:
     def _frames(self, otherwise: int) -> range:
         """From this one to that in the box, which is emptied so that the next correction is not as wide."""
         box = self.app.controls["until"]
-        until, box.value = controls.whole_in(box), ""
+        until = controls.whole_in(box)
+        box.value = ""
         first, last = sorted([self.app.number, otherwise if until is None else until])
-        return range(first, min(last, self.app.track.frame.values.max()) + 1)
+        return range(first, min(last, self._track.frame.values.max()) + 1)
 
     def _on_frames(self, correction: Callable[..., xr.Dataset]) -> None:
         self._correct(correction, self._frames(self.app.number))
 
     def _undo(self) -> None:
-        undone = corrections.last_correction(self.app.track)
+        undone = corrections.last_correction(self._track)
         self.app.session.undo()
         self.app.say(f"Undone: {undone or 'the last run'}.")
 
@@ -141,7 +155,8 @@ class Corrector:
             held = nearest(self.handles, start)
             is_near = np.hypot(*(self.handles[held] - start)) < REACH * np.ptp(self.handles, axis=0).mean() / 2
             self._held = held if is_near else -1
-        held, self._held = self._held, None if ended else self._held
+        held = self._held
+        self._held = None if ended else self._held
         if held >= 0:
             self.handles = self.handles.copy()  # or the plot would see no change
             self.handles[held] = end
@@ -149,30 +164,33 @@ class Corrector:
                 self._draw()
 
     def _draw(self) -> None:
-        session, is_first = self.app.session, self._before is None
+        session = self.app.session
+        is_first = self._before is None
         assert session.result
         before = session.result.table if self._before is None else self._before
         drawn = corrections.draw_outline(before, self.app.number, self.handles.round(2))
         session.adopt(session.result._replace(table=drawn), in_place_of_last=not is_first)
-        self._before, self._after = before, session.result.table
+        self._before = before
+        self._after = session.result.table
 
     def window_dragged(self, times: np.ndarray, ended: bool) -> None:
         if self._why_not:
             return
         self.window = np.empty(0) if ended else np.sort(times)
-        track = self.app.track
+        track = self._track
         numbers = track.frame.values[(times.min() <= track.time.values) & (track.time.values <= times.max())]
         if ended and len(numbers) >= FEWEST_DRAWN:
             self._correct(corrections.set_burning_window, numbers)
 
     def _measure_again(self, start: np.ndarray) -> None:
-        app, result = self.app, self._result()
+        app = self.app
+        result = self._result()
         frames = self._frames(result.table.frame.values.max())
 
         def heard(run: Run) -> None:
             if isinstance(run.error, Stopped):
                 app.say("Stopped. The result is as it was.")
-            elif run.error and "No drop covers" in str(run.error):
+            elif isinstance(run.error, NoDropAtStart):
                 raise InputError("No drop was found there, in this frame or a later one. Click inside a drop.")
             elif run.error:
                 raise run.error

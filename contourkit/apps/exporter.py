@@ -39,11 +39,13 @@ class Exporter(w.HBox):
         """By their labels. With a reason `why_not`, nothing can be taken."""
         self._exports = {} if why_not else exports
         if exports and tuple(exports) != self.kind.options:
-            chosen, self.kind.options = self.kind.value, tuple(exports)
+            chosen = self.kind.value
+            self.kind.options = tuple(exports)
             self.kind.value = chosen if chosen in exports else next(iter(exports))
         self.save_button.disabled = self.download_button.disabled = not self._exports
         self.reason.value = escape(why_not)
-        self._outcome.value, self._news = escape(self._news), ""
+        self._outcome.value = escape(self._news)
+        self._news = ""
 
     def _chosen(self) -> Export:
         if self.kind.value not in self._exports:

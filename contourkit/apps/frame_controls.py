@@ -47,12 +47,14 @@ CORRECTING = {
     DRAW: "Click five or more points round the drop's edge.",
 }
 ONE, EVERY, ANY = "one drop", "every drop", "automatic"
+DEFAULTS = {"method": DEFAULT, "shape": ANY, "polarity": ANY}
 
 
 def made(count: int, pixel_size: float | None, fps: float | None) -> dict[str, w.ValueWidget]:
     slider = w.IntSlider(0, 0, count - 1, readout=False, tooltip="Scrub through the film")
     slider.layout = {"flex": "1 1 140px", "width": "auto"}
-    box, choice = controls.number_box, controls.choice
+    box = controls.number_box
+    choice = controls.choice
     return {
         "frame": slider.add_class("contourkit-scrubber"),
         "number": box("Frame", "Type a frame's number, and press Enter"),
@@ -90,14 +92,14 @@ def request_in(named: dict[str, w.ValueWidget], marks: dict[str, Any]) -> Reques
     if least and most and least >= most:
         raise InputError("least= must be below most=.")
     is_of_many = named["drops"].value == EVERY
-    settings = {
-        "method": named["method"].value != DEFAULT and named["method"].value,
-        **{name: named[name].value != ANY and named[name].value for name in ("shape", "polarity")},
-        "diameter": (least or most) and (least or 0, most or math.inf),
-        **marks,
-        "start": not is_of_many and marks.get("start"),
-    }
-    given = {name: value for name, value in settings.items() if value} | {"rng": marks.get("rng", 0)}
+    given: dict[str, Any] = {}
+    for name, default in DEFAULTS.items():
+        if named[name].value != default:
+            given[name] = named[name].value
+    if least or most:
+        given["diameter"] = least or 0, most or math.inf
+    given |= {name: value for name, value in marks.items() if value and not (name == "start" and is_of_many)}
+    given["rng"] = marks.get("rng", 0)
     return Request(given, is_of_many, *(controls.whole_in(named[end]) for end in ("first", "last")))
 
 
@@ -109,13 +111,13 @@ def restore(
     least, most = rest.pop("diameter", (0, math.inf))
     numbers = {
         "least": least,
-        "most": most < math.inf and most,
+        "most": most if most < math.inf else None,
         **{key: rest.pop(key, None) for key in ("pixel_size", "fps")},
     }
     for name, value in numbers.items():
         named[name].value = controls.as_typed(value or None)
     named["first"].value, named["last"].value = ("", "") if ends is None else map(str, ends)
     named["drops"].value = EVERY if is_of_many else ONE
-    for name, default in (("method", DEFAULT), ("shape", ANY), ("polarity", ANY)):
+    for name, default in DEFAULTS.items():
         named[name].value = rest.pop(name, default)
     return rest

@@ -36,8 +36,12 @@ CURVE_SIZE = 380, 120
 
 class FrameView:
     def __init__(self, footage: Footage, picture: LivePlot, curve: LivePlot, timeline: LivePlot) -> None:
-        self.footage, self.picture, self.curve, self.timeline = footage, picture, curve, timeline
-        self.key, self.timeline_key = w.HTML(), w.HTML()
+        self.footage = footage
+        self.picture = picture
+        self.curve = curve
+        self.timeline = timeline
+        self.key = w.HTML()
+        self.timeline_key = w.HTML()
         self.notes = w.HTML().add_class("contourkit-notes")
         self._kinds: tuple[xr.Dataset | None, np.ndarray] = None, np.empty(0, str)
 
@@ -52,15 +56,19 @@ class FrameView:
         pending: str,
     ) -> str:
         """Returns the reason for the frame's flag, if it has one. With no `table`, the title says what is `pending`."""
-        number, (pixels, _) = self.footage.frames.frame.values[position], self.footage[position]
-        status, reason, near = pending, "", None
+        number = self.footage.frames.frame.values[position]
+        pixels, _ = self.footage[position]
+        status = pending
+        reason = ""
+        near = None
         if table is not None:
             believed, doubted = records.outlines_at(table, number)
             marks = marks._replace(believed=style.loops(believed), doubted=style.loops(doubted))
             status, reason = _verdict(table, number)
             near = next((xy.mean(axis=0) for xy in (*believed, *doubted)), None)
 
-        picture, others = None, {}
+        picture = None
+        others = {}
         must_guess = table is None and not pending
         if stage != "frame" or methods or must_guess:
             with suppress(FitError):
@@ -106,7 +114,9 @@ class FrameView:
         sketch: np.ndarray,
     ) -> None:
         """With the curve of that `name`. `sketch` is the times between which the user is dragging."""
-        numbers, kinds, every = records.numbers_of(table), self.kinds_of(table), self.footage.frames.frame.values
+        numbers = records.numbers_of(table)
+        kinds = self.kinds_of(table)
+        every = self.footage.frames.frame.values
         self.timeline.show(review.timeline(numbers, kinds, (every.min(), every.max()), number))
         present = {kind: shade for kind, shade in review.STATUSES.items() if kind in kinds}
         self.timeline_key.value = controls.key(present, "■")

@@ -9,8 +9,10 @@ from typing import Any
 import ipywidgets as w
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from contourkit import checks, datasets
+from contourkit.aliases import FrameSource
 from contourkit.apps import controls, frame_controls
 from contourkit.apps.app import App, action
 from contourkit.apps.controls import number_in, whole_in
@@ -30,21 +32,24 @@ from contourkit.io.frames import open_frames
 from contourkit.io.paths import expanded
 from contourkit.plots import style
 from contourkit.plots.review import Marks
-from contourkit.vision.settings import SearchArea
+from contourkit.vision.settings import AreaTooSmall, SearchArea
 
+SAMPLE = "simulated-burn.mp4"
+SAMPLE_PIXEL_SIZE = 0.0165  # mm
+SAMPLE_FPS = 100
 SHORTEST_RULER = 5  # pixels. A shorter drag is a slip.
 STALE = "A setting has changed since this was measured. Measure again, or put it back."
 ONE_DROP_ONLY = "Only the track of one drop can be corrected. To leave things out, use roi= or least=."
 
 
 def explore_frames(
-    source: Any = None,
+    source: FrameSource | None = None,
     *,
     pixel_size: float | None = None,
     fps: float | None = None,
     series: Key = None,
     channel: Key = None,
-    footage: Any = None,
+    footage: FrameSource | None = None,
 ) -> w.Widget:
     """An app to choose the drop, set the scale, measure every frame, correct the result, and export it.
 
@@ -53,7 +58,9 @@ def explore_frames(
     and ``call`` is the Python that repeats it.
     """
     if source is None:
-        source, pixel_size, fps = datasets.sample("simulated-burn.mp4"), pixel_size or 0.0165, fps or 100
+        source = datasets.sample(SAMPLE)
+        pixel_size = pixel_size or SAMPLE_PIXEL_SIZE
+        fps = fps or SAMPLE_FPS
     pixel_size = None if pixel_size is None else checks.positive("pixel_size", pixel_size)
     fps = None if fps is None else checks.positive("fps", fps)
     if not (isinstance(source, str | PathLike) and results.is_saved(source)):
@@ -68,16 +75,19 @@ class FrameExplorer(App):
     def __init__(
         self,
         frames: xr.DataArray,
-        source: Any,
+        source: FrameSource,
         pixel_size: float | None,
         fps: float | None,
         saved: tuple[Path, xr.Dataset] | None = None,
     ) -> None:
         super().__init__(**frame_controls.made(len(frames), pixel_size, fps))
         self.words |= {"start": "“Pick the drop”", "roi": "“Search box”", "diameter": "“Least size, px”"}
-        self.footage, self._source, self._saved = Footage(frames), source, saved
+        self.footage = Footage(frames)
+        self._source = source
+        self._saved = saved
         self.picture = LivePlot(self._tapped, self._dragged)
-        self.curve, self.timeline = LivePlot(self._jump_in_time, self._window_dragged), LivePlot(self._jump)
+        self.curve = LivePlot(self._jump_in_time, self._window_dragged)
+        self.timeline = LivePlot(self._jump)
         self.view = FrameView(self.footage, self.picture, self.curve, self.timeline)
         self.corrector = Corrector(self)
         self.exporter = Exporter(self, self._kept, self.controls["labels"])
@@ -85,7 +95,8 @@ class FrameExplorer(App):
         self.start(*self._rows())
 
     def _rows(self) -> list[w.Widget]:
-        named, button = self.controls, controls.button
+        named = self.controls
+        button = controls.button
         play = w.Play(min=0, max=named["frame"].max, interval=150, show_repeat=False, layout={"width": "84px"})
         w.jslink((play, "value"), (named["frame"], "value"))
         self.run_button = button(
@@ -127,8 +138,8 @@ class FrameExplorer(App):
         ]
 
     @property
-    def track(self) -> Any:
-        return self.session.result and self.session.result.table
+    def track(self) -> xr.Dataset | None:
+        return self.session.result.table if self.session.result else None
 
     @property
     def call(self) -> str:
@@ -154,7 +165,8 @@ class FrameExplorer(App):
         self.runner.forget()
         self.session = Session(self.footage.frames, self._source)
         self._marks: dict[str, Any] = {}
-        self._ruler, self._sketch = style.EMPTY, style.EMPTY
+        self._ruler = style.EMPTY
+        self._sketch = style.EMPTY
         self._exported: Request | None = None
         self.corrector.forget()
         if self._saved:
@@ -166,7 +178,8 @@ class FrameExplorer(App):
             self._marks = frame_controls.restore(self.controls, settings | given, records.is_of_many(table), ends)
             self.session.calibrate(settings.get("pixel_size"), settings.get("fps"))
             self.session.reopen(Result(table, self.request))
-            self._exported, self.exporter.own = self.request, {f"{self.session.stem}.nc": path}
+            self._exported = self.request
+            self.exporter.own = {f"{self.session.stem}.nc": path}
 
     def _kept(self, name: str) -> None:
         self.session.is_kept |= name.endswith(".nc")
@@ -184,7 +197,8 @@ class FrameExplorer(App):
 
     def _apply_ruler(self) -> None:
         if len(self._ruler) and (length := number_in(self.controls["length"])):
-            pixels, before = np.hypot(*np.diff(self._ruler, axis=0)[0]), self["pixel_size"]
+            pixels = np.hypot(*np.diff(self._ruler, axis=0)[0])
+            before = self["pixel_size"]
             self.controls["pixel_size"].value = f"{length / pixels:.5g}"
             was = f" It was {before}." if before else ""
             self.say(
@@ -211,12 +225,12 @@ class FrameExplorer(App):
         else:
             self.corrector.dragged(start, end, ended)
 
-    def _area(self, **changes: Any) -> SearchArea:
+    def _area(self, **changes: ArrayLike | None) -> SearchArea:
         marks = {"roi": self._marks.get("roi"), "start": self._marks.get("start")} | changes
         try:
             return SearchArea.checked(self.footage.frames.shape, marks["roi"], marks["start"])
         except InputError as error:
-            is_small = "at least" in str(error)
+            is_small = isinstance(error, AreaTooSmall)
             problem = "That box is too small." if is_small else "The point must be in the picture, and inside any box."
             raise InputError(f"{problem} Nothing was changed.") from None
 
@@ -256,7 +270,8 @@ class FrameExplorer(App):
         except InputError as error:
             self.exporter.offer({}, self.in_own_words(str(error)))
             raise
-        result, is_current = self.session.result, self.is_current
+        result = self.session.result
+        is_current = self.is_current
         table, pending = (self.track, "") if is_current else self.runner.preview(request)
 
         self.controls["number"].value = str(self.number)
@@ -274,7 +289,8 @@ class FrameExplorer(App):
             curve = CURVES[self["curve"]]
             self.view.show_result(result.table, *self.session.summary(), curve, self.number, self.corrector.window)
             if result.request != self._exported:  # another drop's files are not ours to replace
-                self._exported, self.exporter.own = result.request, {}
+                self._exported = result.request
+                self.exporter.own = {}
             self.exporter.offer(self.session.exports(curve, self.number, self["labels"]), why_not)
             controls.show(not records.is_of_many(result.table), self.controls["curve"])
             if not is_current and not self.runner.is_running:
@@ -282,7 +298,9 @@ class FrameExplorer(App):
         else:
             self.view.show_nothing_measured()
         self.run_button.disabled = self.runner.is_running
-        self.run_button.description = "Measure all frames" if request[2:] == (None, None) else "Measure these frames"
+        self.run_button.description = (
+            "Measure all frames" if request.first is None and request.last is None else "Measure these frames"
+        )
         controls.show(self.runner.is_running, self.stop_button)
         self.runner.show_progress()
         self.code.value = f'<code style="overflow-wrap:anywhere">{escape(self.call)}</code>'
@@ -297,7 +315,9 @@ class FrameExplorer(App):
         self.corrector.update(why_not_correct)
 
     def _user_marks(self, request: Request) -> Marks:
-        roi, tool, is_dragging = self._marks.get("roi"), self["tool"], len(self._sketch) > 0
+        roi = self._marks.get("roi")
+        tool = self["tool"]
+        is_dragging = len(self._sketch) > 0
         corners = self._sketch if is_dragging and tool == BOX else np.reshape(roi, (2, 2)) - 0.5 if roi else None
         return Marks(
             box=style.EMPTY if corners is None else style.box(*corners),

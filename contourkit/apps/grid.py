@@ -24,8 +24,10 @@ def explore_study(study: xr.Dataset) -> w.Widget:
 class StudyExplorer(App):
     def __init__(self, study: xr.Dataset) -> None:
         super().__init__(run=controls.slider("Run", "Which of the case's runs to show", 1, 1, study.sizes["run"]))
-        self._study, self._cases = study, study.median_error.stack(case=CASE).case.values
-        self.grid, self.scene = LivePlot(self._pick, is_in_row=True), LivePlot(is_in_row=True)
+        self._study = study
+        self._cases = study.median_error.stack(case=CASE).case.values
+        self.grid = LivePlot(self._pick, is_in_row=True)
+        self.scene = LivePlot(is_in_row=True)
         self.start(
             controls.row(self.controls["run"], self.reset_button), controls.row(self.grid, self.scene), self.status
         )
@@ -42,9 +44,11 @@ class StudyExplorer(App):
         self.grid.show(
             plots.error_grid(self._study, selected=self._cell, size=(440, 270), title="Median error. Click a cell")
         )
-        method, case = str(self._study.method.values[self._cell[0]]), self._cases[self._cell[1]]
+        method = str(self._study.method.values[self._cell[0]])
+        case = self._cases[self._cell[1]]
         scene, seed = run_of(self._study, self["run"] - 1, **dict(zip(CASE, case, strict=True)))
-        results, title = [], f"{method}: no fit"
+        results = []
+        title = f"{method}: no fit"
         try:
             results = [fit(scene.points, method, n_conics=int(self._study.n_conics[-1]), rng=seed)]
             title = f"{method}: error {mean_error(results[0], scene.truth):.3g} (truth dashed)"

@@ -1,19 +1,21 @@
 """Two ways to make a lesson's widget from a function that returns plots."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Sized
 from typing import Any
 
 import ipywidgets as w
 import numpy as np
 from dask.callbacks import Callback
+from numpy.typing import ArrayLike
 
+from contourkit.aliases import Points
 from contourkit.apps import controls
 from contourkit.apps.app import App, action
 from contourkit.apps.live import LivePlot
 from contourkit.geometry.points import as_points
 
-Draw = Callable[..., Any]
+Draw = Callable[..., object]
 
 
 def interact(draw: Draw, *, slow: bool = False, **named: w.ValueWidget) -> w.Widget:
@@ -32,19 +34,23 @@ def interact(draw: Draw, *, slow: bool = False, **named: w.ValueWidget) -> w.Wid
     return Interactive(draw, named, slow=slow)
 
 
-def drag_points(draw: Draw, points: Any, **named: w.ValueWidget) -> w.Widget:
+def drag_points(draw: Draw, points: ArrayLike, **named: w.ValueWidget) -> w.Widget:
     """Like `interact`, for ``draw(points, **values)``. Dragging on the first plot moves the nearest point."""
     return Interactive(draw, named, points=as_points(points))
 
 
-def nearest(points: np.ndarray, at: np.ndarray) -> int:
+def nearest(points: Points, at: np.ndarray) -> int:
     return int(np.nanargmin(np.hypot(*(points - at).T)))
 
 
 class Interactive(App):
-    def __init__(self, draw: Draw, named: dict[str, Any], points: np.ndarray | None = None, slow: bool = False) -> None:
+    def __init__(
+        self, draw: Draw, named: dict[str, w.ValueWidget], points: Points | None = None, slow: bool = False
+    ) -> None:
         super().__init__(**named)
-        self._draw, self._first_points, self._slow = draw, points, slow
+        self._draw = draw
+        self._first_points = points
+        self._slow = slow
         self._seeded = "seed" in inspect.signature(draw).parameters
         self.plots = controls.row()
         self.bar = w.FloatProgress(min=0, max=1, layout={"width": "150px", "visibility": "hidden"})
@@ -55,13 +61,15 @@ class Interactive(App):
         )
 
     def forget(self) -> None:
-        self._seed, self._due = 0, True
+        self._seed = 0
+        self._due = True
         self._held: int | None = None
         self.points: Any = None if self._first_points is None else self._first_points.copy()
 
     @action
     def _reseed(self) -> None:
-        self._seed, self._due = self._seed + 1, True
+        self._seed = self._seed + 1
+        self._due = True
 
     @action
     def _run(self) -> None:
@@ -70,7 +78,8 @@ class Interactive(App):
     @action
     def _dragged(self, start: np.ndarray, end: np.ndarray, ended: bool) -> None:
         held = nearest(self.points, start) if self._held is None else self._held
-        self.points[held], self._held = end, None if ended else held
+        self.points[held] = end
+        self._held = None if ended else held
 
     def draw(self) -> None:
         if self._slow and not self._due:
@@ -87,7 +96,7 @@ class Interactive(App):
                 )
             self.plots.children[i].show(figure)
 
-    def _compute(self) -> Any:
+    def _compute(self) -> object:
         values = {name: self[name] for name in self.controls} | ({"seed": self._seed} if self._seeded else {})
         self.bar.layout.visibility = "visible" if self._slow else "hidden"
         try:
@@ -96,6 +105,6 @@ class Interactive(App):
         finally:
             self.bar.layout.visibility = "hidden"
 
-    def _advance(self, key: Any, result: Any, graph: Any, state: dict[str, Any], worker: Any) -> None:
+    def _advance(self, key: object, result: object, graph: object, state: dict[str, Sized], worker: object) -> None:
         waiting = sum(len(state[name]) for name in ("ready", "waiting", "running"))
         self.bar.value = round(len(state["finished"]) / (len(state["finished"]) + waiting), 2)

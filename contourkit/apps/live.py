@@ -21,7 +21,8 @@ OnDrag = Callable[[np.ndarray, np.ndarray, bool], None]  # where it began, where
 LAPTOP = 768  # pixels: the height of a window in which a plot is as tall as it asks
 AXES = 76  # pixels that they and the title take, each way
 SHRUNK = 0.7  # of the size that it asks, below which a plot does not go
-SETTLING = 0.3  # seconds
+SETTLING = 0.3  # seconds after a reset, in which the ranges that it reports are not the user's zoom
+REST = 0.03  # seconds after a move of the mouse has been handled, in which those that queued up behind it are skipped
 
 
 class LivePlot(w.Output):
@@ -38,7 +39,8 @@ class LivePlot(w.Output):
         self.add_class("contourkit-plot")
         self.figure: Any = None
         self.pans = False
-        self._on_tap, self._on_drag = on_tap, on_drag
+        self._on_tap = on_tap
+        self._on_drag = on_drag
         self._pane: Any = None
         self._plot: Any = None
         self._built: Any = None
@@ -46,14 +48,16 @@ class LivePlot(w.Output):
         self._view: np.ndarray | None = None  # of a plane
         self._corners: Any = None  # two unseen points, which a plane's ranges hold
         self._zoom: np.ndarray | None = None  # the user's own view, which outlasts a new figure
-        self._grabbed, self._rested = np.zeros(2), 0.0
+        self._grabbed = np.zeros(2)
+        self._rested = 0.0
 
     def show_all(self) -> None:
         """Forget the user's zoom at the next `show`."""
         self._zoom = self._built = None
 
     def show(self, figure: hv.Overlay) -> None:
-        self.figure, options = figure, figure.opts.get("plot", defaults=False).kwargs
+        self.figure = figure
+        options = figure.opts.get("plot", defaults=False).kwargs
         build = list(figure.keys()), [options.get(key) for key in ("invert_yaxis", "frame_width", "logy")]
         if not backend.kernel():
             return
@@ -67,7 +71,8 @@ class LivePlot(w.Output):
             return
         if self._built and self._built[1] != build[1]:
             self._zoom = None  # another kind of plot
-        self._built, self._limits = build, {key: options.get(key) for key in ("xlim", "ylim")}
+        self._built = build
+        self._limits = {key: options.get(key) for key in ("xlim", "ylim")}
         hooks = [*options["hooks"], self._wire]
         filling = figure.opts(frame_width=None, frame_height=None, responsive=True, hooks=hooks, clone=True)
         if self._pane is not None:
@@ -84,13 +89,15 @@ class LivePlot(w.Output):
     def _write(self, figure: hv.Overlay, options: dict[str, Any]) -> None:
         for subplot, layer in zip(self._plot.subplots.values(), figure, strict=True):
             style = dict(subplot.style[subplot.cyclic_index])  # an image's colour map is set again from this
-            source, data = subplot.handles["source"], subplot.get_data(layer, {}, style)[0]
+            source = subplot.handles["source"]
+            data = subplot.get_data(layer, {}, style)[0]
             if not all(_same(source.data.get(name), column) for name, column in data.items()):
                 source.data = data
         state = self._plot.state
         if state.title:
             state.title.text = options["title"]
-        state.xaxis.axis_label, state.yaxis.axis_label = options["xlabel"], options["ylabel"]
+        state.xaxis.axis_label = options["xlabel"]
+        state.yaxis.axis_label = options["ylabel"]
         self._set_tools(state)
         if self._view is not None:
             self._set_corners()
@@ -115,7 +122,8 @@ class LivePlot(w.Output):
     def _wire(self, plot: Any, _: Any) -> None:
         if plot is self._plot:
             return
-        self._plot, state = plot, plot.state
+        self._plot = plot
+        state = plot.state
         state.sizing_mode = "stretch_both"
         for renderer in state.renderers:
             renderer.data_source.syncable = False  # or the browser would send all of its data back
@@ -131,7 +139,8 @@ class LivePlot(w.Output):
             self._corners = state.scatter([], [], alpha=0, size=0)
             self._set_corners(self._zoom)
             following: dict[str, Any] = {"renderers": [self._corners], "range_padding": 0}
-            state.x_range, state.y_range = DataRange1d(**following), DataRange1d(flipped=plot.invert_yaxis, **following)
+            state.x_range = DataRange1d(**following)
+            state.y_range = DataRange1d(flipped=plot.invert_yaxis, **following)
             state.match_aspect = True
             for kind in (events.RangesUpdate, events.Reset):
                 state.on_event(kind, self._zoomed)
@@ -149,7 +158,8 @@ class LivePlot(w.Output):
 
     def _zoomed(self, event: Any) -> None:
         if isinstance(event, events.Reset):
-            self._zoom, self._rested = None, time.monotonic() + SETTLING
+            self._zoom = None
+            self._rested = time.monotonic() + SETTLING
             self._set_corners()
         elif time.monotonic() > self._rested:  # a reset reports its new ranges too
             self._zoom = np.sort([[event.x0, event.x1], [event.y0, event.y1]])
@@ -157,16 +167,15 @@ class LivePlot(w.Output):
     def _handle(self, event: Any) -> None:
         if event.x is None or event.y is None:
             return
-        at, ended = np.array([event.x, event.y], float), isinstance(event, events.PanEnd)
+        at = np.array([event.x, event.y], float)
+        ended = isinstance(event, events.PanEnd)
         if isinstance(event, events.Tap) and self._on_tap:
             self._on_tap(at)
         elif isinstance(event, events.PanStart):
             self._grabbed = at
-        elif (
-            self._on_drag and not self.pans and (ended or time.monotonic() > self._rested)
-        ):  # skip moves that queued up
+        elif self._on_drag and not self.pans and (ended or time.monotonic() > self._rested):
             self._on_drag(self._grabbed, at, ended)
-            self._rested = time.monotonic() + 0.03
+            self._rested = time.monotonic() + REST
 
 
 def _same(old: Any, new: Any) -> bool:

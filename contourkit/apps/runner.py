@@ -41,10 +41,12 @@ class Runner:
         return self._on_end is not None
 
     def measure(self, wait: bool = False) -> None:
-        app, request = self.app, self.app.request
+        app = self.app
+        request = self.app.request
         if self.is_running:
             return
-        if app.is_current and "partial" not in app.track.attrs:
+        is_whole = app.track is not None and "partial" not in app.track.attrs
+        if app.is_current and is_whole:
             app.say("This result is up to date. A new scale or rate needs no new run.")
         elif self._preview is None or self._preview[0] != request:
             self.start(app.session.work_for(request), lambda run: self._adopt(request, run), wait)
@@ -82,12 +84,14 @@ class Runner:
 
     def _ended(self, run: Run) -> None:
         if run is self._run:
-            on_end, self._on_end = self._on_end, None
+            on_end = self._on_end
+            self._on_end = None
             if on_end:
                 on_end(run)
 
     def _adopt(self, request: Request, run: Run) -> None:
-        app, earlier = self.app, self.app.session.result
+        app = self.app
+        earlier = self.app.session.result
         for message in run.warnings:
             warn(message)
         if isinstance(run.error, Stopped):
@@ -119,5 +123,6 @@ class Runner:
         return run.table, "no drop" if run.error else "finding the drop…"
 
     def show_progress(self) -> None:
-        run, kind = self._run, "Measuring" if self.is_running else "Preview"
+        run = self._run
+        kind = "Measuring" if self.is_running else "Preview"
         self.progress.value = "" if run is None or run.has_ended else f"{kind}: {run}"

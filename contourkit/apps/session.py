@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 from IPython import get_ipython
 
+from contourkit.aliases import FrameSource
 from contourkit.apps.exporter import Export
 from contourkit.droplets import records
 from contourkit.droplets.calibration import calibrated
@@ -40,7 +41,7 @@ class Result(NamedTuple):
 
 
 class Session:
-    def __init__(self, frames: xr.DataArray, source: Any) -> None:
+    def __init__(self, frames: xr.DataArray, source: FrameSource) -> None:
         """`source` is what the `frames` were opened from."""
         self.frames = frames
         self.stem = Path(str(frames.source)).stem.replace("*", "") or "frames"  # of the files that are exported
@@ -60,14 +61,16 @@ class Session:
         return self.frames[rows[0] : rows[-1] + 1]
 
     def work_for(self, request: Request) -> Callable[[Progress], xr.Dataset]:
-        measure, frames = measure_drops if request.is_of_many else measure_frames, self.frames_of(request)
+        measure = measure_drops if request.is_of_many else measure_frames
+        frames = self.frames_of(request)
         return lambda progress: measure(frames, **request.settings, progress=progress)
 
     def calibrate(self, pixel_size: float | None, fps: float | None) -> None:
         if (pixel_size, fps) != self._calibration:
             self._calibration = pixel_size, fps
             if self.result:
-                self.result, self.is_kept = self._calibrated(self.result), False
+                self.result = self._calibrated(self.result)
+                self.is_kept = False
 
     def _calibrated(self, result: Result) -> Result:
         pixel_size, fps = self._calibration
@@ -76,11 +79,13 @@ class Session:
     def adopt(self, result: Result, in_place_of_last: bool = False) -> None:
         if not in_place_of_last:
             self._history = [*self._history[-MOST_UNDONE:], self.result]
-        self.result, self.is_kept = self._calibrated(result), False
+        self.result = self._calibrated(result)
+        self.is_kept = False
 
     def reopen(self, result: Result) -> None:
         """As it was saved, at the calibration that has been given."""
-        self.result, self.is_kept = result, True
+        self.result = result
+        self.is_kept = True
 
     @property
     def can_undo(self) -> bool:
@@ -88,7 +93,8 @@ class Session:
 
     def undo(self) -> None:
         if self.can_undo and (earlier := self._history.pop()):
-            self.result, self.is_kept = self._calibrated(earlier), False
+            self.result = self._calibrated(earlier)
+            self.is_kept = False
 
     def summary(self) -> tuple[Summary | None, dict[str, str]]:
         """Of a track; and the lines of either kind of table."""
@@ -119,7 +125,8 @@ class Session:
         """With the `curve` and the `frame` that are on the screen."""
         if self.result is None:
             return {}
-        table, stem = self.result.table.assign_attrs(self._whereabouts()), self.stem
+        table = self.result.table.assign_attrs(self._whereabouts())
+        stem = self.stem
         summary, lines = self.summary()
         exports = {
             "Table (.csv)": Export(f"{stem}.csv", partial(results.encode, table, ".csv")),

@@ -61,7 +61,8 @@ def uploader(tip: str, on_upload: Callable[[], None]) -> w.FileUpload:
 
 def take(upload: w.FileUpload) -> tuple[str, bytes]:
     """The name and content of the uploaded file. The widget is emptied, so the same file can be sent again."""
-    (file,), upload.value = upload.value, ()
+    (file,) = upload.value
+    upload.value = ()
     if len(file["content"]) > MAX_UPLOAD:
         raise InputError(
             f"{file['name']} is past the upload limit of {MAX_UPLOAD / 1e6:g} MB. Drag it into JupyterLab's list of "

@@ -3,14 +3,18 @@
 import io
 import math
 import re
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import ipywidgets as w
 import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
 
 from contourkit import datasets, plots
+from contourkit.aliases import Points
 from contourkit.apps import controls, transfer
 from contourkit.apps.app import App, action
 from contourkit.apps.controls import number_in
@@ -25,6 +29,7 @@ from contourkit.io import results
 from contourkit.io.choosing import key_in
 from contourkit.io.points import parse, read_points
 from contourkit.methods.problem import Problem
+from contourkit.methods.result import Fit
 from contourkit.methods.table import DEFAULT
 from contourkit.plots import style
 
@@ -42,7 +47,7 @@ MOST_UNDONE = 50
 REACH = 0.05  # of the width of all the points. A click that is farther from every point means none.
 
 
-def edit_points(points: Any = None) -> w.Widget:
+def edit_points(points: ArrayLike | None = None) -> w.Widget:
     """An app to upload or open points, edit them, score fits against an outline that you draw, and export.
 
     Its ``points`` and ``fits`` hold the current points and the `Fit` of each method.
@@ -51,7 +56,7 @@ def edit_points(points: Any = None) -> w.Widget:
 
 
 class Workbench(App):
-    def __init__(self, points: np.ndarray, is_sample: bool) -> None:
+    def __init__(self, points: Points, is_sample: bool) -> None:
         self._opened = points, SAMPLE if is_sample else "points"
         box = controls.number_box
         super().__init__(
@@ -71,7 +76,9 @@ class Workbench(App):
         self.words |= {"center": "“Centre x” and “Centre y”", "radius": "“Least radius” and “Most radius”"}
         named = self.controls
         self.upload = transfer.uploader("A table, or a .npy, .mat, .roi or LabelMe file", self._uploaded)
-        self.plane, self.table, self.key = LivePlot(self._clicked, self._dragged), w.HTML(), w.HTML()
+        self.plane = LivePlot(self._clicked, self._dragged)
+        self.table = w.HTML()
+        self.key = w.HTML()
         self.exporter = Exporter(self)
         controls.narrow(self.exporter.kind, width=350)
         self.undo_button = controls.button("Undo", "Take back the last edit", self._undo)
@@ -101,11 +108,12 @@ class Workbench(App):
     def forget(self) -> None:
         """Starting again undoes the edits, and keeps the file."""
         self.points, self._name = self._opened
-        self._reference, self._view = style.EMPTY, self.points
+        self._reference = style.EMPTY
+        self._view = self.points
         self._history: list[tuple[np.ndarray, np.ndarray, str]] = []
         self._held: int | None = None
         self._file: tuple[str, bytes | None] | None = None
-        self.fits: dict[str, Any] = {}
+        self.fits: dict[str, Fit] = {}
 
     def changed(self, name: str) -> None:
         if name in ("file", "path") and (path := str(self[name] or "").strip().strip('"')):
@@ -121,7 +129,8 @@ class Workbench(App):
         """Edits stay if the file reads as it did. Otherwise they can be had back by Undo."""
         self._file = name, content  # kept, so that naming the columns reads it again
         columns = [column.strip() for column in self["columns"].split(",")] if self["columns"].strip() else None
-        decimal, which = None if self["decimal"] == ANY else self["decimal"], key_in(self["which"].strip())
+        decimal = None if self["decimal"] == ANY else self["decimal"]
+        which = key_in(self["which"].strip())
         try:
             if content is None:
                 points = read_points(name, columns, decimal, which=which)
@@ -138,7 +147,8 @@ class Workbench(App):
             self._remember()
             self.say("Undo brings back the points that you edited.")
         self.points, self._name = self._opened = points, Path(name).name
-        self._reference, self._view = style.EMPTY, points
+        self._reference = style.EMPTY
+        self._view = points
         self.exporter.own = {}
         self.plane.show_all()
 
@@ -175,15 +185,19 @@ class Workbench(App):
     def _dragged(self, start: np.ndarray, end: np.ndarray, ended: bool) -> None:
         if self["tool"] == MOVE and self._held is None and (row := self._near(start)) is not None:
             self._remember()
-            self._held, self.points = row, self.points.copy()
+            self._held = row
+            self.points = self.points.copy()
         if self._held is not None:
-            self.points[self._held], self._held = end, None if ended else self._held
+            self.points[self._held] = end
+            self._held = None if ended else self._held
 
     def draw(self) -> None:
         self.say(f"{self._name}: {len(self.points):,} points." + f" {TOOLS[self['tool']]}" * (self["tool"] != PAN))
         self.controls["file"].relist()
-        self.plane.pans, self.undo_button.disabled = self["tool"] == PAN, not self._history
-        self.fits, self.table.value = {}, ""
+        self.plane.pans = self["tool"] == PAN
+        self.undo_button.disabled = not self._history
+        self.fits = {}
+        self.table.value = ""
         try:
             self._fit()
         finally:
@@ -202,26 +216,29 @@ class Workbench(App):
         least, most = number_in(self.controls["least"]), number_in(self.controls["most"])
         if (x is None) != (y is None):
             raise InputError("Fill in both center=, or neither.")
-        known = {
-            "shape": self["shape"] != ANY and self["shape"],
-            "center": x is not None and (x, y),
-            "radius": (least or most) and (least if least == most else (least or 0, most or math.inf)),
-        }
-        return {name: value for name, value in known.items() if value}
+        known: dict[str, Any] = {}
+        if self["shape"] != ANY:
+            known["shape"] = self["shape"]
+        if x is not None:
+            known["center"] = x, y
+        if least or most:
+            known["radius"] = least if least == most else (least or 0, most or math.inf)
+        return known
 
     def _fit(self) -> None:
         _, result = timed(partial(Problem.posed, self.points, rng=0), self["methods"], known=self._known())
         for name, remark in result.remarks().items():
             self.say(f"{name}: {remark}", is_warning=True)
         reference = Contour(self._reference) if len(np.unique(self._reference, axis=0)) >= 3 else None
-        self.fits, self.table.value = result.fits, scoreboard(list(result.fits.values()), result.seconds, reference)
+        self.fits = result.fits
+        self.table.value = scoreboard(list(result.fits.values()), result.seconds, reference)
 
     def _exports(self) -> dict[str, Export]:
         exports = {}
         for method, result in self.fits.items():
             stem = f"{Path(self._name).stem}-{method}"
             whole = partial(_with_source, result, self._name)
-            kinds = {
+            kinds: dict[str, tuple[str, Callable[[], xr.Dataset]]] = {
                 "outline (.csv)": (f"{stem}.csv", whole),
                 "parameters with errors (.csv)": (f"{stem}-parameters.csv", result.parameter_table),
                 "points with inlier flags (.csv)": (f"{stem}-points.csv", result.point_table),
@@ -232,9 +249,9 @@ class Workbench(App):
         return exports
 
 
-def _with_source(result: Any, name: str) -> Any:
+def _with_source(result: Fit, name: str) -> xr.Dataset:
     return result.to_dataset().assign_attrs(source=name)
 
 
-def _encoded(table: Any, suffix: str) -> bytes:
+def _encoded(table: Callable[[], xr.Dataset], suffix: str) -> bytes:
     return results.encode(table(), suffix)

@@ -34,7 +34,8 @@ def export(
 
     is_video = output.suffix.lower() == ".mp4"
     suffix = ".mp4" if is_video else figures.suffix_of(output)
-    target, table = Output.checked(output, result, force), check_table(ck.load(result))
+    target = Output.checked(output, result, force)
+    table = check_table(ck.load(result))
     if is_video:
         content = film.video(table, footage_of(table, footage, result.parent), labels=labels)
     elif frame is not None:

@@ -42,7 +42,7 @@ def fit(
     together: bool,
     parameters: Path | None,
     points: Path | None,
-    **known: Any,
+    **known: Any,  # noqa: ANN401, since click passes options by name
 ) -> int:
     """Fit a contour to the points in FILE, and print its centre, area and perimeter.
 
@@ -61,13 +61,15 @@ def fit(
         sets = [sets.stack(row=("set", "point")).dropna("row", how="all").values.T]
     if len(sets) == 1:
         result = ck.fit(sets[0], method or DEFAULT, rng=seed, **known)
-        table, text = result.to_dataset(), str(result)
+        table = result.to_dataset()
+        text = str(result)
         tables = {"parameters": result.parameter_table(), "points": result.point_table()}
     elif parameters or points:
         raise click.UsageError("--parameters and --points are for one set. Choose it with --which.")
     else:
         table = ck.fit_many(sets, method or DEFAULT, rng=seed, **known)
-        text, tables = _described(table), {}
+        text = _described(table)
+        tables = {}
     tables["result"] = table.assign_attrs(source=file.name)
     written = [target.write(results.encode(tables[name], suffixes[name])) for name, target in targets.items()]
     console.say(text)

@@ -47,7 +47,7 @@ def measure(
     report: str | None,
     every: bool,
     span: slice,
-    **settings: Any,
+    **settings: Any,  # noqa: ANN401, since click passes options by name
 ) -> int:
     """Measure the drop in every frame of SOURCE: a video, a camera's file, a stack, a folder or a quoted glob.
 

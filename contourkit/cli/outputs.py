@@ -19,7 +19,8 @@ class Output:
 
     @classmethod
     def checked(cls, path: Path, source: Path, force: bool) -> "Output":
-        path, source = expanded(path), expanded(source)
+        path = expanded(path)
+        source = expanded(source)
         if path.is_dir() or not path.parent.is_dir():
             raise InputError(f"Cannot write {path}. Name a file in a folder that exists.")
         if path.exists() and source.exists() and path.samefile(source):

@@ -16,11 +16,13 @@ def count_near(ellipses: np.ndarray, x: np.ndarray, y: np.ndarray, limit: float)
     """
     counts = np.empty(len(ellipses), np.int32)
     for row in range(len(ellipses)):
-        cx, cy, a, b = np.float32(ellipses[row, 0]), np.float32(ellipses[row, 1]), ellipses[row, 2], ellipses[row, 3]
+        cx, cy = np.float32(ellipses[row, 0]), np.float32(ellipses[row, 1])
+        a, b = ellipses[row, 2], ellipses[row, 3]
         cos, sin = math.cos(ellipses[row, 4]), math.sin(ellipses[row, 4])
         ux, uy, vx, vy = np.float32(cos / a), np.float32(sin / a), np.float32(-sin / b), np.float32(cos / b)
         flat = np.float32((b / a) ** 2)
-        square_limit, total = np.float32((limit / b) ** 2), np.int32(0)
+        square_limit = np.float32((limit / b) ** 2)
+        total = np.int32(0)
         for i in range(len(x)):
             dx, dy = x[i] - cx, y[i] - cy
             uu, vv = (dx * ux + dy * uy) ** 2, (dx * vx + dy * vy) ** 2

@@ -1,95 +1,136 @@
-"""Section 4: a Gaussian kernel density estimate along each ray, and its peak.
+"""Section 4: a Gaussian kernel density estimate (KDE) of the radii on each ray, and its peak.
 
-Lengths here are in the fan's unit, in which a typical radius is 1.
+The radii are counted in bins, and the counts are convolved with the kernel, which takes time in proportion to the
+radii and not to radii × bins. Lengths here are in the fan's unit, in which a typical radius is 1.
 """
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 
+from contourkit.aliases import Floats
 from contourkit.cloud import kernels
 from contourkit.cloud.rays import Rays
 
-Chooser = Callable[[np.ndarray, float], np.ndarray]  # density (angle, bin), step -> one bin per ray
+Chooser: TypeAlias = Callable[[Floats, float], np.ndarray]  # from the density (ray, bin) and its step, a bin per ray
 
-FINEST = 2e-6  # float32 radii resolve no narrower kernel
+# The default bandwidth, in peak widths, is this times n ** BANDWIDTH_POWER for n radii.
+BANDWIDTH_FACTOR = 5.0  # errors on noisy ellipses change little between 4 and 9
+BANDWIDTH_POWER = -0.2  # as in Silverman's rule
+MOST_SORTED = 2000  # radii on a ray, which are enough to show the width of its peak
+NARROWEST = 2e-6  # bandwidth: float32 radii resolve no less
+WIDEST = 1e6  # bandwidth: the grid must stay finite in float32
+
+# Peaks are sought among all the radii but the shortest 1 in 50 and the longest 1 in 10, whose tail is long.
+SHORTEST_PART = 50
+LONGEST_PART = 10
+# Those are known on a few rays only, so the range is widened by these factors for the rays between.
+LOW_MARGIN = 0.8
+HIGH_MARGIN = 1.2
+KERNEL_REACH = 4  # bandwidths, past which the kernel is under 0.04% of its peak
+
 MOST_BINS = 1024
 BINS_PER_BANDWIDTH = 3
-WIDTH = 5.0  # of the default kernel; errors on noisy ellipses change little between 4 and 9
+FEWEST_BINS_PER_BANDWIDTH = 1.5  # with fewer, the bins blur the peak more than the kernel does
+MOST_ZOOM = 32  # from one grid to the next
+ZOOMED_BINS = 12  # of the coarser grid, that the finer spans
+BINNING_VARIANCE = 1 / 6  # bins²: the blur that linear binning itself adds
+LEAST_DENSITY = 1e-30  # keeps a logarithm finite
+LEAST_CURVATURE = 1e-12  # keeps the top of a flat peak finite
 
 
 @dataclass(frozen=True)
-class Survey:
-    """What a few rays say about all of them: a bandwidth, and the radii between which peaks lie."""
+class Kde:
+    """The `bandwidth` of the estimate, and the radii `low` and `high` between which its peaks lie."""
 
     bandwidth: float
     low: float
     high: float
 
     @classmethod
-    def of(cls, rays: Rays, bandwidth: float | None) -> "Survey":
+    def of(cls, rays: Rays, bandwidth: float | None) -> "Kde":
         """`bandwidth` is in the points' units, or None to estimate it."""
-        return cls.from_radii(rays.pilot(), rays.rough_median, bandwidth and bandwidth / rays.fan.unit)
+        in_fan_units = None if bandwidth is None else bandwidth / rays.fan.unit
+        return cls.from_radii(rays.sampled_radii(), rays.rough_median, in_fan_units)
 
     @classmethod
-    def from_radii(cls, pilot: np.ndarray, middles: np.ndarray, bandwidth: float | None) -> "Survey":
-        """Survey the radii ``(ray, ellipse)`` of a few rays and the rough medians of all.
-
-        The default bandwidth scales with the shortest interval that holds a quarter of a ray's radii. That is the width
-        of the main peak, which the long tail of huge ellipses does not touch.
-        """
-        count = pilot.shape[1]
-        radii = np.sort(pilot[:, :2000], axis=1).astype(float)
-        n = radii.shape[1]
+    def from_radii(cls, radii: Floats, medians: Floats, bandwidth: float | None) -> "Kde":
+        """From the `radii` (ray, ellipse) on a few rays, and the rough `medians` on all."""
+        ordered = np.sort(radii[:, :MOST_SORTED], axis=1).astype(float)
         if bandwidth is None:
-            quarter = min(n - 1, max(2, n // 4))
-            widths = (radii[:, quarter:] - radii[:, : n - quarter]).min(axis=1)
-            bandwidth = WIDTH * float(np.median(widths)) * count**-0.2
-        bandwidth = min(max(bandwidth, FINEST), 1e6)
-        low = 0.8 * min(radii[:, n // 50].min(), middles.min())
-        high = 1.2 * np.clip(radii[:, n - 1 - n // 10].max(), middles.max(), 2 * middles.max())
-        return cls(bandwidth, low - 4 * bandwidth, high + 4 * bandwidth)
+            bandwidth = BANDWIDTH_FACTOR * _peak_width(ordered) * radii.shape[1] ** BANDWIDTH_POWER
+        bandwidth = min(max(bandwidth, NARROWEST), WIDEST)
+
+        count = ordered.shape[1]
+        shortest = ordered[:, count // SHORTEST_PART].min()
+        longest = ordered[:, count - 1 - count // LONGEST_PART].max()
+        low = LOW_MARGIN * min(shortest, medians.min())
+        high = HIGH_MARGIN * np.clip(longest, medians.max(), 2 * medians.max())
+        return cls(bandwidth, low - KERNEL_REACH * bandwidth, high + KERNEL_REACH * bandwidth)
 
     def grid(self, most_bins: int) -> tuple[float, int]:
-        """The step and number of bins that span the survey."""
-        step = max(self.bandwidth / BINS_PER_BANDWIDTH, (self.high - self.low) / (most_bins - 1))
-        return step, math.ceil((self.high - self.low) / step) + 1
+        """The step and the number of bins from `low` to `high`."""
+        span = self.high - self.low
+        step = max(self.bandwidth / BINS_PER_BANDWIDTH, span / (most_bins - 1))
+        return step, math.ceil(span / step) + 1
 
 
-def smoothed(counts: np.ndarray, width: float) -> np.ndarray:
-    """Blur histograms with a Gaussian of `width` bins, less the blur that linear binning has already added."""
-    sigma = math.sqrt(max(width, 1) ** 2 - 1 / 6)
-    reach = math.ceil(4 * sigma)
-    taps = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2)
-    return kernels.convolve_rows(counts, (taps / taps.sum() / kernels.SHARES).astype(np.float32))
+def _peak_width(ordered: Floats) -> float:
+    """The shortest interval that holds a quarter of a ray's radii; the median over rays.
+
+    A standard deviation would measure the long tail of huge ellipses instead.
+    """
+    count = ordered.shape[1]
+    quarter = min(count - 1, max(2, count // 4))
+    intervals = ordered[:, quarter:] - ordered[:, : count - quarter]
+    return float(np.median(intervals.min(axis=1)))
 
 
-def between_bins(density: np.ndarray, bins: np.ndarray) -> np.ndarray:
-    """Move each ray's chosen bin, by at most half a bin, to the top of a Gaussian through its neighbours."""
-    bins = np.clip(bins, 1, density.shape[1] - 2)
-    near = np.take_along_axis(density, bins[:, None] + [-1, 0, 1], axis=1)
-    before, at, after = np.log(near.astype(float) + 1e-30).T
-    return bins + np.clip((after - before) / (2 * np.maximum(2 * at - before - after, 1e-12)), -0.5, 0.5)
-
-
-def modes(rays: Rays, survey: Survey) -> np.ndarray:
+def modes(rays: Rays, kde: Kde) -> Floats:
     """The radius of the highest peak on each ray."""
-    starts = np.full(len(rays.fan.angles), survey.low)
-    return climb(rays, survey.bandwidth, starts, *survey.grid(MOST_BINS), lambda density, _: density.argmax(axis=1))
+    starts = np.full(len(rays.fan.angles), kde.low)
+    step, bins = kde.grid(MOST_BINS)
+    return peaks(rays, kde.bandwidth, starts, step, bins, _highest)
 
 
-def climb(rays: Rays, bandwidth: float, starts: np.ndarray, step: float, bins: int, choose: Chooser) -> np.ndarray:
-    """The radius that `choose` picks on each ray, from grids that begin at `starts`.
+def _highest(density: Floats, _: float) -> np.ndarray:
+    return density.argmax(axis=1)
 
-    A kernel too narrow for those grids is reached by zooming in on each ray's pick.
+
+def peaks(rays: Rays, bandwidth: float, starts: Floats, step: float, bins: int, choose: Chooser) -> Floats:
+    """The radius that `choose` picks on each ray, from a grid that begins at that ray's entry of `starts`.
+
+    If the kernel is too narrow for that grid, a finer one is laid round each pick, and so on.
     """
     while True:
-        density = smoothed(rays.histogram(starts, step, bins), bandwidth / step)
+        counts = rays.histogram(starts, step, bins)
+        density = smoothed(counts, bandwidth / step)
         picks = starts + step * between_bins(density, choose(density, step))
-        if step <= bandwidth / 1.5:
+        if step <= bandwidth / FEWEST_BINS_PER_BANDWIDTH:
             return picks
-        finer = max(bandwidth / BINS_PER_BANDWIDTH, step / 32)
-        step, bins = finer, math.ceil(12 * step / finer)
+
+        finer = max(bandwidth / BINS_PER_BANDWIDTH, step / MOST_ZOOM)
+        bins = math.ceil(ZOOMED_BINS * step / finer)
+        step = finer
         starts = picks - step * bins / 2
+
+
+def smoothed(counts: np.ndarray, width: float) -> Floats:
+    """Histograms (ray, bin), blurred so that they and the binning together make a Gaussian of `width` bins."""
+    sigma = math.sqrt(max(width, 1) ** 2 - BINNING_VARIANCE)
+    reach = math.ceil(KERNEL_REACH * sigma)
+    taps = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2)
+    taps = taps / taps.sum() / kernels.SHARES
+    return kernels.convolve_rows(counts, taps.astype(np.float32))
+
+
+def between_bins(density: Floats, bins: np.ndarray) -> Floats:
+    """Move each ray's chosen bin, by at most half a bin, to the top of a Gaussian through it and its neighbours."""
+    bins = np.clip(bins, 1, density.shape[1] - 2)
+    near = np.take_along_axis(density, bins[:, None] + [-1, 0, 1], axis=1)
+    before, at, after = np.log(near.astype(float) + LEAST_DENSITY).T  # in which a Gaussian is a parabola
+    curvature = np.maximum(2 * at - before - after, LEAST_CURVATURE)
+    return bins + np.clip((after - before) / (2 * curvature), -0.5, 0.5)

@@ -7,14 +7,16 @@ import dask
 import dask.array as da
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from contourkit import checks
+from contourkit.aliases import Floats
 from contourkit.cloud import kernels
-from contourkit.cloud.density import Survey, smoothed
-from contourkit.cloud.rays import Fan, Rays, require_enclosing, scouts
-from contourkit.cloud.sampling import HEAD, Cloud, chunk_size, sample_indices
+from contourkit.cloud.density import Kde, smoothed
+from contourkit.cloud.rays import ROUGH, Fan, Rays, require_enclosing, sampled_rays
+from contourkit.cloud.sampling import SUBSAMPLE, Cloud, chunk_size, sample_indices
 from contourkit.errors import InputError
-from contourkit.geometry.ellipse import turn
+from contourkit.geometry.ellipse import even_angles
 from contourkit.geometry.points import PointSet
 
 PARAMETERS = ("x", "y", "a", "b", "theta")
@@ -22,7 +24,7 @@ DENSITY_BINS = 4096
 
 
 def sample_ellipses(
-    points: Any, n_conics: int = 10_000, rng: checks.Rng = None, chunks: int | None = None
+    points: ArrayLike, n_conics: int = 10_000, rng: checks.Rng = None, chunks: int | None = None
 ) -> xr.Dataset:
     """Fit a conic to each of many random sets of five distinct points (section 2.1).
 
@@ -48,7 +50,9 @@ def sample_ellipses(
     (100, 2.0)
     """
     n_conics = checks.count("n_conics", n_conics, 1, checks.MAX_CONICS)
-    chunks, seed, checked = chunk_size(n_conics, chunks), checks.seed_from(rng), PointSet.checked(points)
+    chunks = chunk_size(n_conics, chunks)
+    seed = checks.seed_from(rng)
+    checked = PointSet.checked(points)
     parameters = Cloud.sampled(checked.distinct, seed, n_conics, chunks).parameters
     variables: dict[str, Any] = {name: ("ellipse", parameters[:, i]) for i, name in enumerate(PARAMETERS)}
     variables["is_ellipse"] = "ellipse", ~np.isnan(parameters[:, 0])
@@ -81,7 +85,8 @@ def cast_rays(cloud: xr.Dataset, n_angles: int = 200) -> xr.Dataset:
     >>> rays.radius.median("ellipse").values.round(5)
     array([2., 1., 2., 1.])
     """
-    n_angles, source = checks.count("n_angles", n_angles, 3, checks.MAX_ANGLES), unlabelled(cloud)
+    n_angles = checks.count("n_angles", n_angles, 3, checks.MAX_ANGLES)
+    source = unlabelled(cloud)
     rows = source.parameters.chunksize[0] if source.lazy else len(source)
     if rows * n_angles > checks.MAX_RADII:
         raise InputError(
@@ -96,7 +101,8 @@ def cast_rays(cloud: xr.Dataset, n_angles: int = 200) -> xr.Dataset:
         layout = da.from_delayed(dask.delayed(_layout)(fan), (5, n_angles), float)
     else:
         fan = _fan(source, n_angles)
-        radius, layout = _radii(source.parameters, fan), _layout(fan)
+        radius = _radii(source.parameters, fan)
+        layout = _layout(fan)
     variables = {
         "radius": (("ellipse", "angle"), radius),
         "center_x": ((), layout[0, 0]),
@@ -105,7 +111,7 @@ def cast_rays(cloud: xr.Dataset, n_angles: int = 200) -> xr.Dataset:
         "stretch": ("angle", layout[3]),
         "typical_radius": ((), layout[4, 0]),
     }
-    return xr.Dataset(variables, {"angle": ("angle", turn(n_angles), {"units": "rad"})}, cloud.attrs)
+    return xr.Dataset(variables, {"angle": ("angle", even_angles(n_angles), {"units": "rad"})}, cloud.attrs)
 
 
 def _fan(cloud: Cloud, n_angles: int) -> Fan:
@@ -113,6 +119,7 @@ def _fan(cloud: Cloud, n_angles: int) -> Fan:
 
 
 def _layout(fan: Fan) -> np.ndarray:
+    """Rows of the centre's x and y, the direction, the stretch and the unit: one array, which Dask can hold."""
     x, y = fan.vectors.T
     columns = *fan.center, np.arctan2(y, x) % (2 * np.pi), np.hypot(x, y) / fan.unit, fan.unit
     return np.array(np.broadcast_arrays(*columns))
@@ -147,42 +154,44 @@ def ray_density(rays: xr.Dataset, bandwidth: float | None = None) -> xr.DataArra
     given = None if bandwidth is None else checks.positive("bandwidth", bandwidth)
     unit, stretch = dask.compute(rays.typical_radius.data, rays.stretch.data)
     radii = (rays.radius.transpose("ellipse", "angle").data / (unit * stretch)).astype(np.float32)
-    head = np.asarray(radii[:HEAD])
-    head = head[~np.isnan(head[:, 0])]
-    require_enclosing(len(head))
-    survey = Survey.from_radii(
-        head.T[scouts(head.shape[1])], np.median(head[:1000], axis=0), given and given / float(unit)
-    )
-    step, bins = survey.grid(DENSITY_BINS)
-    count = partial(_histogram, survey.low, step, bins)
+    subsample = np.asarray(radii[:SUBSAMPLE])
+    subsample = subsample[~np.isnan(subsample[:, 0])]
+    require_enclosing(len(subsample))
+    rough_medians = np.median(subsample[:ROUGH], axis=0)
+    in_fan_units = None if given is None else given / float(unit)
+    kde = Kde.from_radii(subsample.T[sampled_rays(subsample.shape[1])], rough_medians, in_fan_units)
+    step, bins = kde.grid(DENSITY_BINS)
+    count = partial(_histogram, kde.low, step, bins)
     if isinstance(radii, da.Array):
         shape = (1,) * radii.numblocks[0], radii.shape[1], bins + 1
         parts = radii.rechunk({1: -1}).map_blocks(count, new_axis=2, chunks=shape, meta=np.empty((0, 0, 0), int))
         counts = parts.sum(axis=0).compute()
     else:
         counts = count(radii)[0]
-    return _density(counts[:, 1:].copy(), counts[:, :1], survey, step, unit, rays.angle.values)
+    return _density(counts[:, 1:].copy(), counts[:, :1], kde, step, unit, rays.angle.values)
 
 
 def density_of(rays: Rays, bandwidth: float | None, most_bins: int) -> xr.DataArray:
     """`ray_density` without the ellipse × angle matrix, quick enough to follow a slider."""
     fan = rays.fan
-    survey = Survey.of(rays, bandwidth)
-    step, bins = survey.grid(most_bins)
-    counts = rays.histogram(np.full(len(fan.angles), survey.low), step, bins)
+    kde = Kde.of(rays, bandwidth)
+    step, bins = kde.grid(most_bins)
+    counts = rays.histogram(np.full(len(fan.angles), kde.low), step, bins)
     total = rays.cloud.reduce(lambda ellipses: fan.terms(ellipses).shape[1])
-    return _density(counts, total, survey, step, fan.unit, fan.angles)
+    return _density(counts, total, kde, step, fan.unit, fan.angles)
 
 
-def _density(counts: np.ndarray, total: Any, survey: Survey, step: float, unit: float, angles: Any) -> xr.DataArray:
-    density = smoothed(counts, survey.bandwidth / step) / (total * step * np.float64(unit))
-    grid = unit * (survey.low + step * np.arange(counts.shape[1]))
-    attrs = {"bandwidth": float(unit * max(survey.bandwidth, step))}
+def _density(
+    counts: np.ndarray, total: int | np.ndarray, kde: Kde, step: float, unit: float, angles: Floats
+) -> xr.DataArray:
+    density = smoothed(counts, kde.bandwidth / step) / (total * step * np.float64(unit))
+    grid = unit * (kde.low + step * np.arange(counts.shape[1]))
+    attrs = {"bandwidth": float(unit * max(kde.bandwidth, step))}
     coords = {"angle": ("angle", angles, {"units": "rad"}), "radius": grid[grid >= 0]}
     return xr.DataArray(density[:, grid >= 0], coords, ("angle", "radius"), "density", attrs)
 
 
-def _histogram(start: float, step: float, bins: int, radii: np.ndarray) -> np.ndarray:
+def _histogram(start: float, step: float, bins: int, radii: Floats) -> np.ndarray:
     """Per ray, the number of radii and then their histogram."""
     counts = np.zeros((radii.shape[1], bins + 1), np.int64)
     for row, values in zip(counts, np.ascontiguousarray(radii.T), strict=True):

@@ -1,62 +1,88 @@
-"""The best closed path through an angle × radius table, by dynamic programming."""
+"""The best closed path through a table of scores, with a row for each angle and a column for each radius.
+
+Viterbi's algorithm finds the best path once round, but its two ends may differ. Its total is then a bound on that of
+every closed path with ends in the same range. So branch and bound splits the range of the ends, always in the most
+promising part, until the best path there closes.
+"""
 
 import heapq
+from typing import NamedTuple
 
 import numpy as np
 
+from contourkit.aliases import Floats
 from contourkit.jit import kernel
+
+UNREACHABLE = -1e30  # a total that no path has, and that stays finite in float32
+
+
+class _Branch(NamedTuple):
+    """The best `path` with both ends from column `low` up to `high`. A heap gives the least `cost` first."""
+
+    cost: float
+    low: int
+    high: int
+    path: np.ndarray
+
+
+def closed_path(scores: Floats, penalty: float, reach: int) -> np.ndarray:
+    """The column in each row that maximises the sum of `scores`, less ``penalty * step²`` all the way round.
+
+    No step is longer than `reach` columns.
+    """
+    scores = scores.astype(np.float32)
+    costs = (penalty * np.arange(-reach, reach + 1) ** 2).astype(np.float32)
+
+    def branch(low: int, high: int) -> _Branch:
+        total, path = best_path(scores, costs, low, high)
+        return _Branch(-total, low, high, path)
+
+    branches = [branch(0, scores.shape[1])]
+    while True:
+        _, low, high, path = heapq.heappop(branches)
+        if path[0] == path[-1]:
+            return path[:-1]
+        split = int(path[0] + path[-1] + 1) // 2  # between its ends, so that neither half has this path
+        heapq.heappush(branches, branch(low, split))
+        heapq.heappush(branches, branch(split, high))
 
 
 @kernel
-def best_lap(scores: np.ndarray, costs: np.ndarray, low: int, high: int) -> tuple[float, np.ndarray]:
-    """The best path that leaves row 0 and returns to it between columns `low` and `high`, and its total.
+def best_path(scores: Floats, costs: Floats, low: int, high: int) -> tuple[float, np.ndarray]:
+    """The total of the best path that leaves row 0 and returns to it between columns `low` and `high`; and that path.
 
     A step of ``k - reach`` columns from one row to the next costs ``costs[k]``. The path has one entry more than
-    there are rows; it is closed if its ends are equal.
+    there are rows.
     """
-    rows, bins, reach = scores.shape[0], scores.shape[1], len(costs) // 2
-    totals = np.full((rows + 1, bins + 2 * reach), np.float32(-1e30))
+    rows, columns = scores.shape
+    reach = len(costs) // 2
+
+    # Forwards: the best total with which each cell is reached. Rows are padded, so that no step needs a test.
+    totals = np.full((rows + 1, columns + 2 * reach), np.float32(UNREACHABLE))
     for i in range(low, high):
         totals[0, reach + i] = 0
     for j in range(rows):
-        best, gains = totals[j + 1, reach : reach + bins], scores[(j + 1) % rows]
-        for k in range(len(costs)):
-            before, cost = totals[j, k : k + bins], costs[k]
-            for i in range(bins):
+        best = totals[j + 1, reach : reach + columns]
+        for k in range(len(costs)):  # the columns are the inner loop, which the compiler takes several at a time
+            before = totals[j, k : k + columns]
+            cost = costs[k]
+            for i in range(columns):
                 total = before[i] - cost
                 best[i] = total if total > best[i] else best[i]
-        for i in range(bins):
+        gains = scores[(j + 1) % rows]
+        for i in range(columns):
             best[i] += gains[i]
+
+    # Backwards, from the best end: the step by which each cell was reached.
     path = np.full(rows + 1, low)
     for i in range(low, high):
         if totals[rows, reach + i] > totals[rows, reach + path[rows]]:
             path[rows] = i
     for j in range(rows - 1, -1, -1):
-        at, step = path[j + 1], 0
+        column = path[j + 1]
+        step = 0
         for k in range(len(costs)):
-            if totals[j, at + k] - costs[k] > totals[j, at + step] - costs[step]:
+            if totals[j, column + k] - costs[k] > totals[j, column + step] - costs[step]:
                 step = k
-        path[j] = at + step - reach
+        path[j] = column + step - reach
     return totals[rows, reach + path[rows]], path
-
-
-def closed_path(scores: np.ndarray, penalty: float, reach: int) -> np.ndarray:
-    """The column in each row that maximises the sum of `scores`, less ``penalty * step²`` all the way round.
-
-    No step is longer than `reach`. A lap whose ends may differ bounds every closed one from above, so the range of
-    the ends is split until the most promising lap closes.
-    """
-    scores, costs = scores.astype(np.float32), (penalty * np.arange(-reach, reach + 1) ** 2).astype(np.float32)
-
-    def lap(low: int, high: int) -> tuple[float, int, int, np.ndarray]:
-        total, path = best_lap(scores, costs, low, high)
-        return -total, low, high, path
-
-    laps = [lap(0, scores.shape[1])]
-    while True:
-        _, low, high, path = heapq.heappop(laps)
-        if path[0] == path[-1]:
-            return path[:-1]
-        split = int(path[0] + path[-1] + 1) // 2
-        heapq.heappush(laps, lap(low, split))
-        heapq.heappush(laps, lap(split, high))

@@ -1,4 +1,8 @@
-"""Section 2.2: rays from the median centre, and the median radius on each."""
+"""Section 2.2: rays from the median centre, and the radius at which each leaves each ellipse.
+
+The centre is the median of the ellipses' x and of their y. Only ellipses that enclose it count, so that every ray
+crosses each just once. `Fan` says where the rays go, and `Rays` takes medians and histograms of their radii.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -6,14 +10,18 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from contourkit.aliases import Floats, Points
 from contourkit.cloud import kernels
-from contourkit.cloud.sampling import HEAD, Cloud
-from contourkit.cloud.selection import medians, middle
+from contourkit.cloud.sampling import SUBSAMPLE, Cloud
+from contourkit.cloud.selection import medians
 from contourkit.errors import FitError
+from contourkit.geometry.averages import median_of_many
 from contourkit.geometry.contour import Contour
-from contourkit.geometry.ellipse import turn, unit_vectors
+from contourkit.geometry.ellipse import angles_about, even_angles, unit_vectors
 
 THIN = 8  # past this ratio of axes, evenly spaced rays would miss the tips
+ROUGH = 1000  # ellipses, which give a median to 4% of their spread
+SAMPLED_RAYS = 20  # on which defaults are estimated
 
 
 @dataclass(frozen=True)
@@ -26,12 +34,12 @@ class Fan:
 
     center: np.ndarray
     frame: np.ndarray
-    angles: np.ndarray
+    angles: Floats
 
     @classmethod
     def through(cls, cloud: Cloud, n_angles: int) -> "Fan":
-        frame = _typical_frame(cloud.head[:1000])
-        return cls(medians(cloud, _centers), frame, turn(n_angles))
+        frame = _typical_frame(cloud.subsample[:ROUGH])
+        return cls(medians(cloud, _centers), frame, even_angles(n_angles))
 
     @property
     def unit(self) -> float:
@@ -42,10 +50,10 @@ class Fan:
     def vectors(self) -> np.ndarray:
         return unit_vectors(self.angles) @ self.frame.T
 
-    def vertices(self, radii: np.ndarray) -> np.ndarray:
+    def vertices(self, radii: Floats) -> np.ndarray:
         return self.center + radii[:, None] * self.vectors
 
-    def radii_of(self, xy: np.ndarray, rays: slice | list[int]) -> np.ndarray:
+    def radii_of(self, xy: Points, rays: slice | list[int]) -> np.ndarray:
         """The radius at which each of some `rays` last crosses the outline `xy`."""
         return Contour((xy - self.center) @ np.linalg.inv(self.frame).T).radii(np.zeros(2), self.angles[rays])
 
@@ -68,7 +76,7 @@ def _centers(ellipses: np.ndarray) -> np.ndarray:
     return ellipses.T[:2]
 
 
-def _cast_each(terms: np.ndarray, angles: np.ndarray) -> Iterator[np.ndarray]:
+def _cast_each(terms: np.ndarray, angles: Floats) -> Iterator[np.ndarray]:
     for angle in angles:
         radii = np.empty(terms.shape[1], np.float32)
         kernels.cast(terms, angle, radii)
@@ -77,20 +85,21 @@ def _cast_each(terms: np.ndarray, angles: np.ndarray) -> Iterator[np.ndarray]:
 
 def _typical_frame(ellipses: np.ndarray) -> np.ndarray:
     _, _, a, b, theta = ellipses.T
-    unit, ratio = middle(np.sqrt(a * b)), middle(a / b)
+    unit = median_of_many(np.sqrt(a * b))
+    ratio = median_of_many(a / b)
     if ratio < THIN:
         return unit * np.eye(2)
-    pivot = np.angle(np.exp(2j * theta).sum()) / 2
-    tilt = pivot + middle((theta - pivot + np.pi / 2) % np.pi - np.pi / 2)
+    mean_direction = np.angle(np.exp(2j * theta).sum()) / 2
+    tilt = mean_direction + median_of_many(angles_about(mean_direction, theta))
     cos, sin = np.cos(tilt), np.sin(tilt)
     # The triangular square root of the typical ellipse's shape, so that the first ray still points along +x.
     height = np.sqrt(ratio * sin**2 + cos**2 / ratio)
     return unit * np.array([[1 / height, (ratio - 1 / ratio) * cos * sin / height], [0, height]])
 
 
-def scouts(n_angles: int) -> np.ndarray:
+def sampled_rays(n_angles: int) -> np.ndarray:
     """The few rays on which defaults are estimated."""
-    return np.arange(0, n_angles, max(1, n_angles // 20))
+    return np.arange(0, n_angles, max(1, n_angles // SAMPLED_RAYS))
 
 
 class Rays:
@@ -99,33 +108,34 @@ class Rays:
     def __init__(self, cloud: Cloud, n_angles: int) -> None:
         self.cloud = cloud
         self.fan = Fan.through(cloud, n_angles)
-        self._head = self.fan.terms(cloud.head)
-        self._head_is_all = len(cloud) <= HEAD
-        require_enclosing(self._head.shape[1])
+        self._subsample = self.fan.terms(cloud.subsample)
+        self._subsample_is_all = len(cloud) <= SUBSAMPLE
+        require_enclosing(self._subsample.shape[1])
 
     def median(self) -> np.ndarray:
         """The exact median radius on each ray."""
-        if self._head_is_all:
-            return self._median_of(self._head)
+        if self._subsample_is_all:
+            return self._median_of(self._subsample)
         if self.cloud.lazy:
             return medians(self.cloud, self.fan.each_ray)
         return self._median_of(self.cloud.reduce(self.fan.terms))
 
     @cached_property
     def rough_median(self) -> np.ndarray:
-        """The median of the first thousand enclosing ellipses."""
-        return self._median_of(self._head[:, :1000].copy())
+        """The median of the first `ROUGH` enclosing ellipses."""
+        return self._median_of(self._subsample[:, :ROUGH].copy())
 
     def _median_of(self, terms: np.ndarray) -> np.ndarray:
-        return kernels.middle_radii(terms, self.fan.angles).mean(axis=1, dtype=float)
+        return kernels.median_pairs(terms, self.fan.angles).mean(axis=1, dtype=float)
 
-    def pilot(self) -> np.ndarray:
-        """The head's radii ``(ray, ellipse)`` on the scout rays."""
-        return np.array(list(_cast_each(self._head, self.fan.angles[scouts(len(self.fan.angles))])))
+    def sampled_radii(self) -> Floats:
+        """The radii ``(ray, ellipse)`` of the cloud's subsample, on the `sampled_rays`."""
+        angles = self.fan.angles[sampled_rays(len(self.fan.angles))]
+        return np.array(list(_cast_each(self._subsample, angles)))
 
     def histogram(self, starts: np.ndarray, step: float, bins: int) -> np.ndarray:
-        if self._head_is_all:
-            return kernels.bin_radii(self._head, self.fan.angles, starts, step, bins)
+        if self._subsample_is_all:
+            return kernels.bin_radii(self._subsample, self.fan.angles, starts, step, bins)
         return self.cloud.reduce(partial(self.fan.histogram, starts, step, bins))
 
 

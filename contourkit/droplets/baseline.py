@@ -32,7 +32,8 @@ def areas(stretch: list[tuple[np.ndarray, Trace]]) -> list[float]:
     windows = [segmentation.window_round(image, place) for (image, _), place in zip(stretch, places, strict=True)]
     darkened = silhouette.darkness_of([window.pixels for window in windows], GAUSSIAN)
 
-    found, pattern = [], None
+    found = []
+    pattern = None
     for (_, drop), place, window, (darkness, level) in zip(stretch, places, windows, darkened, strict=True):
         count = pattern.count(darkness > level) if pattern else _lone_area(window, darkness, level, drop)
         if not count:
@@ -46,11 +47,11 @@ def areas(stretch: list[tuple[np.ndarray, Trace]]) -> list[float]:
 
 def _lone_area(window: Window, darkness: np.ndarray, level: float, drop: Trace) -> int:
     """In pixels of the window; 0 if the drop may be on a wire, or is not alone."""
-    if math.isnan(level) or not all(
-        gap.closes and length(gap.end - gap.start) > THICKEST_WIRE * drop.radius for gap in drop.gaps
-    ):
+    is_off_wires = all(gap.closes and length(gap.end - gap.start) > THICKEST_WIRE * drop.radius for gap in drop.gaps)
+    if math.isnan(level) or not is_off_wires:
         return 0
-    (left, top, right, bottom), (x, y) = bounds(drop.points), window.corner.tolist()
+    left, top, right, bottom = bounds(drop.points)
+    x, y = window.corner.tolist()
     margin = max(drop.profile.width, CLEARANCE)
     sides = left - x - margin, top - y - margin, right - x + margin, bottom - y + margin
     lines = np.array([segmentation.line_of(closure, window) for closure in drop.closures]).reshape(-1, 3)

@@ -1,21 +1,41 @@
-"""The d² law: the square of a burning drop's diameter falls at a steady rate."""
+"""The d² law: the square of a burning drop's diameter falls at a steady rate, K.
 
+1. Leave out the frames that are flagged, and those in or beside an event.
+2. Leave out lone spikes in d². A step that lasts begins a new calm stretch, as an event does.
+3. Unless a window is given, trim the heating at the start and the extinction at the end.
+4. Fit lines that share one slope, with an intercept for each stretch, since an explosion throws off mass.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import combinations
-from typing import Any, NamedTuple
+from itertools import combinations, compress
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import xarray as xr
 
+from contourkit.aliases import Floats, Mask
 from contourkit.droplets.events import check_track, event_spans
 from contourkit.errors import FitError, InputError, warn
 from contourkit.io.frames.timing import doubted_origin
 
-FEWEST = 5
+Window: TypeAlias = Sequence[float | None]  # a start and a stop; None leaves that end open
+
+FEWEST = 5  # frames
+
+# A step in d² is a jump if it departs from the usual by more than each of these.
+JUMP_IN_NOISE = 8  # median departures: over five standard deviations
+JUMP_IN_STEPS = 3  # median steps, so that a change of slope is none
+JUMP_IN_SIZE = 0.003  # of the greatest d², for a track with no noise
+LASTING = 3  # frames. Fewer between two jumps are a spike.
+FLICKER = 3  # lasting steps upwards. One or two may be a change of focus or of light.
+
 TRIMS = 20  # the automatic window's ends are tried at this many steps
+SHORTEST_WINDOW = 0.3  # of the frames. Any curve is straight over a short enough stretch.
+ALIGHT = 0.5  # of the steepest window's slope. A drop that is not yet alight is straight too.
 STRAIGHT = 1.3  # a window is steady if its residuals are within this factor of the best window's
 NEGLIGIBLE = 0.001  # or within this share of the fall in d²
-FLICKER = 3  # lasting steps upwards. One or two may be a change of focus or of light.
+MOST_CORRELATION = 0.98  # between successive residuals, which then widens the error tenfold
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,10 +72,10 @@ class _Line(NamedTuple):
     slope: float
     residuals: np.ndarray
     scatter: float
-    leverage: float
+    spread: float  # the sum of the squares of the times, about their stretch's mean
 
 
-def burning_rate(track: xr.Dataset, window: Any = None) -> BurningRate:
+def burning_rate(track: xr.Dataset, window: Window | None = None) -> BurningRate:
     """Fit the d² law to a result of `measure_frames`.
 
     Bad frames, events and lone spikes are left out. An explosion throws off mass, so the calm stretches between
@@ -63,6 +83,7 @@ def burning_rate(track: xr.Dataset, window: Any = None) -> BurningRate:
 
     Parameters
     ----------
+    track : xarray.Dataset
     window : (start, stop), optional
         In the units of ``track.time``. By default, that of `droplets.set_burning_window`, or else the longest stretch
         over which d² is straight.
@@ -74,15 +95,13 @@ def burning_rate(track: xr.Dataset, window: Any = None) -> BurningRate:
     >>> round(rate.K, 2), rate.units
     (0.8, 'mm²/s')
     """
-    time, squares = check_track(track).time.values.astype(float), track.diameter.values**2
-    if window is None and "burning_window" in track.attrs:
-        first, last = track.burning_window
-        times = time[(first <= track.frame.values) & (track.frame.values <= last)]
-        window = (times.min(), times.max()) if len(times) else None
-    usable, stretch = (track.status.values == "ok") & np.isfinite(squares), np.zeros(len(time), int)
-    for first, last in event_spans(track, None)[0]:
-        usable[max(0, first - 1) : last + 2], stretch[last + 1 :] = False, stretch[last] + 1
-    rows = np.flatnonzero(usable & _inside(time, window))
+    time = check_track(track).time.values.astype(float)
+    squares = track.diameter.values**2
+    if window is None:
+        window = _stored_window(track, time)
+
+    is_calm, stretch = _calm_stretches(track)
+    rows = np.flatnonzero(is_calm & np.isfinite(squares) & _inside(time, window))
     if len(rows) < FEWEST:
         raise FitError(
             f"A rate needs {FEWEST} calm frames with status ok, and there are {len(rows)}. Widen the window."
@@ -91,7 +110,7 @@ def burning_rate(track: xr.Dataset, window: Any = None) -> BurningRate:
     if window is None:
         rows = _steady(rows, time, squares, stretch)
     line = _line(time[rows], squares[rows], stretch[rows])
-    if not line.leverage:
+    if not line.spread:
         raise FitError("No two calm frames follow each other, so they give no rate. Check the track's events.")
     if origin := doubted_origin(track.attrs):
         warn(f"Time comes from {origin}, {track.fps:g} fps. Pass the capture rate as fps= to be sure.")
@@ -102,56 +121,93 @@ def burning_rate(track: xr.Dataset, window: Any = None) -> BurningRate:
     return BurningRate(-line.slope, _slope_std(line), units, ends, xr.DataArray(fitted, {"frame": track.frame.values}))
 
 
-def _inside(time: np.ndarray, window: Any) -> np.ndarray:
+def _stored_window(track: xr.Dataset, time: Floats) -> Window | None:
+    """That of `set_burning_window`, which is in frames."""
+    if "burning_window" not in track.attrs:
+        return None
+    first, last = track.burning_window
+    times = time[(first <= track.frame.values) & (track.frame.values <= last)]
+    return (times.min(), times.max()) if len(times) else None
+
+
+def _calm_stretches(track: xr.Dataset) -> tuple[Mask, np.ndarray]:
+    """Which frames are ok and clear of events; and for each, how many events came before it."""
+    is_calm = track.status.values == "ok"
+    stretch = np.zeros(len(is_calm), int)
+    spans, _ = event_spans(track, None)
+    for first, last in spans:
+        is_calm[max(0, first - 1) : last + 2] = False
+        stretch[last + 1 :] += 1
+    return is_calm, stretch
+
+
+def _inside(time: Floats, window: Window | None) -> Mask:
     try:
         start, stop = (None, None) if window is None else window
-        return (time >= (-np.inf if start is None else float(start))) & (
-            time <= (np.inf if stop is None else float(stop))
-        )
+        start = -np.inf if start is None else float(start)
+        stop = np.inf if stop is None else float(stop)
     except (TypeError, ValueError):
         raise InputError(f"window must be (start, stop) in the units of track.time; got {window!r}.") from None
+    return (start <= time) & (time <= stop)
 
 
 def _without_spikes_and_steps(
-    rows: np.ndarray, time: np.ndarray, squares: np.ndarray, stretch: np.ndarray
+    rows: np.ndarray, time: Floats, squares: Floats, stretch: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """A jump that no deformation explains, such as a puff between two frames, also begins a new stretch."""
-    steps, intervals = np.diff(squares[rows]), np.diff(time[rows])
-    surprises = np.abs(steps - np.median(steps / np.where(intervals, intervals, np.inf)) * intervals)
-    limit = max(8 * np.median(surprises), 3 * np.median(np.abs(steps)), 0.003 * squares[rows].max())
-    jumps = surprises > limit
-    stepped = stretch.copy()
-    stepped[rows] += np.r_[0, jumps.cumsum()]
-    lasting = np.bincount(stepped[rows])[stepped[rows]] >= 3
-    rows = rows[lasting] if lasting.sum() >= FEWEST else rows
+    steps = np.diff(squares[rows])
+    intervals = np.diff(time[rows])
+    usual_slope = np.median(steps / np.where(intervals, intervals, np.inf))
+    departures = np.abs(steps - usual_slope * intervals)
+    least_jump = max(
+        JUMP_IN_NOISE * np.median(departures),
+        JUMP_IN_STEPS * np.median(np.abs(steps)),
+        JUMP_IN_SIZE * squares[rows].max(),
+    )
+    parted = stretch.copy()
+    parted[rows] += np.r_[0, (departures > least_jump).cumsum()]
+
+    is_lasting = np.bincount(parted[rows])[parted[rows]] >= LASTING
+    if is_lasting.sum() >= FEWEST:
+        rows = rows[is_lasting]
+
     # A drop throws mass off, and gains none. If d² also steps up, it is the outline that flickers between two sizes,
     # and lines through the pieces would have no slope worth the name.
-    rises = (np.diff(stepped[rows]) > np.diff(stretch[rows])) & (np.diff(squares[rows]) > limit)
-    return rows, stretch if rises.sum() >= FLICKER else stepped
+    is_jump = np.diff(parted[rows]) > np.diff(stretch[rows])
+    is_upwards = np.diff(squares[rows]) > least_jump
+    flickers = np.count_nonzero(is_jump & is_upwards) >= FLICKER
+    return rows, stretch if flickers else parted
 
 
-def _line(time: np.ndarray, squares: np.ndarray, stretch: np.ndarray) -> _Line:
+def _line(time: Floats, squares: Floats, stretch: np.ndarray) -> _Line:
+    """Least squares for one slope. Measuring each stretch from its own mean takes out its intercept."""
     _, groups, sizes = np.unique(stretch, return_inverse=True, return_counts=True)
-    t, y = (values - (np.bincount(groups, values) / sizes)[groups] for values in (time, squares))
+    t = time - (np.bincount(groups, time) / sizes)[groups]
+    y = squares - (np.bincount(groups, squares) / sizes)[groups]
     slope = float(t @ y / (t @ t or 1))
     residuals = y - slope * t
-    scatter = np.sqrt(residuals @ residuals / max(len(t) - len(sizes) - 1, 1))
+    degrees_of_freedom = max(len(t) - len(sizes) - 1, 1)
+    scatter = np.sqrt(residuals @ residuals / degrees_of_freedom)
     return _Line(slope, residuals, float(scatter), float(t @ t))
 
 
-def _steady(rows: np.ndarray, time: np.ndarray, squares: np.ndarray, stretch: np.ndarray) -> np.ndarray:
-    """Trim the heating at the start and the extinction at the end."""
+def _steady(rows: np.ndarray, time: Floats, squares: Floats, stretch: np.ndarray) -> np.ndarray:
+    """The rows of the longest window in which the drop is alight and d² is straight."""
     cuts = np.unique(np.linspace(0, len(rows), TRIMS + 1).round().astype(int))
-    windows = [rows[a:b] for a, b in combinations(cuts, 2) if b - a >= max(2 * FEWEST, 0.3 * len(rows))] or [rows]
-    lines = [_line(time[w], squares[w], stretch[w]) for w in windows]
-    slopes, scatters = np.abs([line.slope for line in lines]), np.array([line.scatter for line in lines])
-    burning = slopes >= 0.5 * slopes.max()  # a drop that is not yet alight is also straight
-    limit = max(STRAIGHT * scatters[burning].min(), NEGLIGIBLE * np.ptp(squares[rows]))
-    return max((w for w, good in zip(windows, burning & (scatters <= limit), strict=True) if good), key=len)
+    shortest = max(2 * FEWEST, SHORTEST_WINDOW * len(rows))
+    windows = [rows[start:stop] for start, stop in combinations(cuts, 2) if stop - start >= shortest] or [rows]
+    lines = [_line(time[window], squares[window], stretch[window]) for window in windows]
+
+    slopes = np.abs([line.slope for line in lines])
+    is_alight = slopes >= ALIGHT * slopes.max()
+    scatters = np.array([line.scatter for line in lines])
+    is_straight = scatters <= max(STRAIGHT * scatters[is_alight].min(), NEGLIGIBLE * np.ptp(squares[rows]))
+    return max(compress(windows, is_alight & is_straight), key=len)
 
 
 def _slope_std(line: _Line) -> float:
     """Successive frames share their errors; allow for that as for a first-order autoregression."""
-    r = line.residuals
-    memory = float(np.clip(r[1:] @ r[:-1] / (r @ r or 1), 0, 0.98))
-    return line.scatter * float(np.sqrt((1 + memory) / (1 - memory) / line.leverage))
+    residuals = line.residuals
+    correlation = residuals[1:] @ residuals[:-1] / (residuals @ residuals or 1)
+    correlation = float(np.clip(correlation, 0, MOST_CORRELATION))
+    return line.scatter * float(np.sqrt((1 + correlation) / (1 - correlation) / line.spread))

@@ -12,8 +12,9 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 
+from contourkit.aliases import FrameSource, Points
 from contourkit.droplets.calibration import stretches_of
-from contourkit.droplets.edits import ACCEPTED, DRAWN, EXCLUDED, REMEASURED, calls_of, with_call
+from contourkit.droplets.edits import ACCEPTED, CORRECTIONS, DRAWN, EXCLUDED, REMEASURED, calls_of, with_call
 from contourkit.droplets.events import check_track
 from contourkit.droplets.measures import MEASURES, POWERS, measures_by_hand
 from contourkit.droplets.measuring import measure_frames
@@ -26,13 +27,6 @@ from contourkit.progress import Progress
 
 Numbers: TypeAlias = int | Sequence[int] | np.ndarray
 
-WORDS = {
-    "exclude_frames": "Excluded {}",
-    "accept_outlines": "Accepted the outline in {}",
-    "draw_outline": "Drew the outline in {}",
-    "measure_again": "Measured {} again",
-    "set_burning_window": "Set the window for K to {}",
-}
 SPLINE_SAMPLES = 2000  # round a drawn outline, from which its vertices are taken
 
 
@@ -52,7 +46,8 @@ def exclude_frames(track: xr.Dataset, frames: Numbers) -> xr.Dataset:
     """
     track, rows = _editable(track), _rows(track, frames)
     for axis in "xy":
-        believed, doubted = track[f"contour_{axis}"].values, track[f"doubted_{axis}"].values
+        believed = track[f"contour_{axis}"].values
+        doubted = track[f"doubted_{axis}"].values
         doubted[rows] = np.where(np.isnan(believed[rows]), doubted[rows], believed[rows])
         believed[rows] = np.nan
     for name in MEASURES:
@@ -86,7 +81,12 @@ def draw_outline(track: xr.Dataset, frame: int, points: ArrayLike) -> xr.Dataset
 
 
 def measure_again(
-    track: xr.Dataset, frames: Numbers, start: ArrayLike, *, footage: Any = None, progress: Progress = True
+    track: xr.Dataset,
+    frames: Numbers,
+    start: ArrayLike,
+    *,
+    footage: FrameSource | None = None,
+    progress: Progress = True,
 ) -> xr.Dataset:
     """Measure some frames again, with the track's settings, for the drop that covers `start` in the first of them.
 
@@ -137,16 +137,16 @@ def replayed(track: xr.Dataset, earlier: xr.Dataset, footage: xr.DataArray) -> x
 def last_correction(track: xr.Dataset) -> str:
     """In words; empty if there is none."""
     calls = calls_of(track)
-    if not calls or calls[-1].name not in WORDS:
+    if not calls or calls[-1].name not in CORRECTIONS:
         return ""
     name, frames, _ = calls[-1]
     if frames is None:
-        return WORDS[name].format("automatic")
+        return CORRECTIONS[name].format("automatic")
     first, last = np.min(frames), np.max(frames)
-    return WORDS[name].format(f"frame {first}" if first == last else f"frames {first} to {last}")
+    return CORRECTIONS[name].format(f"frame {first}" if first == last else f"frames {first} to {last}")
 
 
-def curve_through(points: np.ndarray, count: int) -> np.ndarray:
+def curve_through(points: Points, count: int) -> np.ndarray:
     """So many vertices of a periodic spline. As in every outline, they start towards +x and go on to +y."""
     points = points[np.isfinite(points).all(axis=1)]
     points = points[(points != np.roll(points, 1, axis=0)).any(axis=1)]
@@ -165,7 +165,8 @@ def curve_through(points: np.ndarray, count: int) -> np.ndarray:
 def _editable(track: xr.Dataset) -> xr.Dataset:
     """A copy with every variable that a correction writes. A track from the first release lacks some."""
     track = check_track(track).copy(deep=True)
-    count, unit = track.sizes["frame"], track.diameter.attrs.get("units", "px")
+    count = track.sizes["frame"]
+    unit = track.diameter.attrs.get("units", "px")
     for name, (units, meaning) in MEASURES.items():
         if name not in track:
             track[name] = "frame", np.full(count, np.nan), {"units": units.replace("L", unit), "long_name": meaning}
@@ -195,7 +196,7 @@ def _numbers(track: xr.Dataset, rows: np.ndarray) -> list[int] | dict[str, int]:
     return {"first": numbers[0], "last": numbers[-1]} if is_range else numbers
 
 
-def _put(track: xr.Dataset, row: int, xy: np.ndarray) -> None:
+def _put(track: xr.Dataset, row: int, xy: Points) -> None:
     scale = track.attrs.get("pixel_size", 1)
     for (name, (units, _)), value in zip(MEASURES.items(), measures_by_hand(xy), strict=True):
         track[name].values[row] = value * scale ** POWERS.get(units, 0)

@@ -11,6 +11,15 @@ ACCEPTED = "accepted"
 DRAWN = "drawn"
 REMEASURED = "remeasured"
 
+# The functions of `corrections`, and what each did to some frames, in words
+CORRECTIONS = {
+    "exclude_frames": "Excluded {}",
+    "accept_outlines": "Accepted the outline in {}",
+    "draw_outline": "Drew the outline in {}",
+    "measure_again": "Measured {} again",
+    "set_burning_window": "Set the window for K to {}",
+}
+
 
 class Call(NamedTuple):
     """Of a function in `corrections`. Its first argument, after the track, is the `frames`."""

@@ -1,6 +1,8 @@
-"""Micro-explosions and other deformations, which the paper wants and does not compute."""
+"""Micro-explosions and other deformations, which the paper wants and does not compute.
 
-from typing import Any
+An event is found by two thresholds, as Canny finds an edge: it is a run of frames whose deformation is over half the
+threshold, in which at least one is over all of it.
+"""
 
 import numpy as np
 import xarray as xr
@@ -10,13 +12,16 @@ from contourkit import checks
 from contourkit.droplets.edits import DRAWN, edits_of
 from contourkit.errors import InputError, warn
 
+CALM = 0.25  # the quantile of the deformation that is taken for its calm level, so most frames may be in events
+TIMES_CALM = 3  # the default threshold
 LEAST = 0.01  # of the radius
 LEAST_PIXELS = 0.2  # below this, edge noise on a small drop would count
 LEAST_DRAWN = 2.0  # pixels, in an outline that a hand has drawn
 BRIDGE = 2  # calm frames that do not end an event
+MOST_UNSEEN = 0.05  # the share of frames with a poor fit, past which there is a warning
 
 
-def check_track(track: Any) -> xr.Dataset:
+def check_track(track: object) -> xr.Dataset:
     if isinstance(track, xr.Dataset) and "sighting" in track.dims:
         raise InputError("This table holds many drops. Choose one with ck.droplets.track_of(drops, drop_id).")
     needed = ("status", "time", "diameter", "deformation")
@@ -49,10 +54,14 @@ def find_events(track: xr.Dataset, threshold: float | None = None) -> xr.Dataset
     array([12])
     """
     spans, threshold = event_spans(check_track(track), threshold)
-    ok = track.status.values == "ok"
-    if ok.any() and (unseen := np.count_nonzero(track.status.values == "poor_fit")) > 0.05 * len(ok):
-        warn(f"{unseen} of {len(ok)} frames have a poor fit, and may hide events. The adaptive method loses fewest.")
-    time, frame = track.time.values, track.frame.values
+    status = track.status.values
+    unseen = np.count_nonzero(status == "poor_fit")
+    if "ok" in status and unseen > MOST_UNSEEN * len(status):
+        warn(
+            f"{unseen} of {len(status)} frames have a poor fit, and may hide events. The adaptive method loses fewest."
+        )
+    time = track.time.values
+    frame = track.frame.values
     first, last = np.array(spans, int).reshape(-1, 2).T
     intervals = np.gradient(time) if len(time) > 1 else np.zeros(len(time))  # from half way to each neighbour
     in_time = {"units": track.time.attrs.get("units", "")}
@@ -74,16 +83,19 @@ def event_spans(track: xr.Dataset, threshold: float | None) -> tuple[list[tuple[
     if not len(rows):
         return [], threshold or LEAST
     if threshold is None:
-        threshold = max(LEAST, 3 * float(np.quantile(deformation, 0.25)))
+        threshold = max(LEAST, TIMES_CALM * float(np.quantile(deformation, CALM)))
         is_drawn = edits_of(track)[rows] == DRAWN
         in_pixels = "pixel_size" in track.attrs or track.diameter.attrs.get("units") == "px"
         limits = np.maximum(threshold, in_pixels * np.where(is_drawn, LEAST_DRAWN, LEAST_PIXELS) / radii)
     else:
         limits = np.full(len(rows), checks.positive("threshold", threshold))
-    raised = np.pad(deformation > limits / 2, BRIDGE)
-    labels = ndimage.label(ndimage.binary_closing(raised, np.ones(BRIDGE + 1))[BRIDGE:-BRIDGE])[0]
-    runs = (run for (run,) in ndimage.find_objects(labels) if (deformation > limits)[run].any())
-    return [_with_poor_fits(track.status.values, rows[run.start], rows[run.stop - 1]) for run in runs], float(threshold)
+
+    is_raised = np.pad(deformation > limits / 2, BRIDGE)  # padded, or closing would wear away the ends
+    is_raised = ndimage.binary_closing(is_raised, np.ones(BRIDGE + 1))[BRIDGE:-BRIDGE]
+    labels, _ = ndimage.label(is_raised)
+    runs = [run for (run,) in ndimage.find_objects(labels) if (deformation > limits)[run].any()]
+    spans = [_with_poor_fits(track.status.values, rows[run.start], rows[run.stop - 1]) for run in runs]
+    return spans, float(threshold)
 
 
 def _with_poor_fits(status: np.ndarray, first: int, last: int) -> tuple[int, int]:

@@ -17,6 +17,7 @@ from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 from scipy.spatial import KDTree
 
 from contourkit import checks
+from contourkit.aliases import Floats, Mask, Points
 from contourkit.droplets.readings import with_velocities
 from contourkit.errors import InputError
 from contourkit.geometry.contour import Contour
@@ -31,9 +32,7 @@ DOUBTED_SIZE_CHANGE = math.log(2)  # the same if one of them is flagged, and its
 MOST_RIVALS = 8  # sightings that are considered for one drop, the nearest first
 DOUBTED = 0.3  # the extra cost of a flagged sighting, which its wider limit would otherwise favour
 MISSED = 0.3  # the same for a drop that was missed in the last frame, and so may be farther away
-UNPAIRED = (
-    2 + DOUBTED + MISSED
-)  # the cost of leaving a drop unpaired: that of a sighting at the limits of place and size
+UNPAIRED = 2 + DOUBTED + MISSED  # the cost of leaving a drop unpaired: that of a sighting at all its limits
 
 
 class _Moment(NamedTuple):
@@ -51,11 +50,12 @@ class _Drop:
     last_seen: int = 0  # the position of that frame
     places: deque = field(default_factory=lambda: deque(maxlen=HISTORY))  # rows of time, x and y
 
-    def see(self, now: _Moment, xy: np.ndarray, radius: float, is_ok: bool) -> None:
+    def see(self, now: _Moment, xy: Points, radius: float, is_ok: bool) -> None:
         self.last_seen = now.position
         self.places.append(np.array([now.time, *xy]))
         if is_ok or not self.is_sized:
-            self.radius, self.is_sized = radius, is_ok
+            self.radius = radius
+            self.is_sized = is_ok
 
     @property
     def velocity(self) -> np.ndarray:
@@ -141,12 +141,13 @@ def _circles(drops: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
     doubted_x, doubted_y = drops.doubted_x.values, drops.doubted_y.values
     for row in np.flatnonzero(np.isnan(radii)):
         outline = Contour(np.column_stack([doubted_x[row], doubted_y[row]]))
-        xy[row], radii[row] = outline.centroid, max(math.sqrt(outline.area / math.pi), 1)
+        xy[row] = outline.centroid
+        radii[row] = max(math.sqrt(outline.area / math.pi), 1)
     return xy, radii
 
 
 def _paired(
-    known: list[_Drop], now: _Moment, xy: np.ndarray, radii: np.ndarray, is_ok: np.ndarray, max_step: float | None
+    known: list[_Drop], now: _Moment, xy: Points, radii: Floats, is_ok: Mask, max_step: float | None
 ) -> dict[int, _Drop]:
     """The drop of each sighting in one frame that has one."""
     if not known or max_step == 0:
@@ -156,7 +157,8 @@ def _paired(
     distances, nearest = KDTree(xy).query([drop.expected(now.time) for drop in known], rivals)
     is_sure = np.array([drop.is_sized for drop in known])[:, None] & is_ok[nearest]
     growth = np.abs(np.log(radii[nearest] / np.array([drop.radius for drop in known])[:, None]))
-    shifts, changes = distances / reaches, growth / np.where(is_sure, SIZE_CHANGE, DOUBTED_SIZE_CHANGE)
+    shifts = distances / reaches
+    changes = growth / np.where(is_sure, SIZE_CHANGE, DOUBTED_SIZE_CHANGE)
     is_possible = (shifts < 1) & (changes < 1)
 
     # Each drop also has a column of its own, which stands for no sighting. The solver takes 0 for no edge.

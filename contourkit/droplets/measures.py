@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from contourkit.aliases import Points
 from contourkit.geometry.algebraic import misfits_of
 from contourkit.geometry.contour import Contour, equivalent_ellipse
 from contourkit.geometry.ellipse import Ellipse
@@ -42,17 +43,18 @@ def measures_of(outlines: list[Outline], morphological_areas: list[float]) -> li
     return [_measures(outline.shape, outline.xy, area_std(outline), area, misfit) for outline, area, misfit in rows]
 
 
-def measures_by_hand(xy: np.ndarray) -> list[float]:
+def measures_by_hand(xy: Points) -> list[float]:
     """Of an outline that a person vouches for. It has no edge points to give an error, and no region."""
     return _measures(Contour(xy), xy, math.nan, math.nan, float(misfits_of(xy[None])[0]))
 
 
 def _measures(
-    shape: Ellipse | Contour, xy: np.ndarray, area_error: float, morphological_area: float, misfit: float
+    shape: Ellipse | Contour, xy: Points, area_error: float, morphological_area: float, misfit: float
 ) -> list[float]:
     radius = math.sqrt(shape.area / math.pi)
     if isinstance(shape, Ellipse):
-        ellipse, deformation = shape, 0.0
+        ellipse = shape
+        deformation = 0.0
         width, height = (2 * np.hypot(*shape.axes)).tolist()
     else:
         ellipse = equivalent_ellipse(shape.xy)
@@ -80,11 +82,12 @@ def _measures(
 
 
 @brief_kernel
-def _volume(xy: np.ndarray, axis: float) -> float:
+def _volume(xy: Points, axis: float) -> float:
     """Each half, turned half way round the `axis`: π times the integral of |x| over the area, by Simpson's rule."""
     total = 0.0
     for i in range(len(xy)):
-        x, last_x = xy[i, 0] - axis, xy[i - 1, 0] - axis
+        x = xy[i, 0] - axis
+        last_x = xy[i - 1, 0] - axis
         total += (x * abs(x) + (x + last_x) * abs(x + last_x) + last_x * abs(last_x)) * (xy[i, 1] - xy[i - 1, 1])
     return math.pi / 12 * abs(total)
 

@@ -1,7 +1,10 @@
-"""Section 6.2: the size and shape of the drop in every frame."""
+"""Section 6.2: the size and shape of the drop in every frame.
+
+`io.frames` opens the film. `vision.sequence` chooses the drop and traces its edge in each frame. A `readings.Reader`
+fits each trace, judges the outline and measures it, and the readings become the rows of the track.
+"""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,6 +12,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from contourkit import checks
+from contourkit.aliases import FrameSource
 from contourkit.droplets.jobs import Job
 from contourkit.droplets.measures import MEASURES
 from contourkit.droplets.readings import Reading, tabulated, with_velocities
@@ -17,7 +21,7 @@ from contourkit.io.frames import open_frames
 from contourkit.methods.table import DEFAULT
 from contourkit.progress import Progress
 from contourkit.vision import sequence
-from contourkit.vision.outlines import CONICS
+from contourkit.vision.outlines import CONICS, VERTICES
 from contourkit.vision.settings import Roi, Wanted
 
 DIP = 0.7  # of the area before and after, below which an outline is round a piece of the drop
@@ -26,7 +30,7 @@ STEADY = 0.3  # the most by which the logarithms of the areas before and after a
 
 
 def measure_frames(
-    frames: Any,
+    frames: FrameSource,
     method: str = DEFAULT,
     *,
     pixel_size: float | None = None,
@@ -39,7 +43,7 @@ def measure_frames(
     polarity: str | None = None,
     diameter: ArrayLike | None = None,
     n_conics: int = CONICS,
-    n_angles: int = 200,
+    n_angles: int = VERTICES,
     rng: checks.Rng = None,
     progress: Progress = True,
 ) -> xr.Dataset:
@@ -99,15 +103,15 @@ def measure_frames(
     frames = open_frames(frames, fps, series=series, channel=channel)
     job = Job.checked(frames, method, pixel_size, roi, start, wanted, n_conics, n_angles, rng)
     follower = sequence.Follower(wanted, job.area.inner_start, job.reader)
-    ledger: sequence.Ledger[Reading] = sequence.Ledger(len(frames))
-    with job.keeping(ledger.settled, partial(_track, job, ledger)):
-        sequence.through(frames, job.area, follower, ledger, progress)
-        return _track(job, ledger, np.arange(len(frames)))
+    collected: sequence.Results[Reading] = sequence.Results(len(frames))
+    with job.keeping(collected.settled, partial(_track, job, collected)):
+        sequence.through(frames, job.area, follower, collected, progress)
+        return _track(job, collected, np.arange(len(frames)))
 
 
-def _track(job: Job, ledger: sequence.Ledger[Reading], positions: np.ndarray) -> xr.Dataset:
-    readings = _without_fragments([Reading(*ledger.results[position]) for position in positions])
-    is_bright = ledger.chosen is not None and not ledger.chosen.drop.dark
+def _track(job: Job, collected: sequence.Results[Reading], positions: np.ndarray) -> xr.Dataset:
+    readings = _without_fragments([Reading(*collected.results[position]) for position in positions])
+    is_bright = collected.chosen is not None and not collected.chosen.drop.dark
     attrs = job.attrs(job.reader.wanted.polarity or ("bright" if is_bright else "dark"), readings)
     track = tabulated(readings, "frame", job.time[positions], attrs)
     stretches = np.split(np.arange(len(positions)), np.flatnonzero(np.diff(positions) > 1) + 1)
@@ -122,7 +126,8 @@ def _without_fragments(readings: list[Reading]) -> list[Reading]:
     after = areas[::-1].shift(1).rolling(DIP_WINDOW, 2).median()[::-1]
     shares = areas / np.minimum(before, after)
     readings = list(readings)
-    for i, share in shares[(shares < DIP) & (abs(np.log(before / after)) < STEADY)].items():
+    is_dip = (shares < DIP) & (abs(np.log(before / after)) < STEADY)
+    for i, share in shares[is_dip].items():
         reason = f"the area is {share:.0%} of that in the frames before and after"
         readings[i] = readings[i]._replace(status="fragment", reason=reason, values=None)
     return readings

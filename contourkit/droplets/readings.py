@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from contourkit.aliases import Points
 from contourkit.droplets import baseline
 from contourkit.droplets.measures import MEASURES, POWERS, measures_of, rates
 from contourkit.geometry.contour import Contour
-from contourkit.geometry.ellipse import turn
+from contourkit.geometry.ellipse import even_angles
 from contourkit.vision.exposure import is_overexposed
 from contourkit.vision.outlines import FitSettings, Outline
 from contourkit.vision.settings import Wanted
@@ -23,7 +24,7 @@ class Reading(NamedTuple):
     status: str
     reason: str
     values: list[float] | None = None
-    xy: np.ndarray | None = None
+    xy: Points | None = None
     attached: bool = False
     overexposed: bool = False
 
@@ -76,16 +77,18 @@ def tabulated(readings: list[Reading], dim: str, time: xr.Variable, attrs: dict)
     for name, xy in outlines.items():
         for axis, letter in enumerate("xy"):
             variables[f"{name}_{letter}"] = xr.Variable((dim, "angle"), xy[..., axis], {"units": "px"})
-    angle = "angle", turn(attrs["n_angles"]), {"units": "rad", "long_name": "way round the outline, from +x"}
+    angle = "angle", even_angles(attrs["n_angles"]), {"units": "rad", "long_name": "way round the outline, from +x"}
     return xr.Dataset(variables, {"angle": angle}, attrs)
 
 
 def with_velocities(table: xr.Dataset, paths: list[np.ndarray]) -> xr.Dataset:
     """Each of the `paths` is the rows of one drop, in order."""
     units = f"{table.diameter.units}/{table.time.units}"
-    time, scale = table.time.values, table.attrs.get("pixel_size", 1)
+    time = table.time.values
+    scale = table.attrs.get("pixel_size", 1)
     for axis in "xy":
-        places, velocity = table[axis].values, np.full(len(time), np.nan)
+        places = table[axis].values
+        velocity = np.full(len(time), np.nan)
         for rows in paths:
             velocity[rows] = scale * rates(places[rows], time[rows])
         description = {"units": units, "long_name": f"of the centroid, along {axis}"}

@@ -6,14 +6,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from contourkit.droplets.edits import calls_of
+from contourkit.aliases import FrameSource
+from contourkit.droplets.edits import CORRECTIONS, calls_of
 from contourkit.errors import InputError
 from contourkit.io.frames import open_frames
 from contourkit.methods.table import DEFAULT
-from contourkit.vision.outlines import CONICS
-
-CORRECTIONS = "exclude_frames", "accept_outlines", "draw_outline", "measure_again", "set_burning_window"
-ANGLES = {False: 200, True: 64}  # by default, for one drop and for many
+from contourkit.vision.outlines import CONICS, SWARM_VERTICES, VERTICES
 
 
 class MissingFootage(InputError):
@@ -52,22 +50,23 @@ def settings_of(table: xr.Dataset) -> dict[str, Any]:
     """The keywords of `measure_frames` or `measure_drops` that were not at their defaults."""
     attrs = {name: np.asarray(value).tolist() for name, value in table.attrs.items()}
     height, width = attrs.get("frame_size", (None, None))
-    settings = {
-        "method": attrs.get("method", DEFAULT) != DEFAULT and attrs["method"],
-        "pixel_size": attrs.get("pixel_size"),
-        "fps": attrs.get("fps_source") == "given" and attrs["fps"],
-        "roi": attrs["roi"] != [0, 0, width, height] and tuple(attrs["roi"]),
-        "start": tuple(attrs.get("start", ())),
-        "shape": attrs.get("shape", "auto") != "auto" and attrs["shape"],
-        "polarity": attrs.get("known_polarity"),
-        "diameter": tuple(attrs.get("diameter_range", ())),
-        "n_conics": attrs.get("n_conics", CONICS) != CONICS and attrs["n_conics"],
-        "n_angles": table.sizes["angle"] != ANGLES[is_of_many(table)] and table.sizes["angle"],
+    settings = {  # each with its default
+        "method": (attrs.get("method", DEFAULT), DEFAULT),
+        "pixel_size": (attrs.get("pixel_size"), None),
+        "fps": (attrs["fps"] if attrs.get("fps_source") == "given" else None, None),
+        "roi": (tuple(attrs["roi"]), (0, 0, width, height)),
+        "start": (tuple(attrs.get("start", ())), ()),
+        "shape": (attrs.get("shape", "auto"), "auto"),
+        "polarity": (attrs.get("known_polarity"), None),
+        "diameter": (tuple(attrs.get("diameter_range", ())), ()),
+        "n_conics": (attrs.get("n_conics", CONICS), CONICS),
+        "n_angles": (table.sizes["angle"], SWARM_VERTICES if is_of_many(table) else VERTICES),
     }
-    return {name: value for name, value in settings.items() if value} | {"rng": attrs.get("seed", 0)}
+    changed = {name: value for name, (value, default) in settings.items() if value != default}
+    return changed | {"rng": attrs.get("seed", 0)}
 
 
-def footage_of(table: xr.Dataset, footage: Any = None, beside: Path | None = None) -> xr.DataArray:
+def footage_of(table: xr.Dataset, footage: FrameSource | None = None, beside: Path | None = None) -> xr.DataArray:
     """All its frames: from `footage`; or else from where they were, or from a file of that name `beside` the result."""
     name = Path(str(table.attrs.get("source", ""))).name
     places = [table.attrs.get("source_path"), *((folder / name) for folder in (beside, Path()) if folder and name)]

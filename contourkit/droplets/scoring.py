@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from functools import partial
-from typing import Any
+from typing import cast
 
 import dask
 import numpy as np
@@ -11,13 +11,14 @@ from scipy import ndimage
 from skimage.measure import find_contours
 
 from contourkit import checks
+from contourkit.aliases import FrameSource, Pixels
 from contourkit.droplets.segmentation import Place
 from contourkit.droplets.stages import stages_of
 from contourkit.errors import FitError, InputError
 from contourkit.geometry.contour import Contour, equivalent_ellipse
-from contourkit.geometry.ellipse import turn
+from contourkit.geometry.ellipse import even_angles
 from contourkit.io.frames import open_frames
-from contourkit.methods.comparing import race
+from contourkit.methods.comparing import run_methods
 from contourkit.methods.problem import Problem
 from contourkit.methods.table import check_methods
 from contourkit.progress import Progress, chunks_of, compute
@@ -26,13 +27,16 @@ from contourkit.vision.pixels import Window, usable
 from contourkit.vision.settings import Wanted
 
 BESIDE = 0.8, 1.2  # radii of the reference, at which its two sides are compared
+RAYS = 200  # along which outlines are compared, as in the paper
+SMOOTHING = 0.7  # pixels, which takes the steps out of a mask's outline
+PADDING = 3  # pixels round a mask, so that its outline closes at the border
 
 Reference = tuple[Contour, float] | None  # an outline and its area
 
 
 def score_frames(
-    frames: Any,
-    references: Any,
+    frames: FrameSource,
+    references: FrameSource | list[Contour],
     methods: Iterable[str] | None = None,
     *,
     n_conics: int = 2000,
@@ -54,9 +58,19 @@ def score_frames(
         Over ``(method, frame)``: ``area_error`` in %, unsigned, and ``edge_deviation``, the mean radial distance in
         pixels. The last "method" is the morphological area. Poor fits count; NaN means there was no fit.
         ``.mean("frame")`` is Table 5.
+
+    Examples
+    --------
+    >>> burn = ck.droplets.simulate_burn(1, rng=0)
+    >>> truth = ck.Contour(np.column_stack([burn.contour_x[0], burn.contour_y[0]]))
+    >>> scores = score_frames(burn.frames, [truth], ["mode"], rng=0)
+    >>> bool(scores.area_error[0, 0] < 1)
+    True
     """
-    names, frames = check_methods(methods), open_frames(frames)
-    n_conics, seed = checks.count("n_conics", n_conics, 1, checks.MAX_FRAME_CONICS), checks.seed_from(rng)
+    names = check_methods(methods)
+    frames = open_frames(frames)
+    n_conics = checks.count("n_conics", n_conics, 1, checks.MAX_FRAME_CONICS)
+    seed = checks.seed_from(rng)
     task = partial(_score, names, n_conics, seed)
     scores = np.transpose(_each_frame(frames, task, _references(references, frames.shape), progress))
     variables = {
@@ -66,12 +80,12 @@ def score_frames(
     return xr.Dataset(variables, {"method": [*names, "morphological"], "frame": frames.frame.values}, {"seed": seed})
 
 
-def _references(given: Any, shape: tuple[int, ...]) -> list[Reference]:
+def _references(given: FrameSource | list[Contour], shape: tuple[int, ...]) -> list[Reference]:
     if isinstance(given, list) and all(isinstance(c, Contour) for c in given):
         if len(given) != shape[0]:
             raise InputError(f"There are {shape[0]} frames but {len(given)} outlines. Give one for each frame.")
         return [(contour, contour.area) for contour in given]
-    masks = open_frames(given)
+    masks = open_frames(cast(FrameSource, given))
     if masks.shape != shape:
         raise InputError(
             f"The frames are {shape} but the masks are {masks.shape}. Give one mask per frame, of its size."
@@ -79,15 +93,15 @@ def _references(given: Any, shape: tuple[int, ...]) -> list[Reference]:
     return _each_frame(masks, lambda image, _: _from_mask(image), range(shape[0]), False)
 
 
-def _from_mask(image: np.ndarray) -> Reference:
+def _from_mask(image: Pixels) -> Reference:
     if not np.ptp(image):
         return None
     labels = ndimage.label(image > image.min() / 2 + image.max() / 2)[0]
     mask = labels == 1 + np.bincount(labels.ravel())[1:].argmax()
-    loops = find_contours(ndimage.gaussian_filter(np.pad(mask, 3).astype(float), 0.7), 0.5)
+    loops = find_contours(ndimage.gaussian_filter(np.pad(mask, PADDING).astype(float), SMOOTHING), 0.5)
     if not loops:
         return None
-    return Contour(max(loops, key=len)[:-1, ::-1] - 3), float(ndimage.binary_fill_holes(mask).sum())
+    return Contour(max(loops, key=len)[:-1, ::-1] - PADDING), float(ndimage.binary_fill_holes(mask).sum())
 
 
 def _each_frame(frames: xr.DataArray, task: Callable, extras: Iterable, progress: Progress) -> list:
@@ -100,16 +114,17 @@ def _each_frame(frames: xr.DataArray, task: Callable, extras: Iterable, progress
     return [result for results in compute(tasks, progress, "frame", sizes) for result in results]
 
 
-def _score(names: list[str], n_conics: int, seed: int, image: np.ndarray, reference: Reference) -> np.ndarray:
+def _score(names: list[str], n_conics: int, seed: int, image: Pixels, reference: Reference) -> np.ndarray:
     scores = np.full((len(names) + 1, 2), np.nan)
     if reference is None:
         return scores
-    (truth, area), angles = reference, turn(200)
+    truth, area = reference
+    angles = even_angles(RAYS)
     try:
         pixels = usable(image)
         stages = stages_of(pixels, _place(pixels, truth), np.zeros(2))
         scores[-1, 0] = 100 * abs(stages.morphological_area / area - 1)
-        fits = race(Problem.posed(stages.points, n_conics, rng=seed), names).fits
+        fits = run_methods(Problem.posed(stages.points, n_conics, rng=seed), names).fits
     except (FitError, InputError):
         return scores
     for name, fit in fits.items():
@@ -118,7 +133,7 @@ def _score(names: list[str], n_conics: int, seed: int, image: np.ndarray, refere
     return scores
 
 
-def _place(image: np.ndarray, reference: Contour) -> Place:
+def _place(image: Pixels, reference: Contour) -> Place:
     """That of the drop in the middle of the reference. If it looks like no drop, that of the reference itself."""
     if drops := detect(image, Wanted(), reference.centroid):
         return Place.of(drops[0])

@@ -1,4 +1,9 @@
-"""Section 6.1, first half: threshold, open and label, in a window round a drop that `vision` has found."""
+"""Section 6.1, first half, in a window round a drop that `vision` has found.
+
+1. Otsu's threshold makes a mask, whose holes are filled (`silhouette`).
+2. An opening removes the wires. The paper fixes its size; here the wires are measured.
+3. Of what is left, the region at the drop's centre is kept.
+"""
 
 import math
 from typing import NamedTuple
@@ -7,6 +12,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.special import softmax
 
+from contourkit.aliases import Mask, Pixels, Points
 from contourkit.droplets import morphology, silhouette
 from contourkit.droplets.morphology import grown
 from contourkit.errors import FitError
@@ -22,13 +28,27 @@ GAUSSIAN = softmax(-0.5 * (np.arange(-4, 5, dtype=np.float32) / SIGMA) ** 2)  # 
 THICKEST_WIRE = 0.4  # radii
 LARGEST = 150  # a drop of a greater radius is segmented at a lower resolution
 MARGIN, LEAST_MARGIN = 0.3, 8  # round the drop, in radii and pixels, in which wires show
+SEALED = 10  # a break in the rim is sealed if each half of it is under one such part of the radius
+
+# Finding the wires
+BODY = 0.3  # radii: the radius of a disc that fits in the drop, and not in the thickest wire
+CLEAR, ATTACHED = 2, 4  # pixels from the body: where a wire is taken to begin, and how near it must come
+ELONGATED = 1.5  # the least length of a wire over its width
+
+# Removing them
+OPENING = 0.75  # wire widths: the disc's radius, which makes it half as wide again as the wire
+OPENING_PIXELS = 1.5  # more, so that it is at least one when rounded down
+
+# Parting the drop from what it touches
+NECKS = np.array([0.3, 0.55, 0.75, 0.9])  # half widths at which to cut, as shares of the drop's greatest depth
+REGROWTH = 0.12  # radii, beyond a neck's half width, that give back the corners which the cut has rounded
 
 
 class Place(NamedTuple):
     """Where a drop is, roughly: some `points` of its outline, and the lines at which it ends."""
 
     ellipse: Ellipse
-    points: np.ndarray
+    points: Points
     dark: bool
     closures: list[Gap]
 
@@ -51,20 +71,17 @@ class Segmentation(NamedTuple):
     region: np.ndarray
     wire: float
 
-    @property
-    def area(self) -> float:
-        return float(np.count_nonzero(self.region) * self.window.step**2)
 
-
-def segment(image: np.ndarray, drop: Place) -> Segmentation:
+def segment(image: Pixels, drop: Place) -> Segmentation:
     window = window_round(image, drop)
     ((darkness, level),) = silhouette.darkness_of([window.pixels], GAUSSIAN)
     return segmented(window, darkness, level, drop)
 
 
-def window_round(image: np.ndarray, drop: Place) -> Window:
+def window_round(image: Pixels, drop: Place) -> Window:
     margin = MARGIN * drop.radius + LEAST_MARGIN
-    (left, top, right, bottom), (x, y, a, b, theta) = bounds(drop.points), drop.ellipse
+    left, top, right, bottom = bounds(drop.points)
+    x, y, a, b, theta = drop.ellipse
     half_width = math.hypot(a * math.cos(theta), b * math.sin(theta))
     half_height = math.hypot(a * math.sin(theta), b * math.cos(theta))
     low = min(left, x - half_width) - margin, min(top, y - half_height) - margin
@@ -76,8 +93,9 @@ def segmented(window: Window, darkness: np.ndarray, level: float, drop: Place) -
     """From the window's darkness, and Otsu's threshold for that."""
     if math.isnan(level):
         raise FitError("There is no contrast round the drop.")
-    center, radius = (drop.ellipse.center - window.corner) / window.step, drop.radius / window.step
-    threshold = silhouette.filled(darkness, level, seal=1 + int(radius / 10))
+    center = (drop.ellipse.center - window.corner) / window.step
+    radius = drop.radius / window.step
+    threshold = silhouette.filled(darkness, level, seal=1 + int(radius / SEALED))
     wire = _wire_width(threshold, radius)
     opened = without_wires(threshold, wire)
     free = opened
@@ -88,16 +106,15 @@ def segmented(window: Window, darkness: np.ndarray, level: float, drop: Place) -
     return Segmentation(window, darkness, threshold, opened, _part_at(free, center, radius), wire)
 
 
-def without_wires(mask: np.ndarray, wire: float) -> np.ndarray:
-    """Opened by a disc that is half as wide again as the `wire`, and at least three pixels."""
-    return morphology.opened(mask, int(0.75 * wire + 1.5))
+def without_wires(mask: Mask, wire: float) -> np.ndarray:
+    return morphology.opened(mask, int(OPENING * wire + OPENING_PIXELS))
 
 
 def inward_of(closure: Gap) -> np.ndarray:
     return perpendicular(unit(closure.end - closure.start))
 
 
-def depth_of(xy: np.ndarray, closure: Gap) -> np.ndarray:
+def depth_of(xy: Points, closure: Gap) -> np.ndarray:
     """How far each point is on the drop's side of the line."""
     return dot(xy - closure.start, inward_of(closure))
 
@@ -108,33 +125,38 @@ def line_of(closure: Gap, window: Window) -> tuple[float, float, float]:
     return per_column, per_row, float(depth_of(window.corner, closure))
 
 
-def _wire_width(mask: np.ndarray, radius: float) -> float:
+def _wire_width(mask: Mask, radius: float) -> float:
     """The mean width of the thin, long things that reach the window's border."""
     if not morphology.touches_border(mask):
         return 0.0
-    thick = morphology.opened(mask, 0.3 * radius)
-    labels, count = ndimage.label(mask & ~grown(thick, 2))
-    attached = np.intersect1d(np.flatnonzero(morphology.at_border(labels, count)), labels[grown(thick, 4)])
+    body = morphology.opened(mask, BODY * radius)
+    labels, count = ndimage.label(mask & ~grown(body, CLEAR))
+    leaving = np.flatnonzero(morphology.at_border(labels, count))
     widths = []
-    for label in attached:
+    for label in np.intersect1d(leaving, labels[grown(body, ATTACHED)]):
         yx = np.argwhere(labels == label)
-        narrow, long = np.sqrt(12 * np.linalg.eigvalsh(np.cov(yx.T, bias=True)).clip(0) + 1)
-        if long > 1.5 * narrow and narrow < THICKEST_WIRE * radius:
+        variances = np.linalg.eigvalsh(np.cov(yx.T, bias=True)).clip(0)
+        narrow, long = np.sqrt(12 * variances + 1)  # a row of n pixels has a variance of (n² − 1) / 12
+        if long > ELONGATED * narrow and narrow < THICKEST_WIRE * radius:
             widths.append(len(yx) / long)
     return float(np.median(widths)) if widths else 0.0
 
 
-def _part_at(mask: np.ndarray, center: np.ndarray, radius: float) -> np.ndarray:
+def _part_at(mask: Mask, center: np.ndarray, radius: float) -> np.ndarray:
     """The part of `mask` at `center`. If it leads out of the window, it is cut at ever wider necks."""
-    depths, (y, x) = morphology.depth(mask), np.ogrid[: len(mask), : mask.shape[1]]
+    depths = morphology.depth(mask)
+    y, x = np.ogrid[: len(mask), : mask.shape[1]]
     central = depths * ((x - center[0]) ** 2 + (y - center[1]) ** 2 < (radius / 2) ** 2)
     peak = central.argmax()
     if not central.flat[peak]:
         raise FitError("Nothing is left of the drop once the wires are removed.")
-    for neck in central.flat[peak] * np.array([0.3, 0.55, 0.75, 0.9]):
+    for neck in central.flat[peak] * NECKS:
         cores, count = ndimage.label(depths >= neck)
         away = morphology.depth(cores != cores.flat[peak])
-        region = mask & (away <= neck + 0.12 * radius + 1)
+        region = mask & (away <= neck + REGROWTH * radius + 1)
         if not morphology.touches_border(region):
             break
-    return region if count == 1 else region & (away < morphology.depth((cores == 0) | (away == 0)))
+    if count == 1:
+        return region
+    from_other_cores = morphology.depth((cores == 0) | (away == 0))
+    return region & (away < from_other_cores)

@@ -1,4 +1,7 @@
-"""From grey levels to solid shapes."""
+"""From grey levels to solid shapes: Otsu's threshold (section 6.1), and the filling of bright centres.
+
+*Darkness* is the smoothed grey level, scaled so that the backlight is 0 and the drop is 1.
+"""
 
 import math
 from itertools import accumulate
@@ -6,12 +9,17 @@ from itertools import accumulate
 import numpy as np
 from scipy import ndimage
 
+from contourkit.aliases import Pixels
 from contourkit.droplets.morphology import at_border, depth, eroded, widened
 from contourkit.jit import brief_kernel, kernel, step_of_kernel
 from contourkit.vision.pixels import quantile, smoothed
 
 FAINT = 0.2  # the darkness that can still close a rim
-MOST_HOLES = 200
+MOST_HOLES = 200  # more are noise
+RIM_INSET = 3  # pixels beyond the seal, at which a hole's surround begins
+RIM_PART = 8  # that surround is one such part of the hole's width, and two pixels more
+DARK_SURROUND = 0.3  # the least share of it that is dark, round a bright centre
+LARGEST_HOLE = 0.3  # of the window
 BLACK, WHITE = 0.02, 0.85  # quantiles of the window
 BINS = 64  # of darkness, for Otsu's threshold
 LEAST_THRESHOLD, MOST_THRESHOLD = 0.25, 0.6  # keep it off the noise when the drop is a tiny part of the image
@@ -29,9 +37,10 @@ def darkness_of(windows: list[np.ndarray], taps: np.ndarray) -> list[tuple[np.nd
 
 
 @kernel
-def _darken_each(pixels: np.ndarray, shapes: np.ndarray, taps: np.ndarray) -> np.ndarray:
+def _darken_each(pixels: Pixels, shapes: np.ndarray, taps: np.ndarray) -> np.ndarray:
     """The windows lie end to end in `pixels`, so that one call does a stretch of film without the GIL."""
-    levels, start = np.empty(len(shapes)), 0
+    levels = np.empty(len(shapes))
+    start = 0
     for k in range(len(shapes)):
         height, width = shapes[k, 0], shapes[k, 1]
         window = pixels[start : start + height * width].reshape(height, width)
@@ -41,7 +50,7 @@ def _darken_each(pixels: np.ndarray, shapes: np.ndarray, taps: np.ndarray) -> np
 
 
 @step_of_kernel
-def _darken(pixels: np.ndarray, taps: np.ndarray) -> float:
+def _darken(pixels: Pixels, taps: np.ndarray) -> float:
     smooth = smoothed(pixels, taps)
     height, width = smooth.shape
     columns = (width + 1) // 2
@@ -65,15 +74,22 @@ def _darken(pixels: np.ndarray, taps: np.ndarray) -> float:
 @kernel
 def _otsu(counts: np.ndarray) -> int:
     """How many bins of a histogram are below the cut that leaves the most variance between its two sides."""
-    total, moment = 0.0, 0.0
+    total = 0.0
+    moment = 0.0
     for k in range(len(counts)):
-        total, moment = total + counts[k], moment + k * counts[k]
-    below, moment_below, best, most = 0.0, 0.0, 0, -1.0
+        total = total + counts[k]
+        moment = moment + k * counts[k]
+    below = 0.0
+    moment_below = 0.0
+    best = 0
+    most = -1.0
     for k in range(len(counts) - 1):
-        below, moment_below = below + counts[k], moment_below + k * counts[k]
+        below = below + counts[k]
+        moment_below = moment_below + k * counts[k]
         between = (moment_below * total - moment * below) ** 2 / max(below * (total - below), 1.0)
         if between > most:
-            best, most = k + 1, between
+            best = k + 1
+            most = between
     return best
 
 
@@ -90,14 +106,16 @@ def lone_area(darkness: np.ndarray, level: float, box: tuple[int, int, int, int]
     for y in range(height):
         low, high = float(left), float(right) if top <= y <= bottom else -1.0
         for k in range(len(lines)):
-            per_column, depth = lines[k, 0], lines[k, 1] * y + lines[k, 2]
+            per_column = lines[k, 0]
+            depth = lines[k, 1] * y + lines[k, 2]
             if per_column > 0:
                 low = max(low, np.floor(-depth / per_column) + 1)
             elif per_column < 0:
                 high = min(high, np.ceil(-depth / per_column) - 1)
             elif depth <= 0:
                 high = -1.0
-        first, last = ends[y, 2], ends[y, 3] = int(min(low, float(width))), int(max(high, -1.0))
+        first, last = int(min(low, float(width))), int(max(high, -1.0))
+        ends[y, 2], ends[y, 3] = first, last
         while first <= last and darkness[y, first] <= level:
             first += 1
         while last > first and darkness[y, last] <= level:
@@ -128,9 +146,9 @@ def _opened_area(ends: np.ndarray) -> int:
     area = 0
     for y in range(len(ends)):
         first, last = ends[0, 0], ends[0, 1]  # those of an empty row
-        for middle in range(max(y - 1, 1), min(y + 2, len(ends) - 1)):
-            left = max(ends[middle - 1, 0], max(ends[middle, 0], ends[middle + 1, 0]))
-            right = min(ends[middle - 1, 1], min(ends[middle, 1], ends[middle + 1, 1]))
+        for row in range(max(y - 1, 1), min(y + 2, len(ends) - 1)):
+            left = max(ends[row - 1, 0], max(ends[row, 0], ends[row + 1, 0]))
+            right = min(ends[row - 1, 1], min(ends[row, 1], ends[row + 1, 1]))
             if right - left >= 2:
                 first, last = min(first, left), max(last, right)
         area += max(last - first + 1, 0)
@@ -143,20 +161,26 @@ def filled(dark: np.ndarray, level: float, seal: int) -> np.ndarray:
     A hole is a bright centre if much of its surround is dark. This spares the inside of a soot shell or a wire mesh.
     The lit field of a round aperture is spared for its size.
     """
-    mask, faint = dark > level, dark > FAINT
+    mask = dark > level
+    faint = dark > FAINT
     labels, count = ndimage.label(eroded(~faint, seal))
     if count > MOST_HOLES:  # noise reaches the faint level
-        (labels, count), faint = ndimage.label(eroded(~mask, seal)), mask
-    spared, solid = at_border(labels, count), mask.copy()
+        faint = mask
+        labels, count = ndimage.label(eroded(~faint, seal))
+    spared = at_border(labels, count)
+    solid = mask.copy()
     for label, box in enumerate(ndimage.find_objects(labels), 1):
         if not spared[label]:
-            edge, band = seal + 3, 2 + min(s.stop - s.start + 2 * seal for s in box) // 8
-            box = widened(box, edge + band)
+            inset = seal + RIM_INSET
+            width = min(side.stop - side.start + 2 * seal for side in box)
+            reach = inset + 2 + width // RIM_PART
+            box = widened(box, reach)
             away = depth(labels[box] != label)
-            surround = mask[box][(away > edge - 1) & (away <= edge + band)]
-            spared[label] = surround.mean() < 0.3 or np.count_nonzero(away == 0) > 0.3 * dark.size
+            is_in_the_open = mask[box][(away > inset - 1) & (away <= reach)].mean() < DARK_SURROUND
+            is_large = np.count_nonzero(away == 0) > LARGEST_HOLE * dark.size
+            spared[label] = is_in_the_open or is_large
             if not spared[label]:
-                solid[box] |= (away <= seal + 1) | ((away <= edge + band) & faint[box])
+                solid[box] |= (away <= seal + 1) | ((away <= reach) & faint[box])
     gaps, count = ndimage.label(~solid)  # what is left enclosed goes too, unless it was spared
     kept = at_border(gaps, count)
     if kept[1:].all():

@@ -5,6 +5,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from contourkit import checks
+from contourkit.aliases import Floats
 from contourkit.droplets.linking import check_sightings
 from contourkit.errors import InputError
 
@@ -77,7 +78,7 @@ def _checked(bins: int | ArrayLike) -> int | np.ndarray:
     return edges
 
 
-def _means(diameters: np.ndarray, weights: np.ndarray) -> dict[str, float]:
+def _means(diameters: np.ndarray, weights: Floats) -> dict[str, float]:
     if not len(diameters):
         return dict.fromkeys(("d10", "d32", "median"), np.nan)
     order = np.argsort(diameters)

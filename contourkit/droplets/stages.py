@@ -5,12 +5,12 @@ baseline, the morphological area, and the points on which Table 5 compares the m
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from skimage.feature import canny
 
+from contourkit.aliases import FrameSource, Pixels, Points
 from contourkit.droplets.morphology import grown
 from contourkit.droplets.segmentation import Place, depth_of, inward_of, segment
 from contourkit.errors import FitError, InputError
@@ -24,7 +24,12 @@ from contourkit.vision.tracing import FEWEST_POINTS
 from contourkit.vision.verdict import chords
 
 CANNY_THRESHOLDS = 0.1, 0.25  # of Sobel's gradient, where the contrast is 1
+NEAR_PIXELS, NEAR_PART = 3, 20  # edges count within so many pixels of the region, plus one such part of its radius
 MOST_DIRECTIONS = 200
+DIRECTIONS_PER_PIXEL = 5.5  # of the radius: a little under 2π, so that each direction has an edge pixel
+FEWEST_PIXELS = 5  # of every fourth in the region
+MENISCUS_PIXELS = 2  # round what the opening removed, in which liquid may climb a wire
+MENISCUS_WIRES, MENISCUS_RADII = 1.5, 0.2  # and so many wire widths more, or radii if that is less
 OUTWARD = 0.2  # the least cosine between the gradient and the way out. The sides of a wire have less.
 
 
@@ -55,14 +60,14 @@ class Stages:
 
     corner: tuple[float, float]
     step: int
-    image: np.ndarray
+    image: Pixels
     threshold: np.ndarray
     opened: np.ndarray
     region: np.ndarray
     canny: np.ndarray
     wire_width: float
     outermost: np.ndarray
-    points: np.ndarray
+    points: Points
     blur: float
     mirror: tuple[np.ndarray, np.ndarray] | None
 
@@ -72,7 +77,7 @@ class Stages:
         return float(np.count_nonzero(self.region) * self.step**2)
 
 
-def inspect_frame(image: Any, *, roi: Roi = None, start: ArrayLike | None = None) -> Stages:
+def inspect_frame(image: FrameSource, *, roi: Roi = None, start: ArrayLike | None = None) -> Stages:
     """Every stage of the paper's edge pipeline on one frame. The arguments are those of `measure_frames`.
 
     Examples
@@ -93,19 +98,20 @@ def inspect_frame(image: Any, *, roi: Roi = None, start: ArrayLike | None = None
     raise FitError("This frame shows no drop. If it is small or faint, give a roi round it.")
 
 
-def stages_of(image: np.ndarray, drop: Place, origin: np.ndarray) -> Stages:
+def stages_of(image: Pixels, drop: Place, origin: np.ndarray) -> Stages:
     """`image` is the part of the frame that begins at `origin`."""
     window, darkness, threshold, opened, region, wire = segment(image, drop)
     radius = drop.radius / window.step
     edges = canny(darkness, 0, *CANNY_THRESHOLDS, mode="nearest")
-    pixels = _outermost(edges & grown(region, 3 + int(radius / 20)), region)
+    pixels = _outermost(edges & grown(region, NEAR_PIXELS + int(radius / NEAR_PART)), region)
     outermost = window.corner + window.step * pixels
     columns, rows = pixels.T
     normals = -unit(np.column_stack([slope[rows, columns] for slope in np.gradient(darkness)[::-1]]))
 
     is_kept = dot(normals, unit(outermost - drop.ellipse.center)) > OUTWARD
     if wire:
-        menisci = grown(threshold & ~grown(opened, 2), 2 + min(1.5 * wire, 0.2 * radius))
+        wires = threshold & ~grown(opened, MENISCUS_PIXELS)
+        menisci = grown(wires, MENISCUS_PIXELS + min(MENISCUS_WIRES * wire, MENISCUS_RADII * radius))
         is_kept &= ~menisci[rows, columns]
     for closure in drop.closures:
         is_kept &= depth_of(outermost, closure) > window.step
@@ -134,11 +140,14 @@ def stages_of(image: np.ndarray, drop: Place, origin: np.ndarray) -> Stages:
 
 def _outermost(edges: np.ndarray, region: np.ndarray) -> np.ndarray:
     """The farthest edge pixel in each direction, in order. Directions are even in the frame where `region` is round."""
-    inside, xy = np.argwhere(region[::2, ::2])[:, ::-1] * 2, np.argwhere(edges)[:, ::-1]
-    if len(inside) < 5:
+    inside = np.argwhere(region[::2, ::2])[:, ::-1] * 2
+    xy = np.argwhere(edges)[:, ::-1]
+    if len(inside) < FEWEST_PIXELS:
         raise FitError("The drop is too small. It must be at least ten pixels across.")
     u, v = np.linalg.solve(np.linalg.cholesky(np.cov(inside.T) + np.eye(2)), (xy - inside.mean(axis=0)).T)
-    count = min(MOST_DIRECTIONS, int(5.5 * np.sqrt(4 * len(inside) / np.pi)))
+    radius = np.sqrt(4 * len(inside) / np.pi)
+    count = min(MOST_DIRECTIONS, int(DIRECTIONS_PER_PIXEL * radius))
     directions = (np.arctan2(v, u) * (count / (2 * np.pi)) % count).astype(int)
     order = np.lexsort((-np.hypot(u, v), directions))
-    return xy[order[np.unique(directions[order], return_index=True)[1]]]
+    _, farthest = np.unique(directions[order], return_index=True)
+    return xy[order[farthest]]

@@ -26,7 +26,9 @@ class Summary(NamedTuple):
 
 
 def summarise(track: xr.Dataset) -> Summary:
-    events, rate, good = find_events(track), None, track.diameter.dropna("frame").values
+    events = find_events(track)
+    rate = None
+    good = track.diameter.dropna("frame").values
     lines = {"source": str(track.source), "frames": _counted(track.status.values)}
     lines |= _provenance(track, track.time.values, track.frame.values) | _reasons(track)
     edits = edits_of(track)
@@ -58,7 +60,8 @@ def _shrinks(track: xr.Dataset, rate: BurningRate) -> bool:
 
 
 def summarise_drops(drops: xr.Dataset) -> dict[str, str]:
-    sizes, faults = size_distribution(drops), drops.source_fault.values
+    sizes = size_distribution(drops)
+    faults = drops.source_fault.values
     lines = {
         "source": str(drops.source),
         "frames": _counted(np.where(faults == "", "searched", faults)),

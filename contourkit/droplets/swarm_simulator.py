@@ -16,6 +16,7 @@ SMALLEST_FRAME = 160  # pixels
 SPEED = 2.0  # pixels per frame: the standard deviation of each component
 LIGHT, BLACK, NOISE = 215.0, 15.0, 3.0  # grey levels
 BRIGHT_CENTRE = 0.3  # of the radius
+CENTRE_LIGHT = 0.8  # of the backlight
 BLUR = 1.0  # pixels
 CHUNK = 16  # frames
 
@@ -28,18 +29,24 @@ def simulate_swarm(n_frames: int = 40, *, n_drops: int = 24, rng: checks.Rng = N
     xarray.Dataset
         Lazy 8-bit ``frames``, which are larger for more drops; and the truth in pixels: ``diameter`` over ``drop``,
         and ``center_x`` and ``center_y`` over ``(frame, drop)``.
+
+    Examples
+    --------
+    >>> simulate_swarm(3, n_drops=5, rng=0).center_x.shape
+    (3, 5)
     """
-    n_frames, n_drops = checks.count("n_frames", n_frames, 1, 10**5), checks.count("n_drops", n_drops, 0, 2000)
+    n_frames = checks.count("n_frames", n_frames, 1, 10**5)
+    n_drops = checks.count("n_drops", n_drops, 0, 2000)
     seed = checks.seed_from(rng)
     random = np.random.default_rng(seed)
     side = max(round(ROOM * n_drops**0.5), SMALLEST_FRAME)
     diameters = (MEDIAN_DIAMETER * np.exp(random.normal(0, SPREAD, n_drops))).clip(*DIAMETERS)
     margins = diameters[:, None] / 2 + 6 * BLUR
     room = side - 1 - 2 * margins
-    travelled = room * random.random((n_drops, 2)) + np.arange(n_frames)[:, None, None] * random.normal(
-        0, SPEED, (n_drops, 2)
-    )
-    centers = margins + np.abs((travelled + room) % (2 * room) - room)
+    starts = room * random.random((n_drops, 2))
+    velocities = random.normal(0, SPEED, (n_drops, 2))
+    travelled = starts + np.arange(n_frames)[:, None, None] * velocities
+    centers = margins + np.abs((travelled + room) % (2 * room) - room)  # folded back at each side
 
     numbers = da.arange(n_frames, chunks=CHUNK)
     shoot = partial(_shoot, side=side, centers=centers, radii=diameters / 2, seed=seed)
@@ -65,7 +72,9 @@ def _shoot(numbers: np.ndarray, side: int, centers: np.ndarray, radii: np.ndarra
             box = np.s_[int(y - reach) : int(y + reach) + 1, int(x - reach) : int(x + reach) + 1]
             rows, columns = np.ogrid[box]
             distances = np.hypot(columns - x, rows - y)
-            passed[box] *= ndtr((distances - radius) / BLUR) + 0.8 * ndtr((BRIGHT_CENTRE * radius - distances) / BLUR)
+            passed[box] *= ndtr((distances - radius) / BLUR) + CENTRE_LIGHT * ndtr(
+                (BRIGHT_CENTRE * radius - distances) / BLUR
+            )
         grain = np.random.default_rng([seed, number]).normal(0, NOISE, passed.shape)
         image[:] = (BLACK + (LIGHT - BLACK) * passed + grain).clip(0, 255).round()
     return images

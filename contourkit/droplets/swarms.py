@@ -4,7 +4,7 @@ import sys
 from collections import defaultdict
 from dataclasses import replace
 from functools import partial
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import dask
 import numpy as np
@@ -12,6 +12,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from contourkit import checks
+from contourkit.aliases import FrameSource
 from contourkit.droplets.jobs import Job
 from contourkit.droplets.linking import check_sightings, link_drops
 from contourkit.droplets.readings import Reader, Reading, tabulated
@@ -22,7 +23,7 @@ from contourkit.methods.table import DEFAULT
 from contourkit.progress import Progress, compute
 from contourkit.vision.drifting import drops_in
 from contourkit.vision.footage import Footage, runs_of
-from contourkit.vision.outlines import CONICS
+from contourkit.vision.outlines import CONICS, SWARM_VERTICES
 from contourkit.vision.pixels import usable
 from contourkit.vision.polarity import usual_polarity
 from contourkit.vision.settings import Roi, Wanted
@@ -36,7 +37,7 @@ POLARITY_SAMPLES = 3  # frames
 
 
 def measure_drops(
-    frames: Any,
+    frames: FrameSource,
     method: str = DEFAULT,
     *,
     pixel_size: float | None = None,
@@ -48,7 +49,7 @@ def measure_drops(
     polarity: str | None = None,
     diameter: ArrayLike | None = None,
     n_conics: int = CONICS,
-    n_angles: int = 64,
+    n_angles: int = SWARM_VERTICES,
     rng: checks.Rng = None,
     progress: Progress = True,
 ) -> xr.Dataset:
@@ -100,7 +101,8 @@ def _table(job: Job, polarity: str, found: dict[int, Found], searched: np.ndarra
     readings = [reading for _, in_frame in by_frame for reading in in_frame]
     positions = np.repeat(np.arange(len(by_frame)), [len(in_frame) for _, in_frame in by_frame])
 
-    numbers, time = job.frames.frame.values[searched], job.time[searched]
+    numbers = job.frames.frame.values[searched]
+    time = job.time[searched]
     table = tabulated(
         readings, "sighting", xr.Variable("sighting", time.values[positions], time.attrs), job.attrs(polarity, readings)
     )

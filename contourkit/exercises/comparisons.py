@@ -20,7 +20,7 @@ def typical_error(answer: object) -> str:
 
     def errors(method: str, conics: int | None) -> list[float]:
         problems = (Problem.posed(scene.points, conics, rng=seed) for seed in range(SEEDS))
-        return [mean_error(solve(problem, method), scene.truth) for problem in problems]
+        return [mean_error(solve(problem, method, {}), scene.truth) for problem in problems]
 
     for method, conics in (("median", 200), ("mode", 300)):
         each = errors(method, conics)
@@ -76,7 +76,8 @@ def wins(answer: object) -> str:
 
 
 def holds_the_truth(answer: object) -> str:
-    truth, standard_error = 1000.0, 10.0
+    truth = 1000.0
+    standard_error = 10.0
 
     def holds(deviations: float) -> bool:
         verdict = as_number(result_of(answer, truth + deviations * standard_error, standard_error, truth))

@@ -6,7 +6,6 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from html import escape
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -39,7 +38,7 @@ class Mark:
         return f'<div class="contourkit-mark" style="{style}"><b>{self._verdict}</b> {escape(self.message)}</div>'
 
 
-def result_of(answer: object, *arguments: object) -> Any:
+def result_of(answer: object, *arguments: object) -> object:
     """What the student's function returns. It gets copies of arrays, and so may change them."""
     if not callable(answer):
         raise Mistake("Give the check your function itself, with no brackets after its name.")

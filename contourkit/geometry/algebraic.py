@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from contourkit.aliases import Points
 from contourkit.geometry.conics import HUGE, Five, Six, natural_parameters
 from contourkit.geometry.distance import rms_distances
 from contourkit.geometry.ellipse import THINNEST, image_of_circle
@@ -18,6 +19,7 @@ DEGENERATE = 1e-13  # the second singular value of the quadratic terms over the 
 # Where the points are round, an ellipse through a short arc has a of about b². One that is this many times longer is
 # two parallel lines, bent by rounding.
 RUNAWAY = 100.0
+LEAST_UNIT = np.finfo(float).tiny ** 0.25  # of a set whose points are all the same, so that dividing by it is finite
 MOST_STEPS = 100  # of Newton's method, which only halves its error at a double root
 
 
@@ -29,7 +31,7 @@ def circles_of(sets: np.ndarray) -> np.ndarray:
     means = sets.mean(axis=1)
     centred = sets - means[:, None]
     squares = (centred**2).sum(axis=2, keepdims=True)
-    units = np.sqrt(squares.mean(axis=1, keepdims=True)).clip(np.finfo(float).tiny ** 0.25)
+    units = np.sqrt(squares.mean(axis=1, keepdims=True)).clip(LEAST_UNIT)
     design = np.concatenate([(squares / units**2 - 1) / 2, centred / units], axis=2)
     best = np.linalg.svd(design, full_matrices=False)[2][:, -1]
     twice_A = np.where(np.abs(best[:, :1]) > 1 / HUGE, best[:, :1], np.nan)
@@ -94,11 +96,12 @@ def _conic(triangle: np.ndarray) -> Six:
 
 
 @step_of_kernel
-def _ellipse(points: np.ndarray, columns: np.ndarray) -> Five:
+def _ellipse(points: Points, columns: np.ndarray) -> Five:
     """The fit is the same in any affine frame, so it is made in the one where the points are round."""
     for i in range(len(points)):
         columns[0, i], columns[1, i], columns[2, i] = 1.0, points[i, 0] - points[0, 0], points[i, 1] - points[0, 1]
-    back, root = _orthonormalise(columns[:LINEAR]), math.sqrt(len(points))
+    back = _orthonormalise(columns[:LINEAR])
+    root = math.sqrt(len(points))
     for i in range(len(points)):
         u, v = root * columns[1, i], root * columns[2, i]
         columns[0, i], columns[1, i], columns[2, i] = 1.0, u, v
@@ -121,7 +124,8 @@ def _ellipse(points: np.ndarray, columns: np.ndarray) -> Five:
 @kernel
 def ellipses_of(sets: np.ndarray) -> np.ndarray:
     """A row is infinite where the points fix no conic at all."""
-    found, columns = np.empty((len(sets), 5)), np.empty((TERMS, sets.shape[1]))
+    found = np.empty((len(sets), 5))
+    columns = np.empty((TERMS, sets.shape[1]))
     for i in range(len(sets)):
         found[i, 0], found[i, 1], found[i, 2], found[i, 3], found[i, 4] = _ellipse(sets[i], columns)
     return found

@@ -7,6 +7,7 @@ import math
 
 import numpy as np
 
+from contourkit.aliases import Points
 from contourkit.jit import kernel, step_of_kernel
 
 Six = tuple[float, float, float, float, float, float]
@@ -14,10 +15,12 @@ Five = tuple[float, float, float, float, float]
 
 FLAT = 1e-10  # a triangle this much smaller than the sample's largest is three collinear points
 HUGE = 1e6  # an ellipse this much longer than its sample is a parabola plus rounding
+TINIEST = 1e-140  # semi-minor axis whose square, and that square's inverse, are still floats
 
 
 @kernel
 def _line(x0: float, y0: float, x1: float, y1: float) -> tuple[float, float, float]:
+    """Its coefficients of x, y and 1."""
     return y0 - y1, x1 - x0, x0 * y1 - x1 * y0
 
 
@@ -28,8 +31,11 @@ def conic_through(x: np.ndarray, y: np.ndarray) -> Six:
     Two pairs of lines through the first four points are each a conic through them. The blend of the two that
     also passes through the fifth is the determinant of equation 2, in a tenth of the arithmetic.
     """
-    p, q = _line(x[0], y[0], x[1], y[1]), _line(x[2], y[2], x[3], y[3])
-    r, s = _line(x[0], y[0], x[2], y[2]), _line(x[1], y[1], x[3], y[3])
+    p = _line(x[0], y[0], x[1], y[1])
+    q = _line(x[2], y[2], x[3], y[3])
+    r = _line(x[0], y[0], x[2], y[2])
+    s = _line(x[1], y[1], x[3], y[3])
+    # At the fifth point r s is m and p q is n, so m p q − n r s is zero there too.
     m = (r[0] * x[4] + r[1] * y[4] + r[2]) * (s[0] * x[4] + s[1] * y[4] + s[2])
     n = (p[0] * x[4] + p[1] * y[4] + p[2]) * (q[0] * x[4] + q[1] * y[4] + q[2])
     return (
@@ -45,17 +51,24 @@ def conic_through(x: np.ndarray, y: np.ndarray) -> Six:
 @kernel
 def natural_parameters(conic: Six) -> Five:
     """``x, y, a, b, theta`` of a conic, or five NaNs if it is not a real ellipse."""
-    sign = 1.0 if conic[2] > 0 else -1.0
+    sign = 1.0 if conic[2] > 0 else -1.0  # so that an ellipse's left side of equation 1 is negative inside it
     A, B, C = sign * conic[0], sign * conic[1], sign * conic[2]
     D, E, F = sign * conic[3], sign * conic[4], sign * conic[5]
-    det = 4 * A * C - B * B
-    x, y = (B * E - 2 * C * D) / det, (B * D - 2 * A * E) / det
-    depth = -(F + (D * x + E * y) / 2)
-    if not (det > 0 and depth > 0):  # equation 3; equation 4 is -C * det * depth / 4 < 0
+    determinant = 4 * A * C - B * B
+    x = (B * E - 2 * C * D) / determinant
+    y = (B * D - 2 * A * E) / determinant
+    depth = -(F + (D * x + E * y) / 2)  # of that left side, at the centre
+
+    is_closed = determinant > 0  # equation 3, which is B² − 4AC < 0
+    is_real = depth > 0  # equation 4, whose left side is −C · determinant · depth / 4
+    if not (is_closed and is_real):
         return math.nan, math.nan, math.nan, math.nan, math.nan
-    steep = (A + C + math.sqrt((A - C) ** 2 + B * B)) / 2
-    b = math.sqrt(depth / steep)
-    a = max(b, math.sqrt(4 * depth * steep / det))
+
+    # The axes follow from the eigenvalues of [[A, B/2], [B/2, C]]. The lesser is had from their product, since a
+    # difference would cancel.
+    greater = (A + C + math.sqrt((A - C) ** 2 + B * B)) / 2
+    b = math.sqrt(depth / greater)
+    a = max(b, math.sqrt(4 * depth * greater / determinant))
     theta = math.atan2(-B, C - A) / 2
     theta += math.pi if theta < 0 else 0.0
     return x, y, a, b, theta if theta < math.pi else 0.0
@@ -63,6 +76,7 @@ def natural_parameters(conic: Six) -> Five:
 
 @step_of_kernel
 def _in_general_position(x: np.ndarray, y: np.ndarray) -> bool:
+    """Whether no three of five points are in line."""
     least, most = math.inf, 0.0
     for i in range(3):
         for j in range(i + 1, 4):
@@ -73,28 +87,37 @@ def _in_general_position(x: np.ndarray, y: np.ndarray) -> bool:
 
 
 @kernel
-def five_point_ellipses(points: np.ndarray, samples: np.ndarray) -> np.ndarray:
+def five_point_ellipses(points: Points, samples: np.ndarray) -> np.ndarray:
     """Natural parameters ``(n, 5)`` for each row of five indices; NaN where the conic is no ellipse."""
     out = np.empty((len(samples), 5))
     x, y = np.empty(5), np.empty(5)
     for row in range(len(samples)):
-        x0, y0, size = points[samples[row, 0], 0], points[samples[row, 0], 1], 0.0
+        # Measure the sample from its first point and in its own size, so that no place or unit costs precision.
+        x0, y0 = points[samples[row, 0], 0], points[samples[row, 0], 1]
+        size = 0.0
         for i in range(5):
-            x[i], y[i] = points[samples[row, i], 0] - x0, points[samples[row, i], 1] - y0
+            x[i] = points[samples[row, i], 0] - x0
+            y[i] = points[samples[row, i], 1] - y0
             size = max(size, abs(x[i]) + abs(y[i]))
         shrink = 1 / size
         for i in range(5):
-            x[i], y[i] = x[i] * shrink, y[i] * shrink
+            x[i] = x[i] * shrink
+            y[i] = y[i] * shrink
+
         cx, cy, a, b, theta = natural_parameters(conic_through(x, y))
-        keep = 1.0 if a < HUGE and b * size > 1e-140 and _in_general_position(x, y) else math.nan
-        out[row, 0], out[row, 1] = keep * (x0 + size * cx), keep * (y0 + size * cy)
-        out[row, 2], out[row, 3], out[row, 4] = keep * size * a, keep * size * b, keep * theta
+        is_kept = a < HUGE and b * size > TINIEST and _in_general_position(x, y)
+        one_or_nan = 1.0 if is_kept else math.nan
+        out[row, 0] = one_or_nan * (x0 + size * cx)
+        out[row, 1] = one_or_nan * (y0 + size * cy)
+        out[row, 2] = one_or_nan * size * a
+        out[row, 3] = one_or_nan * size * b
+        out[row, 4] = one_or_nan * theta
     return out
 
 
 def three_point_circles(corners: np.ndarray) -> np.ndarray:
     """Natural parameters ``(n, 5)`` of the circle through each of ``(n, 3, 2)`` points; NaN where they are in line."""
-    first = corners[:, 0] @ [1, 1j]
+    first = corners[:, 0] @ [1, 1j]  # as complex numbers
     second = corners[:, 1] @ [1, 1j] - first
     third = corners[:, 2] @ [1, 1j] - first
     with np.errstate(all="ignore"):

@@ -3,11 +3,12 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
 from scipy.special import ellipe
 
+from contourkit.aliases import Floats, Points
 from contourkit.errors import InputError
 from contourkit.geometry.conics import Five
 from contourkit.geometry.distance import distances_and_slopes
@@ -15,20 +16,26 @@ from contourkit.geometry.points import as_points
 from contourkit.jit import brief_kernel, kernel
 
 THINNEST = 1e-16  # b over a, where rounding would make it 0
+THINNEST_STEP = 1e-14  # the same for an optimiser's step, which may pass through 0 and is then divided by
 
 
-def turn(n: int) -> np.ndarray:
+def even_angles(n: int) -> np.ndarray:
     """`n` evenly spaced angles in ``[0, 2 pi)``."""
     return np.arange(n) * (2 * np.pi / n)
 
 
-def unit_vectors(angles: np.ndarray) -> np.ndarray:
+def angles_about(pivot: float, angles: Floats) -> Floats:
+    """The angles of axes, which repeat every π, measured from the `pivot` and so within ±π/2."""
+    return (angles - pivot + np.pi / 2) % np.pi - np.pi / 2
+
+
+def unit_vectors(angles: Floats) -> np.ndarray:
     vectors = np.empty((*np.shape(angles), 2))
     vectors[..., 0], vectors[..., 1] = np.cos(angles), np.sin(angles)
     return vectors
 
 
-OCTAGON = unit_vectors(turn(8))
+OCTAGON = unit_vectors(even_angles(8))
 
 
 @dataclass(frozen=True)
@@ -55,26 +62,30 @@ class Ellipse:
         if not (math.isfinite(x + y + a + b + theta) and a > 0 and b > 0):
             raise InputError(f"An ellipse needs finite numbers and positive semi-axes; got {self}.")
         if a < b:
-            a, b, theta = b, a, theta + math.pi / 2
+            a, b = b, a
+            theta = theta + math.pi / 2
         # The second remainder is for a tiny negative angle, which the first rounds up to pi.
         self.__dict__.update(x=x, y=y, a=a, b=b, theta=theta % math.pi % math.pi)
 
     def __iter__(self) -> Iterator[float]:
         return iter((self.x, self.y, self.a, self.b, self.theta))
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
         return np.array((self.x, self.y, self.a, self.b, self.theta), dtype=dtype)
 
     @property
-    def center(self) -> np.ndarray:
+    def center(self) -> Floats:
+        """``(x, y)`` as an array."""
         return np.array([self.x, self.y])
 
     @property
     def area(self) -> float:
+        """π a b."""
         return math.pi * self.a * self.b
 
     @property
     def perimeter(self) -> float:
+        """Exact, by the elliptic integral."""
         return 4 * self.a * float(ellipe(1 - (self.b / self.a) ** 2))
 
     @property
@@ -83,38 +94,40 @@ class Ellipse:
         cos, sin = math.cos(self.theta), math.sin(self.theta)
         return np.array([[self.a * cos, self.a * sin], [-self.b * sin, self.b * cos]])
 
-    def at(self, t: Any) -> np.ndarray:
+    def at(self, t: ArrayLike) -> np.ndarray:
         """The points ``(..., 2)`` at eccentric angles `t`."""
         return self.center + unit_vectors(np.asarray(t, float)) @ self.axes
 
     def outline(self, n: int = 200) -> np.ndarray:
         """`n` vertices, beginning in the +x direction from the centre."""
-        return self.at(lap(self, n))
+        return self.at(vertex_angles(self, n))
 
-    def distance(self, points: Any) -> np.ndarray:
+    def distance(self, points: ArrayLike) -> np.ndarray:
         """The exact orthogonal distance from each point to the curve."""
         return np.abs(distances_and_slopes(as_points(points), np.array(self))[0])
 
 
-def lap(ellipse: Ellipse, n: int) -> np.ndarray:
+def vertex_angles(ellipse: Ellipse, n: int) -> np.ndarray:
     """`n` evenly spaced eccentric angles, the first of them in the +x direction."""
-    return turn(n) + math.atan2(-ellipse.a * math.sin(ellipse.theta), ellipse.b * math.cos(ellipse.theta))
+    return even_angles(n) + math.atan2(-ellipse.a * math.sin(ellipse.theta), ellipse.b * math.cos(ellipse.theta))
 
 
-def polar(ellipse: Ellipse, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def polar(ellipse: Ellipse, points: Points) -> tuple[np.ndarray, np.ndarray]:
     """Radius and angle of `points` in the frame where `ellipse` is the unit circle."""
     x, y, a, b, theta = ellipse
     return _polar((x, y, a, b, theta), np.ascontiguousarray(points, float))
 
 
 @brief_kernel
-def _polar(ellipse: Five, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    radii, angles = np.empty(len(points)), np.empty(len(points))
+def _polar(ellipse: Five, points: Points) -> tuple[np.ndarray, np.ndarray]:
+    radii = np.empty(len(points))
+    angles = np.empty(len(points))
     cos, sin = math.cos(ellipse[4]), math.sin(ellipse[4])
     for i in range(len(points)):
         dx, dy = points[i, 0] - ellipse[0], points[i, 1] - ellipse[1]
         u, v = (dx * cos + dy * sin) / ellipse[2], (dy * cos - dx * sin) / ellipse[3]
-        radii[i], angles[i] = math.sqrt(u * u + v * v), math.atan2(v, u)
+        radii[i] = math.sqrt(u * u + v * v)
+        angles[i] = math.atan2(v, u)
     return radii, angles
 
 
@@ -130,7 +143,8 @@ def coefficients(ellipse: Ellipse) -> np.ndarray:
     Optimisers and votes work on these: they have no wrap-around, and a circle has just one set.
     """
     x, y, a, b, theta = ellipse
-    mean, half = (a + b) / 2, (a - b) / 2
+    mean = (a + b) / 2
+    half = (a - b) / 2
     cos, sin = half * math.cos(2 * theta), half * math.sin(2 * theta)
     return np.array([x, y, mean + cos, sin, mean - cos])
 
@@ -138,8 +152,9 @@ def coefficients(ellipse: Ellipse) -> np.ndarray:
 def from_coefficients(values: np.ndarray) -> Ellipse:
     """The inverse of `coefficients`."""
     x, y, sxx, sxy, syy = values.tolist()
-    mean, half = (sxx + syy) / 2, math.hypot((sxx - syy) / 2, sxy)
-    least = 1e-14 * (abs(mean) + half)
+    mean = (sxx + syy) / 2
+    half = math.hypot((sxx - syy) / 2, sxy)
+    least = THINNEST_STEP * (abs(mean) + half)
     a, b = max(abs(mean + half), least), max(abs(mean - half), least)
     return Ellipse(x, y, a, b, math.atan2(2 * sxy, sxx - syy) / 2)
 
@@ -153,7 +168,8 @@ def from_axes(center: np.ndarray, axes: np.ndarray) -> Ellipse:
 @kernel
 def image_of_circle(p: float, q: float, r: float, s: float) -> tuple[float, float, float]:
     """``a, b, theta`` of the unit circle's image under ``[[p, q], [r, s]]``: its singular values and left vectors."""
-    turning, mirroring = math.hypot(p + s, r - q) / 2, math.hypot(p - s, r + q) / 2
+    turning = math.hypot(p + s, r - q) / 2
+    mirroring = math.hypot(p - s, r + q) / 2
     a = turning + mirroring
     b = min(abs(p * s - q * r) / a, a) if turning and mirroring else a
     return a, b, (math.atan2(r + q, p - s) + math.atan2(r - q, p + s)) / 2

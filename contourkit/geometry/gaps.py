@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from contourkit.aliases import Points
 from contourkit.geometry import polygons
 from contourkit.geometry.contour import Contour
 
@@ -30,7 +31,7 @@ class Gaps(NamedTuple):
         return 1 - sum(len(stretch) - 1 for stretch in self.stretches) / STOPS
 
 
-def gaps_in(outline: Contour, points: np.ndarray) -> Gaps:
+def gaps_in(outline: Contour, points: Points) -> Gaps:
     """The gaps between `points`, which lie on `outline`."""
     return gaps_at(outline, polygons.nearest(outline.xy, np.ascontiguousarray(points, float))[1])
 

@@ -1,24 +1,32 @@
 """Turn whatever a user calls points into a checked array."""
 
 import zlib
+from collections.abc import Sized
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from contourkit.aliases import Points
 from contourkit.checks import LARGEST, MAX_POINTS, SMALLEST
 from contourkit.errors import FitError, InputError, warn
-from contourkit.geometry.vectors import length
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+ROUNDING = 1e-14  # of a coordinate: some tens of times the precision of a float
 
 
-def as_points(points: Any) -> np.ndarray:
+def as_points(points: ArrayLike) -> np.ndarray:
     """Return a new ``(N, 2)`` float64 array from an array, list, DataFrame or OpenCV contour."""
     if type(points) is np.ndarray and points.dtype == float and points.shape[1:] == (2,) and len(points) <= MAX_POINTS:
-        return points.copy()
+        return points.copy()  # as most are. The checks below would take longer than a small fit.
     if isinstance(points, str | bytes) or hasattr(points, "__fspath__"):
         raise InputError("Expected points, but got a file name. Read it first with read_points(path).")
-    if hasattr(points, "__len__") and getattr(points, "shape", None) != () and len(points) > MAX_POINTS:
+    is_scalar = getattr(points, "shape", None) == ()
+    if isinstance(points, Sized) and not is_scalar and len(points) > MAX_POINTS:
         raise InputError(f"{len(points):,} points are past the limit of {MAX_POINTS:,}. Fit a random subset.")
     array = as_numbers(_xy_columns(points) if hasattr(points, "columns") else points)
     if array.ndim == 3 and array.shape[1:] == (1, 2):
@@ -29,14 +37,14 @@ def as_points(points: Any) -> np.ndarray:
     return np.ascontiguousarray(array)
 
 
-def _xy_columns(table: Any) -> Any:
+def _xy_columns(table: "pd.DataFrame") -> np.ndarray:
     names = [str(name).strip().lower() for name in table.columns]
     if names.count("x") == names.count("y") == 1:
         table = table.iloc[:, [names.index("x"), names.index("y")]]
     return table.to_numpy(dtype=object, na_value=np.nan)
 
 
-def as_numbers(values: Any) -> np.ndarray:
+def as_numbers(values: ArrayLike) -> np.ndarray:
     """A new float64 array, with NaN for what is masked."""
     try:
         if np.iscomplexobj(values):
@@ -64,7 +72,7 @@ class PointSet:
     first: np.ndarray
 
     @classmethod
-    def checked(cls, points: Any, circle: bool = False) -> "PointSet":
+    def checked(cls, points: ArrayLike, circle: bool = False) -> "PointSet":
         """The points, if they could hold an ellipse, or a `circle`."""
         rows = as_points(points)
         finite = np.flatnonzero(np.isfinite(rows[:, 0]) & np.isfinite(rows[:, 1]))
@@ -93,37 +101,18 @@ class PointSet:
         return f"{zlib.crc32(np.sort(self.distinct.view(complex).ravel()).tobytes()):08x}"
 
 
-def _check_spread(points: np.ndarray) -> None:
+def _check_spread(points: Points) -> None:
     columns = np.ascontiguousarray(points.T)
     reach = np.abs(columns).max(axis=1)
     if reach.max() > LARGEST or reach.max() < SMALLEST:
         raise InputError(f"Coordinates must be between {SMALLEST} and {LARGEST} in size. Change their unit.")
-    # Compare each point's distance from one line with what rounding its own coordinates could cause.
+    # Compare each point's distance from one line with what rounding its own coordinates could cause. The line runs
+    # from the point nearest to zero, which is rounded least, to the one farthest from that.
     columns = columns / np.maximum(reach, SMALLEST)[:, None]
-    x, y = columns - columns[:, [np.abs(columns).sum(axis=0).argmin()]]
+    sizes = np.abs(columns).sum(axis=0)
+    x, y = columns - columns[:, [sizes.argmin()]]
     away = np.abs(x) + np.abs(y)
     far = away.argmax()
-    rounding = 1e-14 * (np.abs(columns).sum(axis=0) * away[far] + away)
-    if (np.abs(x * y[far] - y * x[far]) <= rounding).all():
+    off_line = np.abs(x * y[far] - y * x[far])
+    if (off_line <= ROUNDING * (sizes * away[far] + away)).all():
         raise FitError("The points are collinear, so they enclose nothing. Check that x and y are different columns.")
-
-
-def middle_and_size(points: np.ndarray) -> tuple[np.ndarray, Any]:
-    """An origin and a unit of length for distinct points, or for each set of a stack. Far outliers move neither."""
-    middle = median(points, axis=-2)
-    size = np.maximum(median(length(points - middle[..., None, :])), SMALLEST)
-    return middle, size if size.ndim else float(size)
-
-
-def median(values: np.ndarray, axis: int = -1) -> Any:
-    """Of finite values. Up to thousands of them, sorting takes a fraction of the time of `numpy.median`."""
-    ordered, count = values.copy(), values.shape[axis]
-    ordered.sort(axis)
-    if ordered.ndim == 1:
-        return (ordered[(count - 1) // 2] + ordered[count // 2]) / 2
-    return (ordered.take((count - 1) // 2, axis) + ordered.take(count // 2, axis)) / 2
-
-
-def mean(values: np.ndarray) -> Any:
-    """Along the first axis, in a third of the time of `numpy.mean` if that is short."""
-    return np.add.reduce(values) / len(values)

@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
+from contourkit.aliases import Points
 from contourkit.jit import brief_kernel, kernel, step_of_kernel
 
 
 @brief_kernel
-def moments(xy: np.ndarray) -> tuple[float, float, float, float, float, float]:
+def moments(xy: Points) -> tuple[float, float, float, float, float, float]:
     """The area, its centroid's x and y, and its mean xx, xy and yy about that, from triangles on the first vertex.
 
     The area is positive if the vertices run from +x towards +y. If it is 0, the rest are not finite.
@@ -29,7 +30,7 @@ def moments(xy: np.ndarray) -> tuple[float, float, float, float, float, float]:
 
 
 @brief_kernel
-def bounds(xy: np.ndarray) -> tuple[float, float, float, float]:
+def bounds(xy: Points) -> tuple[float, float, float, float]:
     """The least x and y, and the greatest."""
     left, top, right, bottom = math.inf, math.inf, -math.inf, -math.inf
     for i in range(len(xy)):
@@ -39,7 +40,7 @@ def bounds(xy: np.ndarray) -> tuple[float, float, float, float]:
 
 
 @brief_kernel
-def way_along(xy: np.ndarray) -> np.ndarray:
+def way_along(xy: Points) -> np.ndarray:
     """The length of the way from the first vertex to each, and then back to the first."""
     along = np.zeros(len(xy) + 1)
     for i in range(len(xy)):
@@ -49,9 +50,11 @@ def way_along(xy: np.ndarray) -> np.ndarray:
 
 
 @brief_kernel
-def evenly_spaced(xy: np.ndarray, count: int) -> np.ndarray:
+def evenly_spaced(xy: Points, count: int) -> np.ndarray:
     """So many points at equal steps along the sides, from the first vertex."""
-    along, points, side = way_along(xy), np.empty((count, 2)), 0
+    along = way_along(xy)
+    points = np.empty((count, 2))
+    side = 0
     for k in range(count):
         way = k * (along[-1] / count)
         while along[side + 1] <= way and side < len(xy) - 1:
@@ -63,41 +66,50 @@ def evenly_spaced(xy: np.ndarray, count: int) -> np.ndarray:
 
 
 @step_of_kernel
-def _near_vertex(xy: np.ndarray, x: float, y: float, last: int) -> int:
+def _near_vertex(xy: Points, x: float, y: float, last: int) -> int:
     """The nearest of a few vertices: the `last` one, which suits points in order, and others spread all round."""
-    least, best = (x - xy[last, 0]) ** 2 + (y - xy[last, 1]) ** 2, last
+    least = (x - xy[last, 0]) ** 2 + (y - xy[last, 1]) ** 2
+    best = last
     for vertex in range(0, len(xy), int(math.sqrt(len(xy)))):
         square = (x - xy[vertex, 0]) ** 2 + (y - xy[vertex, 1]) ** 2
         if square < least:
-            least, best = square, vertex
+            least = square
+            best = vertex
     return best
 
 
 @kernel
-def nearest(xy: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def nearest(xy: Points, points: Points) -> tuple[np.ndarray, np.ndarray]:
     """Each point's distance from the polygon, and the share of the way round at which it is nearest; NaN for NaN.
 
     A walk along the sides comes no nearer to a point than it is long. So once a near side is known, most are skipped.
     """
-    n, along = len(xy), way_along(xy)
-    distances, shares = np.empty(len(points)), np.empty(len(points))
+    n = len(xy)
+    along = way_along(xy)
+    distances = np.empty(len(points))
+    shares = np.empty(len(points))
     best_side = 0
     for i in range(len(points)):
         x, y = points[i, 0], points[i, 1]
         first = _near_vertex(xy, x, y, best_side)
-        best, best_way = math.inf, math.nan
-        for lap in range(2):
-            side, stop = (0, first) if lap else (first, n)
+        best = math.inf
+        best_way = math.nan
+        for has_wrapped in range(2):  # from that vertex to the end, and then from the start
+            side, stop = (0, first) if has_wrapped else (first, n)
             while side < stop and math.isfinite(x + y):
-                dx, dy, length = x - xy[side, 0], y - xy[side, 1], along[side + 1] - along[side]
+                dx, dy = x - xy[side, 0], y - xy[side, 1]
+                length = along[side + 1] - along[side]
                 run, rise = xy[side + 1 - n, 0] - xy[side, 0], xy[side + 1 - n, 1] - xy[side, 1]
                 part = min(max((dx * run + dy * rise) / (run * run + rise * rise), 0.0), 1.0) if length > 0 else 0.0
                 distance = math.sqrt((dx - part * run) ** 2 + (dy - part * rise) ** 2)
                 if distance < best:
-                    best, best_way, best_side = distance, along[side] + part * length, side
+                    best = distance
+                    best_way = along[side] + part * length
+                    best_side = side
                 side += 1
                 no_nearer = along[side] + (distance - best)
                 while side < stop and along[side + 1] < no_nearer:
                     side += 1
-        distances[i], shares[i] = best if best < math.inf else math.nan, best_way / along[-1]
+        distances[i] = best if best < math.inf else math.nan
+        shares[i] = best_way / along[-1]
     return distances, shares

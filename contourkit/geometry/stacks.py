@@ -5,10 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from contourkit.geometry.ellipse import turn
+from contourkit.aliases import Floats, Mask
+from contourkit.geometry.ellipse import even_angles
 
 
-def by_count(sets: np.ndarray, is_kept: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+def by_count(sets: np.ndarray, is_kept: Mask) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """The sets that keep equally many points: their places in the stack, and a stack of those points."""
     if is_kept.all():
         yield np.arange(len(sets)), sets
@@ -32,7 +33,8 @@ def are_first(sets: np.ndarray) -> np.ndarray:
 def in_frames(ellipses: np.ndarray, sets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The coordinates of each set's points along the two axes of its ellipse, in semi-axes."""
     x, y, a, b, theta = np.moveaxis(ellipses, -1, 0)[..., None]
-    dx, dy, cos, sin = sets[..., 0] - x, sets[..., 1] - y, np.cos(theta), np.sin(theta)
+    dx, dy = sets[..., 0] - x, sets[..., 1] - y
+    cos, sin = np.cos(theta), np.sin(theta)
     return dx * (cos / a) + dy * (sin / a), dy * (cos / b) - dx * (sin / b)
 
 
@@ -44,7 +46,7 @@ def distances(ellipses: np.ndarray, sets: np.ndarray) -> np.ndarray:
         return np.abs(radii - 1) * radii / np.sqrt((u / ellipses[..., 2:3]) ** 2 + (v / ellipses[..., 3:4]) ** 2)
 
 
-def widest_spaces(angles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def widest_spaces(angles: Floats) -> tuple[np.ndarray, np.ndarray]:
     """The widest space between each row's `angles`, and the second widest, as shares of a turn."""
     angles = np.sort(angles)
     spaces = np.sort(np.diff(angles, append=angles[:, :1] + math.tau)) / math.tau
@@ -56,7 +58,7 @@ def outlines(ellipses: np.ndarray, n: int) -> tuple[np.ndarray, np.ndarray]:
     x, y, a, b, theta = ellipses.T
     cos, sin = np.cos(theta), np.sin(theta)
     reach = np.hypot(a * sin, b * cos)  # in y. The first vertex is level with the centre.
-    waves = np.stack([np.ones(n), np.cos(turn(n)), np.sin(turn(n))])
+    waves = np.stack([np.ones(n), np.cos(even_angles(n)), np.sin(even_angles(n))])
     along_x = np.column_stack([x, a * b / reach, (a * a - b * b) * cos * sin / reach])
     along_y = np.column_stack([y, 0 * y, reach])
     return along_x @ waves, along_y @ waves

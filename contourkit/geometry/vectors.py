@@ -6,14 +6,15 @@ functions treat one vector apart.
 
 import math
 import sys
-from typing import Any
 
 import numpy as np
+
+from contourkit.aliases import Numbers
 
 QUARTER_TURN = np.array([-1.0, 1.0])
 
 
-def dot(first: np.ndarray, second: np.ndarray) -> Any:
+def dot(first: np.ndarray, second: np.ndarray) -> Numbers:
     if second.ndim == 1:
         return first.dot(second)
     return first[..., 0] * second[..., 0] + first[..., 1] * second[..., 1]
@@ -23,7 +24,7 @@ def cross(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return first[..., 0] * second[..., 1] - first[..., 1] * second[..., 0]
 
 
-def length(vectors: np.ndarray) -> Any:
+def length(vectors: np.ndarray) -> Numbers:
     if vectors.ndim == 1:
         return math.hypot(*vectors.tolist())
     return np.hypot(vectors[..., 0], vectors[..., 1])

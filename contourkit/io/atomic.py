@@ -7,13 +7,17 @@ import stat
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from contourkit.io.paths import PathName, expanded
+from contourkit.io.paths import expanded
+
+if TYPE_CHECKING:  # it would load NumPy, for which --help need not wait
+    from contourkit.aliases import PathName
 
 WRITABLE = stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH
 
 
-def write(path: PathName, content: bytes, replace: bool = True) -> Path:
+def write(path: "PathName", content: bytes, replace: bool = True) -> Path:
     """Put `content` at `path`. An interrupt or a full disk leaves any earlier file as it was."""
     path = expanded(path)
     with _draft_of(path) as (draft, target):
@@ -29,7 +33,7 @@ def write(path: PathName, content: bytes, replace: bool = True) -> Path:
     return path
 
 
-def check_writable(path: PathName) -> None:
+def check_writable(path: "PathName") -> None:
     """Raise the error that `write` would, as far as it can be known beforehand."""
     with _draft_of(expanded(path)) as (_, target):
         if target.is_file():

@@ -3,14 +3,15 @@
 import os
 from os import PathLike
 from pathlib import Path
-from typing import TypeAlias
+from typing import TYPE_CHECKING
 
 from contourkit.errors import InputError
 
-PathName: TypeAlias = str | bytes | PathLike
+if TYPE_CHECKING:  # it would load NumPy, for which --help need not wait
+    from contourkit.aliases import PathName
 
 
-def expanded(path: PathName) -> Path:
+def expanded(path: "PathName") -> Path:
     """With ``~`` for the home folder. A name that only begins with one, such as ``~draft.csv``, stays as it is."""
     if not isinstance(path, str | bytes | PathLike):
         raise InputError(f"Give the path of a file, not a {type(path).__name__}.")

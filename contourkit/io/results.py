@@ -4,22 +4,26 @@ import csv
 import io
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
 
 from contourkit import __version__
+from contourkit.aliases import PathName
 from contourkit.errors import InputError
 from contourkit.io import atomic
-from contourkit.io.paths import PathName, expanded, legible
+from contourkit.io.paths import expanded, legible
+
+if TYPE_CHECKING:
+    from contourkit.methods.result import Fit
 
 FORMAT = 1
 SUFFIXES = (".nc", ".csv")
 ROWS = "sighting", "frame", "set", "angle"  # the first of these that a Dataset has makes the rows of its CSV
 
 
-def save(result: Any, path: PathName) -> Path:
+def save(result: "Fit | xr.Dataset", path: PathName) -> Path:
     """Write a `Fit`, or a Dataset such as a track, replacing `path` in one step, unless it is read-only.
 
     ``.nc`` (netCDF) keeps everything, and `load` reads it back. ``.csv`` has one row per frame, sighting, set, bin
@@ -40,7 +44,7 @@ def check_suffix(path: PathName) -> str:
     return suffix
 
 
-def encode(result: Any, suffix: str) -> bytes:
+def encode(result: "Fit | xr.Dataset", suffix: str) -> bytes:
     """The content of the file that `save` writes."""
     dataset = result.to_dataset() if hasattr(result, "xy") else result
     if not isinstance(dataset, xr.Dataset):
@@ -83,7 +87,7 @@ def _table(dataset: xr.Dataset) -> str:
     return text.getvalue()
 
 
-def _cell(value: Any) -> Any:
+def _cell(value: object) -> object:
     """NaN is an empty cell, and text is never a formula."""
     if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
         return "'" + value

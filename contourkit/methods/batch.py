@@ -7,8 +7,10 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from contourkit import checks
+from contourkit.aliases import Mask
 from contourkit.errors import FitError, InputError
 from contourkit.geometry import stacks
 from contourkit.geometry.algebraic import circles_of, ellipses_of
@@ -18,7 +20,7 @@ from contourkit.geometry.vectors import length
 from contourkit.methods.adaptive import few
 from contourkit.methods.adaptive.known import Known
 from contourkit.methods.extrapolation import too_little_arc
-from contourkit.methods.fitting import solve
+from contourkit.methods.fitting import settings_of, solve
 from contourkit.methods.problem import Problem
 
 # Stacks are spared the checks of a single set, so a fit that comes near what those refuse is made again singly.
@@ -37,7 +39,8 @@ class Rows(NamedTuple):
 
     @classmethod
     def blank(cls, count: int) -> "Rows":
-        shapes, reasons = np.full(count, "", "U7"), np.full(count, "", object)
+        shapes = np.full(count, "", "U7")
+        reasons = np.full(count, "", object)
         return cls(np.full((count, 5), np.nan), np.full(count, np.nan), shapes, reasons, {})
 
     @classmethod
@@ -66,8 +69,7 @@ class Batch:
     @property
     def attrs(self) -> dict[str, Any]:
         """As a `Fit`'s Dataset has them."""
-        attrs = {"method": self.method, "n_conics": self.n_conics, "n_angles": self.n_angles, "seed": self.seed}
-        attrs |= {f"known_{name}": self.options[name] for name in ("shape", "center", "radius") if name in self.options}
+        attrs = {"method": self.method, **settings_of(self.n_conics, self.n_angles, self.seed, self.options)}
         return attrs | {name: self.options[name] for name in ("bandwidth", "threshold") if name in self.options}
 
     def rows(self, sets: np.ndarray | list[Any]) -> Rows:
@@ -85,8 +87,10 @@ class Batch:
         ellipses = circles_of(stack) if is_circle else ellipses_of(stack)
         is_first = stacks.are_first(stack)
         is_done = _are_safe(stack, ellipses) & (is_first.sum(axis=1) >= Known(self.shape).freedom)
-        places, ellipses = places[is_done], ellipses[is_done]
-        rows.ellipses[places], rows.shapes[places] = ellipses, "circle" if is_circle else "ellipse"
+        places = places[is_done]
+        ellipses = ellipses[is_done]
+        rows.ellipses[places] = ellipses
+        rows.shapes[places] = "circle" if is_circle else "ellipse"
         rows.reasons[places] = _doubts(stack[is_done], is_first[is_done], ellipses, np.full(len(places), is_circle))
 
     def _adaptive(self, stack: np.ndarray, rows: Rows, places: np.ndarray) -> None:
@@ -96,24 +100,28 @@ class Batch:
                 continue
             conics = few.conics_in(distinct, known, self.seed)
             is_done = conics.is_plain & _are_safe(distinct, conics.ellipses)
-            done, ellipses, is_circle = places[among[is_done]], conics.ellipses[is_done], conics.is_circle[is_done]
-            rows.ellipses[done], rows.area_std[done] = ellipses, conics.area_std[is_done]
+            done = places[among[is_done]]
+            ellipses = conics.ellipses[is_done]
+            is_circle = conics.is_circle[is_done]
+            rows.ellipses[done] = ellipses
+            rows.area_std[done] = conics.area_std[is_done]
             rows.shapes[done] = np.where(is_circle, "circle", "ellipse")
             if self.shape != "circle":  # as in `solve`
                 rows.reasons[done] = _doubts(distinct[is_done], conics.inliers[is_done], ellipses, is_circle)
 
-    def _singly(self, points: Any, rows: Rows, place: int) -> None:
+    def _singly(self, points: ArrayLike, rows: Rows, place: int) -> None:
         try:
             points = np.empty((0, 2)) if isinstance(points, list | tuple) and not points else as_points(points)
             points = points[np.isfinite(points).all(axis=1)]
             problem = Problem.posed(points, self.n_conics, self.n_angles, self.seed, circle=self.shape == "circle")
-            fit = solve(problem, self.method, **self.options)
+            fit = solve(problem, self.method, self.options)
             rows.ellipses[place] = tuple(fit.ellipse or equivalent_ellipse(fit.xy))
         except (FitError, InputError) as error:
             rows.reasons[place] = str(error)
             return
         rows.area_std[place] = np.nan if fit.area_std is None else fit.area_std
-        rows.shapes[place], rows.reasons[place] = fit.shape, " ".join(fit.warnings)
+        rows.shapes[place] = fit.shape
+        rows.reasons[place] = " ".join(fit.warnings)
         if fit.ellipse is None:
             rows.contours[place] = Contour(fit.xy)
 
@@ -147,7 +155,7 @@ def _are_safe(stack: np.ndarray, ellipses: np.ndarray) -> np.ndarray:
     return is_sized & (width > SAFE_THINNESS * reach)
 
 
-def _doubts(stack: np.ndarray, is_used: np.ndarray, ellipses: np.ndarray, is_circle: np.ndarray) -> np.ndarray:
+def _doubts(stack: np.ndarray, is_used: Mask, ellipses: np.ndarray, is_circle: Mask) -> np.ndarray:
     reasons = np.full(len(stack), "", object)
     for among, used in stacks.by_count(stack, is_used):
         reasons[among] = too_little_arc(used, ellipses[among], is_circle[among])

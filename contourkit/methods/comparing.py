@@ -3,23 +3,23 @@
 import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from contourkit import checks
 from contourkit.errors import FitError, InputError
-from contourkit.geometry.contour import as_shape
+from contourkit.geometry.contour import Shape, as_shape
 from contourkit.methods.fitting import solve
-from contourkit.methods.options import checked_options
+from contourkit.methods.options import Options, checked_options
 from contourkit.methods.problem import Problem
 from contourkit.methods.result import Fit
 from contourkit.methods.table import check_methods, options_of
 
 
 @dataclass
-class Race:
+class Comparison:
     """By method: the fits, why the others failed, and the seconds each took."""
 
     fits: dict[str, Fit] = field(default_factory=dict)
@@ -30,39 +30,42 @@ class Race:
         return {name: " ".join(fit.warnings) for name, fit in self.fits.items() if fit.warnings} | self.failures
 
 
-def race(problem: Problem, methods: Iterable[str], known: dict[str, Any] | None = None, **options: Any) -> Race:
-    """Run each method with those `options` that it takes. One that cannot use what is `known` of the shape fails.
+def run_methods(
+    problem: Problem, methods: Iterable[str], known: Options | None = None, bandwidth: float | None = None
+) -> Comparison:
+    """Run each method, with the `bandwidth` if it takes one. One that cannot use what is `known` of the shape fails.
 
     As in Table 4, a time includes sampling the cloud and casting rays if the method uses them, although that
     work is done only once.
     """
-    result = Race()
+    result = Comparison()
     for method in methods:
         problem.used.clear()
-        shared, start = sum(problem.seconds.values()), time.perf_counter()
+        shared_before = sum(problem.seconds.values())
+        start = time.perf_counter()
         try:
-            taken = {name: value for name, value in options.items() if name in options_of(method)}
-            if known:
-                rest = {name: value for name, value in known.items() if name != "shape"}
-                taken |= _or_failure(method, known.get("shape", "auto"), rest)
-            result.fits[method] = solve(problem, method, **taken)
+            result.fits[method] = solve(problem, method, _options_for(method, known or {}, bandwidth))
         except FitError as error:
             result.failures[method] = str(error)
-        own = time.perf_counter() - start - (sum(problem.seconds.values()) - shared)
-        result.seconds[method] = own + sum(problem.seconds.get(part, 0) for part in problem.used)
+        elapsed = time.perf_counter() - start
+        on_shared_parts = sum(problem.seconds.values()) - shared_before
+        result.seconds[method] = elapsed - on_shared_parts + sum(problem.seconds.get(part, 0) for part in problem.used)
     return result
 
 
-def _or_failure(method: str, shape: str, given: dict[str, Any]) -> dict[str, Any]:
+def _options_for(method: str, known: Options, bandwidth: float | None) -> Options:
+    given = {name: value for name, value in known.items() if name != "shape"}
+    if "bandwidth" in options_of(method):
+        given["bandwidth"] = bandwidth
     try:
-        return checked_options(method, shape, given)
+        return checked_options(method, known.get("shape", "auto"), given)
     except InputError as error:
         raise FitError(str(error)) from None
 
 
 def compare(
-    points: Any,
-    truth: Any = None,
+    points: ArrayLike,
+    truth: Shape | None = None,
     *,
     methods: Iterable[str] | None = None,
     n_conics: int | None = None,
@@ -87,11 +90,13 @@ def compare(
     >>> bool(error.sel({"method": "ransac"}) < 1 < error.sel({"method": "direct"}))
     True
     """
-    names, problem = check_methods(methods), Problem.posed(points, n_conics, n_angles, rng, chunks)
-    shape, result = None if truth is None else as_shape(truth), race(problem, names)
+    names = check_methods(methods)
+    problem = Problem.posed(points, n_conics, n_angles, rng, chunks)
+    shape = None if truth is None else as_shape(truth)
+    result = run_methods(problem, names)
     remarks = result.remarks()
 
-    def column(measure: Callable[[Fit], Any], *size: int) -> list[Any]:
+    def column(measure: Callable[[Fit], ArrayLike], *size: int) -> list[ArrayLike]:
         return [measure(result.fits[name]) if name in result.fits else np.full(size, np.nan) for name in names]
 
     variables = {

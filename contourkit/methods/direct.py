@@ -1,9 +1,14 @@
-"""Direct least squares, as `geometry.algebraic` has it."""
+"""Direct least squares: the ellipse whose left side of equation 1 has the least sum of squares at the points.
+
+That takes no iteration over the points. It is not in the paper, and starts its orthogonal fit. `geometry.algebraic`
+has the algebra.
+"""
 
 import math
 
 import numpy as np
 
+from contourkit.aliases import Points
 from contourkit.errors import FitError
 from contourkit.geometry.algebraic import circles_of, ellipses_of
 from contourkit.geometry.ellipse import Ellipse
@@ -18,7 +23,7 @@ def fit(problem: Problem, shape: str = "auto") -> Fit:
     return problem.from_ellipse(ellipse_of(problem.points.finite))
 
 
-def circle_of(points: np.ndarray) -> Ellipse:
+def circle_of(points: Points) -> Ellipse:
     if len(points) < 3:
         raise FitError(f"A circle needs at least three points; got {len(points)}.")
     x, y, radius, _, _ = circles_of(points[None])[0].tolist()
@@ -27,7 +32,7 @@ def circle_of(points: np.ndarray) -> Ellipse:
     return Ellipse(x, y, radius, radius)
 
 
-def ellipse_of(points: np.ndarray) -> Ellipse:
+def ellipse_of(points: Points) -> Ellipse:
     x, y, a, b, theta = ellipses_of(np.ascontiguousarray(points)[None])[0].tolist() if len(points) else [math.inf] * 5
     if math.isinf(a):
         raise FitError("The points do not fix a conic: all but one lie on a line, as seen from the farthest.")

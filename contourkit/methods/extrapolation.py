@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from contourkit.aliases import Mask
 from contourkit.geometry.stacks import in_frames, widest_spaces
 
 MOST_POINTS = 500  # that are looked at
@@ -14,7 +15,7 @@ STROKE_WIDTH = 0.35  # semi-minor axes, within which it does
 FARTHEST = 9.0  # semi-major axes. A farther point would decide the parabola alone.
 
 
-def too_little_arc(sets: np.ndarray, ellipses: np.ndarray, is_circle: np.ndarray) -> np.ndarray:
+def too_little_arc(sets: np.ndarray, ellipses: np.ndarray, is_circle: Mask) -> np.ndarray:
     """For a stack of point sets and their ellipses, the reason to doubt each, or an empty string."""
     reasons = np.full(len(sets), "", object)
     sets = sets[:, :: 1 + sets.shape[1] // MOST_POINTS]

@@ -1,24 +1,31 @@
-"""The way in to every method."""
+"""The way in to every method.
+
+`fit` checks its arguments and poses a `Problem`. `solve` hands that to the method's function in `table.METHODS`,
+records the settings in the `Fit` that comes back, and doubts it if the points go only a short way round.
+"""
 
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from contourkit import checks
 from contourkit.errors import FitError, warn
-from contourkit.geometry.contour import like
+from contourkit.geometry.contour import ellipse_of_vertices
 from contourkit.geometry.points import PointSet
 from contourkit.methods.extrapolation import too_little_arc
-from contourkit.methods.options import checked_options
+from contourkit.methods.options import Options, checked_options
 from contourkit.methods.problem import Problem
 from contourkit.methods.result import Fit
 from contourkit.methods.table import DEFAULT, METHODS, check_method
 
+if TYPE_CHECKING:
+    import xarray as xr
+
 
 def fit(
-    points: Any,
+    points: ArrayLike,
     method: str = DEFAULT,
     *,
     shape: str = "auto",
@@ -29,8 +36,8 @@ def fit(
     rng: checks.Rng = None,
     bandwidth: float | None = None,
     threshold: float | None = None,
-    guess: Any = None,
-    cloud: Any = None,
+    guess: ArrayLike | None = None,
+    cloud: "xr.Dataset | None" = None,
     chunks: int | None = None,
 ) -> Fit:
     """Fit one closed contour to points that may have outliers and gaps.
@@ -66,6 +73,11 @@ def fit(
     chunks : int, optional
         Conics per Dask chunk. It never changes the result.
 
+    Returns
+    -------
+    Fit
+        Its ``xy`` is the contour, of shape ``(n_angles, 2)``. All lengths are in the points' units.
+
     Raises
     ------
     InputError
@@ -83,13 +95,13 @@ def fit(
     given = {"center": center, "radius": radius, "bandwidth": bandwidth, "threshold": threshold, "guess": guess}
     options = checked_options(check_method(method), shape, given)
     problem = Problem.posed(points, n_conics, n_angles, rng, chunks, cloud, circle=options.get("shape") == "circle")
-    result = solve(problem, method, **options)
+    result = solve(problem, method, options)
     for message in result.warnings:
         warn(message)
     return result
 
 
-def solve(problem: Problem, method: str, **options: Any) -> Fit:
+def solve(problem: Problem, method: str, options: Options) -> Fit:
     """Run one method. Doubts are left in `Fit.warnings`, since catching warnings is not thread-safe."""
     try:
         result = METHODS[method](problem, **options)
@@ -97,16 +109,21 @@ def solve(problem: Problem, method: str, **options: Any) -> Fit:
         raise FitError(
             "The points are too nearly degenerate to fit. Check for wild values, and rescale the axes."
         ) from None
-    settings = {"n_conics": problem.n_conics, "n_angles": problem.n_angles, "seed": problem.seed}
-    settings |= {f"known_{name}": options[name] for name in ("shape", "center", "radius") if name in options}
-    # A short arc fixes a circle as well as its error bars say. An ellipse's are too hopeful there.
-    is_judged = result.warnings or (options.get("shape") == "circle" and result.area_std is not None)
-    doubts = result.warnings if is_judged else _too_little_arc(problem.points, result)
-    return replace(result, method=method, settings=result.settings | settings, warnings=doubts)
+    settings = result.settings | settings_of(problem.n_conics, problem.n_angles, problem.seed, options)
+    doubts = result.warnings or _too_little_arc(problem.points, result, options.get("shape"))
+    return replace(result, method=method, settings=settings, warnings=doubts)
 
 
-def _too_little_arc(given: PointSet, result: Fit) -> tuple[str, ...]:
+def settings_of(n_conics: int, n_angles: int, seed: int, options: Options) -> dict[str, Any]:
+    """What a result records of its making, whatever its method."""
+    known = {f"known_{name}": options[name] for name in ("shape", "center", "radius") if name in options}
+    return {"n_conics": n_conics, "n_angles": n_angles, "seed": seed, **known}
+
+
+def _too_little_arc(given: PointSet, result: Fit, known_shape: str | None) -> tuple[str, ...]:
+    if known_shape == "circle" and result.area_std is not None:
+        return ()  # a short arc fixes a circle as well as its error bars say. An ellipse's are too hopeful there.
     rows = given.first if result.inliers is None else given.first[result.inliers[given.first]]
-    ellipse = np.array(result.ellipse or like(result.xy))
+    ellipse = np.array(result.ellipse or ellipse_of_vertices(result.xy))
     (reason,) = too_little_arc(given.rows[rows][None], ellipse[None], np.array([result.shape == "circle"]))
     return (reason,) if reason else ()

@@ -1,68 +1,112 @@
-"""Section 5.1: the randomised Hough transform, with kernel density voting."""
+"""Section 5.1: the randomised Hough transform, with kernel density voting.
+
+Each sampled ellipse is a vote for a place in the space of five parameters, and the answer is where the votes are
+densest, by a Gaussian kernel.
+
+1. The votes are five lengths, so that one bandwidth suits them all (`_votes`).
+2. Among the cloud's subsample, the vote in the tightest cluster is a start (`_densest`).
+3. Mean shift climbs from there to the peak, among the votes of the whole cloud that are near it.
+"""
 
 from functools import partial
 
 import numpy as np
 
-from contourkit.geometry.ellipse import Ellipse, rescaled
-from contourkit.geometry.points import middle_and_size
+from contourkit.aliases import Floats
+from contourkit.geometry.averages import median_and_scale
+from contourkit.geometry.ellipse import THINNEST, Ellipse, rescaled
 from contourkit.methods.problem import Problem
 from contourkit.methods.result import Fit
 
-CANDIDATES = 300
-MOST_VOTES = 200_000  # near the peak; more would not move it
+# Lengths are in units of the points' scale.
+CANDIDATES = 300  # votes whose clusters are measured. If 2% of all are at the peak, none of these is with chance 0.2%.
+CLUSTER_SHARE = 0.02  # of the votes: the share of clean samples at 54% outliers
+SMALLEST_CLUSTER = 5  # votes
+BANDWIDTH_FACTOR = 0.8  # the default bandwidth, in radii of the tightest cluster
+FINALISTS = 10  # of the tightest clusters, at which the density itself is compared
+NARROWEST = 1e-6  # bandwidth. Exact points make a cluster of radius 0.
+WIDEST = 1e9
+FARTHEST = 1e6  # vote. The rounding of its square would swamp the distances between the others.
+
 REACH = 6  # bandwidths, past which a vote has no weight
-WIDTH, SHARE = 0.8, 0.02  # the default bandwidth is this part of the least radius that holds this share of votes
+MOST_VOTES = 200_000  # near the peak; more would not move it
+MOST_SHIFTS = 100
+SETTLED = 1e-3  # bandwidths in one shift
 
 
 def fit(problem: Problem, bandwidth: float | None = None) -> Fit:
     """The ellipse with the most others near it in parameter space."""
-    middle, size = middle_and_size(problem.points.distinct)
-    peak, width = _densest(_votes(middle, size, problem.cloud.head), bandwidth and bandwidth / size)
-    near = problem.cloud.reduce(partial(_near, middle, size, peak, width), _joined)
-    x, y, mean, cos, sin = _climb(near, peak, width)
-    half = np.hypot(cos, sin)
-    ellipse = Ellipse(x, y, mean + half, max(mean - half, 1e-16 * mean), np.arctan2(sin, cos) / 2)
-    return problem.from_ellipse(rescaled(ellipse, middle, size), settings={"bandwidth": width * size})
+    origin, scale = median_and_scale(problem.points.distinct)
+    given_width = None if bandwidth is None else bandwidth / scale
+    start, width = _densest(_votes(origin, scale, problem.cloud.subsample), given_width)
+    near = problem.cloud.reduce(partial(_votes_near, origin, scale, start, width), _joined)
+    peak = _mean_shift(near, start, width)
+    ellipse = rescaled(_ellipse_of(peak), origin, scale)
+    return problem.from_ellipse(ellipse, settings={"bandwidth": width * scale})
 
 
-def _votes(middle: np.ndarray, size: float, ellipses: np.ndarray) -> np.ndarray:
-    """Five lengths per ellipse. The angle is doubled and scaled by ``a - b``: periodic, and gone for a circle."""
+def _votes(origin: Floats, scale: float, ellipses: Floats) -> Floats:
+    """Rows of x, y, the mean semi-axis, and the elongation as a vector at twice the angle.
+
+    The paper subtracts the median angle instead. Here the angle is periodic by itself, and is gone for a circle.
+    """
     x, y, a, b, theta = ellipses.T
-    half = (a - b) / 2
-    columns = x - middle[0], y - middle[1], (a + b) / 2, half * np.cos(2 * theta), half * np.sin(2 * theta)
-    return np.stack(columns, axis=1) / size
+    elongation = (a - b) / 2
+    columns = [
+        x - origin[0],
+        y - origin[1],
+        (a + b) / 2,
+        elongation * np.cos(2 * theta),
+        elongation * np.sin(2 * theta),
+    ]
+    return np.stack(columns, axis=1) / scale
 
 
-def _densest(votes: np.ndarray, bandwidth: float | None) -> tuple[np.ndarray, float]:
-    """A vote near the highest peak, and the bandwidth: by default, from the radius of the tightest cluster."""
+def _ellipse_of(vote: Floats) -> Ellipse:
+    x, y, mean_axis, along, across = vote
+    elongation = np.hypot(along, across)
+    a = mean_axis + elongation
+    b = max(mean_axis - elongation, THINNEST * mean_axis)
+    return Ellipse(x, y, a, b, np.arctan2(across, along) / 2)
+
+
+def _densest(votes: Floats, bandwidth: float | None) -> tuple[Floats, float]:
+    """A vote near the highest peak, and the bandwidth."""
     from sklearn.neighbors import KernelDensity, NearestNeighbors  # takes a second to import
 
-    votes = votes[np.abs(votes).max(axis=1) <= max(1e6, np.abs(votes).max(axis=1).min())]
-    k = min(len(votes), max(5, round(SHARE * len(votes))))
-    radii = NearestNeighbors(n_neighbors=k, algorithm="brute").fit(votes).kneighbors(votes[:CANDIDATES])[0][:, -1]
-    bandwidth = float(np.clip(bandwidth or WIDTH * radii.min(), 1e-6, 1e9))
-    tightest = votes[radii.argsort(kind="stable")[:10]]
-    density = KernelDensity(bandwidth=bandwidth, leaf_size=len(votes)).fit(votes).score_samples(tightest)
-    return tightest[density.argmax()], bandwidth
+    sizes = np.abs(votes).max(axis=1)
+    votes = votes[sizes <= max(FARTHEST, sizes.min())]
+
+    cluster_size = min(len(votes), max(SMALLEST_CLUSTER, round(CLUSTER_SHARE * len(votes))))
+    neighbours = NearestNeighbors(n_neighbors=cluster_size, algorithm="brute").fit(votes)
+    distances, _ = neighbours.kneighbors(votes[:CANDIDATES])
+    cluster_radii = distances[:, -1]
+    if bandwidth is None:
+        bandwidth = BANDWIDTH_FACTOR * cluster_radii.min()
+    bandwidth = float(np.clip(bandwidth, NARROWEST, WIDEST))
+
+    finalists = votes[cluster_radii.argsort(kind="stable")[:FINALISTS]]
+    kde = KernelDensity(bandwidth=bandwidth, leaf_size=len(votes)).fit(votes)  # for so few queries a tree gains nothing
+    return finalists[kde.score_samples(finalists).argmax()], bandwidth
 
 
-def _near(middle: np.ndarray, size: float, peak: np.ndarray, width: float, ellipses: np.ndarray) -> np.ndarray:
-    votes = _votes(middle, size, ellipses)
-    return votes[np.abs(votes - peak).max(axis=1) < REACH * width][:MOST_VOTES]
+def _votes_near(origin: Floats, scale: float, start: Floats, width: float, ellipses: Floats) -> Floats:
+    votes = _votes(origin, scale, ellipses)
+    is_near = np.abs(votes - start).max(axis=1) < REACH * width
+    return votes[is_near][:MOST_VOTES]
 
 
-def _joined(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+def _joined(left: Floats, right: Floats) -> Floats:
     return np.vstack([left, right])[:MOST_VOTES]
 
 
-def _climb(votes: np.ndarray, peak: np.ndarray, width: float) -> np.ndarray:
-    """Mean shift: move to the weighted mean of the votes until the density's peak is reached."""
-    for _ in range(100):
+def _mean_shift(votes: Floats, peak: Floats, width: float) -> Floats:
+    """Move to the mean of the votes, each weighted by the kernel, until that stays put."""
+    for _ in range(MOST_SHIFTS):
         offsets = (votes - peak) / width
         weights = np.exp(-0.5 * np.einsum("ij,ij->i", offsets, offsets))
         shift = weights @ offsets / weights.sum()
         peak = peak + width * shift
-        if np.abs(shift).max() < 1e-3:
+        if np.abs(shift).max() < SETTLED:
             break
     return peak

@@ -1,20 +1,21 @@
 """What the methods that give error bars share."""
 
 import math
-from typing import Any
 
 import numpy as np
 from scipy.special import stdtrit
 
+from contourkit.aliases import Numbers
 from contourkit.geometry.ellipse import Ellipse
 
 Z95 = 1.96  # standard errors on each side of a 95% interval
+UPPER_95 = 0.975  # the quantile at its upper end
 ANY_ANGLE = math.pi / math.sqrt(12)  # the standard error of a theta that could be anything, as a circle's can
 
 
-def student_widening(degrees_of_freedom: float | np.ndarray) -> Any:
+def student_widening(degrees_of_freedom: Numbers) -> Numbers:
     """The factor on a standard error that keeps its 95% interval right, when the noise itself is estimated."""
-    return stdtrit(degrees_of_freedom, 0.975) / Z95
+    return stdtrit(degrees_of_freedom, UPPER_95) / Z95
 
 
 def parameter_errors(ellipse: Ellipse, errors: np.ndarray, unit: float) -> dict[str, float]:

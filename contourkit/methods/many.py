@@ -2,8 +2,9 @@
 
 import math
 import operator
+from collections.abc import Iterable
 from numbers import Real
-from typing import Any
+from typing import Any, TypeAlias
 
 import dask
 import numpy as np
@@ -13,12 +14,14 @@ from numpy.typing import ArrayLike
 from contourkit import checks
 from contourkit.errors import InputError
 from contourkit.geometry import stacks
-from contourkit.geometry.ellipse import turn
+from contourkit.geometry.ellipse import even_angles
 from contourkit.geometry.points import as_numbers
 from contourkit.methods.batch import Batch, Rows
 from contourkit.methods.options import checked_options
 from contourkit.methods.table import DEFAULT, check_method
 from contourkit.progress import Progress, compute
+
+PointSets: TypeAlias = ArrayLike | Iterable[ArrayLike]
 
 # Points in a chunk, so that it takes well over the millisecond that Dask spends on it, and under a second.
 CHUNK_POINTS = {"direct": 30_000, "adaptive": 3000}
@@ -27,7 +30,7 @@ SAMPLED_SETS = 100  # that are enough to show how large a set is
 
 
 def fit_many(
-    point_sets: Any,
+    point_sets: PointSets,
     method: str = DEFAULT,
     *,
     shape: str = "auto",
@@ -38,7 +41,7 @@ def fit_many(
     rng: checks.Rng = None,
     bandwidth: float | None = None,
     threshold: float | None = None,
-    guess: Any = None,
+    guess: ArrayLike | None = None,
     chunks: int | None = None,
     progress: Progress = True,
 ) -> xr.Dataset:
@@ -85,7 +88,7 @@ def fit_many(
     return _tabulated(rows, _names(point_sets, len(sets)), batch)
 
 
-def _checked_sets(point_sets: Any, n_angles: int) -> np.ndarray | list[Any]:
+def _checked_sets(point_sets: PointSets, n_angles: int) -> np.ndarray | list[Any]:
     """One array ``(set, point, 2)``; or a list, whose items are checked one by one."""
     if isinstance(point_sets, str | bytes | dict) or not hasattr(point_sets, "__iter__"):
         kind = type(point_sets).__name__
@@ -95,7 +98,8 @@ def _checked_sets(point_sets: Any, n_angles: int) -> np.ndarray | list[Any]:
     if is_array and (len(shape) < 3 or shape[2:] not in ((2,), (1, 2))):  # the second is OpenCV's
         remedy = "For one set, use fit." if len(shape) == 2 else "Put x and y along the last axis."
         raise InputError(f"point_sets must have shape (set, point, 2), not {shape}. {remedy}")
-    sets = point_sets if is_array else list(point_sets)
+    given: Any = point_sets  # any library's array, or any iterable
+    sets = given if is_array else list(given)
     if not len(sets):
         raise InputError("point_sets is empty. Give at least one set of points.")
     if len(sets) * n_angles > checks.MAX_RADII:
@@ -108,9 +112,9 @@ def _checked_sets(point_sets: Any, n_angles: int) -> np.ndarray | list[Any]:
     return as_numbers(sets).reshape(*shape[:2], 2) if is_array else sets
 
 
-def _is_point(item: Any) -> bool:
+def _is_point(item: object) -> bool:
     is_pair = len(item) == 2 if isinstance(item, list | tuple) else getattr(item, "shape", None) == (2,)
-    return is_pair and all(isinstance(number, Real) for number in item)
+    return is_pair and isinstance(item, Iterable) and all(isinstance(number, Real) for number in item)
 
 
 def _chunk_size(sets: np.ndarray | list[Any], method: str) -> int:
@@ -120,7 +124,7 @@ def _chunk_size(sets: np.ndarray | list[Any], method: str) -> int:
     return max(CHUNK_POINTS[method] // max([1, *counts]), 1)
 
 
-def _names(point_sets: Any, count: int) -> np.ndarray:
+def _names(point_sets: PointSets, count: int) -> np.ndarray:
     """A DataArray's labels, if a file can hold them; with durations in seconds."""
     labels: Any = point_sets[point_sets.dims[0]].values if isinstance(point_sets, xr.DataArray) else np.arange(count)
     if labels.dtype.kind == "m":
@@ -150,5 +154,5 @@ def _tabulated(rows: Rows, names: np.ndarray, batch: Batch) -> xr.Dataset:
         "contour_x": (("set", "angle"), contour_x),
         "contour_y": (("set", "angle"), contour_y),
     }
-    angle = "angle", turn(batch.n_angles), {"units": "rad", "long_name": "way round the outline, from +x"}
+    angle = "angle", even_angles(batch.n_angles), {"units": "rad", "long_name": "way round the outline, from +x"}
     return xr.Dataset(variables, {"set": names, "angle": angle}, batch.attrs)

@@ -1,4 +1,11 @@
-"""Section 2.2: the median ellipse parameterization."""
+"""Section 2.2: the median ellipse parameterization.
+
+1. Fit a conic to each of many random sets of five points, and keep the ellipses (`cloud.sampling`).
+2. Take the median of their centres, and cast rays from there (`cloud.rays`).
+3. On each ray, take the median of the radii at which it leaves the ellipses that enclose that centre.
+
+The median passes from one ellipse to another only where they cross, so the contour is continuous.
+"""
 
 from contourkit.methods.problem import Problem
 from contourkit.methods.result import Fit
@@ -6,4 +13,5 @@ from contourkit.methods.result import Fit
 
 def fit(problem: Problem) -> Fit:
     """On each ray, the median of the radii at which it leaves the ellipses."""
-    return problem.from_radii(problem.rays.median())
+    radii = problem.rays.median()
+    return problem.from_radii(radii)

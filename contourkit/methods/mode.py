@@ -1,11 +1,18 @@
-"""Section 4: the mode ellipse parameterization."""
+"""Section 4: the mode ellipse parameterization.
 
-from contourkit.cloud.density import Survey, modes
+The ellipses and the rays are those of the median method. On each ray, the density of the radii is estimated with a
+Gaussian kernel (`cloud.density`), and the contour is at its highest peak. Samples with no outlier agree, and so make
+that peak even where they are too few to hold the median. Each ray chooses alone, so the contour may jump.
+"""
+
+from contourkit.cloud.density import Kde, modes
 from contourkit.methods.problem import Problem
 from contourkit.methods.result import Fit
 
 
 def fit(problem: Problem, bandwidth: float | None = None) -> Fit:
-    """On each ray, the peak of the density of those radii."""
-    survey, unit = Survey.of(problem.rays, bandwidth), problem.rays.fan.unit
-    return problem.from_radii(modes(problem.rays, survey), settings={"bandwidth": survey.bandwidth * unit})
+    """On each ray, the peak of the density of the radii at which it leaves the ellipses."""
+    rays = problem.rays
+    kde = Kde.of(rays, bandwidth)
+    radii = modes(rays, kde)
+    return problem.from_radii(radii, settings={"bandwidth": kde.bandwidth * rays.fan.unit})

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from functools import partial
 from numbers import Real
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -12,8 +12,10 @@ from contourkit import checks
 from contourkit.errors import InputError
 from contourkit.methods.table import METHODS, SHAPES, options_of
 
+Options: TypeAlias = dict[str, Any]  # keywords for a method's function
 
-def checked_options(method: str, shape: str, options: dict[str, Any]) -> dict[str, Any]:
+
+def checked_options(method: str, shape: str, options: Options) -> Options:
     """The keywords to call `method` with: those of `options` that are not None, and the `shape` if it needs one."""
     given = {name: value for name, value in options.items() if value is not None}
     for name in given:

@@ -1,10 +1,17 @@
-"""Section 5.1: Fischler and Bolles's random sample consensus."""
+"""Section 5.1: Fischler and Bolles's random sample consensus.
+
+1. For each sampled ellipse, count the points within a threshold of it. The distances are to first order, for speed.
+2. Count again, with exact distances, for the few with the most. The one with the most then wins.
+3. Make an orthogonal fit to the winner's inliers.
+
+The paper leaves the threshold to the user. By default, ours follows the noise that the adaptive method finds.
+"""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 
+from contourkit.aliases import Floats, Points
 from contourkit.cloud.consensus import count_near
 from contourkit.errors import FitError
 from contourkit.geometry.ellipse import Ellipse
@@ -15,48 +22,61 @@ from contourkit.methods.adaptive.search import BAND
 from contourkit.methods.problem import Problem
 from contourkit.methods.result import Fit
 
-VOTERS = 2000  # of more points, a random subset votes
-FINALISTS = 8  # are recounted with exact distances
-LEAST_THRESHOLD = 1e-6  # by default, as a share of the points' size: votes are counted in single precision
+VOTERS = 2000  # of more points, a random subset is counted
+FINALISTS = 8
+LEAST_THRESHOLD = 1e-6  # by default, as a share of the points' scale: the first count is in single precision
+SURELY_ENOUGH = 1000  # inliers. So many are not searched for repeats.
 
 
 def fit(problem: Problem, threshold: float | None = None, shape: str = "auto") -> Fit:
     """The sampled ellipse with the most points near it, refitted to those points."""
-    is_circle = shape == "circle"
+    shape = "circle" if shape == "circle" else "ellipse"
     points = problem.points
     voters = Scaled.of(points.distinct, problem.seed, VOTERS)
     if threshold is None:
-        noise = noise_of(problem, voters, "circle" if is_circle else "ellipse")
-        threshold = voters.unit * max(BAND * noise, LEAST_THRESHOLD)
-    cloud = problem.circles if is_circle else problem.cloud
-    finalists = cloud.reduce(partial(_tally, voters, min(threshold / voters.unit, FARTHEST)), _leading)
-    voting = points.distinct[voters.rows]
+        threshold = voters.unit * max(BAND * noise_of(problem, voters, shape), LEAST_THRESHOLD)
+
+    cloud = problem.circles if shape == "circle" else problem.cloud
+    scaled_threshold = min(threshold / voters.unit, FARTHEST)
+    finalists = cloud.reduce(partial(_counted, voters, scaled_threshold), _most_counted)
     if not len(finalists):
         raise FitError("No sample of the points gives an ellipse: they lie on lines or an open curve. Check them.")
-    winner = max((Ellipse(*row[1:]) for row in finalists), key=lambda e: (e.distance(voting) <= threshold).sum())
+
+    voting = points.distinct[voters.rows]
+    ellipses = [Ellipse(*row[1:]) for row in finalists]
+    winner = max(ellipses, key=lambda ellipse: np.count_nonzero(ellipse.distance(voting) <= threshold))
     inliers = winner.distance(points.rows) <= threshold
-    ellipse, details = _refit(points.rows[inliers], winner, is_circle)
-    return problem.from_ellipse(ellipse, inliers=inliers, settings={"threshold": threshold}, **details)
+
+    ellipse, errors, doubts = _refitted(points.rows[inliers], winner, shape)
+    return problem.from_ellipse(
+        ellipse,
+        shape=shape,
+        ellipse_std=errors,
+        inliers=inliers,
+        settings={"threshold": threshold},
+        warnings=doubts,
+    )
 
 
-def _tally(voters: Scaled, limit: float, ellipses: np.ndarray) -> np.ndarray:
+def _counted(voters: Scaled, threshold: float, ellipses: Floats) -> Floats:
     """Rows of a count and five parameters, for the ellipses with the most inliers."""
     x, y = np.ascontiguousarray(voters.xy.T, np.float32)
     scaled = (ellipses - [*voters.origin, 0, 0, 0]) / [voters.unit, voters.unit, voters.unit, voters.unit, 1]
-    return _leading(np.column_stack([count_near(scaled, x, y, limit), ellipses]))
+    counts = count_near(scaled, x, y, threshold)
+    return _most_counted(np.column_stack([counts, ellipses]))
 
 
-def _leading(*tallies: np.ndarray) -> np.ndarray:
-    rows = np.vstack(tallies)
+def _most_counted(*parts: Floats) -> Floats:
+    rows = np.vstack(parts)
     return rows[np.argsort(-rows[:, 0], kind="stable")[:FINALISTS]]
 
 
-def _refit(inliers: np.ndarray, winner: Ellipse, is_circle: bool) -> tuple[Ellipse, dict[str, Any]]:
-    shape, needed = ("circle", 3) if is_circle else ("ellipse", 5)
-    if len(np.unique(inliers[:1000].view(complex))) < needed and len(inliers) <= 1000:
+def _refitted(inliers: Points, winner: Ellipse, shape: str) -> orthogonal.Solution:
+    needed = 3 if shape == "circle" else 5
+    if len(inliers) <= SURELY_ENOUGH and len(np.unique(inliers.view(complex))) < needed:
         raise FitError(f"No {shape} has {needed} points within the threshold. Raise it, or leave it out.")
     try:
-        return orthogonal.refine(inliers, winner, is_circle)
+        return orthogonal.refine(inliers, winner, shape == "circle")
     except FitError:
         doubt = "Refitting to the inliers runs off to infinity, so this is the best sample as it was drawn."
-        return winner, {"shape": shape, "warnings": (doubt,)}
+        return orthogonal.Solution(winner, None, (doubt,))

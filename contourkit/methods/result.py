@@ -8,13 +8,16 @@ from html import escape
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from contourkit.aliases import Mask, Points
 from contourkit.geometry.contour import Contour
 from contourkit.geometry.ellipse import Ellipse
 from contourkit.geometry.gaps import STOPS, gaps_in
 from contourkit.methods.intervals import Z95
 
 if TYPE_CHECKING:
+    import holoviews as hv
     import xarray as xr
 
 # Three standard deviations of Gaussian noise, in medians of the distance. Where a method chooses no inliers, points
@@ -36,7 +39,7 @@ class _Mask:
     Thousands of ellipses in one point set would otherwise hold thousands of masks of it.
     """
 
-    def __set__(self, fit: Fit, mask: np.ndarray | Rows | None) -> None:
+    def __set__(self, fit: Fit, mask: Mask | Rows | None) -> None:
         fit.__dict__["_mask"] = mask
 
     def __get__(self, fit: Fit | None, owner: type) -> np.ndarray | None:
@@ -80,9 +83,9 @@ class Fit:
         Reasons to doubt the result. `fit` also issues each as a `FitWarning`.
     """
 
-    xy: np.ndarray
+    xy: Points
     center: np.ndarray
-    points: np.ndarray
+    points: Points
     method: str = ""
     settings: dict[str, Any] = field(default_factory=dict)
     shape: str = "ellipse"
@@ -110,6 +113,7 @@ class Fit:
 
     @property
     def perimeter(self) -> float:
+        """Exact for an ellipse, otherwise that of the polygon `xy`."""
         return self._shape.perimeter
 
     @property
@@ -145,7 +149,7 @@ class Fit:
         share = (Z95 * self.radial_std / np.hypot(*spokes.T))[:, None]
         return self.xy - np.minimum(share, 1) * spokes, self.xy + share * spokes
 
-    def distance(self, points: Any) -> np.ndarray:
+    def distance(self, points: ArrayLike) -> np.ndarray:
         """The distance from each of `points` to the contour."""
         return self._shape.distance(points)
 
@@ -198,7 +202,7 @@ class Fit:
         columns = {"x": self.points[:, 0], "y": self.points[:, 1], "inlier": self.inliers, "distance": distances}
         return xr.Dataset({name: ("point", values) for name, values in columns.items() if values is not None})
 
-    def plot(self, **options: Any) -> Any:
+    def plot(self, **options: Any) -> hv.Overlay:  # noqa: ANN401, since they are passed on
         """The points and the contour as a HoloViews overlay. `options` go to `contourkit.plots.fits`."""
         from contourkit import plots
 

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from contourkit import checks
+from contourkit.aliases import Floats, Mask, Points
 from contourkit.errors import InputError, warn
 from contourkit.geometry.ellipse import Ellipse
 from contourkit.geometry.points import PointSet, as_points
@@ -28,7 +29,7 @@ from contourkit.methods.adaptive.method import MOST_POINTS
 from contourkit.methods.adaptive.rims import two_rims
 from contourkit.methods.adaptive.rungs import Choice
 from contourkit.methods.adaptive.scaled import Scaled
-from contourkit.methods.adaptive.search import SPROUTING, Search
+from contourkit.methods.adaptive.search import LEAST_SIGNIFICANCE, Search
 from contourkit.methods.adaptive.subject import SURE, from_finalist, log_bayes_factor
 from contourkit.methods.adaptive.uncertainty import correlation, discounted
 from contourkit.methods.problem import Problem
@@ -40,7 +41,7 @@ GLOBAL_SAMPLES = 10_000  # in a round
 GLOBAL_COST = 20_000_000  # the most samples × points, since each of them may pass near every point
 # The significance that a candidate needs to go on, and how many times it is then refitted. The bar starts low because
 # a sample from a short arc covers little of its ellipse.
-HEATS = ((1.0, 2), (2.0, 3), (3.0, 3))
+STAGES = ((1.0, 2), (2.0, 3), (3.0, 3))
 REACH = 3.5  # standard deviations within which an ellipse takes a point for its own
 
 
@@ -115,7 +116,9 @@ def find_ellipses(
             noise=scaled.unit * ellipse.noise,
             warnings=_doubts(ellipse),
             _support=ellipse.support,
-            **ellipse.bars._asdict(),
+            area_std=ellipse.bars.area_std,
+            radial_std=ellipse.bars.radial_std,
+            ellipse_std=ellipse.bars.ellipse_std,
         )
         for ellipse, rows in zip(found, members, strict=True)
     ]
@@ -149,7 +152,7 @@ def _unit_normals(normals: ArrayLike | None, points: PointSet) -> np.ndarray:
     return np.divide(vectors, lengths[:, None], out=np.zeros_like(vectors), where=has_direction[:, None])
 
 
-def _peeled(scaled: Scaled, normals: np.ndarray, problem: Problem) -> list[Found]:
+def _peeled(scaled: Scaled, normals: Floats, problem: Problem) -> list[Found]:
     found: list[Found] = []
     xy = scaled.xy
     seeds = np.random.default_rng(problem.seed)
@@ -162,24 +165,25 @@ def _peeled(scaled: Scaled, normals: np.ndarray, problem: Problem) -> list[Found
                 found.append(Found(candidate, estimate.noise, support, bars))
             if unclaimed.all():
                 break
-            xy, normals = xy[unclaimed], normals[unclaimed]
+            xy = xy[unclaimed]
+            normals = normals[unclaimed]
     return found
 
 
 def _promising(search: Search) -> np.ndarray:
     """Refitted candidates that hold mostly different points, the most complete first."""
     pool = search.drawn(min(GLOBAL_SAMPLES, GLOBAL_COST // len(search.xy)), per_point=1)
-    for least_significance, steps in HEATS:
+    for least_significance, steps in STAGES:
         pool = pool[pool[:, SIGNIFICANCE] > least_significance]
         per_point = pool[:, SIGNIFICANCE] / pool[:, IN_BAND]  # by the total, a wide band over everything would lead
         pool = pool[np.argsort(-per_point, kind="stable")]
         pool = search.refitted(pool[cover.unclaimed(search.strips, pool)], steps)
-    pool = search.grown(pool[pool[:, SIGNIFICANCE] > SPROUTING])
+    pool = search.grown(pool[pool[:, SIGNIFICANCE] > LEAST_SIGNIFICANCE])
     return pool[np.argsort(-pool[:, COVER], kind="stable")]
 
 
 def _confirmed(
-    search: Search, grid_step: float, standard: Standard, unclaimed: np.ndarray
+    search: Search, grid_step: float, standard: Standard, unclaimed: Mask
 ) -> Iterator[tuple[np.ndarray, Estimate, float]]:
     """The ellipses of one round, and the support of each. They take their points out of `unclaimed`."""
     candidates = _promising(search)
@@ -210,11 +214,12 @@ def _confirmed(
         yield candidate.copy(), estimate, support
 
 
-def _members(found: list[Found], xy: np.ndarray, normals: np.ndarray) -> list[np.ndarray]:
+def _members(found: list[Found], xy: Points, normals: Floats) -> list[np.ndarray]:
     """For each ellipse, the rows of `xy` that are fewer standard deviations from it than from any other."""
     strips = Strips.of(xy, normals, np.ones(len(xy)))
     reached = [cover.within(strips, ellipse.candidate, ellipse.candidate[TOLERANCE]) for ellipse in found]
-    owners, least = np.full(len(xy), -1), np.full(len(xy), np.inf)
+    owners = np.full(len(xy), -1)
+    least = np.full(len(xy), np.inf)
     for number, (ellipse, rows) in enumerate(zip(found, reached, strict=True)):
         deviations = Ellipse(*ellipse.candidate[:5]).distance(xy[rows]) / ellipse.noise
         is_nearer = deviations < least[rows]

@@ -4,7 +4,7 @@ import io
 import math
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import matplotlib as mpl
 import numpy as np
@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
 from contourkit import checks
+from contourkit.aliases import FrameSource, PathName
 from contourkit.droplets.edits import ACCEPTED, DRAWN, edits_of
 from contourkit.droplets.records import check_table, footage_of, is_of_many, numbers_of, outlines_at
 from contourkit.droplets.sizes import size_distribution
@@ -21,7 +22,7 @@ from contourkit.droplets.summary import summarise
 from contourkit.errors import InputError
 from contourkit.io import atomic
 from contourkit.io.frames.timing import doubted_origin
-from contourkit.io.paths import PathName, expanded
+from contourkit.io.paths import expanded
 from contourkit.plots.frames import curve_of
 from contourkit.plots.style import BELIEVED, DOUBTED, INK, PALETTE
 
@@ -64,7 +65,13 @@ def save_curves(table: xr.Dataset, path: PathName, names: str | Sequence[str] = 
 
 
 def save_frame(
-    table: xr.Dataset, path: PathName, frame: int, *, footage: Any = None, width: float = COLUMN, labels: bool = True
+    table: xr.Dataset,
+    path: PathName,
+    frame: int,
+    *,
+    footage: FrameSource | None = None,
+    width: float = COLUMN,
+    labels: bool = True,
 ) -> Path:
     """Save one `frame` with its outlines, its time and a scale bar, as .svg, .pdf or .png. A doubted outline is dashed.
 
@@ -186,7 +193,7 @@ def caption_of(table: xr.Dataset, frame: int) -> str:
     return f"t = {time:.4g} s" if times.values.max() >= 1 else f"t = {1000 * time:.4g} ms"
 
 
-def _figure(width: float, aspect: float, layout: Any = "constrained") -> Figure:
+def _figure(width: float, aspect: float, layout: Literal["constrained"] | None = "constrained") -> Figure:
     inches = checks.positive("width", width) / INCH
     return Figure(figsize=(inches, inches * aspect), dpi=DPI, layout=layout)
 

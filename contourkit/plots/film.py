@@ -3,7 +3,6 @@
 import io
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import av
 import numpy as np
@@ -11,10 +10,11 @@ import xarray as xr
 from PIL import Image, ImageDraw
 
 from contourkit import checks
+from contourkit.aliases import FrameSource, PathName, Pixels
 from contourkit.droplets.records import check_table, footage_of, numbers_of, outlines_at
 from contourkit.errors import InputError
 from contourkit.io import atomic
-from contourkit.io.paths import PathName, expanded
+from contourkit.io.paths import expanded
 from contourkit.plots.figures import caption_of, scale_bar
 from contourkit.plots.style import BELIEVED, DOUBTED
 
@@ -24,7 +24,9 @@ BATCH = 64  # frames that are read at once
 SAMPLES = 5  # frames, that set one scale of grey for all
 
 
-def save_video(table: xr.Dataset, path: PathName, *, footage: Any = None, rate: int = 25, labels: bool = True) -> Path:
+def save_video(
+    table: xr.Dataset, path: PathName, *, footage: FrameSource | None = None, rate: int = 25, labels: bool = True
+) -> Path:
     """Save the frames that were measured as an .mp4, with their outlines, number, time and a scale bar.
 
     Parameters
@@ -65,13 +67,15 @@ def _pictures(table: xr.Dataset, frames: xr.DataArray, labels: bool) -> Iterator
             yield _annotated(levels.astype(np.uint8), table, number, labels)
 
 
-def _annotated(image: np.ndarray, table: xr.Dataset, number: int, labels: bool) -> Image.Image:
+def _annotated(image: Pixels, table: xr.Dataset, number: int, labels: bool) -> Image.Image:
     rows, columns = image.shape
     zoom = -(-LEAST_SIDE // max(rows, columns))
     width, height = zoom * columns, zoom * rows
     picture = Image.fromarray(image).resize((width, height), Image.Resampling.BILINEAR).convert("RGB")
     picture = picture.crop((0, 0, width + width % 2, height + height % 2))  # H.264 needs even sides
-    draw, line, letter = ImageDraw.Draw(picture), max(width, height) // LINES, max(width, height) // LETTERS
+    draw = ImageDraw.Draw(picture)
+    line = max(width, height) // LINES
+    letter = max(width, height) // LETTERS
     for outlines, color in zip(outlines_at(table, number), (BELIEVED, DOUBTED), strict=True):
         for xy in outlines:
             vertices = (np.vstack([xy, xy[:1]]) + 0.5) * zoom - 0.5

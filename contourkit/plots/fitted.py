@@ -6,13 +6,15 @@ from typing import Any, NamedTuple
 
 import holoviews as hv
 import numpy as np
+import xarray as xr
 from numpy.typing import ArrayLike
 from skimage.measure import find_contours
 
+from contourkit.aliases import Floats, Points
 from contourkit.errors import InputError
 from contourkit.geometry.conics import conic_through
-from contourkit.geometry.contour import as_shape
-from contourkit.geometry.ellipse import Ellipse, turn
+from contourkit.geometry.contour import Shape, as_shape
+from contourkit.geometry.ellipse import Ellipse, even_angles
 from contourkit.geometry.points import as_points
 from contourkit.methods.result import Fit
 from contourkit.plots import style
@@ -20,7 +22,9 @@ from contourkit.plots.style import Size, color, dots, line, loops
 
 MOST_POINTS = 20_000
 MOST_ELLIPSES = 100
-WIDE = 3  # pixels: a fit still shows on both sides of the truth
+CLOUD_VERTICES = 64
+CONICS_PER_ELLIPSE = 20  # that are looked through for each ellipse that is drawn
+CONIC_STEPS = 100  # of the grid on which a conic is traced, across the view
 SURE = 0.9  # the responsibility from which a point is drawn as an inlier
 DEGREES = {"xlim": (0, 360), "xticks": [0, 90, 180, 270, 360], "xlabel": "angle (degrees)"}
 
@@ -38,16 +42,16 @@ ON_IMAGE = Look({"color": style.YELLOW, "size": 1.5}, {"color": "#FF6EC7", "size
 
 
 def fits(
-    points: Any,
+    points: ArrayLike,
     results: Sequence[Fit] = (),
     *,
-    truth: Any = None,
-    outlines: Mapping[str, Any] | None = None,
+    truth: Shape | None = None,
+    outlines: Mapping[str, Shape | list[Ellipse]] | None = None,
     responsibilities: ArrayLike | None = None,
-    cloud: Any = None,
-    ray: Any = None,
-    image: Any = None,
-    around: Any = None,
+    cloud: xr.Dataset | Floats | None = None,
+    ray: ArrayLike | None = None,
+    image: ArrayLike | None = None,
+    around: ArrayLike | None = None,
     size: Size = (400, 330),
     title: str = "",
     legend: str | None = "right",
@@ -76,12 +80,12 @@ def fits(
     points = as_points(points)
     layers = [] if image is None else [style.picture(image)]
     if cloud is not None:
-        layers.append(line(cloud_path(cloud), style.CLOUD, "sampled ellipses", line_width=1))
+        layers.append(line(cloud_path(cloud), style.CLOUD, "sampled ellipses", line_width=style.THIN))
     look = ON_PAPER if image is None else ON_IMAGE
     layers += _points(points, results, look) if responsibilities is None else _graded(points, responsibilities, look)
     layers += _outlines(results, look)
     if ray is not None:
-        layers.append(line(ray, style.MARK, "ray", line_width=1.5))
+        layers.append(line(ray, style.MARK, "ray", line_width=style.MEDIUM))
     named = {label: _path_of(shapes) for label, shapes in (outlines or {}).items()}
     if truth is not None:
         named[style.TRUTH] = _path_of(truth)
@@ -91,10 +95,11 @@ def fits(
     return style.plane(layers, around, size, title, image is not None, legend=legend)
 
 
-def _path_of(shapes: Any) -> np.ndarray:
+def _path_of(shapes: Shape | list[Ellipse]) -> np.ndarray:
     """Of one shape, or of a list of ellipses."""
-    is_many = isinstance(shapes, list) and all(isinstance(shape, Ellipse) for shape in shapes)
-    return loops(as_shape(shape).outline() for shape in (shapes if is_many else [shapes]))
+    if isinstance(shapes, list) and all(isinstance(shape, Ellipse) for shape in shapes):
+        return loops(shape.outline() for shape in shapes)
+    return loops([as_shape(shapes).outline()])
 
 
 def _outlines(results: Sequence[Fit], look: Look) -> list[hv.Element]:
@@ -107,20 +112,23 @@ def _outlines(results: Sequence[Fit], look: Look) -> list[hv.Element]:
     for i, result in enumerate(results):
         if counts[result.method] == 1:
             ink = color(result.method)
-            layers += [*_band(result, ink, "95% band"), line(loops([result.xy]), ink, result.method, line_width=WIDE)]
+            layers += [
+                *_band(result, ink, "95% band"),
+                line(loops([result.xy]), ink, result.method, line_width=style.WIDE),
+            ]
         elif result.method not in crowds:
             ink = style.PALETTE[i % len(style.PALETTE)]
-            layers += [*_band(result, ink), line(loops([result.xy]), ink, f"fit {i + 1}", line_width=WIDE)]
+            layers += [*_band(result, ink), line(loops([result.xy]), ink, f"fit {i + 1}", line_width=style.WIDE)]
     return layers
 
 
-def _view(points: np.ndarray, results: Sequence[Fit]) -> np.ndarray:
+def _view(points: Points, results: Sequence[Fit]) -> np.ndarray:
     """The points, and as much of the fits as is near them."""
     (left, right), (low, high) = (style.span(column, 0.5) for column in points.T)
     return np.vstack([points, *(result.xy.clip([left, low], [right, high]) for result in results)])
 
 
-def _points(points: np.ndarray, results: Sequence[Fit], look: Look) -> list[hv.Points]:
+def _points(points: Points, results: Sequence[Fit], look: Look) -> list[hv.Points]:
     shown = slice(None, None, 1 + len(points) // MOST_POINTS)
     several = all(result.method == "find_ellipses" for result in results)
     inliers = None
@@ -137,7 +145,7 @@ def _points(points: np.ndarray, results: Sequence[Fit], look: Look) -> list[hv.P
     ]
 
 
-def _graded(points: np.ndarray, responsibilities: ArrayLike, look: Look) -> list[hv.Points]:
+def _graded(points: Points, responsibilities: ArrayLike, look: Look) -> list[hv.Points]:
     chances = np.asarray(responsibilities, float)
     if chances.shape != (len(points),):
         raise InputError(f"responsibilities must have one value for each of {len(points)} points, not {chances.shape}.")
@@ -155,23 +163,24 @@ def _band(result: Fit, ink: str, label: str = "") -> list[hv.Polygons]:
         return []
     inner, outer = result.band
     ring = hv.Polygons([np.vstack([inner, inner[:1], outer[:1], outer[::-1]])], label=label)
-    return [ring.opts(color=ink, alpha=0.25, line_width=0, line_alpha=0, show_legend=bool(label))]
+    return [ring.opts(color=ink, alpha=style.SHADE, line_width=0, line_alpha=0, show_legend=bool(label))]
 
 
-def cloud_path(cloud: Any) -> np.ndarray:
-    if hasattr(cloud, "theta"):
-        cloud = cloud[["x", "y", "a", "b", "theta"]].head(ellipse=20 * MOST_ELLIPSES).to_dataarray().values.T
+def cloud_path(cloud: xr.Dataset | Floats) -> Points:
+    if isinstance(cloud, xr.Dataset):
+        first = cloud[["x", "y", "a", "b", "theta"]].head(ellipse=CONICS_PER_ELLIPSE * MOST_ELLIPSES)
+        return cloud_path(first.to_dataarray().values.T)
     x, y, a, b, theta = cloud[~np.isnan(cloud[:, 0])][:MOST_ELLIPSES].T[..., None]
-    t = np.r_[turn(64), 0, np.nan]
+    t = np.r_[even_angles(CLOUD_VERTICES), 0, np.nan]  # back to the start, and then a break
     z = x + 1j * y + (a * np.cos(t) + 1j * b * np.sin(t)) * np.exp(1j * theta)
     return np.c_[z.real.ravel(), z.imag.ravel()]
 
 
 def against_angle(
     results: Sequence[Fit],
-    truth: Any = None,
+    truth: Shape | None = None,
     *,
-    center: Any = None,
+    center: ArrayLike | None = None,
     selected: float | None = None,
     size: Size = (420, 200),
     title: str = "",
@@ -183,7 +192,7 @@ def against_angle(
     """
     curves = []
     for result in results:
-        dx, dy = (result.xy - (results[0].center if center is None else center)).T
+        dx, dy = (result.xy - np.asarray(results[0].center if center is None else center)).T
         values = np.hypot(dx, dy) if truth is None else as_shape(truth).distance(result.xy)
         degrees = np.degrees(np.arctan2(dy, dx)).round(9) % 360
         curves.append(np.c_[degrees, values][degrees.argsort()])
@@ -191,20 +200,21 @@ def against_angle(
     limits = limits if truth is None else (0, limits[1])
     layers = [line(curve, color(r.method), r.method) for curve, r in zip(curves, results, strict=True)]
     if selected is not None:
-        layers.append(style.upright(np.degrees(selected), limits, line_width=1.5))
+        layers.append(style.upright(np.degrees(selected), limits, line_width=style.MEDIUM))
     label = "radius" if truth is None else "error"
     return style.chart(layers, size, title, legend, ylim=limits, ylabel=label, **DEGREES)
 
 
-def conic(points: Any, around: Any, *, size: Size = (400, 330)) -> hv.Overlay:
+def conic(points: ArrayLike, around: ArrayLike, *, size: Size = (400, 330)) -> hv.Overlay:
     """Fig. 1: the conic through five `points`, in a view that holds `around`. The title says which kind it is."""
     x, y = np.ascontiguousarray(as_points(points).T)
     if len(x) != 5:
         raise InputError(f"A conic goes through five points, not {len(x)}.")
     A, B, C, D, E, F = conic_through(x, y)
     low, high = np.min(around, axis=0), np.max(around, axis=0)
-    corner, step = 1.5 * low - 0.5 * high, (high - low) / 100
-    u, v = corner[:, None, None] + step[:, None, None] * np.mgrid[:201, :201]
+    corner = (3 * low - high) / 2  # of a grid that is twice as wide as the view
+    step = (high - low) / CONIC_STEPS
+    u, v = corner[:, None, None] + step[:, None, None] * np.indices([2 * CONIC_STEPS + 1] * 2)
     branches = find_contours(A * u * u + B * u * v + C * v * v + D * u + E * v + F, 0)
     path = np.vstack([style.EMPTY, *(np.vstack([corner + step * xy, [np.nan, np.nan]]) for xy in branches)])
     test = (B * B - 4 * A * C) / (A * A + B * B + C * C or 1)

@@ -20,18 +20,20 @@ RED = "#B00020"
 EVENT, WINDOW = "#E69F00", "#117733"
 KEY = EVENT, RED, WINDOW  # the colours of events, of bad frames and of the window
 SIZES = "d2", "diameter", "area", "volume", "perimeter", "width", "height", "major_axis", "minor_axis"
+PAD = 0.1  # of the range of a curve, above and below it
+FLAG_HEIGHT = 0.04  # of the plot's, at which flagged frames are marked: within that pad
 LEAST_RANGE = 0.2  # of the median
 LABELS = {"d2": "d²", "area_error": "area error", "edge_deviation": "edge deviation"}
 
 
 def frame(
-    image: Any,
+    image: ArrayLike,
     outlines: Mapping[str, Any] | None = None,
     *,
     stages: Stages | None = None,
     stage: str = "frame",
-    marks: Any = style.EMPTY,
-    around: Any = None,
+    marks: ArrayLike = style.EMPTY,
+    around: ArrayLike | None = None,
     size: Size = (330, 330),
     title: str = "",
     legend: str | None = "right",
@@ -52,7 +54,8 @@ def frame(
         raise InputError(f"There is no stage {stage!r}. Choose from {', '.join(STAGES)}.")
     shown = getattr(stages, stage, style.EMPTY)
     if stages and shown.dtype == bool:
-        picture, shown = style.picture(shown, stages.corner, stages.step), style.EMPTY
+        picture = style.picture(shown, stages.corner, stages.step)
+        shown = style.EMPTY
     else:
         picture = style.picture(image)
     layers = [picture, line(marks, YELLOW, line_width=1.5)]
@@ -99,14 +102,14 @@ def track(
     spans = np.empty((0, 2)) if events is None else np.c_[events.start, events.start + events.duration]
     windows = np.reshape(window, (-1, 2))
     law = np.c_[time, rate.fitted] if rate and name == "d2" else style.EMPTY
-    flagged = np.c_[time, np.full(len(time), low + 0.04 * (high - low))][track.status.values != "ok"]
+    flagged = np.c_[time, np.full(len(time), low + FLAG_HEIGHT * (high - low))][track.status.values != "ok"]
 
     def named(label: str, marks: np.ndarray) -> str:
         return label if legend and len(marks) else ""
 
     layers = [
         style.bars([(start, low, stop, high) for start, stop in windows], WINDOW, 0.15, named("window", windows)),
-        style.bars([(start, low, stop, high) for start, stop in spans], EVENT, 0.25, named("event", spans)),
+        style.bars([(start, low, stop, high) for start, stop in spans], EVENT, style.SHADE, named("event", spans)),
         dots(np.c_[time, values], color(track.attrs.get("method", "")), "measured", size=3),
         line(law, label=named("d² law", law), line_width=1),
         dots(flagged, RED, named("not measured", flagged), marker="x", size=6),
@@ -119,9 +122,9 @@ def track(
 def _limits(values: np.ndarray, name: str) -> style.Limits:
     """Those of a size span `LEAST_RANGE` at least, so that a steady one looks steady."""
     if name not in SIZES or np.isnan(values).all():
-        return style.span(values, 0.1)
+        return style.span(values, PAD)
     least_range = np.nanmedian(values) * (1 + LEAST_RANGE * np.array([-0.5, 0.5]))
-    return style.span(np.r_[values, least_range], 0.1)
+    return style.span(np.r_[values, least_range], PAD)
 
 
 def scores(scores: xr.Dataset, name: str = "edge_deviation", *, size: Size = (480, 220), title: str = "") -> hv.Overlay:

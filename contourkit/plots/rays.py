@@ -1,14 +1,14 @@
 """The density of radii: along one ray, and over all of them."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import holoviews as hv
 import numpy as np
 import xarray as xr
 from bokeh.palettes import Greys256
+from numpy.typing import ArrayLike
 
-from contourkit.geometry.contour import as_shape
+from contourkit.geometry.contour import Shape, as_shape
 from contourkit.geometry.ellipse import unit_vectors
 from contourkit.plots import style
 from contourkit.plots.fitted import DEGREES, MOST_ELLIPSES, cloud_path
@@ -16,6 +16,10 @@ from contourkit.plots.style import Size, color, dots, line, loops
 from contourkit.study.errors import mean_error
 
 CROSSING = style.SPARE[1]
+VISIBLE = 0.04  # of a ray's highest density: the least that its plot must show
+DARK = 0.4  # the same in the image of all rays
+RADIUS_PAD, IMAGE_PAD = 0.15, 0.1  # of the range of those radii, at each end
+FARTHEST = 1.8  # times the longest median radius, up to which crossings are shown
 
 
 def ray(
@@ -31,15 +35,17 @@ def ray(
 
     `histogram` is a result of ``numpy.histogram`` on the density's scale, to draw underneath.
     """
-    radius, values, marks = density.radius.values, density.values, marks or {}
-    limits = 0, 1.1 * float(values.max()) or 1
-    layers = [line(np.c_[radius, values], label="KDE", line_width=1.5)]
+    radius = density.radius.values
+    values = density.values
+    marks = marks or {}
+    limits = 0, style.HEADROOM * float(values.max()) or 1
+    layers = [line(np.c_[radius, values], label="KDE", line_width=style.MEDIUM)]
     if histogram is not None:
         heights, edges = histogram
-        limits = 0, max(limits[1], 1.1 * heights.max())
+        limits = 0, max(limits[1], style.HEADROOM * heights.max())
         layers.insert(0, line(np.c_[edges.repeat(2)[1:-1], heights.repeat(2)], style.GREY, "histogram"))
     layers += style.labelled({name: np.c_[[value, value], limits] for name, value in marks.items()}, style.SPARE[1:])
-    xlim = style.span(np.r_[radius[values > 0.04 * values.max()], list(marks.values())], 0.15)
+    xlim = style.span(np.r_[radius[values > VISIBLE * values.max()], list(marks.values())], RADIUS_PAD)
     return style.chart(layers, size, title, legend, xlim=xlim, ylim=limits, xlabel="radius", ylabel="density")
 
 
@@ -57,44 +63,55 @@ def density(
     `selected` is an angle to mark, in radians.
     """
     degrees = np.degrees(density.angle.values)
-    relative = density.values / (density.values.max(axis=1)[:, None] + 1e-300)
+    relative = density.values / (density.values.max(axis=1)[:, None] + np.finfo(float).tiny)
     radii = radii or {}
-    limits = style.span(np.concatenate([density.radius.values[(relative > 0.4).any(axis=0)], *radii.values()]), 0.1)
+    limits = style.span(
+        np.concatenate([density.radius.values[(relative > DARK).any(axis=0)], *radii.values()]), IMAGE_PAD
+    )
     grid = np.linspace(*limits, size[1])
     image = np.array([np.interp(grid, density.radius.values, row, 0, 0) for row in relative]).T
     layers = [style.raster(degrees, grid, image, Greys256[:130:-1])]
     layers += [line(np.c_[degrees, values], color(name), name) for name, values in radii.items()]
     if selected is not None:
-        layers.append(style.upright(np.degrees(selected), limits, line_width=1.5))
+        layers.append(style.upright(np.degrees(selected), limits, line_width=style.MEDIUM))
     return style.chart(layers, size, title, legend, ylim=limits, ylabel="radius", **DEGREES)
 
 
 def crossings(
-    points: Any, cloud: xr.Dataset, rays: xr.Dataset, angle: float, *, truth: Any = None, size: Size = (340, 280)
+    points: ArrayLike,
+    cloud: xr.Dataset,
+    rays: xr.Dataset,
+    angle: float,
+    *,
+    truth: Shape | None = None,
+    size: Size = (340, 280),
 ) -> tuple[hv.Overlay, hv.Overlay]:
     """Fig. 2: where the ray nearest `angle` (in radians) leaves each ellipse; and every radius against angle.
 
     With a `truth`, the second title gives the mean error of the median contour.
     """
-    one, median = rays.sel(angle=angle, method="nearest"), rays.radius.median("ellipse").values
-    center, way = np.array([rays.center_x, rays.center_y]), unit_vectors(one.direction.values)
-    hits, degrees = one.radius.dropna("ellipse").values, np.degrees(rays.direction.values)
+    one = rays.sel(angle=angle, method="nearest")
+    median = rays.radius.median("ellipse").values
+    center = np.array([rays.center_x, rays.center_y])
+    way = unit_vectors(one.direction.values)
+    hits = one.radius.dropna("ellipse").values
+    degrees = np.degrees(rays.direction.values)
     outline = center + median[:, None] * unit_vectors(rays.direction.values)
     ink = color("median")
-    limits = (0, 1.8 * median.max())
+    limits = (0, FARTHEST * median.max())
     in_plane = [
-        line(cloud_path(cloud), style.CLOUD, line_width=1),
+        line(cloud_path(cloud), style.CLOUD, line_width=style.THIN),
         dots(points, label="points", size=2.5),
-        line(loops([outline]), ink, line_width=3),
-        line(center + np.outer([0, 9 * limits[1]], way), style.MARK, "ray", line_width=1.5),
+        line(loops([outline]), ink, line_width=style.WIDE),
+        line(center + np.outer([0, 9 * limits[1]], way), style.MARK, "ray", line_width=style.MEDIUM),
         dots(center + np.outer(hits, way), CROSSING, size=6),
         dots([center + np.median(hits) * way], ink, size=11),
     ]
     rows = rays.radius.dropna("ellipse").values[:MOST_ELLIPSES]
     each = [np.c_[np.r_[degrees, np.nan], np.r_[row, np.nan]] for row in rows]
     unrolled = [
-        line(np.vstack(each), style.CLOUD, "ellipses", line_width=1),
-        line(np.c_[degrees, median], ink, "median", line_width=3),
+        line(np.vstack(each), style.CLOUD, "ellipses", line_width=style.THIN),
+        line(np.c_[degrees, median], ink, "median", line_width=style.WIDE),
         dots(np.c_[np.full(len(hits), np.degrees(one.direction)), hits], CROSSING, "crossings", size=6),
     ]
     title = "The same, unrolled"

@@ -11,6 +11,7 @@ from bokeh.layouts import gridplot
 from bokeh.resources import Resources
 
 from contourkit import __version__
+from contourkit.aliases import Pixels
 from contourkit.droplets.records import call_of
 from contourkit.droplets.sizes import size_distribution
 from contourkit.droplets.summary import Summary
@@ -19,6 +20,7 @@ from contourkit.plots import swarms
 from contourkit.plots.style import EMPTY, loops
 
 SHOWN, SWARMS_SHOWN = 9, 4  # frames
+CLOSE_UP = 1.8  # times the size of an outline, that its picture shows
 MOST_FLAGS = 200  # rows. The saved track has every reason.
 SETTINGS = dict.fromkeys(("method", "shape", "polarity", "seed"), "") | {"pixel_size": "mm per px"}  # with their units
 SETTINGS |= dict.fromkeys(("diameter_range", "roi", "start"), "px")
@@ -109,7 +111,8 @@ def _rows(cells: dict) -> str:
 
 def _flags(track: xr.Dataset) -> str:
     """One row for each stretch of frames with the same flag, with the reason for its first."""
-    status, numbers = track.status.values, track.frame.values
+    status = track.status.values
+    numbers = track.frame.values
     stretches = np.split(np.arange(len(status)), np.flatnonzero(status[1:] != status[:-1]) + 1)
     flagged = [(stretch[0], stretch[-1]) for stretch in stretches if status[stretch[0]] != "ok"]
     if not flagged or "reason" not in track:
@@ -123,9 +126,9 @@ def _flags(track: xr.Dataset) -> str:
     return f"<h2>Flagged frames</h2><table>{_rows(cells)}</table>"
 
 
-def _outlined(one: xr.Dataset, image: np.ndarray) -> hv.Overlay:
+def _outlined(one: xr.Dataset, image: Pixels) -> hv.Overlay:
     xy = np.c_[one.contour_x, one.contour_y]
     doubted = loops([np.c_[one.doubted_x, one.doubted_y]]) if "doubted_x" in one else EMPTY
-    around = xy.mean(axis=0) + 1.8 * (xy - xy.mean(axis=0)) if one.status == "ok" else None
+    around = xy.mean(axis=0) + CLOSE_UP * (xy - xy.mean(axis=0)) if one.status == "ok" else None
     title = f"frame {one.frame.item()}: {one.status.item()}"
     return plots.frame(image, {one.method: xy}, marks=doubted, around=around, size=(250, 250), title=title, legend=None)

@@ -16,16 +16,18 @@ from contourkit.study.comparison import CASE
 
 SIZE = (480, 260)
 DASHES = "solid", "dashed", "dotted"  # so that curves that agree still show
+JITTER = 0.2  # of a row's height, each way, over which its dots are spread
+LEAST_ERROR, FAILED = 1e-12, 1e12  # that stand for 0 and for infinity
 TIMES_WORSE = 1, 2, 4, 10  # than the best of a row, in the key to its shades
 
 
-def _decades(values: Any) -> style.Limits:
+def _decades(values: ArrayLike) -> style.Limits:
     values = np.asarray(values, float)
     low, high = style.span(np.log10(values[values > 0]))
     return 10**low, 10**high
 
 
-def _ticks(values: Any) -> list[tuple[float, str]]:
+def _ticks(values: ArrayLike) -> list[tuple[float, str]]:
     """Round numbers for a logarithmic axis: the finest series that gives at most eight."""
     low, high = _decades(values)
     powers = 10.0 ** np.arange(np.floor(np.log10(low)), np.log10(high))
@@ -50,7 +52,8 @@ def convergence(study: xr.Dataset, *, size: Size = SIZE, title: str = "", legend
     """Table 1 and Fig. 5, from `study.convergence`; or the movement between seeds, from `study.stability`."""
     with_truth = "error" in study
     values, level = (study.error, study.orthogonal_error) if with_truth else (study.movement, study.tolerance)
-    ink, name = color(study.attrs["method"]), "least squares" if with_truth else "tolerance"
+    ink = color(study.attrs["method"])
+    name = "least squares" if with_truth else "tolerance"
     layers = [
         dots(_pairs(values.where(np.isfinite(values))), ink, "one run", alpha=0.4, size=5),
         line(_pairs(values.median("run")), ink, "typical run"),
@@ -87,8 +90,9 @@ def spread(
 ) -> hv.Overlay:
     """Fig. 10, from `study.table3`: the error of every run of one case, at the most conics."""
     errors = study.error.isel(n_conics=-1).sel(outliers=outliers, occlusion=occlusion, noise=noise)
-    names, rows = study.method.values.tolist(), errors.where(np.isfinite(errors)).values
-    apart = np.linspace(-0.2, 0.2, rows.shape[1])
+    names = study.method.values.tolist()
+    rows = errors.where(np.isfinite(errors)).values
+    apart = np.linspace(-JITTER, JITTER, rows.shape[1])
     layers = [dots(np.c_[row, i + apart], color(names[i]), size=6, alpha=0.7) for i, row in enumerate(rows)]
     axes = {"xlim": _decades(rows), "ylim": (-0.6, len(names) - 0.4), "yticks": list(enumerate(names))}
     labels: dict[str, Any] = {"xlabel": "mean error of one run", "ylabel": "", "xticks": _ticks(rows) or None}
@@ -103,10 +107,10 @@ def error_grid(
     `selected` is a ``(column, row)`` to outline.
     """
     table = study.median_error.isel(n_conics=-1).stack(case=CASE).T
-    values = table.values.clip(1e-12, 1e12)
+    values = table.values.clip(LEAST_ERROR, FAILED)
     rows, columns = np.indices(values.shape).reshape(2, -1)
     merit = (values.min(axis=1, keepdims=True) / values).ravel()
-    texts = ["fails" if value >= 1e12 else f"{value:.2g}" if value < 100 else f"{value:.0f}" for value in values.flat]
+    texts = ["fails" if value >= FAILED else f"{value:.2g}" if value < 100 else f"{value:.0f}" for value in values.flat]
     cells = hv.Rectangles((columns - 0.5, rows - 0.5, columns + 0.5, rows + 0.5, merit), vdims="merit")
     key = {
         "ticker": FixedTicker(ticks=[1 / times for times in TIMES_WORSE]),

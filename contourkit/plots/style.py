@@ -12,6 +12,7 @@ from bokeh.models import WheelZoomTool
 from bokeh.palettes import Greys256
 from numpy.typing import ArrayLike
 
+from contourkit.aliases import Pair
 from contourkit.methods.table import METHODS
 from contourkit.plots import backend
 
@@ -23,10 +24,16 @@ PALETTE = ("#0072B2", "#D55E00", "#44AA99", "#882255", "#E69F00", "#56B4E9", "#9
 INK, GREY, MARK, YELLOW = "#222222", "#999999", "#332288", "#F0E442"
 BELIEVED, DOUBTED = "#00D5FF", "#FFA000"  # outlines, that show on black, on white and on grey
 SPARE = MARK, "#CC6677", "#777777", INK  # for curves that are no method's
+THIN, MEDIUM, WIDE = 1, 1.5, 3  # pixels across a line. The last shows on both sides of the truth.
+SHADE = 0.25  # the opacity of a band
+HEADROOM = 1.1  # the height of a plot over that of its tallest mark
 ON_IMAGES = BELIEVED, DOUBTED, "#FF6EC7"
 CLOUD = "#808080"
 TRUTH = "truth"  # the label of a curve that is drawn dashed, and on top
 EMPTY = np.empty((0, 2))
+PAD = 0.06  # of an axis's range, at each end
+FLAT = 1e-9  # of their size. Values that range over less are all the same,
+FLAT_PAD = 0.01  # and their axis reaches this share of them each way.
 LONGEST_SIDE = 700  # of an image, in pixels sent to the browser
 
 
@@ -35,7 +42,7 @@ def color(method: str) -> str:
     return PALETTE[list(METHODS).index(method) % len(PALETTE)] if method in METHODS else GREY
 
 
-def line(xy: Any, color: str = INK, label: str = "", **style: Any) -> hv.Curve:
+def line(xy: ArrayLike, color: str = INK, label: str = "", **style: Any) -> hv.Curve:
     return _holding(xy, _styled(hv.Curve, label, color=color, **{"line_width": 2, **style}))
 
 
@@ -50,11 +57,11 @@ def labelled(
         if label != TRUTH
     ]
     if TRUTH in paths:
-        layers.append(line(paths[TRUTH], INK, TRUTH, line_dash="dashed", line_width=1.5))
+        layers.append(line(paths[TRUTH], INK, TRUTH, line_dash="dashed", line_width=MEDIUM))
     return layers
 
 
-def dots(xy: Any, color: str = INK, label: str = "", **style: Any) -> hv.Points:
+def dots(xy: ArrayLike, color: str = INK, label: str = "", **style: Any) -> hv.Points:
     return _holding(xy, _styled(hv.Points, label, color=color, **{"size": 3.5, **style}))
 
 
@@ -64,16 +71,18 @@ def _styled(kind: Any, label: str, **style: Any) -> Any:
     return kind(EMPTY, label=label, datatype=["array"]).opts(**style)
 
 
-def _holding(xy: Any, styled: Any) -> Any:
+def _holding(xy: ArrayLike, styled: Any) -> Any:
     element = copy(styled)
-    element.data, element.id = np.asarray(xy, float).reshape(-1, 2), styled.id  # the id carries the style
+    element.data = np.asarray(xy, float).reshape(-1, 2)
+    element.id = styled.id  # the id carries the style
     return element
 
 
 def bars(corners: Any, color: str, alpha: float = 1, label: str = "") -> hv.Rectangles:
     """Each as left, bottom, right and top."""
     element = copy(styled := _styled_bars(color, alpha, label))
-    element.data, element.id = np.asarray(corners, float).reshape(-1, 4), styled.id
+    element.data = np.asarray(corners, float).reshape(-1, 4)
+    element.id = styled.id
     return element
 
 
@@ -92,8 +101,9 @@ def loops(outlines: Iterable[np.ndarray]) -> np.ndarray:
     return np.vstack([EMPTY, *(np.vstack([xy, xy[:1], [[np.nan, np.nan]]]) for xy in outlines)])
 
 
-def box(corner: Any, opposite: Any) -> np.ndarray:
-    (left, top), (right, bottom) = corner, opposite
+def box(corner: Pair, opposite: Pair) -> np.ndarray:
+    left, top = corner
+    right, bottom = opposite
     return loops([np.array([[left, top], [right, top], [right, bottom], [left, bottom]])])
 
 
@@ -104,7 +114,7 @@ def raster(xs: np.ndarray, ys: np.ndarray, values: np.ndarray, palette: Iterable
     return hv.Image((xs, ys, levels)).opts(cmap=list(palette), clim=(0, 255))
 
 
-def picture(image: Any, corner: tuple[float, float] = (0, 0), pitch: int = 1) -> hv.Image:
+def picture(image: ArrayLike, corner: tuple[float, float] = (0, 0), pitch: int = 1) -> hv.Image:
     """A grey image whose first pixel is centred on `corner`, with pixels `pitch` apart."""
     image = np.asarray(image)
     step = min(-(-max(image.shape) // LONGEST_SIDE), max(1, min(image.shape) // 2))
@@ -112,12 +122,13 @@ def picture(image: Any, corner: tuple[float, float] = (0, 0), pitch: int = 1) ->
     return raster(pitch * xs + corner[0], pitch * ys + corner[1], image[::step, ::step], Greys256)
 
 
-def span(values: Any, pad: float = 0.06) -> Limits:
+def span(values: ArrayLike, pad: float = PAD) -> Limits:
     """Axis limits that hold every finite value."""
     values = np.asarray(values, float)
     values = values[np.isfinite(values)]
     low, high = (values.min(), values.max()) if values.size else (0, 1)
-    margin = pad * (high - low) if high - low > 1e-9 * abs(high) else 0.01 * abs(high) or 1
+    is_flat = high - low <= FLAT * abs(high)
+    margin = (FLAT_PAD * abs(high) or 1) if is_flat else pad * (high - low)
     return float(low - margin), float(high + margin)
 
 
@@ -171,15 +182,16 @@ class View(NamedTuple):
         pass
 
 
-def plane(layers: list[Any], around: Any, size: Size, title: str, on_image: bool = False, **options: Any) -> Any:
+def plane(layers: list[Any], around: ArrayLike, size: Size, title: str, on_image: bool = False, **options: Any) -> Any:
     """A chart with equal scales in x and y that shows the points `around`. On an image, y runs down."""
-    limits = np.array([span(column, 0 if on_image else 0.06) for column in np.transpose(around)])
+    limits = np.array([span(column, 0 if on_image else PAD) for column in np.transpose(around)])
     half = (np.ptp(limits, axis=1) / size).max() * np.array(size) / 2
-    (left, top), (right, bottom) = limits.mean(axis=1) - half, limits.mean(axis=1) + half
+    left, top = limits.mean(axis=1) - half
+    right, bottom = limits.mean(axis=1) + half
     unit = " (px)" if on_image else ""
     axes: dict[str, Any] = {"xlim": (left, right), "ylim": (top, bottom), "xlabel": f"x{unit}", "ylabel": f"y{unit}"}
     return chart(layers, size, title, hooks=[View(limits)], invert_yaxis=on_image, **axes, **options)
 
 
-def corners(image: Any) -> np.ndarray:
+def corners(image: ArrayLike) -> np.ndarray:
     return np.array([[0, 0], np.shape(image)[::-1]]) - 0.5

@@ -1,10 +1,9 @@
 """Many drops: their outlines in one frame, their paths, and their sizes."""
 
-from typing import Any
-
 import holoviews as hv
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from contourkit.droplets.linking import check_sightings, groups
 from contourkit.errors import InputError
@@ -16,7 +15,7 @@ MOST_LABELS = 60  # more numbers would hide the drops
 
 
 def drops(
-    image: Any, drops: xr.Dataset, frame: int | None = None, *, size: Size = (400, 400), title: str = ""
+    image: ArrayLike, drops: xr.Dataset, frame: int | None = None, *, size: Size = (400, 400), title: str = ""
 ) -> hv.Overlay:
     """The outlines that `measure_drops` found in one `frame`, by default the first, over its `image`.
 
@@ -27,7 +26,8 @@ def drops(
     if frame not in drops.source_frame.values:
         raise InputError(f"Frame {frame!r} was not measured. Choose one of the table's source_frame.")
     here = drops.isel(sighting=drops.frame.values == frame)
-    is_ok, identities = here.status.values == "ok", here.drop_id.values
+    is_ok = here.status.values == "ok"
+    identities = here.drop_id.values
     outlines = np.dstack([here.contour_x.fillna(here.doubted_x), here.contour_y.fillna(here.doubted_y)])
 
     layers = [style.picture(image)]
@@ -43,11 +43,12 @@ def drops(
     return style.plane(layers, style.corners(image), size, title, on_image=True, legend=None)
 
 
-def paths(drops: xr.Dataset, image: Any = None, *, size: Size = (400, 400), title: str = "") -> hv.Overlay:
+def paths(drops: xr.Dataset, image: ArrayLike | None = None, *, size: Size = (400, 400), title: str = "") -> hv.Overlay:
     """Where each drop of `measure_drops` went, in the colour of its ``drop_id``. A dot marks where it was last."""
     check_sightings(drops)
     is_ok = drops.status.values == "ok"
-    xy, identities = np.column_stack([drops.x, drops.y])[is_ok], drops.drop_id.values[is_ok]
+    xy = np.column_stack([drops.x, drops.y])[is_ok]
+    identities = drops.drop_id.values[is_ok]
     each = groups(identities)
     layers = [] if image is None else [style.picture(image)]
     for number, color in enumerate(PALETTE):

@@ -1,9 +1,8 @@
 """What each step of finding a drop has found, over its frame."""
 
-from typing import Any
-
 import holoviews as hv
 import numpy as np
+from numpy.typing import ArrayLike
 
 from contourkit.errors import InputError
 from contourkit.plots import style
@@ -19,7 +18,7 @@ GAP_COLORS = PALETTE[5], PALETTE[1], PALETTE[2], PALETTE[7], PALETTE[6], PALETTE
 
 
 def step(
-    image: Any,
+    image: ArrayLike,
     found: Edges | list[Candidate] | Trace,
     *,
     size: Size = (330, 330),
@@ -41,18 +40,24 @@ def step(
 def _edges(edges: Edges) -> list[hv.Element]:
     some = slice(None, None, 1 + len(edges.xy) // MOST_NORMALS + NORMAL // 2)
     strokes = np.stack([edges.xy[some], edges.xy[some] + NORMAL * edges.step * edges.normals[some]], axis=1)
-    return [line(loops(strokes), SKY, "to the bright side", line_width=1), dots(edges.xy, ORANGE, "edge", size=1.5)]
+    return [
+        line(loops(strokes), SKY, "to the bright side", line_width=style.THIN),
+        dots(edges.xy, ORANGE, "edge", size=1.5),
+    ]
 
 
 def _candidates(candidates: list[Candidate]) -> list[hv.Element]:
     dark = loops(candidate.ellipse.outline() for candidate in candidates if candidate.dark)
     bright = loops(candidate.ellipse.outline() for candidate in candidates if not candidate.dark)
-    return [line(dark, ORANGE, "dark inside", line_width=1.5), line(bright, SKY, "bright inside", line_width=1.5)]
+    return [
+        line(dark, ORANGE, "dark inside", line_width=style.MEDIUM),
+        line(bright, SKY, "bright inside", line_width=style.MEDIUM),
+    ]
 
 
 def _trace(trace: Trace) -> list[hv.Element]:
     layers = [dots(trace.points, YELLOW, "edge", size=2.5, line_color=ORANGE)]
     for kind, color in zip(dict.fromkeys(gap.kind for gap in trace.gaps), GAP_COLORS, strict=False):
         paths = [np.vstack([gap.start, gap.path, gap.end]) for gap in trace.gaps if gap.kind == kind]
-        layers.append(line(loops(paths), color, kind, line_width=3))
+        layers.append(line(loops(paths), color, kind, line_width=style.WIDE))
     return layers

@@ -8,9 +8,10 @@ import dask
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from contourkit import checks
-from contourkit.methods.comparing import race
+from contourkit.methods.comparing import run_methods
 from contourkit.methods.problem import Problem
 from contourkit.methods.table import check_methods
 from contourkit.progress import Progress, compute
@@ -20,6 +21,7 @@ from contourkit.study.errors import mean_error
 from contourkit.study.scenes import Scene, ellipse_scene
 
 CASE = ("outliers", "occlusion", "noise")
+TIMED_CASE = 0.4, 0.1, 1
 
 
 def table3(
@@ -54,9 +56,11 @@ def table3(
     >>> study.median_error.shape
     (2, 1, 2, 2, 2)
     """
-    names, seed = check_methods(methods), checks.seed_from(rng)
+    names = check_methods(methods)
+    seed = checks.seed_from(rng)
     cases = {name: np.unique(np.asarray(v, float)) for name, v in zip(CASE, (outliers, occlusion, noise), strict=True)}
-    counts, seeds = checked_counts(n_conics), run_seeds(seed, runs)
+    counts = checked_counts(n_conics)
+    seeds = run_seeds(seed, runs)
     tasks = [
         dask.delayed(_errors)(_scene(run if fresh_points else seed, *case), names, n, run)
         for n, *case, run in product(counts, *cases.values(), seeds)
@@ -81,7 +85,7 @@ def run_of(study: xr.Dataset, run: int, **case: float) -> tuple[Scene, int]:
 
 
 def _errors(scene: Scene, methods: list[str], n_conics: int, seed: int) -> list[float]:
-    fits = race(Problem.posed(scene.points, n_conics, rng=seed), methods).fits
+    fits = run_methods(Problem.posed(scene.points, n_conics, rng=seed), methods).fits
     return [mean_error(fits[name], scene.truth) if name in fits else np.inf for name in methods]
 
 
@@ -100,7 +104,7 @@ def run_times(
     methods: Iterable[str] | None = None,
     *,
     n_conics: Sequence[int] = (100, 1000, 10_000),
-    points: Any = None,
+    points: ArrayLike | None = None,
     runs: int = 5,
     progress: Progress = True,
 ) -> xr.Dataset:
@@ -108,8 +112,9 @@ def run_times(
 
     The runs go one at a time, so that they do not slow each other. `points` default to a scene of Table 3.
     """
-    names, counts = check_methods(methods), checked_counts(n_conics)
-    points = _scene(0, 0.4, 0.1, 1).points if points is None else points
+    names = check_methods(methods)
+    counts = checked_counts(n_conics)
+    points = _scene(0, *TIMED_CASE).points if points is None else points
     tasks = [dask.delayed(_seconds)(points, names, n, seed) for n, seed in product(counts, run_seeds(0, runs))]
     with dask.config.set(scheduler="synchronous"):
         seconds = np.median(np.reshape(compute(tasks, progress, "run"), (len(counts), -1, len(names))), axis=1)
@@ -117,5 +122,5 @@ def run_times(
     return study.assign(paper_seconds=paper.TABLE_4)
 
 
-def _seconds(points: Any, methods: list[str], n_conics: int, seed: int) -> list[float]:
-    return list(race(Problem.posed(points, n_conics, rng=seed), methods).seconds.values())
+def _seconds(points: ArrayLike, methods: list[str], n_conics: int, seed: int) -> list[float]:
+    return list(run_methods(Problem.posed(points, n_conics, rng=seed), methods).seconds.values())

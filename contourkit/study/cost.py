@@ -4,15 +4,19 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
 
 import pandas as pd
 import psutil
 
+INTERVAL = 0.06  # seconds between samples. Each takes some milliseconds from the work.
 
-def watch(work: Callable[[], Any]) -> pd.Series:
+
+def watch(work: Callable[[], object]) -> pd.Series:
     """Run `work`, and return the MB of memory held by this process and its workers, indexed by seconds."""
-    samples, done, start, process = {}, threading.Event(), time.perf_counter(), psutil.Process()
+    samples = {}
+    done = threading.Event()
+    start = time.perf_counter()
+    process = psutil.Process()
 
     def sample() -> None:
         now = time.perf_counter() - start
@@ -23,7 +27,7 @@ def watch(work: Callable[[], Any]) -> pd.Series:
 
     def keep_sampling() -> None:
         sample()
-        while not done.wait(0.06):
+        while not done.wait(INTERVAL):
             sample()
 
     watcher = threading.Thread(target=keep_sampling)

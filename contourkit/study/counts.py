@@ -2,16 +2,17 @@
 
 from collections.abc import Sequence
 from itertools import product
-from typing import Any
 
 import dask
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from contourkit import checks
+from contourkit.aliases import Points
 from contourkit.errors import FitError
 from contourkit.geometry.points import PointSet
-from contourkit.methods.comparing import race
+from contourkit.methods.comparing import run_methods
 from contourkit.methods.problem import Problem
 from contourkit.methods.result import Fit
 from contourkit.methods.table import check_method
@@ -21,6 +22,9 @@ from contourkit.study.errors import mean_error
 from contourkit.study.scenes import Scene, ellipse_scene
 
 TABLE_1_NOISE = 0.35  # gives least squares the error that the paper reports for 500 points
+TOLERANCE = 0.1  # by default, of the points' median distance from the contour
+LEAST_TOLERANCE = 1e-6  # of the perimeter, for exact points
+MOST_RUNS = 10_000
 
 
 def convergence(
@@ -39,11 +43,18 @@ def convergence(
     xarray.Dataset
         ``error`` and ``n_ellipses`` over ``(n_conics, run)``, NaN where the fit failed, and ``orthogonal_error``.
         With no `scene` it uses our reconstruction of the paper's, and adds ``paper_error``.
+
+    Examples
+    --------
+    >>> errors = convergence(n_conics=[20, 1000], runs=3, rng=0).error.median("run")
+    >>> bool(errors[1] < errors[0])
+    True
     """
-    seed, reconstructed = checks.seed_from(rng), scene is None
+    seed = checks.seed_from(rng)
+    reconstructed = scene is None
     scene = scene or ellipse_scene(500, noise=TABLE_1_NOISE, rng=seed)
     counts, fits, ellipses = _repeat(scene.points, method, n_conics, runs, seed, progress)
-    best = race(Problem.posed(scene.points), ["orthogonal"]).fits.get("orthogonal")
+    best = run_methods(Problem.posed(scene.points), ["orthogonal"]).fits.get("orthogonal")
     errors = [[mean_error(fit, scene.truth) if fit else np.nan for fit in row] for row in fits]
     variables = {
         "error": (("n_conics", "run"), errors),
@@ -55,7 +66,7 @@ def convergence(
 
 
 def stability(
-    points: Any,
+    points: ArrayLike,
     method: str = "median",
     *,
     n_conics: Sequence[int] = (30, 100, 300, 1000, 3000, 10_000, 30_000),
@@ -79,16 +90,18 @@ def stability(
         ``movement`` over ``(n_conics, run)``: the mean distance from each run's contour to the next run's.
         ``enough`` is the count from which its median stays within ``tolerance``, or NaN if none tried is.
     """
-    seed, points = checks.seed_from(rng), PointSet.checked(points).finite
-    counts, fits, _ = _repeat(points, method, n_conics, checks.count("runs", runs, 2, 10_000), seed, progress)
+    seed = checks.seed_from(rng)
+    points = PointSet.checked(points).finite
+    counts, fits, _ = _repeat(points, method, n_conics, checks.count("runs", runs, 2, MOST_RUNS), seed, progress)
     pairs = (zip(row, [*row[1:], row[0]], strict=True) for row in fits)
     movement = np.array([[a.distance(b.xy).mean() if a and b else np.inf for a, b in row] for row in pairs])
     finest = next(filter(None, fits[-1]), None)
     if finest is None:
         raise FitError(f"No {method} fit succeeded with {counts[-1]:,} conics. Call fit on these points to see why.")
     if tolerance is None:
-        tolerance = max(0.1 * float(np.median(finest.distance(points))), 1e-6 * finest.perimeter)
-    steady = np.logical_and.accumulate((np.median(movement, axis=1) <= checks.positive("tolerance", tolerance))[::-1])
+        tolerance = max(TOLERANCE * float(np.median(finest.distance(points))), LEAST_TOLERANCE * finest.perimeter)
+    is_within = np.median(movement, axis=1) <= checks.positive("tolerance", tolerance)
+    steady = np.logical_and.accumulate(is_within[::-1])  # from the most conics down
     variables = {
         "movement": (("n_conics", "run"), movement),
         "tolerance": tolerance,
@@ -102,19 +115,20 @@ def checked_counts(n_conics: Sequence[int]) -> list[int]:
 
 
 def run_seeds(seed: int, runs: int) -> list[int]:
-    return np.random.default_rng(seed).integers(2**63, size=checks.count("runs", runs, 1, 10_000)).tolist()
+    return np.random.default_rng(seed).integers(2**63, size=checks.count("runs", runs, 1, MOST_RUNS)).tolist()
 
 
 def _repeat(
-    points: np.ndarray, method: str, n_conics: Sequence[int], runs: int, seed: int, progress: Progress
+    points: Points, method: str, n_conics: Sequence[int], runs: int, seed: int, progress: Progress
 ) -> tuple[list[int], list[list[Fit | None]], np.ndarray]:
-    counts, seeds = checked_counts(n_conics), run_seeds(seed, runs)
+    counts = checked_counts(n_conics)
+    seeds = run_seeds(seed, runs)
     tasks = [dask.delayed(_once)(points, check_method(method), n, s) for n, s in product(counts, seeds)]
     fits, ellipses = zip(*compute(tasks, progress, "fit"), strict=True)
     rows = [list(fits[i : i + len(seeds)]) for i in range(0, len(fits), len(seeds))]
     return counts, rows, np.reshape(ellipses, (len(counts), -1))
 
 
-def _once(points: np.ndarray, method: str, n_conics: int, seed: int) -> tuple[Fit | None, int]:
+def _once(points: Points, method: str, n_conics: int, seed: int) -> tuple[Fit | None, int]:
     problem = Problem.posed(points, n_conics, rng=seed)
-    return race(problem, [method]).fits.get(method), int((~np.isnan(problem.cloud.parameters[:, 0])).sum())
+    return run_methods(problem, [method]).fits.get(method), int((~np.isnan(problem.cloud.parameters[:, 0])).sum())

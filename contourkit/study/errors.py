@@ -2,11 +2,16 @@
 
 from typing import Any
 
-from contourkit.geometry.contour import as_shape
+from numpy.typing import ArrayLike
+
+from contourkit.geometry.contour import Shape, as_shape
+from contourkit.methods.result import Fit
 
 
-def mean_error(fit: Any, truth: Any) -> float:
-    """The paper's error: the mean distance from the fit's vertices to the true outline.
+def mean_error(fit: Fit | ArrayLike, truth: Shape) -> float:
+    """The paper's error: the mean distance from the fit's vertices to the true outline, in the points' units.
+
+    It does not ask how much of the truth the fit reaches, so a contour that has collapsed on to an arc scores well.
 
     Parameters
     ----------
@@ -18,4 +23,5 @@ def mean_error(fit: Any, truth: Any) -> float:
     >>> round(mean_error(ck.Ellipse(0, 0, 3, 3).outline(), ck.Ellipse(0, 0, 2, 2)), 9)
     1.0
     """
-    return float(as_shape(truth).distance(getattr(fit, "xy", fit)).mean())
+    vertices: Any = getattr(fit, "xy", fit)
+    return float(as_shape(truth).distance(vertices).mean())

@@ -1,4 +1,11 @@
-"""From pixels to the edge of a drop: signed edges, candidates, and a sub-pixel trace."""
+"""From pixels to the outline of a drop, by its edges and with no threshold on grey levels.
+
+One frame goes through `edges`, `candidates`, `tracing`, `outlines` and `verdict`, in that order. `detection` joins the
+first three and ranks the drops, and `crowd` does the same for very many.
+
+In a film, `subject` chooses the drop, `following` goes from frame to frame, by `steady` where it can, and `sequence`
+shares out the work. `drifting` follows a crowd.
+"""
 
 import lazy_loader
 

@@ -12,8 +12,9 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from contourkit.aliases import Floats, Mask
+from contourkit.geometry.averages import mean, median
 from contourkit.geometry.ellipse import Ellipse, polar
-from contourkit.geometry.points import mean, median
 from contourkit.geometry.vectors import angle_between, dot, length, unit
 from contourkit.jit import brief_kernel
 from contourkit.vision.edges import SPAN, Edges
@@ -44,8 +45,8 @@ LOOK_BACK = 20  # points inside the band, half a radius, where it may have left 
 class View(NamedTuple):
     """Edge points in the frame where a guess is the unit circle."""
 
-    radii: np.ndarray
-    angles: np.ndarray
+    radii: Floats
+    angles: Floats
     agreement: np.ndarray  # 1 on the guess; 0 outside its band, or facing another way
 
     @classmethod
@@ -58,18 +59,21 @@ class View(NamedTuple):
         return cls(radii, angles, is_facing * np.maximum(1 - ((radii - 1) / band) ** 2, 0))
 
 
-def normals_at(ellipse: Ellipse, angles: np.ndarray) -> np.ndarray:
+def normals_at(ellipse: Ellipse, angles: Floats) -> np.ndarray:
     """Unit vectors out of the ellipse, at these angles in the frame where it is a circle."""
     return unit(np.column_stack([np.cos(angles) / ellipse.a**2, np.sin(angles) / ellipse.b**2]) @ ellipse.axes)
 
 
-def arcs_of(edges: Edges, is_corner: np.ndarray) -> list[Arc]:
+def arcs_of(edges: Edges, is_corner: Mask) -> list[Arc]:
     """The chains, each cut at the sharpest point of every corner."""
     corners = is_corner.nonzero()[0]
     sharpness = np.abs(edges.turn[edges.around(corners, SPAN)])
-    before, here, after = sharpness[:SPAN], sharpness[SPAN], sharpness[SPAN + 1 :]
+    before = sharpness[:SPAN]
+    here = sharpness[SPAN]
+    after = sharpness[SPAN + 1 :]
     cuts = corners[((here > before) & (here >= after)).all(axis=0)].tolist()
-    points, starts = np.arange(len(is_corner)), edges.starts.tolist()
+    points = np.arange(len(is_corner))
+    starts = edges.starts.tolist()
     arcs: list[Arc] = []
     for first, stop, closed in zip(starts, starts[1:], edges.closed.tolist(), strict=False):
         own = cuts[bisect_left(cuts, first) : bisect_left(cuts, stop)]
@@ -113,7 +117,7 @@ def own_arcs(edges: Edges, arcs: list[Arc], view: View) -> list[Arc]:
 
 
 @brief_kernel
-def _sweep(angles: np.ndarray) -> tuple[float, float]:
+def _sweep(angles: Floats) -> tuple[float, float]:
     """The least and the greatest of the angles, once they have been unwrapped."""
     least = most = angle = angles[0]
     for i in range(1, len(angles)):

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from contourkit.aliases import Points
 from contourkit.geometry.ellipse import Ellipse
 from contourkit.geometry.vectors import length
 from contourkit.methods.adaptive import cover
@@ -47,7 +48,7 @@ class Candidate(NamedTuple):
     dark: bool
     salience: float
     cover: float
-    points: np.ndarray
+    points: Points
     tolerance: float
     step: float
 

@@ -25,7 +25,8 @@ def captions_in(edges: Edges) -> np.ndarray:
     """Rows of left, top, right and bottom round each row of letters, in pixels of the frame."""
     if not len(edges.xy):
         return np.empty((0, 4))
-    firsts, lasts = edges.starts[:-1], edges.starts[1:] - 1
+    firsts = edges.starts[:-1]
+    lasts = edges.starts[1:] - 1
     boxes = np.hstack([np.minimum.reduceat(edges.xy, firsts), np.maximum.reduceat(edges.xy, firsts)])
     width, height = (boxes[:, 2:] - boxes[:, :2]).T
     is_mark = length(edges.xy[lasts] - edges.xy[firsts]) < NEARLY_CLOSED * height

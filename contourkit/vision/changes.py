@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from contourkit.aliases import Mask, Pixels
 from contourkit.checks import MAX_PIXELS
+from contourkit.geometry.averages import median
 from contourkit.geometry.ellipse import polar
-from contourkit.geometry.points import median
 from contourkit.geometry.polygons import bounds
 from contourkit.jit import summing_kernel
 from contourkit.vision.arcs import normals_at
@@ -36,7 +37,7 @@ class Changes(NamedTuple):
     area: np.ndarray  # in pixels
 
 
-def thumbnail(image: np.ndarray) -> Window:
+def thumbnail(image: Pixels) -> Window:
     return thumbnails(image[None])[0]
 
 
@@ -45,7 +46,8 @@ def thumbnails(images: np.ndarray) -> list[Window]:
     stride = 1 + max(images.shape[1:]) // (2 * BLOCK * MOST_BLOCKS)
     sampled = images[:, ::stride, ::stride]
     block = min(BLOCK, *sampled.shape[1:])
-    height, kind = sampled.shape[1] // block, sampled.dtype.char if sampled.dtype.char in COMPILED_TYPES else "f"
+    height = sampled.shape[1] // block
+    kind = sampled.dtype.char if sampled.dtype.char in COMPILED_TYPES else "f"
     # Each type, layout and read-only flag would be compiled anew.
     tall = sampled[:, : block * height].astype(kind, "C", copy=not images.flags.writeable).reshape(-1, sampled.shape[2])
     corner = np.array([stride * (block - 1) / 2] * 2)
@@ -75,15 +77,18 @@ def changes_from(first: Window, others: list[Window], excused: Iterable[Iterable
 
 
 @summing_kernel
-def _unexplained(first: np.ndarray, stack: np.ndarray, is_counted: np.ndarray, lighting: np.ndarray) -> np.ndarray:
+def _unexplained(first: np.ndarray, stack: np.ndarray, is_counted: Mask, lighting: np.ndarray) -> np.ndarray:
     """For each thumbnail, the sum of the squares of the differences that are over the least, and their number.
 
     A row of `lighting` is the gain and the offset that the light explains, and that least difference.
     """
     sums = np.empty((len(stack), 2))
     for k in range(len(stack)):
-        gain, offset, least = lighting[k, 0], lighting[k, 1], lighting[k, 2]
-        squares, count = 0.0, 0
+        gain = lighting[k, 0]
+        offset = lighting[k, 1]
+        least = lighting[k, 2]
+        squares = 0.0
+        count = 0
         for y in range(len(first)):
             for x in range(first.shape[1]):
                 difference = stack[k, y, x] - (gain * first[y, x] + offset)
@@ -100,7 +105,8 @@ def differ(first: Window, second: Window, excused: Iterable[Trace] = (), within:
 
 
 def _box_round(drop: Trace) -> Box:
-    (x, y, a, _, _), (left, top, right, bottom) = drop.ellipse, bounds(drop.points)
+    x, y, a, _, _ = drop.ellipse
+    left, top, right, bottom = bounds(drop.points)
     return min(left, x - a), min(top, y - a), max(right, x + a), max(bottom, y + a)
 
 
@@ -111,7 +117,7 @@ def _blocks_in(box: Box, margin: float, step: float) -> tuple[slice, slice]:
     return slices_between(low, ((right + margin) / step, (bottom + margin) / step))
 
 
-def has_moved(drop: Candidate | Trace, image: np.ndarray, others: Iterable[np.ndarray]) -> bool:
+def has_moved(drop: Candidate | Trace, image: Pixels, others: Iterable[np.ndarray]) -> bool:
     """Whether the edge that `drop` has in `image` is missing from any of the other frames."""
     if isinstance(drop, Trace):
         halves = drop.normals * max(drop.profile.width / 2, 1)

@@ -42,12 +42,14 @@ def levelled(gap: Gap, edges: Edges, own: np.ndarray) -> Gap:
     for reach in MATCHING_REACHES:
         chord = contacts[1] - contacts[0]
         across = perpendicular(unit(chord))
-        depths, places = dot(beside - contacts[0], across), dot(beside - contacts[0], chord) / dot(chord, chord)
+        depths = dot(beside - contacts[0], across)
+        places = dot(beside - contacts[0], chord) / dot(chord, chord)
         images = beside - 2 * depths[:, None] * across
         misses, nearest = tree.query(images)
         normals = edges.normals[nearest]
         # How far an image moves along the normal there, as the start moves across the mirror and as the end does.
-        rise, swing = 2 * dot(normals, across), 2 * depths * dot(normals, chord) / dot(chord, chord)
+        rise = 2 * dot(normals, across)
+        swing = 2 * depths * dot(normals, chord) / dot(chord, chord)
         slopes = np.column_stack([(1 - places) * rise - swing, places * rise + swing])[misses < reach * edges.step]
         residuals = dot(edges.xy[nearest] - images, normals)[misses < reach * edges.step]
         contacts += np.linalg.solve(slopes.T @ slopes + DAMPING * np.eye(2), slopes.T @ residuals)[:, None] * across

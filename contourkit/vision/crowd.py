@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 from scipy.spatial import KDTree
 
+from contourkit.aliases import Pixels
 from contourkit.errors import InputError
 from contourkit.geometry.ellipse import Ellipse
 from contourkit.geometry.vectors import angle_between, length
@@ -78,7 +79,7 @@ def _may_touch(first: Ellipse, second: Ellipse) -> bool:
 
 
 def every_drop(
-    image: np.ndarray,
+    image: Pixels,
     wanted: Wanted,
     known: Iterable[Trace] = (),
     is_promising: Callable[[Candidate], bool] = lambda _: True,
@@ -87,8 +88,9 @@ def every_drop(
 
     Those that are `known` already are among them. Of the other candidates, only the promising are traced.
     """
-    candidates, captions = _survey(image, wanted)
-    taken, drops = Neighbourhood(), list(known)
+    candidates, captions = _candidates_in(image, wanted)
+    taken = Neighbourhood()
+    drops = list(known)
     for drop in drops:
         taken.add(drop)
     for candidate in sorted(candidates, key=_claim, reverse=True):
@@ -107,8 +109,9 @@ def from_the_top(drops: Iterable[Trace]) -> list[Trace]:
     return sorted(drops, key=lambda drop: (drop.ellipse.y, drop.ellipse.x))
 
 
-def _survey(image: np.ndarray, wanted: Wanted) -> tuple[list[Candidate], np.ndarray]:
-    candidates, captions = [], []
+def _candidates_in(image: Pixels, wanted: Wanted) -> tuple[list[Candidate], np.ndarray]:
+    candidates = []
+    captions = []
     for level in pyramid(Window.whole(image)):
         edges = edges_in(level)
         found = [one for one in candidates_among(edges, len(edges.xy), refits=REFITS) if detection.may_be(one, wanted)]
@@ -129,7 +132,7 @@ def _claim(candidate: Candidate) -> float:
     return candidate.cover * math.sqrt(ellipse.b / ellipse.a)
 
 
-def _traced(image: np.ndarray, candidate: Candidate) -> list[Trace]:
+def _traced(image: Pixels, candidate: Candidate) -> list[Trace]:
     """By its arcs, which suits any shape, unless other drops may have a part in them. Then as an ellipse, or two."""
     whole = trace(image, candidate.ellipse, candidate.dark)
     if whole and not whole.closures and (circles := as_two_circles(whole)):
@@ -144,11 +147,11 @@ def _traced(image: np.ndarray, candidate: Candidate) -> list[Trace]:
     return [found for found in ellipses if found.misfit < EXACT] or [whole]
 
 
-def _as_ellipses(image: np.ndarray, candidates: list[Candidate]) -> list[Trace]:
+def _as_ellipses(image: Pixels, candidates: list[Candidate]) -> list[Trace]:
     return [found for one in candidates if (found := trace_along(image, one)) and _is_drop(found, one)]
 
 
-def _is_alone(image: np.ndarray, found: Trace) -> bool:
+def _is_alone(image: Pixels, found: Trace) -> bool:
     if _has_notch(found):
         return False
     if found.gaps:

@@ -2,6 +2,10 @@
 
 Each candidate is traced. A trace is a drop if it is mostly there and round, and is not something that a person would
 pass over: a letter, a stain, a porthole, or the bright centre of another drop.
+
+1. `edges` finds signed edge points on each level of a pyramid, and `candidates` finds rough ellipses among them.
+2. `tracing` turns each promising candidate into the points of an edge, and `is_drop` tests those.
+3. The traces are ranked by `merit`. Holes, halos and parts of a better trace are left out.
 """
 
 import math
@@ -10,8 +14,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy.spatial import KDTree
 
+from contourkit.aliases import Pixels
+from contourkit.geometry.averages import mean, median
 from contourkit.geometry.ellipse import Ellipse, polar
-from contourkit.geometry.points import mean, median
 from contourkit.geometry.vectors import angle_between, length
 from contourkit.vision.candidates import LARGEST, LONGEST, MOST_POINTS, Candidate, candidates_among
 from contourkit.vision.captions import captions_in
@@ -66,7 +71,7 @@ def any_candidate(candidate: Candidate, traces: list[Trace]) -> bool:
     return True
 
 
-def detect(image: np.ndarray, wanted: Wanted, start: np.ndarray | None = None) -> list[Trace]:
+def detect(image: Pixels, wanted: Wanted, start: np.ndarray | None = None) -> list[Trace]:
     """The drops in a `usable` image, the likeliest subject first; or those round `start`, the innermost first."""
     return Detector(image, wanted, start).drops()
 
@@ -74,20 +79,24 @@ def detect(image: np.ndarray, wanted: Wanted, start: np.ndarray | None = None) -
 class Detector:
     """As `detect`, for callers that can rule out some candidates. Tracing them takes most of the time."""
 
-    def __init__(self, image: np.ndarray, wanted: Wanted, start: np.ndarray | None = None) -> None:
+    def __init__(self, image: Pixels, wanted: Wanted, start: np.ndarray | None = None) -> None:
         self.image = image
         self.wanted = wanted
         self.start = start
-        self.candidates, self.captions = survey(image, start)
+        self.candidates, self.captions = candidates_in(image, start)
         self._traced: dict[int, Trace | None] = {}  # by candidate
 
     def drops(self, is_promising: Promising = any_candidate, is_moving: Moving = lambda _: False) -> list[Trace]:
-        image, wanted, start = self.image, self.wanted, self.start
+        image = self.image
+        wanted = self.wanted
+        start = self.start
         traces = sorted(self._traces(is_promising), key=lambda found: -merit(found, image.shape, wanted))
         drops: list[Trace] = []
         for found in traces:
             is_hole = wanted.polarity is None and _is_hole(found, traces, image, is_moving)
-            if not is_hole and not _is_halo(found, traces) and not any(is_part_of(found, drop) for drop in drops):
+            if is_hole or _is_halo(found, traces):
+                continue
+            if not any(is_part_of(found, drop) for drop in drops):
                 drops.append(found)
         drops = [drop for drop in drops if wanted.allows(drop.dark, drop.radius)]
         return drops if start is None else _innermost_first([drop for drop in drops if covers(drop.ellipse, start)])
@@ -117,11 +126,12 @@ class Detector:
         return self._traced[number]
 
 
-def survey(
-    image: np.ndarray, start: np.ndarray | None = None, per_level: int = PER_LEVEL
+def candidates_in(
+    image: Pixels, start: np.ndarray | None = None, per_level: int = PER_LEVEL
 ) -> tuple[list[Candidate], np.ndarray]:
     """The candidates of all levels, the most salient first; and the boxes round any text."""
-    candidates, captions = [], []
+    candidates = []
+    captions = []
     for level in pyramid(Window.whole(image)):
         edges = edges_in(level if start is None else level.round(start, 2 * LARGEST), MOST_POINTS)
         candidates += candidates_among(edges, per_level, start)
@@ -143,9 +153,8 @@ def _are_nested(candidate: Candidate, drop: Trace) -> bool:
     """Whether one may be round the other, as a drop is round its bright centre, or a halo or a porthole round it."""
     inner, outer = sorted((candidate.ellipse, drop.ellipse), key=lambda ellipse: ellipse.area)
     is_apart = candidate.dark != drop.dark or inner.a < (1 - SAME) * outer.b
-    return (
-        candidate.cover > NESTED_COVER and is_apart and not (drop.dark and drop.is_cut) and covers(outer, inner.center)
-    )
+    is_cut_drop = drop.dark and drop.is_cut
+    return candidate.cover > NESTED_COVER and is_apart and not is_cut_drop and covers(outer, inner.center)
 
 
 def is_part_of(found: Candidate | Trace, drop: Trace) -> bool:
@@ -171,11 +180,19 @@ def is_lettering(ellipse: Ellipse, captions: np.ndarray) -> bool:
 
 def is_drop(found: Trace) -> bool:
     """Whether an edge is enough of a drop to be measured, or else flagged."""
+    return _is_seen(found) and is_sized(found) and _is_round(found) and not is_stain(found)
+
+
+def _is_seen(found: Trace) -> bool:
     in_view = 1 - found.share_of("border", *CLOSING)
-    is_seen = found.share_of("faded") < MOST_FADED * in_view and found.seen > max(LEAST_SEEN * in_view, LEAST_ARC)
+    has_faded = found.share_of("faded") >= MOST_FADED * in_view
+    return not has_faded and found.seen > max(LEAST_SEEN * in_view, LEAST_ARC)
+
+
+def _is_round(found: Trace) -> bool:
     bend, straight = _bends(found)
-    is_round = bend > LEAST_BEND and straight < MOST_STRAIGHT and found.misfit / found.radius < MOST_MISFIT
-    return is_seen and is_sized(found) and is_round and not is_stain(found)
+    is_curved = bend > LEAST_BEND and straight < MOST_STRAIGHT
+    return is_curved and found.misfit / found.radius < MOST_MISFIT
 
 
 def is_sized(found: Trace) -> bool:
@@ -189,8 +206,10 @@ def is_stain(found: Trace) -> bool:
 def _bends(found: Trace) -> tuple[float, float]:
     """The angle through which the visible edge turns, and the share of it that is straight."""
     stride = max(len(found.points) // BEND_STEPS, 1)
-    points, normals = found.points[::stride], found.normals[::stride]
-    steps, turns = length(points[1:] - points[:-1]), angle_between(normals[:-1], normals[1:])
+    points = found.points[::stride]
+    normals = found.normals[::stride]
+    steps = length(points[1:] - points[:-1])
+    turns = angle_between(normals[:-1], normals[1:])
     is_linked = steps < GAP_STEPS * median(steps)
     is_straight = np.abs(turns) < FLAT * steps / found.ellipse.a
     return float(turns[is_linked].sum()), float(mean(is_straight[is_linked]))
@@ -199,10 +218,9 @@ def _bends(found: Trace) -> tuple[float, float]:
 def merit(found: Trace, frame_shape: tuple[int, ...], wanted: Wanted) -> float:
     """How much a drop looks like the subject: large, sharp, strong, round, whole, alone and central."""
     plainness = found.profile.contrast**2 * found.radius**SIZE_POWER / max(found.profile.width, SHARPEST)
-    roundness = math.exp(-((found.misfit / found.radius / USUAL_MISFIT) ** 2)) * math.sqrt(
-        found.ellipse.b / found.ellipse.a
-    )
-    roundness *= (1 - _bends(found)[1]) ** 2
+    regularity = math.exp(-((found.misfit / found.radius / USUAL_MISFIT) ** 2))
+    _, straight = _bends(found)
+    roundness = regularity * math.sqrt(found.ellipse.b / found.ellipse.a) * (1 - straight) ** 2
     wholeness = (1 - found.share_of("faded", "neighbour") - found.share_of("wire", *CLOSING) / 2) ** 2
     if found.is_cut and not wanted.is_conic:
         wholeness *= CUT
@@ -213,7 +231,7 @@ def merit(found: Trace, frame_shape: tuple[int, ...], wanted: Wanted) -> float:
     return plainness * roundness * wholeness * isolation * (1 - OFF_CENTRE * off_centre)
 
 
-def _is_hole(found: Trace, others: list[Trace], image: np.ndarray, is_moving: Moving) -> bool:
+def _is_hole(found: Trace, others: list[Trace], image: Pixels, is_moving: Moving) -> bool:
     """Whether an outline is an opening in something else: a bright centre or a porthole, or a glow's dark centre."""
     opposites = [other for other in others if other.dark != found.dark]
     if found.dark:
@@ -224,11 +242,17 @@ def _is_hole(found: Trace, others: list[Trace], image: np.ndarray, is_moving: Mo
         return True
     if _hangs_from_needle(found):
         return False
-    half_level = -(found.profile.inner + found.profile.outer) / 2
+    return _shows_backlight(found, image) and not any(holds(found, other) for other in opposites)
+
+
+def _shows_backlight(found: Trace, image: Pixels) -> bool:
+    """Whether a bright outline is only as bright as much else, and is set in something that is nearly the darkest."""
+    inside, surround = -found.profile.inner, -found.profile.outer  # the profile of a bright outline is negated
     stride = 1 + math.isqrt(image.size // BACKLIGHT_SAMPLES)
-    as_bright = np.mean(image[::stride, ::stride] > half_level) - found.ellipse.area / image.size
-    is_black_round = np.mean(image[::stride, ::stride] < -found.profile.outer - found.profile.contrast / 4) < BACKLIT
-    return bool(as_bright > BACKLIT and is_black_round and not any(holds(found, other) for other in opposites))
+    sample = image[::stride, ::stride]
+    as_bright = np.mean(sample > (inside + surround) / 2) - found.ellipse.area / image.size
+    darker_than_surround = np.mean(sample < surround - found.profile.contrast / 4)
+    return bool(as_bright > BACKLIT and darker_than_surround < BACKLIT)
 
 
 def _hangs_from_needle(found: Trace) -> bool:
@@ -251,7 +275,7 @@ def holds(outer: Trace, inner: Trace) -> bool:
     return bool(is_inside and inner.radius < outer.radius and outer.profile.contrast > GLINT * inner.profile.contrast)
 
 
-def _is_porthole(found: Trace, others: list[Trace], image: np.ndarray, is_moving: Moving) -> bool:
+def _is_porthole(found: Trace, others: list[Trace], image: Pixels, is_moving: Moving) -> bool:
     if _hangs_from_needle(found):
         return False
     if found.ellipse.area > FIELD_OF_VIEW * image.size:

@@ -12,7 +12,7 @@ from contourkit.geometry.polygons import bounds
 from contourkit.vision import changes
 from contourkit.vision.candidates import Candidate
 from contourkit.vision.crowd import Neighbourhood, every_drop, from_the_top
-from contourkit.vision.following import Frame, Lead, Trail, steadily
+from contourkit.vision.following import Frame, Tracker, TrackState, steadily
 from contourkit.vision.pairs import as_two_circles
 from contourkit.vision.pixels import Window
 from contourkit.vision.settings import Wanted
@@ -41,44 +41,44 @@ class _Search(NamedTuple):
 class _Lost(Neighbourhood):
     """The drops of the frame before that are not steady."""
 
-    def __init__(self, leads: Iterable[Lead]) -> None:
+    def __init__(self, states: Iterable[TrackState]) -> None:
         super().__init__()
-        self.leads = {lead.drop: lead for lead in leads}
-        for drop in self.leads:
+        self.states = {state.drop: state for state in states}
+        for drop in self.states:
             self.add(drop)
 
-    def lead_to(self, drop: Trace, frame: Frame) -> Lead:
+    def state_of(self, drop: Trace, frame: Frame) -> TrackState:
         """If the drop goes on from one of these, it has a velocity. Without that, a quick one would never be steady."""
         for earlier in self.near(drop.ellipse):
-            if self.leads[earlier].goes_on_as(drop, frame.position):
-                return self.leads[earlier].moved_to(drop, frame, is_followed=True)
-        return Lead(drop, frame.position, frame.number)
+            if self.states[earlier].goes_on_as(drop, frame.position):
+                return self.states[earlier].moved_to(drop, frame, is_followed=True)
+        return TrackState(drop, frame.position, frame.number)
 
 
 def drops_in(frames: Iterable[Frame], wanted: Wanted) -> Iterator[tuple[Frame, list[Member]]]:
     """Each frame with its drops, from the top down."""
-    trails: list[Trail] = []
+    trackers: list[Tracker] = []
     first: Window | None = None
     last: _Search | None = None
     for frame in frames:
-        moved = [_steadily(trail, frame, wanted) for trail in trails]
-        lost = _Lost(trail.lead for trail, onward in zip(trails, moved, strict=True) if onward is None)
-        steady = {trail.lead.drop: trail for trail in moved if trail}
+        moved = [_steadily(tracker, frame, wanted) for tracker in trackers]
+        lost = _Lost(tracker.state for tracker, onward in zip(trackers, moved, strict=True) if onward is None)
+        steady = {tracker.state.drop: tracker for tracker in moved if tracker}
         thumbnail = changes.thumbnail(frame.image)
         first = first or thumbnail
-        if last and not lost.leads and not last.differs_from(thumbnail, steady):
-            trails = [steady[drop] for drop in from_the_top(steady)]
+        if last and not lost.states and not last.differs_from(thumbnail, steady):
+            trackers = [steady[drop] for drop in from_the_top(steady)]
         else:
             drops = every_drop(frame.image, wanted, steady, partial(_is_promising, first, thumbnail, lost))
             last = _Search(thumbnail, drops)
-            trails = [steady.get(drop) or Trail.starting(lost.lead_to(drop, frame), frame.image) for drop in drops]
-        yield frame, [Member(trail.lead.drop, trail.key) for trail in trails]
+            trackers = [steady.get(drop) or Tracker.starting(lost.state_of(drop, frame), frame.image) for drop in drops]
+        yield frame, [Member(tracker.state.drop, tracker.key) for tracker in trackers]
 
 
-def _steadily(trail: Trail, frame: Frame, wanted: Wanted) -> Trail | None:
+def _steadily(tracker: Tracker, frame: Frame, wanted: Wanted) -> Tracker | None:
     """Unless it has been picked out from among others, or may be two that are coming apart."""
-    for onward in [] if trail.lead.drop.is_elliptical else steadily(trail, [frame], wanted):
-        if onward.lead.drop.closures or not as_two_circles(onward.lead.drop):
+    for onward in [] if tracker.state.drop.is_elliptical else steadily(tracker, [frame], wanted):
+        if onward.state.drop.closures or not as_two_circles(onward.state.drop):
             return onward
     return None
 

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from contourkit.aliases import Floats, Mask
 from contourkit.jit import brief_kernel, kernel
 from contourkit.vision.pixels import Window, smoothed
 
@@ -49,11 +50,11 @@ class Edges(NamedTuple):
     """
 
     xy: np.ndarray
-    normals: np.ndarray
+    normals: Floats
     strength: np.ndarray
     turn: np.ndarray
     starts: np.ndarray
-    closed: np.ndarray
+    closed: Mask
     step: float
 
     @property
@@ -98,20 +99,24 @@ def edges_in(window: Window, most: int | None = None) -> Edges:
         ranked = np.argsort(-(peaks**2) * counts * is_kept, kind="stable")
         is_kept[ranked[np.cumsum(counts[ranked]) - counts[ranked] > most]] = False
     crests = crests.take(order[is_kept.repeat(counts)], axis=0)
-    starts, closed = np.concatenate([[0], counts[is_kept].cumsum()]), closed[is_kept]
+    starts = np.concatenate([[0], counts[is_kept].cumsum()])
+    closed = closed[is_kept]
 
-    xy, normals = window.corner + window.step * crests[:, :2], crests[:, 2:STRENGTH].copy()
+    xy = window.corner + window.step * crests[:, :2]
+    normals = crests[:, 2:STRENGTH].copy()
     turn = _turn(normals, *_along(starts, closed, np.arange(len(xy)), np.array([-SPAN, SPAN])))
     return Edges(xy, normals, crests[:, STRENGTH].copy(), turn, starts, closed, window.step)
 
 
 @brief_kernel
-def _along(starts: np.ndarray, closed: np.ndarray, points: np.ndarray, offsets: np.ndarray) -> np.ndarray:
-    others, chain = np.empty((len(offsets), len(points)), np.int64), 0
+def _along(starts: np.ndarray, closed: Mask, points: np.ndarray, offsets: Floats) -> np.ndarray:
+    others = np.empty((len(offsets), len(points)), np.int64)
+    chain = 0
     for i in range(len(points)):
         while not starts[chain] <= points[i] < starts[chain + 1]:
             chain += 1 if points[i] > starts[chain] else -1
-        first, count = starts[chain], starts[chain + 1] - starts[chain]
+        first = starts[chain]
+        count = starts[chain + 1] - starts[chain]
         for k in range(len(offsets)):
             place = points[i] - first + offsets[k]
             if not 0 <= place < count:
@@ -121,7 +126,7 @@ def _along(starts: np.ndarray, closed: np.ndarray, points: np.ndarray, offsets: 
 
 
 @kernel
-def _turn(normals: np.ndarray, before: np.ndarray, after: np.ndarray) -> np.ndarray:
+def _turn(normals: Floats, before: np.ndarray, after: np.ndarray) -> np.ndarray:
     """Summed in two halves, so that a cusp's half turn keeps its sign."""
     turn = np.zeros(len(normals))
     for i in range(len(normals)):
@@ -140,7 +145,8 @@ def _gradient(smooth: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         for x in range(smooth.shape[1] - 2):
             across = (smooth[y, x + 2] - smooth[y, x]) / 2
             down = (smooth[y + 1, x + 1] - smooth[y - 1, x + 1]) / 2
-            gx[y, x + 1], gy[y, x + 1] = across, down
+            gx[y, x + 1] = across
+            gy[y, x + 1] = down
             magnitude[y, x + 1] = math.sqrt(across * across + down * down)
     return gx, gy, magnitude
 
@@ -174,10 +180,12 @@ def _crests(gx: np.ndarray, gy: np.ndarray, magnitude: np.ndarray, least: float)
 def _successors(crests: np.ndarray, at_pixel: np.ndarray) -> np.ndarray:
     """For each crest, the nearest one ahead if it is also that one's nearest behind; else -1."""
     height, width = at_pixel.shape
-    ahead, behind = np.full(len(crests), -1), np.full(len(crests), -1)
+    ahead = np.full(len(crests), -1)
+    behind = np.full(len(crests), -1)
     to_behind = np.full(len(crests), np.inf)
     for i in range(len(crests)):
-        x, y, nx, ny = crests[i, 0], crests[i, 1], crests[i, 2], crests[i, 3]
+        x, y = crests[i, 0], crests[i, 1]
+        nx, ny = crests[i, 2], crests[i, 3]
         to_ahead = np.inf
         for row in range(max(round(y) - LINK_REACH, 0), min(round(y) + LINK_REACH + 1, height)):
             for column in range(max(round(x) - LINK_REACH, 0), min(round(x) + LINK_REACH + 1, width)):
@@ -191,9 +199,11 @@ def _successors(crests: np.ndarray, at_pixel: np.ndarray) -> np.ndarray:
                     continue
                 square = dx * dx + dy * dy
                 if square < to_ahead:
-                    ahead[i], to_ahead = j, square
+                    ahead[i] = j
+                    to_ahead = square
                 if square < to_behind[j]:
-                    behind[j], to_behind[j] = i, square
+                    behind[j] = i
+                    to_behind[j] = square
     for i in range(len(crests)):
         if ahead[i] >= 0 and behind[ahead[i]] != i:
             ahead[i] = -1
@@ -204,11 +214,14 @@ def _successors(crests: np.ndarray, at_pixel: np.ndarray) -> np.ndarray:
 def _chains(successors: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The points in chain order, where each chain starts, and which are closed."""
     n = len(successors)
-    is_followed, is_taken = np.zeros(n, np.bool_), np.zeros(n, np.bool_)
+    is_followed = np.zeros(n, np.bool_)
+    is_taken = np.zeros(n, np.bool_)
     for successor in successors:
         if successor >= 0:
             is_followed[successor] = True
-    order, starts, closed = np.empty(n, np.int64), np.zeros(n + 1, np.int64), np.zeros(n, np.bool_)
+    order = np.empty(n, np.int64)
+    starts = np.zeros(n + 1, np.int64)
+    closed = np.zeros(n, np.bool_)
     n_points = n_chains = 0
     for loops in (False, True):  # once the open chains are taken, only loops are left
         for first in range(n):
@@ -216,7 +229,8 @@ def _chains(successors: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]
                 continue
             point = first
             while point >= 0 and not is_taken[point]:
-                order[n_points], is_taken[point] = point, True
+                order[n_points] = point
+                is_taken[point] = True
                 n_points += 1
                 point = successors[point]
             closed[n_chains] = loops

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from contourkit.aliases import Pixels
 from contourkit.geometry.polygons import bounds
 from contourkit.vision.pixels import Window
 from contourkit.vision.tracing import Trace
@@ -11,11 +12,11 @@ TOE, SHOULDER = 0.05, 0.95  # shares of the contrast
 LOPSIDED = 1.15  # the length of the edge's dark half over its bright half's. Blur alone leaves them equal.
 
 
-def is_overexposed(image: np.ndarray, drop: Trace) -> bool:
+def is_overexposed(image: Pixels, drop: Trace) -> bool:
     profile = drop.profile
     left, top, right, bottom = bounds(drop.points)
     brightest = Window.cut(image, (left, top), (right, bottom)).pixels.max()
     bright_side = profile.outer if drop.dark else -profile.inner
-    toe, middle, shoulder = profile.offset_at(np.array([TOE, 0.5, SHOULDER])).tolist()
-    dark_half, bright_half = (middle - toe, shoulder - middle)[:: 1 if drop.dark else -1]
+    toe, half_way, shoulder = profile.offset_at(np.array([TOE, 0.5, SHOULDER])).tolist()
+    dark_half, bright_half = (half_way - toe, shoulder - half_way)[:: 1 if drop.dark else -1]
     return bool(bright_side > brightest - FLAT * profile.contrast and dark_half > LOPSIDED * bright_half)

@@ -16,6 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from contourkit.aliases import Pixels
 from contourkit.geometry.ellipse import Ellipse
 from contourkit.geometry.vectors import length
 from contourkit.vision import changes
@@ -45,11 +46,11 @@ class Frame(NamedTuple):
 
     position: int
     number: int
-    image: np.ndarray
+    image: Pixels
 
 
 @dataclass(frozen=True, eq=False)
-class Lead:
+class TrackState:
     """The subject as it was last seen, at a `position` among the frames.
 
     Attributes
@@ -106,11 +107,11 @@ class Lead:
         room = min(*ahead.center, *(np.array(frame_shape[::-1]) - 1 - ahead.center))
         return self.is_followed and (self.drop.is_cut or room < min(ahead.b, float(length(self.velocity))))
 
-    def moved_to(self, found: Trace, frame: Frame, is_followed: bool) -> "Lead":
+    def moved_to(self, found: Trace, frame: Frame, is_followed: bool) -> "TrackState":
         velocity = (found.ellipse.center - self.drop.ellipse.center) / (frame.position - self.position)
         is_followed = is_followed or self.goes_on_as(found, frame.position)
         lately_hidden = min(self.drop.hidden, self.lately_hidden) + FORGETTING
-        return Lead(found, frame.position, frame.number, velocity, is_followed, lately_hidden=lately_hidden)
+        return TrackState(found, frame.position, frame.number, velocity, is_followed, lately_hidden=lately_hidden)
 
     def why_absent(self, position: int, frame_shape: tuple[int, ...]) -> str:
         if self.has_left(position, frame_shape):
@@ -122,52 +123,53 @@ def _is_within(ratio: float, factor: float) -> bool:
     return 1 / factor < ratio < factor
 
 
-class Trail(NamedTuple):
-    """A `lead`, with the pixels that following it needs.
+class Tracker(NamedTuple):
+    """A `state`, with the pixels that following it needs.
 
     They are the image that it was `seen_in`, its last `key` trace, and the thumbnail of the last frame that has since
     been `searched` in vain.
     """
 
-    lead: Lead
-    seen_in: np.ndarray
+    state: TrackState
+    seen_in: Pixels
     key: Key
     searched: Window | None = None
 
     @classmethod
-    def starting(cls, lead: Lead, image: np.ndarray) -> "Trail":
+    def starting(cls, state: TrackState, image: Pixels) -> "Tracker":
         """From a drop that was traced in full."""
-        return cls(lead, image, Key(lead.drop, image))
+        return cls(state, image, Key(state.drop, image))
 
     @property
     def is_steady(self) -> bool:
-        return self.lead.drop is not self.key.drop
+        return self.state.drop is not self.key.drop
 
 
-def follow(trail: Trail, frames: list[Frame], wanted: Wanted) -> list[Trail]:
-    """The trail after each of the frames."""
-    trails: list[Trail] = []
-    while ahead := frames[len(trails) :]:
+def follow(tracker: Tracker, frames: list[Frame], wanted: Wanted) -> list[Tracker]:
+    """The tracker after each of the frames."""
+    trackers: list[Tracker] = []
+    while ahead := frames[len(trackers) :]:
         until_key = list(takewhile(lambda frame: frame.position % KEY_FRAMES, ahead))
-        trails += steadily(trail, until_key, wanted) or [_in_full(trail, ahead[0], wanted)]
-        trail = trails[-1]
-    return trails
+        trackers += steadily(tracker, until_key, wanted) or [_in_full(tracker, ahead[0], wanted)]
+        tracker = trackers[-1]
+    return trackers
 
 
-def steadily(trail: Trail, frames: list[Frame], wanted: Wanted) -> list[Trail]:
+def steadily(tracker: Tracker, frames: list[Frame], wanted: Wanted) -> list[Tracker]:
     """The same for the first few frames, in which the drop is steady."""
-    lead, trails = trail.lead, list[Trail]()
-    if lead.is_lost or not frames:
-        return trails
-    shift = lead.velocity * (frames[0].position - lead.position)
-    traces = retraced([frame.image for frame in frames], lead.drop, shift, trail.key)
+    state = tracker.state
+    trackers = list[Tracker]()
+    if state.is_lost or not frames:
+        return trackers
+    shift = state.velocity * (frames[0].position - state.position)
+    traces = retraced([frame.image for frame in frames], state.drop, shift, tracker.key)
     for frame, found in zip(frames, traces, strict=False):
         is_wanted = is_sized(found) and wanted.allows(found.dark, found.radius)
-        if not (is_wanted and lead.goes_on_as(found, frame.position) and _is_like(found, trail.key.drop)):
+        if not (is_wanted and state.goes_on_as(found, frame.position) and _is_like(found, tracker.key.drop)):
             break
-        lead = lead.moved_to(found, frame, is_followed=True)
-        trails.append(Trail(lead, frame.image, trail.key))
-    return trails
+        state = state.moved_to(found, frame, is_followed=True)
+        trackers.append(Tracker(state, frame.image, tracker.key))
+    return trackers
 
 
 def _is_like(found: Trace, key: Trace) -> bool:
@@ -177,75 +179,79 @@ def _is_like(found: Trace, key: Trace) -> bool:
     return is_as_plain and all(_is_within(ratio, MOST_GROWTH) for ratio in ratios)
 
 
-def _in_full(trail: Trail, frame: Frame, wanted: Wanted) -> Trail:
-    lead, seen_in, key, searched = trail
-    moved = _traced_on(lead, seen_in, frame, wanted)
-    if moved and moved.drop.hidden > min(lead.drop.hidden, lead.lately_hidden) + MOST_HIDING:
-        moved = _improved(moved, lead, seen_in, frame, wanted)
+def _in_full(tracker: Tracker, frame: Frame, wanted: Wanted) -> Tracker:
+    state, seen_in, key, searched = tracker
+    moved = _traced_on(state, seen_in, frame, wanted)
+    if moved and moved.drop.hidden > min(state.drop.hidden, state.lately_hidden) + MOST_HIDING:
+        moved = _improved(moved, state, seen_in, frame, wanted)
     if moved is None:
         thumbnail = changes.thumbnail(frame.image)
-        if searched is None or _may_be_back(lead, frame, searched, thumbnail):
-            moved, searched = _searched_for(lead, seen_in, frame, wanted), thumbnail
-    return Trail.starting(moved, frame.image) if moved else Trail(replace(lead, is_lost=True), seen_in, key, searched)
+        if searched is None or _may_be_back(state, frame, searched, thumbnail):
+            moved = _searched_for(state, seen_in, frame, wanted)
+            searched = thumbnail
+    return (
+        Tracker.starting(moved, frame.image) if moved else Tracker(replace(state, is_lost=True), seen_in, key, searched)
+    )
 
 
-def _may_be_back(lead: Lead, frame: Frame, searched: Window, thumbnail: Window) -> bool:
+def _may_be_back(state: TrackState, frame: Frame, searched: Window, thumbnail: Window) -> bool:
     """Whether anything has changed since the last search, where a lost subject would be looked for."""
-    if not lead.is_followed:
+    if not state.is_followed:
         return changes.differ(searched, thumbnail)
-    travel = 0.0 if lead.has_left(frame.position, frame.image.shape) else lead.travel(frame.position)
-    reach = NEAR * lead.drop.ellipse.a + 2 * travel  # a drop may be as far from where this one should be
-    x, y = lead.place_in(frame.image.shape)
+    travel = 0.0 if state.has_left(frame.position, frame.image.shape) else state.travel(frame.position)
+    reach = NEAR * state.drop.ellipse.a + 2 * travel  # a drop may be as far from where this one should be
+    x, y = state.place_in(frame.image.shape)
     return changes.differ(searched, thumbnail, within=(x - reach, y - reach, x + reach, y + reach))
 
 
-def _traced_on(lead: Lead, seen_in: np.ndarray, frame: Frame, wanted: Wanted) -> Lead | None:
-    has_left = lead.is_lost and lead.has_left(frame.position, frame.image.shape)
-    for guess in dict.fromkeys([lead.expected(frame.position), lead.drop.ellipse]):
-        found = trace(frame.image, guess, lead.drop.dark)
-        if not (found and lead.goes_on_as(found, frame.position) and is_drop(found)):
+def _traced_on(state: TrackState, seen_in: Pixels, frame: Frame, wanted: Wanted) -> TrackState | None:
+    has_left = state.is_lost and state.has_left(frame.position, frame.image.shape)
+    for guess in dict.fromkeys([state.expected(frame.position), state.drop.ellipse]):
+        found = trace(frame.image, guess, state.drop.dark)
+        if not (found and state.goes_on_as(found, frame.position) and is_drop(found)):
             continue
-        if lead.is_lost and (_is_another(found, lead, seen_in) or (has_left and not found.is_cut)):
+        if state.is_lost and (_is_another(found, state, seen_in) or (has_left and not found.is_cut)):
             continue
         if wanted.allows(found.dark, found.radius):
-            return lead.moved_to(found, frame, is_followed=True)
+            return state.moved_to(found, frame, is_followed=True)
     return None
 
 
-def _improved(traced: Lead, lead: Lead, seen_in: np.ndarray, frame: Frame, wanted: Wanted) -> Lead:
+def _improved(traced: TrackState, state: TrackState, seen_in: Pixels, frame: Frame, wanted: Wanted) -> TrackState:
     """After a sudden change the last outline is a poor guess, and a search may find more of the edge."""
-    if lead.is_followed:
-        drops = Detector(frame.image, wanted, lead.expected(frame.position).center).drops()
-        rivals = [lead.moved_to(drop, frame, True) for drop in drops if lead.goes_on_as(drop, frame.position)]
+    if state.is_followed:
+        drops = Detector(frame.image, wanted, state.expected(frame.position).center).drops()
+        rivals = [state.moved_to(drop, frame, True) for drop in drops if state.goes_on_as(drop, frame.position)]
     else:
-        rivals = [rival] if (rival := _searched_for(lead, seen_in, frame, wanted)) else []
+        rivals = [rival] if (rival := _searched_for(state, seen_in, frame, wanted)) else []
     return min([traced, *rivals], key=lambda rival: rival.drop.hidden)
 
 
-def _searched_for(lead: Lead, seen_in: np.ndarray, frame: Frame, wanted: Wanted) -> Lead | None:
-    last, shape = lead.drop, frame.image.shape
+def _searched_for(state: TrackState, seen_in: Pixels, frame: Frame, wanted: Wanted) -> TrackState | None:
+    last = state.drop
+    shape = frame.image.shape
     least_merit = LEAST_MERIT * merit(last, shape, wanted)
-    travel = lead.travel(frame.position)
+    travel = state.travel(frame.position)
 
     def is_near(other: Candidate | Trace) -> bool:
         radius = math.sqrt(other.ellipse.a * other.ellipse.b)
-        return other.dark == last.dark and lead.distance_to(other, frame.position) < last.radius + radius + travel
+        return other.dark == last.dark and state.distance_to(other, frame.position) < last.radius + radius + travel
 
     def is_new(candidate: Candidate) -> bool:
         return changes.has_moved(candidate, frame.image, [seen_in])
 
-    has_left = lead.has_left(frame.position, shape)
-    detector = Detector(frame.image, wanted, lead.place_in(shape) if has_left else None)
+    has_left = state.has_left(frame.position, shape)
+    detector = Detector(frame.image, wanted, state.place_in(shape) if has_left else None)
 
     def newcomers(is_promising: Promising) -> list[Trace]:
-        drops = [drop for drop in detector.drops(is_promising) if drop.is_cut or not (has_left and lead.is_lost)]
-        return [drop for drop in drops if not _is_another(drop, lead, seen_in)]
+        drops = [drop for drop in detector.drops(is_promising) if drop.is_cut or not (has_left and state.is_lost)]
+        return [drop for drop in drops if not _is_another(drop, state, seen_in)]
 
-    if lead.is_followed:
+    if state.is_followed:
         near = newcomers(lambda candidate, traces: is_near(candidate) and _is_fresh(candidate, traces))
         if near := [drop for drop in near if is_near(drop) and merit(drop, shape, wanted) > least_merit]:
-            return lead.moved_to(min(near, key=lambda drop: lead.unlikeness(drop, frame.position)), frame, True)
-        if lead.is_lost:
+            return state.moved_to(min(near, key=lambda drop: state.unlikeness(drop, frame.position)), frame, True)
+        if state.is_lost:
             return None
         drops = newcomers(lambda candidate, traces: _is_fresh(candidate, traces) and is_new(candidate))
     else:
@@ -253,9 +259,9 @@ def _searched_for(lead: Lead, seen_in: np.ndarray, frame: Frame, wanted: Wanted)
     alike = [drop for drop in drops if drop.dark == last.dark and _is_within(drop.radius / last.radius, MOST_GROWTH)]
     alike = [drop for drop in alike if merit(drop, shape, wanted) > ALIKE * merit(last, shape, wanted)]
     if alike:
-        return lead.moved_to(min(alike, key=lambda drop: lead.unlikeness(drop, frame.position)), frame, False)
-    if drops and (not lead.is_followed or merit(drops[0], shape, wanted) > least_merit):
-        return Lead(drops[0], frame.position, frame.number)
+        return state.moved_to(min(alike, key=lambda drop: state.unlikeness(drop, frame.position)), frame, False)
+    if drops and (not state.is_followed or merit(drops[0], shape, wanted) > least_merit):
+        return TrackState(drops[0], frame.position, frame.number)
     return None
 
 
@@ -265,9 +271,9 @@ def _is_fresh(candidate: Candidate, traces: list[Trace]) -> bool:
     return candidate.cover > (RIVAL_COVER if is_traced else LEAST_COVER)
 
 
-def _is_another(found: Trace, lead: Lead, seen_in: np.ndarray) -> bool:
+def _is_another(found: Trace, state: TrackState, seen_in: Pixels) -> bool:
     """Whether this drop was there already, beside the subject, when that was last seen."""
     before = trace(seen_in, found.ellipse, found.dark)
-    if before is None or not is_drop(before) or not Lead(before, 0, 0).goes_on_as(found, 0):
+    if before is None or not is_drop(before) or not TrackState(before, 0, 0).goes_on_as(found, 0):
         return False
-    return not (is_part_of(before, lead.drop) or is_part_of(lead.drop, before))
+    return not (is_part_of(before, state.drop) or is_part_of(state.drop, before))

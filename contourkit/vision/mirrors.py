@@ -10,8 +10,9 @@ from itertools import pairwise
 import numpy as np
 from scipy.spatial import KDTree
 
+from contourkit.aliases import Floats, Mask
+from contourkit.geometry.averages import mean
 from contourkit.geometry.ellipse import Ellipse
-from contourkit.geometry.points import mean
 from contourkit.geometry.vectors import dot, length, perpendicular, unit
 from contourkit.jit import kernel
 from contourkit.vision.arcs import NOTCH, SHORTEST_ARC, STRAIGHT, Arc
@@ -50,17 +51,19 @@ def is_image(image: np.ndarray, edge: np.ndarray, contact: np.ndarray, line: np.
 
 
 @kernel
-def _is_any_image(image: np.ndarray, edge: np.ndarray, angles: np.ndarray, shifts: np.ndarray, most: float) -> bool:
+def _is_any_image(image: np.ndarray, edge: np.ndarray, angles: Floats, shifts: np.ndarray, most: float) -> bool:
     """Whether a mirror at one of the `angles` and `shifts` from the origin leaves an RMS miss under `most`."""
     allowed = most**2 * len(image)
     for angle in angles:
         nx, ny = -math.sin(angle), math.cos(angle)
         for shift in shifts:
-            squares, i = 0.0, len(image)
+            squares = 0.0
+            i = len(image)
             while i and squares < allowed:
                 i -= 1
                 depth = image[i, 0] * nx + image[i, 1] * ny - shift
-                x, y, least = image[i, 0] - 2 * depth * nx, image[i, 1] - 2 * depth * ny, math.inf
+                x, y = image[i, 0] - 2 * depth * nx, image[i, 1] - 2 * depth * ny
+                least = math.inf
                 for j in range(len(edge)):
                     least = min(least, (edge[j, 0] - x) ** 2 + (edge[j, 1] - y) ** 2)
                 squares += least
@@ -104,12 +107,14 @@ def on_one_side(edges: Edges, arcs: list[Arc], guess: Ellipse) -> list[Arc]:
     return runs or arcs
 
 
-def _kinks(turns: np.ndarray, is_right: np.ndarray, may_be_slight: bool, may_be_pointed: bool) -> np.ndarray:
+def _kinks(turns: np.ndarray, is_right: Mask, may_be_slight: bool, may_be_pointed: bool) -> np.ndarray:
     """By how much each point turns otherwise than the edge beside it, or 0 if that is too little.
 
     `turns` has a row for each place from two spans before the points to two after.
     """
-    before, turn, after = turns[0], turns[2 * SPAN], turns[-1]
+    before = turns[0]
+    turn = turns[2 * SPAN]
+    after = turns[-1]
     above = np.where(is_right, before, after)  # chains run down the right flank and up the left
     is_concave = turn < -NOTCH
     if may_be_slight:
@@ -120,11 +125,12 @@ def _kinks(turns: np.ndarray, is_right: np.ndarray, may_be_slight: bool, may_be_
     return np.abs(turn - above) * is_kink
 
 
-def _runs(arc: Arc, is_kept: np.ndarray, edges: Edges) -> list[Arc]:
+def _runs(arc: Arc, is_kept: Mask, edges: Edges) -> list[Arc]:
     if is_kept.all():
         return [arc]
     if length(edges.xy[arc[0]] - edges.xy[arc[-1]]) < SPAN * edges.step:  # a loop
         order = np.arange(-len(arc), 0) + is_kept.argmin()
-        arc, is_kept = arc[order], is_kept[order]
+        arc = arc[order]
+        is_kept = is_kept[order]
     cuts = [0, *((is_kept[1:] != is_kept[:-1]).nonzero()[0] + 1).tolist(), len(arc)]
     return [arc[start:end] for start, end in pairwise(cuts) if is_kept[start] and end - start >= SHORTEST_ARC]

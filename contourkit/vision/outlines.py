@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from contourkit.aliases import Points
 from contourkit.geometry.contour import Contour
 from contourkit.geometry.ellipse import Ellipse
 from contourkit.geometry.vectors import dot, length, perpendicular, unit
 from contourkit.methods.adaptive import traced
-from contourkit.methods.adaptive.warm import Precedent
+from contourkit.methods.adaptive.warm import KeyFit
 from contourkit.methods.fitting import solve
 from contourkit.methods.options import checked_options
 from contourkit.methods.problem import Problem
@@ -18,6 +19,7 @@ from contourkit.vision.supports import Gap
 from contourkit.vision.tracing import Trace
 
 CONICS = 500  # edge points are clean enough that more change nothing
+VERTICES, SWARM_VERTICES = 200, 64  # that are kept by default, for one drop and for each of many
 LEAST_NOISE = 0.02  # pixels: what interpolation alone does to a crossing
 FEWEST_VERTICES = 200  # with which an outline is measured, however few are kept in the end
 NECKED = "needle", "ligament"
@@ -29,18 +31,18 @@ CORNER_REACH = 0.1  # of a chord's length. Farther from its contact than this, t
 class FitSettings(NamedTuple):
     method: str = DEFAULT
     n_conics: int = CONICS
-    n_angles: int = 200
+    n_angles: int = VERTICES
     seed: int = 0  # the same for every frame, so that a frame's outline does not depend on its place
 
 
 class Outline(NamedTuple):
     """The vertices `xy` of a drop's whole outline, the first in the +x direction, and the `fit` that they follow."""
 
-    xy: np.ndarray
+    xy: Points
     shape: Ellipse | Contour
     fit: Fit
     fitted: np.ndarray  # which of the fit's vertices are part of the outline
-    precedent: Precedent | None = None  # that the adaptive fit has set or followed
+    key_fit: KeyFit | None = None  # that the adaptive fit has set or followed
 
 
 def outline_of(trace: Trace, shape: str, settings: FitSettings) -> Outline:
@@ -49,32 +51,34 @@ def outline_of(trace: Trace, shape: str, settings: FitSettings) -> Outline:
         rung = "conic" if trace.is_elliptical and shape == "auto" else shape
         return _ended(trace, shape, *traced.fit(trace.points, rung, n_angles, LEAST_NOISE))
     problem = Problem.posed(trace.points, settings.n_conics, n_angles, settings.seed)
-    return _ended(trace, shape, solve(problem, settings.method, **checked_options(settings.method, shape, {})), None)
+    fit = solve(problem, settings.method, checked_options(settings.method, shape, {}))
+    return _ended(trace, shape, fit, None)
 
 
-def outlines_like(precedent: Precedent, traces: list[Trace], shape: str) -> list[Outline]:
-    """Of a drop that has been steady since the `precedent`, until its points no longer fit as well."""
+def warm_outlines(key_fit: KeyFit, traces: list[Trace], shape: str) -> list[Outline]:
+    """Of a drop that has been steady since the `key_fit`, until its points no longer fit as well."""
     if not traces:
         return []
     frames = None if traces[0].gaps else [trace.ellipse for trace in traces]
-    fits = traced.fits_like(precedent, np.array([trace.points for trace in traces]), frames)
-    return [_ended(trace, shape, fit, precedent) for trace, fit in zip(traces, fits, strict=False)]
+    fits = traced.warm_fits(key_fit, np.array([trace.points for trace in traces]), frames)
+    return [_ended(trace, shape, fit, key_fit) for trace, fit in zip(traces, fits, strict=False)]
 
 
-def _ended(trace: Trace, shape: str, fit: Fit, precedent: Precedent | None) -> Outline:
-    closures, n_angles = trace.closures, len(fit.xy)
+def _ended(trace: Trace, shape: str, fit: Fit, key_fit: KeyFit | None) -> Outline:
+    closures = trace.closures
+    n_angles = len(fit.xy)
     if not closures:
-        return Outline(fit.xy, fit.ellipse or Contour(fit.xy), fit, np.ones(n_angles, bool), precedent)
+        return Outline(fit.xy, fit.ellipse or Contour(fit.xy), fit, np.ones(n_angles, bool), key_fit)
 
     if fit.method == DEFAULT and shape in ("auto", "free"):
         closures = [_with_neck(gap, trace.points, fit) if gap.kind in NECKED else gap for gap in closures]
     xy, fitted = _closed(fit.xy, closures)
     contour = Contour(xy)
     towards_x = unit(xy - contour.centroid)[:, 0].argmax()
-    return Outline(Contour(np.roll(xy, -towards_x, axis=0)).outline(n_angles), contour, fit, fitted, precedent)
+    return Outline(Contour(np.roll(xy, -towards_x, axis=0)).outline(n_angles), contour, fit, fitted, key_fit)
 
 
-def _with_neck(gap: Gap, points: np.ndarray, fit: Fit) -> Gap:
+def _with_neck(gap: Gap, points: Points, fit: Fit) -> Gap:
     """The gap, widened to where the curve follows the edge, with the edge points of the neck as its path.
 
     A series in the angle round the centre cannot follow a side that runs straight away from it.
@@ -107,7 +111,8 @@ def _corner(curve: np.ndarray, gap: Gap, contact: np.ndarray) -> tuple[float, np
     if len(gap.path):
         return float(length(curve - contact).argmin()), contact
     heights = dot(curve - gap.start, perpendicular(unit(gap.end - gap.start)))
-    following, next_heights = np.roll(curve, -1, axis=0), np.roll(heights, -1)
+    following = np.roll(curve, -1, axis=0)
+    next_heights = np.roll(heights, -1)
     sides = np.flatnonzero((heights > 0) != (next_heights > 0))
     shares = heights[sides] / (heights[sides] - next_heights[sides])
     crossings = curve[sides] + shares[:, None] * (following - curve)[sides]

@@ -9,8 +9,9 @@ import math
 import numpy as np
 from scipy import ndimage
 
+from contourkit.aliases import Pixels, Points
 from contourkit.errors import FitError
-from contourkit.geometry.ellipse import Ellipse, polar, turn
+from contourkit.geometry.ellipse import Ellipse, even_angles, polar
 from contourkit.geometry.vectors import length
 from contourkit.methods import direct
 from contourkit.vision.arcs import normals_at
@@ -32,8 +33,9 @@ ONE_SIGMA = 0.5, 0.84  # quantiles
 BESIDE = 1.0  # edge widths outside the outline, at which a neighbour would show
 
 
-def trace_along(image: np.ndarray, candidate: Candidate) -> Trace | None:
-    guess, step = candidate.ellipse, candidate.step
+def trace_along(image: Pixels, candidate: Candidate) -> Trace | None:
+    guess = candidate.ellipse
+    step = candidate.step
     reach = 2 * guess.a + BREAK * step
     window = Window.cut(image, guess.center - reach, guess.center + reach, candidate.dark)
     angles = _angles_of_edge(candidate)
@@ -41,7 +43,8 @@ def trace_along(image: np.ndarray, candidate: Candidate) -> Trace | None:
         return None
     normals = normals_at(guess, angles)
     crossings = half_intensity(window, guess.at(angles), normals, max(candidate.tolerance, 1), guess.b)
-    xy, normals = crossings.xy, normals[crossings.found]
+    xy = crossings.xy
+    normals = normals[crossings.found]
 
     is_kept = np.ones(len(xy), bool)
     for _ in range(ROUNDS):
@@ -66,7 +69,7 @@ def trace_along(image: np.ndarray, candidate: Candidate) -> Trace | None:
     return Trace(xy[is_kept], normals[is_kept], candidate.dark, gaps, guess, crossings.profile, 0.0, is_elliptical=True)
 
 
-def is_touched(image: np.ndarray, found: Trace) -> bool:
+def is_touched(image: Pixels, found: Trace) -> bool:
     """Whether something dark lies against an edge that goes all round. Drops that only just meet leave a seam."""
     beside = found.points + BESIDE * found.profile.width * found.normals
     window = Window.cut(image, beside.min(axis=0), beside.max(axis=0), found.dark)
@@ -80,19 +83,19 @@ def _angles_of_edge(candidate: Candidate) -> np.ndarray:
     has_edge[np.rint(polar(candidate.ellipse, candidate.points)[1] * (count / math.tau)).astype(int) % count] = True
     link = 1 + 2 * math.ceil(candidate.step * count / candidate.ellipse.perimeter)
     has_edge = ndimage.maximum_filter1d(has_edge, link, mode="wrap")
-    return turn(count)[ndimage.minimum_filter1d(has_edge, link + 2, mode="wrap")]
+    return even_angles(count)[ndimage.minimum_filter1d(has_edge, link + 2, mode="wrap")]
 
 
 def _share_of_rim(window: Window, ellipse: Ellipse, profile: Profile) -> float:
     """The share of the way round that is dark just inside. A neighbour hides the edge, but does not lighten the rim."""
-    angles = turn(RIM_SAMPLES)
+    angles = even_angles(RIM_SAMPLES)
     depths = profile.offsets[profile.darkest] * np.array([0.5, 1, 1.5])[:, None, None]
     rim = window.at(ellipse.at(angles) + depths * normals_at(ellipse, angles)).min(axis=0)
     return float(np.mean(rim < profile.inner + profile.contrast / 2))
 
 
 def _gaps(
-    window: Window, xy: np.ndarray, ellipse: Ellipse, profile: Profile, least: float, frame_shape: tuple[int, ...]
+    window: Window, xy: Points, ellipse: Ellipse, profile: Profile, least: float, frame_shape: tuple[int, ...]
 ) -> tuple[Gap, ...]:
     following = np.roll(xy, -1, axis=0)
     gaps = []

@@ -4,6 +4,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from contourkit.aliases import Points
 from contourkit.errors import FitError
 from contourkit.geometry.ellipse import Ellipse
 from contourkit.geometry.vectors import length
@@ -25,7 +26,8 @@ def as_two_circles(found: Trace) -> list[Candidate]:
     if found.misfit < ON_CIRCLE:
         return []
     count = len(found.points)
-    left, circles = found.points, []
+    left = found.points
+    circles = []
     for _ in range(2):
         circle, is_on = _fullest_circle(left, max(int(FIRST_ARC * count), FEWEST_POINTS))
         if circle is None or is_on.sum() < LEAST_ARC * count or circle.a > found.ellipse.a:
@@ -39,8 +41,9 @@ def as_two_circles(found: Trace) -> list[Candidate]:
     return circles if do_cross and len(left) < (1 - EXPLAINED) * count else []
 
 
-def _fullest_circle(xy: np.ndarray, arc: int) -> tuple[Ellipse | None, np.ndarray]:
-    best, best_is_on = None, np.zeros(len(xy), bool)
+def _fullest_circle(xy: Points, arc: int) -> tuple[Ellipse | None, np.ndarray]:
+    best = None
+    best_is_on = np.zeros(len(xy), bool)
     if len(xy) < FEWEST_POINTS:
         return best, best_is_on
     for start in range(0, len(xy), 1 + len(xy) // STARTS):
@@ -52,5 +55,6 @@ def _fullest_circle(xy: np.ndarray, arc: int) -> tuple[Ellipse | None, np.ndarra
                 if is_on.sum() < FEWEST_POINTS:
                     break
             if is_on.sum() > best_is_on.sum():
-                best, best_is_on = circle, is_on
+                best = circle
+                best_is_on = is_on
     return best, best_is_on

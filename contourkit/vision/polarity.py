@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from contourkit.vision.candidates import Candidate
-from contourkit.vision.detection import is_lettering, survey
+from contourkit.vision.detection import candidates_in, is_lettering
 
 WHOLE = 0.7  # the cover of an ellipse that votes
 PART = 0.3  # that of a dark one whose bright centre does not
@@ -18,7 +18,7 @@ PER_LEVEL = 200  # candidates
 def usual_polarity(images: Iterable[np.ndarray]) -> str:
     dark_votes = bright_votes = 0.0
     for image in images:
-        candidates, captions = survey(image, per_level=PER_LEVEL)
+        candidates, captions = candidates_in(image, per_level=PER_LEVEL)
         candidates = [one for one in candidates if one.cover > PART and not is_lettering(one.ellipse, captions)]
         dark = [one for one in candidates if one.dark]
         dark_votes += _votes(dark)

@@ -14,6 +14,14 @@ POLARITIES = ("dark", "bright")
 Roi = ArrayLike | tuple[slice, slice] | None
 
 
+class AreaTooSmall(InputError):
+    pass
+
+
+class NoDropAtStart(InputError):
+    pass
+
+
 @dataclass(frozen=True)
 class SearchArea:
     """The part of the frames to search, as ``(left, top, right, bottom)``, and a point in the wanted drop."""
@@ -26,7 +34,7 @@ class SearchArea:
         height, width = shape[-2:]
         left, top, right, bottom = box = (0, 0, width, height) if roi is None else _box(roi, width, height)
         if min(right - left, bottom - top) < LEAST_SIDE:
-            raise InputError(
+            raise AreaTooSmall(
                 f"The area to search must be at least {LEAST_SIDE} pixels each way. The frames are {width} × "
                 f"{height}, and roi, which is (left, top, right, bottom), is {roi!r}."
             )
@@ -50,7 +58,7 @@ class SearchArea:
 
     def no_drop_at_start(self) -> InputError:
         x, y = self.start or (math.nan, math.nan)
-        return InputError(f"No drop covers start=({x:g}, {y:g}) in any frame. Give (x, y) inside one.")
+        return NoDropAtStart(f"No drop covers start=({x:g}, {y:g}) in any frame. Give (x, y) inside one.")
 
     def crop(self, images: np.ndarray) -> np.ndarray:
         left, top, right, bottom = self.roi

@@ -15,8 +15,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from contourkit.aliases import Floats, Pixels, Points
+from contourkit.geometry.averages import median
 from contourkit.geometry.contour import equivalent_ellipse
-from contourkit.geometry.points import median
 from contourkit.geometry.polygons import bounds, evenly_spaced, moments
 from contourkit.geometry.vectors import dot, length
 from contourkit.jit import brief_kernel, kernel, step_of_kernel
@@ -45,8 +46,8 @@ MOST_NOISE = 0.1  # of the contrast. More is a change of light or of place, or w
 
 
 class Edge(NamedTuple):
-    points: np.ndarray
-    normals: np.ndarray
+    points: Points
+    normals: Floats
     profile: Profile
 
 
@@ -55,7 +56,7 @@ class Key:
     """A `drop` that was traced in full, and its `image`."""
 
     drop: Trace
-    image: np.ndarray
+    image: Pixels
 
     @cached_property
     def surroundings(self) -> list[np.ndarray]:
@@ -65,7 +66,7 @@ class Key:
     def most_drift(self) -> float:
         return min(MOST_CLOSED_DRIFT, CLOSED_DRIFT * self.drop.radius) if self.drop.closures else MOST_DRIFT
 
-    def is_unchanged_in(self, image: np.ndarray) -> bool:
+    def is_unchanged_in(self, image: Pixels) -> bool:
         """Whether the blocks round its gaps have changed by no more than noise, or the drift of an edge, explains."""
         pairs = zip(self.surroundings, self.surroundings_in(image), strict=True)
         changes = np.abs(np.concatenate([(now - before).ravel() for before, now in pairs]))
@@ -77,7 +78,7 @@ class Key:
     def block(self) -> int:
         return BLOCK * max(round(self.drop.radius / WORKING_RADIUS), 1)
 
-    def surroundings_in(self, image: np.ndarray) -> list[np.ndarray]:
+    def surroundings_in(self, image: Pixels) -> list[np.ndarray]:
         """The blocks of pixels round each gap."""
         margin = max(ROUND_GAP * self.drop.radius, 2 * self.block)
         corners = [(np.minimum(gap.start, gap.end), np.maximum(gap.start, gap.end)) for gap in self.drop.gaps]
@@ -113,7 +114,8 @@ def _held(edges: list[Edge], key: Trace, most_drift: float) -> list[Trace]:
 
 def _edges_in(images: list[np.ndarray], last: Trace, shift: np.ndarray) -> list[Edge]:
     """All in one call, since threads that take turns at the GIL for every frame are no quicker than one."""
-    (left, top, right, bottom), (x, y) = bounds(last.points), (len(images) * shift).tolist()
+    left, top, right, bottom = bounds(last.points)
+    x, y = (len(images) * shift).tolist()
     reach = reach_for(last.profile.width, last.ellipse.b)
     margin = 2 * reach + SWERVE * last.radius
     low = left + min(x, 0) - margin, top + min(y, 0) - margin
@@ -125,7 +127,8 @@ def _edges_in(images: list[np.ndarray], last: Trace, shift: np.ndarray) -> list[
     room = sides + np.where(is_border, -np.inf if last.gaps else SPAN, reach) * [1, 1, -1, -1]
 
     start = np.ascontiguousarray([last.points, last.normals])
-    edges, levels = np.empty((len(images), *start.shape)), np.empty((len(images), 2, SAMPLES))
+    edges = np.empty((len(images), *start.shape))
+    levels = np.empty((len(images), 2, SAMPLES))
     count = _follow(stack, corner, room, start, not last.gaps, shift, reach, last.ellipse.b, edges, levels)
     return [Edge(edges[k, 0], edges[k, 1], Profile(levels[k, 0], levels[k, 1])) for k in range(count)]
 
@@ -147,7 +150,9 @@ def _follow(
 
     Returns how many were. `start` holds the last points and normals, and they must stay in the box `room`.
     """
-    xy, normals, dx, dy = start[0], start[1], shift[0], shift[1]
+    xy = start[0]
+    normals = start[1]
+    dx, dy = shift[0], shift[1]
     for frame in range(len(stack)):
         _, x, y, _, _, _ = moments(xy)
         if is_free:
@@ -175,13 +180,14 @@ def _follow(
         for k in range(SAMPLES):
             profiles[frame, 1, k] = levels[k]
         _, new_x, new_y, _, _, _ = moments(xy)
-        dx, dy, reach = new_x - x, new_y - y, reach_for(blur, radius)
+        dx, dy = new_x - x, new_y - y
+        reach = reach_for(blur, radius)
     return len(stack)
 
 
 @step_of_kernel
 def _settled(
-    pixels: np.ndarray, corner: np.ndarray, xy: np.ndarray, normals: np.ndarray, offsets: np.ndarray
+    pixels: Pixels, corner: np.ndarray, xy: Points, normals: Floats, offsets: Floats
 ) -> tuple[np.ndarray, np.ndarray, float, float]:
     """The points, levels and least contrast of the first pass that began close to the edge; and the edge's width.
 
@@ -190,7 +196,8 @@ def _settled(
     passes = 0
     while True:
         xy, found, levels, weakest, moved = one_pass(pixels, corner, 1.0, xy, normals, offsets)
-        blur, passes = figures_of(levels)[2] * (offsets[1] - offsets[0]), passes + 1
+        blur = figures_of(levels)[2] * (offsets[1] - offsets[0])
+        passes = passes + 1
         if moved < SLACK * blur or passes == MOST_PASSES:
             break
     is_sound = moved < SLACK * blur
@@ -200,12 +207,14 @@ def _settled(
 
 
 @brief_kernel
-def _normals(xy: np.ndarray) -> tuple[np.ndarray, float]:
+def _normals(xy: Points) -> tuple[np.ndarray, float]:
     """Of a closed edge, from the points `SPAN` places each way; and the sine of their least turn over such a span."""
     count = len(xy)
-    normals, least_turn = np.empty((count, 2)), 1.0
+    normals = np.empty((count, 2))
+    least_turn = 1.0
     for i in range(count):
-        ahead, behind = i + SPAN - count, i - SPAN
+        ahead = i + SPAN - count
+        behind = i - SPAN
         run, rise = xy[ahead, 0] - xy[behind, 0], xy[ahead, 1] - xy[behind, 1]
         size = math.sqrt(run * run + rise * rise)
         normals[i, 0], normals[i, 1] = (rise / size, -run / size) if size > 0 else (1.0, 0.0)

@@ -1,10 +1,9 @@
 """The steps of `measure_frames`, each to be run alone on one frame. `plots.step` draws the result of any."""
 
-from typing import Any
-
 import numpy as np
 
 from contourkit import checks
+from contourkit.aliases import FrameSource
 from contourkit.errors import FitError, InputError
 from contourkit.geometry.ellipse import Ellipse
 from contourkit.io.frames import open_frames
@@ -18,7 +17,7 @@ from contourkit.vision.tracing import Trace, trace
 MOST_CANDIDATES = 1000
 
 
-def find_edges(image: Any, level: int = 0) -> Edges:
+def find_edges(image: FrameSource, level: int = 0) -> Edges:
     """The edges of one frame, at a resolution that is halved `level` times.
 
     Returns
@@ -37,20 +36,20 @@ def find_edges(image: Any, level: int = 0) -> Edges:
     return edges_in(levels[checks.count("level", level, 0, len(levels) - 1)])
 
 
-def find_candidates(image: Any, count: int = 8) -> list[Candidate]:
+def find_candidates(image: FrameSource, count: int = 8) -> list[Candidate]:
     """Up to `count` rough ellipses along which the edges of some level face one way, the most salient first.
 
     Each has its ``ellipse``, and says whether it is ``dark`` inside. Many are not drops.
     """
     count = checks.count("count", count, 1, MOST_CANDIDATES)
     distinct: list[Candidate] = []
-    for candidate in detection.survey(_pixels(image))[0]:
+    for candidate in detection.candidates_in(_pixels(image))[0]:
         if not any(detection.is_same(candidate, other) for other in distinct):
             distinct.append(candidate)
     return distinct[:count]
 
 
-def trace_edge(image: Any, guess: Ellipse | None = None, polarity: str | None = None) -> Trace:
+def trace_edge(image: FrameSource, guess: Ellipse | None = None, polarity: str | None = None) -> Trace:
     """The sub-pixel edge of the drop that is about where `guess` is; with no guess, of the likeliest drop.
 
     `polarity` is "dark" or "bright". With a guess it is "dark" unless it is given.
@@ -61,7 +60,8 @@ def trace_edge(image: Any, guess: Ellipse | None = None, polarity: str | None = 
     >>> [gap.kind for gap in edge.gaps], ck.fit(edge.points, rng=0).area > 5000
     (['wire', 'wire', 'wire', 'wire'], True)
     """
-    pixels, wanted = _pixels(image), Wanted.checked("auto", polarity, None)
+    pixels = _pixels(image)
+    wanted = Wanted.checked("auto", polarity, None)
     if guess is None:
         found = next(iter(detection.detect(pixels, wanted)), None)
     elif isinstance(guess, Ellipse):
@@ -73,7 +73,7 @@ def trace_edge(image: Any, guess: Ellipse | None = None, polarity: str | None = 
     return found
 
 
-def _pixels(image: Any) -> np.ndarray:
+def _pixels(image: FrameSource) -> np.ndarray:
     frames = open_frames(image)
     if len(frames) != 1:
         raise InputError(f"This takes one frame, not {len(frames)}. Pass open_frames(source)[number].")

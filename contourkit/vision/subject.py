@@ -13,10 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from contourkit.aliases import Pixels
 from contourkit.vision import changes
 from contourkit.vision.candidates import EDGE_WIDTH, Candidate
 from contourkit.vision.detection import SHARPEST, SIZE_POWER, Detector, detect, is_part_of, merit
-from contourkit.vision.following import Frame, Lead
+from contourkit.vision.following import Frame, TrackState
 from contourkit.vision.pixels import Window
 from contourkit.vision.settings import Wanted
 from contourkit.vision.tracing import Trace
@@ -31,7 +32,7 @@ ROUGH_COVER = 2.0  # the factor by which a trace may show more of a drop's edge 
 
 
 class Subject(NamedTuple):
-    lead: Lead
+    state: TrackState
     merit: float
 
 
@@ -43,62 +44,66 @@ class View(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Lookout:
+class SubjectSearch:
     """What is known of a film so far: its `opening` image, the last `view` that was searched, and the best `merit`."""
 
-    opening: np.ndarray
+    opening: Pixels
     view: View | None = None
     merit: float = 0.0
 
     def after(
         self, frames: list[Frame], thumbnails: list[Window], followed: dict[int, Trace], wanted: Wanted
-    ) -> tuple["Lookout", Lead | None]:
+    ) -> tuple["SubjectSearch", TrackState | None]:
         """After a run in which the subject was `followed`, by position; and a much better subject, if it has one."""
         positions = [frame.position for frame in frames]
         views = dict(zip(positions, map(View, thumbnails, map(followed.get, positions)), strict=True))
-        held = self.merit
+        to_beat = self.merit
         if last := next((frame for frame in reversed(frames) if frame.position in followed), None):
-            held = max(held, _worth(followed[last.position], last.image, [self.opening, frames[0].image], wanted))
-        view, rivals = self._search(frames, list(views.values()), held, wanted)
+            to_beat = max(to_beat, _worth(followed[last.position], last.image, [self.opening, frames[0].image], wanted))
+        view, rivals = self._search(frames, list(views.values()), to_beat, wanted)
 
         best = max((rival.merit for rival in rivals), default=0)
-        if AS_GOOD * best <= held:
-            return Lookout(self.opening, view, held), None
-        lead = min((rival.lead for rival in rivals if rival.merit >= AS_GOOD * best), key=attrgetter("position"))
-        thumbnail, subject = views[lead.position]
-        is_the_subject = subject is not None and is_part_of(lead.drop, subject) and is_part_of(subject, lead.drop)
-        return Lookout(self.opening, View(thumbnail, lead.drop), best), None if is_the_subject else lead
+        if AS_GOOD * best <= to_beat:
+            return SubjectSearch(self.opening, view, to_beat), None
+        state = min((rival.state for rival in rivals if rival.merit >= AS_GOOD * best), key=attrgetter("position"))
+        thumbnail, subject = views[state.position]
+        is_the_subject = subject is not None and is_part_of(state.drop, subject) and is_part_of(subject, state.drop)
+        return SubjectSearch(self.opening, View(thumbnail, state.drop), best), None if is_the_subject else state
 
     def _search(
-        self, frames: list[Frame], views: list[View], held: float, wanted: Wanted
+        self, frames: list[Frame], views: list[View], to_beat: float, wanted: Wanted
     ) -> tuple[View, list[Subject]]:
-        """The last view to be searched, and the best drop of each key frame. The subject's merit is `held`."""
-        view, rivals = self.view or views[0], list[Subject]()
-        keys = [] if self.view else [0]
+        """The last view to be searched, and the best drop of each key frame. The subject's merit is `to_beat`."""
+        view = self.view or views[0]
+        rivals = list[Subject]()
+        is_opening = self.view is None
+        keys = [0] if is_opening else []
 
         def search(key: int) -> None:
             others = [self.opening, *(frames[other].image for other in {0, len(frames) - 1, *keys} - {key})]
-            bar = max([held / AS_GOOD, *(AS_GOOD * rival.merit for rival in rivals)])
+            bar = max([to_beat / AS_GOOD, *(AS_GOOD * rival.merit for rival in rivals)])
             rivals.extend(_best_in(frames[key], others, bar, wanted))
 
-        promise = np.full(len(frames), np.inf)
-        while len(keys) < (FEWEST_KEYS if rivals or held else MOST_KEYS):
-            promise = np.minimum(promise, _promise(view, views))
-            if not AS_GOOD * promise.max() > held:
+        # Each key is the frame that could hold the best drop which no frame searched so far shows.
+        potential = np.full(len(frames), np.inf)
+        while len(keys) < (FEWEST_KEYS if rivals or to_beat else MOST_KEYS):
+            potential = np.minimum(potential, _potential(view, views))
+            if not AS_GOOD * potential.max() > to_beat:
                 break
-            keys.append(int(promise.argmax()))
+            keys.append(int(potential.argmax()))
             search(keys[-1])
             view = views[keys[-1]]
-        if self.view is None:
+        if is_opening:
             search(0)  # the film's first frame comes last, when there is a bar that spares most of its candidates
         return view, rivals
 
 
-def _promise(searched: View, views: list[View]) -> np.ndarray:
+def _potential(searched: View, views: list[View]) -> np.ndarray:
     """For each view, the merit of a sharp moving drop that would make all its change, away from the subject."""
     excused = (filter(None, (searched.subject, view.subject)) for view in views)
     energy, area = changes.changes_from(searched.thumbnail, [view.thumbnail for view in views], excused)
-    square_contrast, radius = energy / area.clip(1) / HOLLOW, np.sqrt(area / math.pi)
+    square_contrast = energy / area.clip(1) / HOLLOW
+    radius = np.sqrt(area / math.pi)
     return MOTION * square_contrast * radius**SIZE_POWER / SHARPEST
 
 
@@ -115,10 +120,10 @@ def _best_in(frame: Frame, others: list[np.ndarray], bar: float, wanted: Wanted)
         return UNDERRATED * _rough_merit(candidate) > least or has_moved(candidate)
 
     best = sorted(Detector(frame.image, wanted).drops(is_promising, is_moving), key=worth, reverse=True)[:1]
-    return [Subject(Lead(drop, frame.position, frame.number), worth(drop)) for drop in best]
+    return [Subject(TrackState(drop, frame.position, frame.number), worth(drop)) for drop in best]
 
 
-def _worth(drop: Trace, image: np.ndarray, others: list[np.ndarray], wanted: Wanted) -> float:
+def _worth(drop: Trace, image: Pixels, others: list[np.ndarray], wanted: Wanted) -> float:
     return (MOTION if changes.has_moved(drop, image, others) else 1) * merit(drop, image.shape, wanted)
 
 
@@ -129,7 +134,7 @@ def _rough_merit(candidate: Candidate) -> float:
     return square_contrast * radius**SIZE_POWER / SHARPEST * min(ROUGH_COVER * candidate.cover, 1) ** 2
 
 
-def pointed_at(frames: Iterable[Frame], start: np.ndarray, wanted: Wanted) -> Lead | None:
+def pointed_at(frames: Iterable[Frame], start: np.ndarray, wanted: Wanted) -> TrackState | None:
     """The innermost drop round `start`, in the first frame that has one."""
     searched = None
     for frame in frames:
@@ -137,6 +142,6 @@ def pointed_at(frames: Iterable[Frame], start: np.ndarray, wanted: Wanted) -> Le
         if searched is not None and not changes.differ(searched, thumbnail):
             continue
         if drops := detect(frame.image, wanted, start):
-            return Lead(drops[0], frame.position, frame.number)
+            return TrackState(drops[0], frame.position, frame.number)
         searched = thumbnail
     return None

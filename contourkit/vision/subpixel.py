@@ -5,16 +5,17 @@ usual profile, so a thin rim serves as well as a solid drop.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from contourkit.geometry.points import mean
+from contourkit.aliases import Floats, Numbers, Pixels, Points
+from contourkit.geometry.averages import mean
 from contourkit.jit import brief_kernel, kernel, step_of_kernel
 from contourkit.vision.pixels import Window, levels_across, quantile
 
 SAMPLES = 25  # along each normal; odd, so that one is on the point
-MIDDLE = SAMPLES // 2
+CENTER = SAMPLES // 2
 UNIT_OFFSETS = np.linspace(-1, 1, SAMPLES)
 PLATEAU = 3  # samples that are averaged for a level: one and its two neighbours
 REACH = 1.2  # edge widths each way, three standard deviations of the blur, where the profile has levelled off
@@ -31,8 +32,8 @@ TINY = 1e-300  # keeps the width of no edge finite
 class Profile(NamedTuple):
     """The usual course of the grey level across the edge, from inside to outside."""
 
-    offsets: np.ndarray  # pixels from the edge
-    levels: np.ndarray
+    offsets: Floats  # pixels from the edge
+    levels: Floats
 
     @property
     def darkest(self) -> int:
@@ -41,7 +42,7 @@ class Profile(NamedTuple):
 
     @property
     def inner(self) -> float:
-        return float(self.levels[: MIDDLE + 1].min())
+        return float(self.levels[: CENTER + 1].min())
 
     @property
     def outer(self) -> float:
@@ -51,9 +52,9 @@ class Profile(NamedTuple):
     def contrast(self) -> float:
         return figures_of(self.levels)[1]
 
-    def offset_at(self, share: Any) -> Any:
+    def offset_at(self, share: Numbers) -> Numbers:
         """Where the level has risen by this share of the contrast, or by each of several."""
-        first = int(self.levels[: MIDDLE + 1].argmin())
+        first = int(self.levels[: CENTER + 1].argmin())
         rising = np.maximum.accumulate(self.levels[first:])
         return np.interp(self.inner + share * self.contrast, rising, self.offsets[first:])
 
@@ -64,14 +65,15 @@ class Profile(NamedTuple):
 
 
 class Crossings(NamedTuple):
-    xy: np.ndarray
+    xy: Points
     found: np.ndarray  # which points had a crossing
     profile: Profile
 
 
-def half_intensity(window: Window, xy: np.ndarray, normals: np.ndarray, slack: float, radius: float) -> Crossings:
+def half_intensity(window: Window, xy: Points, normals: Floats, slack: float, radius: float) -> Crossings:
     """The crossings of points that are in order round a dark drop, and within `slack` pixels of its edge."""
-    xy, normals = np.ascontiguousarray(xy), np.ascontiguousarray(normals)
+    xy = np.ascontiguousarray(xy)
+    normals = np.ascontiguousarray(normals)
     reach = 2 * slack + MARGIN
     for number in range(MOST_PASSES):
         offsets = reach * UNIT_OFFSETS
@@ -92,25 +94,30 @@ def reach_for(width: float, radius: float) -> float:
 
 @kernel
 def one_pass(
-    pixels: np.ndarray, corner: np.ndarray, step: float, xy: np.ndarray, normals: np.ndarray, offsets: np.ndarray
+    pixels: Pixels, corner: np.ndarray, step: float, xy: Points, normals: Floats, offsets: Floats
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, float, float]:
     """Move each point to its crossing, among the `offsets` along its normal. One that has none stays where it is.
 
     Returns the points; which had a crossing; the usual levels; the least contrast at any point, as a share of the
     usual; and the RMS distance by which they moved.
     """
-    places, directions = np.empty(xy.shape), np.empty(xy.shape)
+    places = np.empty(xy.shape)
+    directions = np.empty(xy.shape)
     for i in range(len(xy)):
         for axis in range(2):
-            places[i, axis], directions[i, axis] = (xy[i, axis] - corner[axis]) / step, normals[i, axis] / step
-    profiles, usual = levels_across(pixels, places, directions, offsets), np.empty(SAMPLES)
+            places[i, axis] = (xy[i, axis] - corner[axis]) / step
+            directions[i, axis] = normals[i, axis] / step
+    profiles = levels_across(pixels, places, directions, offsets)
+    usual = np.empty(SAMPLES)
     for k in range(SAMPLES):
         usual[k] = quantile(profiles[k], 0.5)
     darkest, contrast, _ = figures_of(usual)
     inner = _level(profiles, darkest - PLATEAU // 2, -1.0, contrast)
     outer = _level(profiles, len(usual) - PLATEAU, 1.0, contrast)
 
-    found, weakest, squares = np.zeros(len(xy), np.bool_), math.inf, 0.0
+    found = np.zeros(len(xy), np.bool_)
+    weakest = math.inf
+    squares = 0.0
     for i in range(len(xy)):
         weakest = min(weakest, (outer[i] - inner[i]) / contrast)
         shift = _nearest_rise(profiles, i, (inner[i] + outer[i]) / 2) * (offsets[1] - offsets[0])
@@ -122,28 +129,33 @@ def one_pass(
 
 
 @brief_kernel
-def figures_of(levels: np.ndarray) -> tuple[int, float, float]:
+def figures_of(levels: Floats) -> tuple[int, float, float]:
     """A profile's `darkest`, its `contrast`, and its `width` in samples."""
-    inner, brightest, darkest, least_sum = math.inf, -math.inf, 0, math.inf
+    inner = math.inf
+    brightest = -math.inf
+    darkest = 0
+    least_sum = math.inf
     steepest = max(max(levels[1] - levels[0], levels[-1] - levels[-2]), TINY)
-    for k in range(MIDDLE + 1):
-        inner, brightest = min(inner, levels[k]), max(brightest, levels[MIDDLE + k])
+    for k in range(CENTER + 1):
+        inner = min(inner, levels[k])
+        brightest = max(brightest, levels[CENTER + k])
     for k in range(1, SAMPLES - 1):
         steepest = max(steepest, (levels[k + 1] - levels[k - 1]) / 2)
         plateau = levels[k - 1] + levels[k] + levels[k + 1]
-        if k < MIDDLE and plateau < least_sum:
-            least_sum, darkest = plateau, k
+        if k < CENTER and plateau < least_sum:
+            least_sum = plateau
+            darkest = k
     return darkest, brightest - inner, (brightest - inner) / steepest
 
 
 @step_of_kernel
 def _nearest_rise(profiles: np.ndarray, point: int, level: float) -> float:
     """In samples from its middle, where a point's profile rises through the `level`; NaN if it never does."""
-    for turn in range(SAMPLES - 1):
-        k = MIDDLE + turn // 2 if turn % 2 else MIDDLE - 1 - turn // 2  # inside and outside in turn
+    for attempt in range(SAMPLES - 1):
+        k = CENTER + attempt // 2 if attempt % 2 else CENTER - 1 - attempt // 2  # inside and outside in turn
         before, after = profiles[k, point] - level, profiles[k + 1, point] - level
         if before <= 0 < after:
-            return k - MIDDLE + before / (before - after)
+            return k - CENTER + before / (before - after)
     return math.nan
 
 
@@ -155,12 +167,13 @@ def _level(profiles: np.ndarray, plateau: int, side: float, contrast: float) -> 
     much, as against a reflection or where a rim is thin, keeps its own extreme.
     """
     count = profiles.shape[1]
-    own, extremes = np.zeros(count), np.empty(count)
+    own = np.zeros(count)
+    extremes = np.empty(count)
     for k in range(plateau, plateau + PLATEAU):
         for i in range(count):
             own[i] += profiles[k, i] / PLATEAU
-    for k in range(MIDDLE + 1):
-        levels = profiles[MIDDLE + k if side > 0 else MIDDLE - k]
+    for k in range(CENTER + 1):
+        levels = profiles[CENTER + k if side > 0 else CENTER - k]
         for i in range(count):
             extremes[i] = levels[i] if k == 0 or side * levels[i] > side * extremes[i] else extremes[i]
     shared = _running_median(own, int(NEIGHBOURHOOD * count))
@@ -172,14 +185,17 @@ def _level(profiles: np.ndarray, plateau: int, side: float, contrast: float) -> 
 @step_of_kernel
 def _running_median(values: np.ndarray, reach: int) -> np.ndarray:
     """Of each value and `reach` more each way, round a loop. The window is kept in order, as by an insertion sort."""
-    count, size = len(values), 2 * reach + 1
-    window, medians = np.empty(size), np.empty(count)
+    count = len(values)
+    size = 2 * reach + 1
+    window = np.empty(size)
+    medians = np.empty(count)
     for step in range(count + size - 1):
         entering = values[(step - reach) % count]
         if step < size:
             hole = step
         else:
-            leaving, hole = values[(step - reach - size) % count], 0
+            leaving = values[(step - reach - size) % count]
+            hole = 0
             for k in range(size):
                 hole += window[k] < leaving
             while hole < size - 1 and window[hole + 1] < entering:

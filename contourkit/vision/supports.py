@@ -22,8 +22,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from contourkit.aliases import Mask
+from contourkit.geometry.averages import mean, median
 from contourkit.geometry.ellipse import Ellipse
-from contourkit.geometry.points import mean, median
 from contourkit.geometry.vectors import cross, dot, length, perpendicular, unit
 from contourkit.vision import mirrors
 from contourkit.vision.arcs import FAINT, NOTCH, STRAIGHT, Arc, View
@@ -94,7 +95,8 @@ def gaps_between(
     if kinds.count("needle") > 1:
         kinds = ["wire" if kind in CLOSING else kind for kind in kinds]
 
-    arcs, gaps = list(arcs), []
+    arcs = list(arcs)
+    gaps = []
     for number, (kind, (first, second)) in enumerate(zip(kinds, pairs, strict=True)):
         following = (number + 1) % len(arcs)
         gains = _gains(edges, kind, first, second, guess)
@@ -112,14 +114,15 @@ def gaps_between(
 class _Tails:
     """Follows the silhouette's edge on from the end of an arc, until it stops or comes back to the drop."""
 
-    def __init__(self, edges: Edges, is_own: np.ndarray) -> None:
+    def __init__(self, edges: Edges, is_own: Mask) -> None:
         self.edges = edges
         self.is_own = is_own
 
     @cached_property
     def _ends(self) -> dict[int, np.ndarray]:
         """By way, the points at which a strong open chain begins."""
-        starts, strength = self.edges.starts, self.edges.strength
+        starts = self.edges.starts
+        strength = self.edges.strength
         least = FAINT * median(strength[self.is_own])
         ends = {1: starts[:-1], -1: starts[1:] - 1}
         return {way: points[~self.edges.closed & (strength[points] > least)] for way, points in ends.items()}
@@ -207,7 +210,8 @@ def _is_mirrored(edges: Edges, side: Side, line: np.ndarray) -> bool:
     if _bend(edges, side) < ROUND:
         before, after = side.arc[-min(SPAN + 1, len(side.arc))], side.tail[SPAN - 1]
         return bool(mirrors.is_reflected(edges.normals[before], edges.normals[after], line))
-    flank, tail = edges.xy[side.arc[-2 * TAIL :]], edges.xy[side.stretch]
+    flank = edges.xy[side.arc[-2 * TAIL :]]
+    tail = edges.xy[side.stretch]
     return mirrors.is_image(tail, flank, edges.xy[side.contact], line, edges.step)
 
 

@@ -15,11 +15,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from contourkit.aliases import Floats, Pixels, Points
 from contourkit.errors import FitError, InputError
 from contourkit.geometry.algebraic import misfits_of
+from contourkit.geometry.averages import median
 from contourkit.geometry.contour import equivalent_ellipse
 from contourkit.geometry.ellipse import OCTAGON, Ellipse, polar
-from contourkit.geometry.points import median
 from contourkit.geometry.vectors import length
 from contourkit.methods import direct
 from contourkit.vision import arcs, mirrors
@@ -67,8 +68,8 @@ class Trace:
         Whether the points were picked out from those of its neighbours by taking the drop to be an ellipse.
     """
 
-    points: np.ndarray
-    normals: np.ndarray
+    points: Points
+    normals: Floats
     dark: bool
     gaps: tuple[Gap, ...]
     ellipse: Ellipse
@@ -132,7 +133,7 @@ class _Sketch(NamedTuple):
     ellipse: Ellipse
 
 
-def trace(image: np.ndarray, guess: Ellipse, dark: bool) -> Trace | None:
+def trace(image: Pixels, guess: Ellipse, dark: bool) -> Trace | None:
     """The edge of the drop that is about where `guess` is, or None if there is none. `image` must be `usable`."""
     found = _traced(image, guess, dark, enlarged=False)
     if found is None or not found.attached or math.sqrt(guess.a * guess.b) > SMALL:
@@ -141,7 +142,7 @@ def trace(image: np.ndarray, guess: Ellipse, dark: bool) -> Trace | None:
     return closer if closer and closer.hidden < found.hidden else found
 
 
-def _traced(image: np.ndarray, guess: Ellipse, dark: bool, enlarged: bool) -> Trace | None:
+def _traced(image: Pixels, guess: Ellipse, dark: bool, enlarged: bool) -> Trace | None:
     sketch = None
     for _ in range(MOST_ROUNDS):
         if (sketch := _sketch(image, guess, dark, enlarged)) is None:
@@ -153,7 +154,7 @@ def _traced(image: np.ndarray, guess: Ellipse, dark: bool, enlarged: bool) -> Tr
     return _refined(sketch, image, dark) if sketch else None
 
 
-def _sketch(image: np.ndarray, guess: Ellipse, dark: bool, enlarged: bool) -> _Sketch | None:
+def _sketch(image: Pixels, guess: Ellipse, dark: bool, enlarged: bool) -> _Sketch | None:
     radius = math.sqrt(guess.a * guess.b)
     step = 0.5 if enlarged and radius < WORKING_RADIUS else max(round(min(radius, *image.shape) / WORKING_RADIUS), 1)
     half = length(guess.axes.T) + max(MARGIN * radius, TAIL / 2 * step)
@@ -182,7 +183,7 @@ def _shares(gaps: tuple[Gap, ...] | list[Gap], ellipse: Ellipse) -> list[float]:
     return [max(span, 0) / math.tau for span in spans]
 
 
-def _next_guess(xy: np.ndarray, gaps: list[Gap], guess: Ellipse) -> Ellipse:
+def _next_guess(xy: Points, gaps: list[Gap], guess: Ellipse) -> Ellipse:
     """The ellipse with the moments of the outline or, where much of that must be bridged, one through its arcs."""
     try:
         if any(gap.closes for gap in gaps) or max(bridged := _shares(gaps, guess)) < WIDE_GAP:
@@ -194,7 +195,7 @@ def _next_guess(xy: np.ndarray, gaps: list[Gap], guess: Ellipse) -> Ellipse:
     return found if found.a < WILD * guess.a and found.b > 1 else guess
 
 
-def _refined(sketch: _Sketch, image: np.ndarray, dark: bool) -> Trace | None:
+def _refined(sketch: _Sketch, image: Pixels, dark: bool) -> Trace | None:
     """Without the points whose place or profile a corner has disturbed."""
     edges = sketch.edges
     is_break = [gap.kind != "faded" or length(gap.end - gap.start) > SPAN * edges.step for gap in sketch.gaps]
@@ -215,7 +216,8 @@ def _refined(sketch: _Sketch, image: np.ndarray, dark: bool) -> Trace | None:
 
 
 def _clutter(sketch: _Sketch) -> float:
-    edges, own = sketch.edges, np.concatenate(sketch.arcs)
+    edges = sketch.edges
+    own = np.concatenate(sketch.arcs)
     is_other = (edges.strength > median(edges.strength[own]) / 2) & (polar(sketch.ellipse, edges.xy)[0] > 1)
     is_other &= np.abs(edges.turn) > arcs.NOTCH / 2
     is_other[own] = False

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from contourkit.errors import FitError, InputError
+from contourkit.geometry.averages import median
 from contourkit.geometry.contour import Contour
 from contourkit.geometry.gaps import gaps_at
-from contourkit.geometry.points import median
 from contourkit.geometry.polygons import nearest
 from contourkit.geometry.vectors import length
-from contourkit.vision.outlines import FitSettings, Outline, outline_of, outlines_like
+from contourkit.vision.outlines import FitSettings, Outline, outline_of, warm_outlines
 from contourkit.vision.settings import Wanted
 from contourkit.vision.supports import Gap
 from contourkit.vision.tracing import Trace
@@ -55,9 +55,9 @@ def judge_steady(
     sightings: list[Sighting] = []
     while len(sightings) < len(traces):
         sightings.append(first := judge(traces[len(sightings)], frame_shape, wanted, settings))
-        if first.status == "ok" and first.outline and first.outline.precedent:
+        if first.status == "ok" and first.outline and first.outline.key_fit:
             sharp = list(takewhile(lambda trace: not _why_blurred(trace), traces[len(sightings) :]))
-            outlines = outlines_like(first.outline.precedent, sharp, wanted.shape)
+            outlines = warm_outlines(first.outline.key_fit, sharp, wanted.shape)
             sightings += [Sighting(trace, outline, "ok", "") for trace, outline in zip(sharp, outlines, strict=False)]
     return sightings
 
@@ -78,7 +78,8 @@ def judge(trace: Trace, frame_shape: tuple[int, ...], wanted: Wanted, settings: 
 
 def _why_clipped(trace: Trace, outline: Outline | None, frame_shape: tuple[int, ...]) -> str | None:
     xy = trace.points if outline is None else outline.xy
-    (x, y), (height, width) = xy.T, frame_shape
+    x, y = xy.T
+    height, width = frame_shape
     is_outside = (np.minimum(x, y) < BORDER) | (x > width - 1 - BORDER) | (y > height - 1 - BORDER)
     is_cut_and_unfitted = outline is None and trace.is_cut
     is_cut_far = trace.share_of("border") >= LONGEST_GAP["free"]

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 import contourkit as ck
-from contourkit.geometry.ellipse import turn
+from contourkit.geometry.ellipse import even_angles
 from tests.benchmarks import peers
 
 FREE_FALL = slice(64, 230)  # the frames of movie1 in which the drop has settled and touches nothing
@@ -77,7 +77,7 @@ def marks(n_sets, count, n_astray):
     """Points placed evenly round ellipses of semi-major axis 30, with noise 0.8; and the true areas."""
     rng = np.random.default_rng(0)
     truths = [ck.Ellipse(0, 0, 30, rng.uniform(22, 30), rng.uniform(0, np.pi)) for _ in range(n_sets)]
-    sets = np.array([ellipse.at(turn(count)) for ellipse in truths]) + rng.normal(0, 0.8, (n_sets, count, 2))
+    sets = np.array([ellipse.at(even_angles(count)) for ellipse in truths]) + rng.normal(0, 0.8, (n_sets, count, 2))
     sets[:, :n_astray] *= rng.uniform(1.5, 3, (n_sets, n_astray, 1))
     return sets, np.array([ellipse.area for ellipse in truths])
 

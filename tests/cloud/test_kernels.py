@@ -8,10 +8,10 @@ from scipy import ndimage
 
 from contourkit.cloud import kernels
 from contourkit.cloud.sampling import BLOCK, draw
-from contourkit.geometry.ellipse import turn
+from contourkit.geometry.ellipse import even_angles
 from tests.strategies import seeds
 
-ANGLES, CENTER = turn(24), np.array([0.1, -0.2])
+ANGLES, CENTER = even_angles(24), np.array([0.1, -0.2])
 
 
 def some_ellipses(seed, n):
@@ -36,7 +36,7 @@ def test_median_of_radii(seed, n, repeats):
     radii, inside = numpy_radii(ellipses)
     terms, encloses = kernels.ray_terms(ellipses, CENTER, np.eye(2))
     np.testing.assert_array_equal(encloses, inside)
-    np.testing.assert_allclose(kernels.middle_radii(terms, ANGLES).mean(axis=1), np.median(radii, axis=0), rtol=1e-4)
+    np.testing.assert_allclose(kernels.median_pairs(terms, ANGLES).mean(axis=1), np.median(radii, axis=0), rtol=1e-4)
 
 
 @given(seeds)

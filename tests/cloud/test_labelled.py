@@ -4,7 +4,7 @@ from hypothesis import given
 from sklearn.neighbors import KernelDensity
 
 import contourkit as ck
-from contourkit.cloud.density import Survey
+from contourkit.cloud.density import Kde
 from tests.strategies import seeds
 
 
@@ -57,7 +57,7 @@ def test_a_long_tail_does_not_widen_the_kernel():
     rng = np.random.default_rng(0)
     peak = rng.normal(1, 0.01, (5, 2000))
     tailed = np.where(rng.random(peak.shape) < 0.3, 10 ** rng.uniform(0, 5, peak.shape), peak)
-    with_tail, without = (Survey.from_radii(radii, np.ones(5), None).bandwidth for radii in (tailed, peak))
+    with_tail, without = (Kde.from_radii(radii, np.ones(5), None).bandwidth for radii in (tailed, peak))
     assert with_tail < 1.7 * without
 
 

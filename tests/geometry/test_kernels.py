@@ -12,12 +12,12 @@ from contourkit.geometry import polygons, stacks
 from contourkit.geometry.algebraic import ellipses_of
 from contourkit.geometry.conics import natural_parameters
 from contourkit.geometry.contour import equivalent_ellipse
-from contourkit.geometry.ellipse import turn, unit_vectors
+from contourkit.geometry.ellipse import even_angles, unit_vectors
 from tests.strategies import ellipses, seeds
 
 
 def star(rng, count):
-    return rng.uniform(40, 100, (count, 1)) * unit_vectors(turn(count) + rng.random(count) / count) + 120
+    return rng.uniform(40, 100, (count, 1)) * unit_vectors(even_angles(count) + rng.random(count) / count) + 120
 
 
 @given(seeds, st.integers(3, 300))
@@ -58,7 +58,7 @@ def test_moments(way):
 @given(ellipses(longest=5), seeds, st.floats(0.3, 1))
 def test_the_direct_fit_solves_fitzgibbons_eigenproblem(ellipse, seed, share):
     rng = np.random.default_rng(seed)
-    points = (ellipse.at(share * turn(20)) - ellipse.center) / ellipse.b + rng.normal(0, 0.05, (20, 2))
+    points = (ellipse.at(share * even_angles(20)) - ellipse.center) / ellipse.b + rng.normal(0, 0.05, (20, 2))
     x, y = points.T
     design, constraint = np.column_stack([x * x, x * y, y * y, x, y, x**0]), np.zeros((6, 6))
     constraint[:3, :3] = [[0, 0, 2], [0, -1, 0], [2, 0, 0]]

@@ -5,7 +5,7 @@ from scipy.spatial import KDTree
 
 import contourkit as ck
 from contourkit.geometry.distance import distances_and_slopes
-from contourkit.geometry.ellipse import coefficients, from_coefficients, turn
+from contourkit.geometry.ellipse import coefficients, even_angles, from_coefficients
 from tests.strategies import ellipses, seeds
 
 
@@ -53,4 +53,4 @@ def test_polygon_distance_finds_a_long_side_among_short_ones():
 
 def test_polygon_radii():
     square = ck.Contour([[-1, -1], [1, -1], [1, 1], [-1, 1]])
-    np.testing.assert_allclose(square.radii(np.zeros(2), turn(8)), [1, np.sqrt(2)] * 4)
+    np.testing.assert_allclose(square.radii(np.zeros(2), even_angles(8)), [1, np.sqrt(2)] * 4)

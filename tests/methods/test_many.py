@@ -11,7 +11,7 @@ import xarray as xr
 from distributed import Client
 
 import contourkit as ck
-from contourkit.geometry.ellipse import turn
+from contourkit.geometry.ellipse import even_angles
 from contourkit.methods import batch
 from contourkit.methods.table import METHODS
 
@@ -20,13 +20,15 @@ TRUTH = ck.Ellipse(100, 80, 30, 28, 0.4)
 
 def marks(count, n_sets, seed=0, noise=0.5):
     rng = np.random.default_rng(seed)
-    return TRUTH.at(turn(count) + rng.normal(0, 0.05, (n_sets, count))) + rng.normal(0, noise, (n_sets, count, 2))
+    return TRUTH.at(even_angles(count) + rng.normal(0, 0.05, (n_sets, count))) + rng.normal(
+        0, noise, (n_sets, count, 2)
+    )
 
 
 def awkward_sets():
     """What a tracker gives, and what it should not."""
     sets = marks(12, 22)
-    sets[20] = 1e9 + ck.Ellipse(0, 0, 1e4, 1e4).at(turn(12) * 1e-5)
+    sets[20] = 1e9 + ck.Ellipse(0, 0, 1e4, 1e4).at(even_angles(12) * 1e-5)
     sets[21] = np.column_stack([np.arange(12), np.arange(12) // 6])
     sets[1, 3] = 300, 40  # a mark on the wrong thing
     sets[2, [2, 7]] = np.nan
@@ -34,11 +36,11 @@ def awkward_sets():
     sets[4] = np.nan
     sets[5, 4:, 0] = np.nan
     sets[6, 5:] = np.nan
-    sets[7] = turn(12)[:, None] * [1, 2]
+    sets[7] = even_angles(12)[:, None] * [1, 2]
     sets[8] = 7
     sets[9, 4:] = np.tile(sets[9, :4], (2, 1))
     sets[10, -1] = sets[10, 0]
-    sets[11] = TRUTH.at(turn(12) / 5) + sets[11] % 0.1
+    sets[11] = TRUTH.at(even_angles(12) / 5) + sets[11] % 0.1
     sets[12] = sets[12].round()
     sets[13] = sets[13] * 1e-6 + [5e3, 1]
     sets[14] *= 1e200

@@ -75,7 +75,7 @@ def test_chunks_and_schedulers_change_nothing(monkeypatch):
     assert (expected.status == "ok").sum() == 7
     with dask.config.set(scheduler="synchronous"):
         xr.testing.assert_identical(ck.measure_frames(frames.chunk(frame=5, x=70), rng=1), expected)
-    monkeypatch.setattr(sequence, "WAVE", 1)
+    monkeypatch.setattr(sequence, "BATCH", 1)
     with dask.config.set(num_workers=1):
         xr.testing.assert_identical(ck.measure_frames(frames.chunk(frame=1), rng=1), expected)
     with Client(n_workers=2, threads_per_worker=1, dashboard_address=None):

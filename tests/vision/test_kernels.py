@@ -11,11 +11,11 @@ from skimage.measure import block_reduce
 
 from contourkit.droplets import measures, morphology, silhouette
 from contourkit.droplets.segmentation import GAUSSIAN, SIGMA
-from contourkit.geometry.ellipse import turn, unit_vectors
+from contourkit.geometry.ellipse import even_angles, unit_vectors
 from contourkit.geometry.vectors import angle_between, cross, perpendicular, unit
 from contourkit.vision import arcs, changes, edges, mirrors, steady, subpixel
 from contourkit.vision.pixels import Window, quantile, smoothed
-from contourkit.vision.subpixel import MIDDLE, PLATEAU, SAMPLES
+from contourkit.vision.subpixel import CENTER, PLATEAU, SAMPLES
 from tests.droplets.drawing import disc, photo
 from tests.strategies import seeds
 
@@ -91,15 +91,15 @@ def test_images_in_a_mirror(seed):
 
 def numpy_crossings(window, xy, normals, offsets, usual):
     profiles = window.at(xy[:, None] + offsets[:, None] * normals[:, None])
-    darkest = np.convolve(usual[: MIDDLE + 1], np.ones(PLATEAU), "valid").argmin()
-    contrast = usual[MIDDLE:].max() - usual[: MIDDLE + 1].min()
+    darkest = np.convolve(usual[: CENTER + 1], np.ones(PLATEAU), "valid").argmin()
+    contrast = usual[CENTER:].max() - usual[: CENTER + 1].min()
     own = profiles[:, darkest : darkest + PLATEAU].mean(axis=1), profiles[:, -PLATEAU:].mean(axis=1)
     shared = np.array([ndimage.median_filter(side, 1 + 2 * (len(xy) // 8), mode="wrap") for side in own])
-    extremes = np.array([profiles[:, : MIDDLE + 1].min(axis=1), profiles[:, MIDDLE:].max(axis=1)])
+    extremes = np.array([profiles[:, : CENTER + 1].min(axis=1), profiles[:, CENTER:].max(axis=1)])
     inner, outer = np.where(abs(extremes - shared) > subpixel.UNLIKE * contrast, extremes, shared)
     above, rows = profiles - (inner + outer)[:, None] / 2, np.arange(len(xy))
     rises = (above[:, :-1] <= 0) & (above[:, 1:] > 0)
-    nearest = np.where(rises, abs(np.arange(SAMPLES - 1) + 0.5 - MIDDLE), np.inf).argmin(axis=1)
+    nearest = np.where(rises, abs(np.arange(SAMPLES - 1) + 0.5 - CENTER), np.inf).argmin(axis=1)
     found = rises[rows, nearest] & (outer - inner > subpixel.WEAKEST * contrast)
     before, after = above[rows, nearest], above[rows, nearest + 1]
     shifts = offsets[nearest] + (offsets[1] - offsets[0]) * before / np.where(found, before - after, 1)
@@ -109,7 +109,7 @@ def numpy_crossings(window, xy, normals, offsets, usual):
 @given(seeds)
 def test_crossings(seed):
     window = Window.whole(photo(disc(100, 80, 30), disc(140, 80, 14), seed=seed))
-    normals = unit_vectors(turn(150))
+    normals = unit_vectors(even_angles(150))
     xy = [100, 80] + normals * np.random.default_rng(seed).normal(30, 0.7, (150, 1))
     offsets = np.linspace(-4, 4, SAMPLES)
     moved_xy, is_found, usual, _, moved = subpixel.one_pass(window.pixels, window.corner, 1.0, xy, normals, offsets)
@@ -124,7 +124,7 @@ def test_crossings(seed):
 
 
 def test_normals_of_a_closed_edge():
-    xy = unit_vectors(turn(90)) * (30 + 8 * np.cos(4 * turn(90)))[:, None]
+    xy = unit_vectors(even_angles(90)) * (30 + 8 * np.cos(4 * even_angles(90)))[:, None]
     wanted = -perpendicular(unit(np.roll(xy, -3, axis=0) - np.roll(xy, 3, axis=0)))
     normals, least_turn = steady._normals(xy)
     np.testing.assert_allclose(normals, wanted)
@@ -157,5 +157,5 @@ def test_a_lone_area_is_that_of_filling_and_opening_or_else_nothing(seed, is_cut
 
 
 def test_volume():
-    x, y = (unit_vectors(turn(2000)) * [3, 2] + [7, 1]).T
+    x, y = (unit_vectors(even_angles(2000)) * [3, 2] + [7, 1]).T
     assert measures._volume(np.column_stack([x, y]), 7.0) == pytest.approx(4 / 3 * np.pi * 3 * 3 * 2, rel=1e-5)

@@ -103,7 +103,7 @@ def test_a_drop_that_grows_slowly_beside_another_is_soon_found():
 
 
 def test_a_film_of_one_drop_is_searched_twice(monkeypatch):
-    surveys = counted(monkeypatch, detection, "survey")
+    surveys = counted(monkeypatch, detection, "candidates_in")
     track = ck.measure_frames(film([disc(40 + 0.8 * number, 80, 25)] for number in range(200)), rng=0)
     assert (track.status == "ok").all()
     assert len(surveys) == 2
@@ -120,7 +120,7 @@ def test_a_crowd_is_searched_again_only_when_a_drop_comes(monkeypatch):
         [disc(40 + number, 40, 20), disc(180, 100 - number, 25), *[disc(70, 120, 12)] * (number >= 6)]
         for number in range(swarms.RUN)
     )
-    surveys = counted(monkeypatch, crowd, "_survey")
+    searches = counted(monkeypatch, crowd, "_candidates_in")
     drops = ck.measure_drops(frames, polarity="dark", rng=0)
     assert len(surveys) == 2
     assert np.bincount(drops.drop_id).tolist() == [swarms.RUN, swarms.RUN, swarms.RUN - 6]

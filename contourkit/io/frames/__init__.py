@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from contourkit import checks
+from contourkit.aliases import FrameSource
 from contourkit.errors import InputError, warn
 from contourkit.io.choosing import Key
 from contourkit.io.frames import arrays, folders, formats, hdf5, sequences, timing
@@ -34,7 +35,9 @@ PROVENANCE = (
 )
 
 
-def open_frames(source: Any, fps: float | None = None, *, series: Key = None, channel: Key = None) -> xr.DataArray:
+def open_frames(
+    source: FrameSource, fps: float | None = None, *, series: Key = None, channel: Key = None
+) -> xr.DataArray:
     """Open a video, a camera's file, a TIFF stack, HDF5, images or an array, without reading it all.
 
     Colour becomes grey, the bit depth is kept, and file 2 sorts before file 10. Each frame keeps its own time.
@@ -75,7 +78,8 @@ def open_frames(source: Any, fps: float | None = None, *, series: Key = None, ch
     attrs = {"source": name, "source_frames": count} | {
         key: value for key, value in stated.items() if value is not None
     }
-    times, fps_source = recording.timing, "file"
+    times = recording.timing
+    fps_source = "file"
 
     if isinstance(source, xr.DataArray):
         coords |= {n: source[n].data.reshape(-1) for n in coords if n in source.coords and source[n].size == count}
@@ -84,7 +88,8 @@ def open_frames(source: Any, fps: float | None = None, *, series: Key = None, ch
         is_given = "fps" in attrs and attrs["fps"] == times.fps and attrs.get("fps_source") != "file"
         fps_source = "given" if is_given else "file"
     if fps is not None:
-        times, fps_source = timing.at_given_rate(times, fps), "given"
+        times = timing.at_given_rate(times, fps)
+        fps_source = "given"
 
     attrs |= {"fps": times.fps, "fps_source": fps_source} if times.fps else {"fps_source": "none"}
     attrs["time_source"] = times.source
@@ -94,15 +99,14 @@ def open_frames(source: Any, fps: float | None = None, *, series: Key = None, ch
     return xr.DataArray(recording.frames, labels, ("frame", "y", "x"), "frames", attrs)
 
 
-def _opened(source: Any, selection: Selection) -> tuple[str, Recording]:
+def _opened(source: FrameSource, selection: Selection) -> tuple[str, Recording]:
     """A name for the source, and its frames."""
     if isinstance(source, xr.Dataset):
         raise InputError(f"Give one variable of the Dataset, such as dataset[{next(iter(source), 'frames')!r}].")
     if isinstance(source, Iterator):
         source = list(source)
         source = folders.in_order(source) if all(isinstance(one, Path) for one in source) else source  # as from a glob
-    is_list = isinstance(source, list | tuple) and source and all(isinstance(one, str | PathLike) for one in source)
-    paths = [expanded(one) for one in (source if is_list else [source]) if isinstance(one, str | bytes | PathLike)]
+    paths = _paths_in(source)
     name = str(paths[0]) if paths else "the array"
     try:
         if paths:
@@ -152,3 +156,12 @@ def _timing_of_labelled(source: xr.DataArray, found: Timing, numbers: np.ndarray
     if len(steps) == 1 and min(steps) > 0:  # every so many frames, and time is their number over the rate
         return found._replace(fps=found.fps * min(steps))
     return found._replace(times=np.arange(len(numbers)) / found.fps)
+
+
+def _paths_in(source: FrameSource) -> list[Path]:
+    """Empty unless it is a path, or a list of nothing but paths."""
+    if isinstance(source, str | bytes | PathLike):
+        return [expanded(source)]
+    if isinstance(source, list | tuple) and all(isinstance(one, str | PathLike) for one in source):
+        return [expanded(one) for one in source]
+    return []

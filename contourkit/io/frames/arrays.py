@@ -5,7 +5,7 @@ import uuid
 from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import dask.array as da
 import numpy as np
@@ -18,6 +18,8 @@ from contourkit.io.frames.axes import at_channel, views
 from contourkit.io.frames.pixels import COLOURS, check_size, grey
 from contourkit.io.frames.recording import Layout, Recording, Selection
 from contourkit.io.frames.timing import Timing
+
+Sliceable: TypeAlias = Any  # an array of any library: it has a shape and a dtype, and takes slices
 
 # The letter of each axis, by the names that people give it. S is for the samples of a colour.
 NAMES = {
@@ -34,15 +36,15 @@ ISO_MOMENT = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d+)?")
 SMALLEST = 5  # pixels along a side. A shorter last axis holds colours.
 
 
-def is_npy(head: bytes) -> bool:
-    return head.startswith(b"\x93NUMPY")
+def is_npy(first_bytes: bytes) -> bool:
+    return first_bytes.startswith(b"\x93NUMPY")
 
 
 def open_npy(path: Path, selection: Selection) -> Recording:
     return open_array(np.load(path, mmap_mode="r", allow_pickle=False), selection)
 
 
-def open_array(source: Any, selection: Selection) -> Recording:
+def open_array(source: Sliceable, selection: Selection) -> Recording:
     if isinstance(source, xr.DataArray):
         labels = {str(name): source[name].variable for name in source.coords if source[name].dims == (name,)}
         # A Variable is read from its file by slices, where its data would be read whole.
@@ -76,9 +78,10 @@ def are_pictures(axes: str, shape: tuple[int, ...], dtype: np.dtype) -> bool:
     return dtype.kind in "buif" and has_sides and 0 not in shape and max(map(axes.count, "CS")) <= 1
 
 
-def from_axes(array: Any, dims: list[str], labels: Mapping[str, xr.Variable], selection: Selection) -> Recording:
+def from_axes(array: Sliceable, dims: list[str], labels: Mapping[str, xr.Variable], selection: Selection) -> Recording:
     """Of an `array` whose `dims` may have names, and `labels` along them."""
-    shape, axes = tuple(array.shape), axes_of(dims, array.shape)
+    shape = tuple(array.shape)
+    axes = axes_of(dims, array.shape)
     names = {axes[i]: [str(label) for label in labels[dim].values] for i, dim in enumerate(dims) if dim in labels}
     if (
         "C" in axes
@@ -94,9 +97,11 @@ def from_axes(array: Any, dims: list[str], labels: Mapping[str, xr.Variable], se
     outer_axes = "".join(axes[i] for i in outer)
     series = views("", outer_axes, [shape[i] for i in outer])
     series_names = names["R"] if len(names.get("R", ())) == len(series) else [view.name for view in series]
-    view, colour = series[chosen("series", selection.series, series_names, "series")], selection.channel
+    view = series[chosen("series", selection.series, series_names, "series")]
+    colour = selection.channel
     if "C" in axes:
-        view, colour = at_channel(view, outer_axes, names.get("C") or [""] * shape[axes.index("C")], colour), None
+        view = at_channel(view, outer_axes, names.get("C") or [""] * shape[axes.index("C")], colour)
+        colour = None
 
     positions = dict(zip(outer, view.indexer, strict=True))
     index = [positions.get(i, slice(None)) for i in range(len(axes))]
@@ -109,7 +114,7 @@ def from_axes(array: Any, dims: list[str], labels: Mapping[str, xr.Variable], se
     return Recording(_grey(frames, colour), np.zeros(len(frames), np.int8), times)
 
 
-def _lazy(array: Any, index: list, order: list[int], time: int | None, shape: list[int]) -> da.Array:
+def _lazy(array: Sliceable, index: list, order: list[int], time: int | None, shape: list[int]) -> da.Array:
     """``array[index].transpose(order)``, which has that `shape`, in chunks of whole frames."""
     if isinstance(array, da.Array):
         frames = array[tuple(index)].transpose(order)
@@ -117,7 +122,9 @@ def _lazy(array: Any, index: list, order: list[int], time: int | None, shape: li
         return frames.rechunk(dict.fromkeys(range(1, frames.ndim), -1))
     count, *frame = [1, *shape] if time is None else shape
     step = Layout(tuple(frame), array.dtype).frames_per_chunk
-    name, tasks, sizes = f"frames-{uuid.uuid4().hex}", {}, []
+    name = f"frames-{uuid.uuid4().hex}"
+    tasks = {}
+    sizes = []
     for number, first in enumerate(range(0, count, step)):
         part = tuple(slice(first, first + step) if i == time else at for i, at in enumerate(index))
         # A task holds a view where it can, since dask.array.from_array would copy, and so load a memory-mapped file.
@@ -127,7 +134,7 @@ def _lazy(array: Any, index: list, order: list[int], time: int | None, shape: li
     return da.Array(tasks, name, (tuple(sizes), *((n,) for n in frame)), dtype=array.dtype.newbyteorder("="))
 
 
-def _frames_in(array: Any, index: tuple, order: list[int], shape: list[int]) -> np.ndarray:
+def _frames_in(array: Sliceable, index: tuple, order: list[int], shape: list[int]) -> np.ndarray:
     frames = np.asarray(array[index]).transpose(order).reshape(-1, *shape)
     return frames.astype(frames.dtype.newbyteorder("="), copy=False)
 

@@ -34,10 +34,11 @@ SETUP = {
 # Ten packed bits follow the curve of ITU-R BT.709 between these codes, and stand for these levels of twelve bits.
 BLACK_CODE, WHITE_CODE = 64, 1014
 BLACK_LEVEL, WHITE_LEVEL = 64, 4064
+KNEE, TOE_SLOPE, OFFSET, GAMMA = 0.081, 4.5, 0.099, 0.45  # that curve is straight up to its knee, and then a power
 
 
-def is_cine(head: bytes) -> bool:
-    return head.startswith(b"CI\x2c\0")  # and the header's size
+def is_cine(first_bytes: bytes) -> bool:
+    return first_bytes.startswith(b"CI\x2c\0")  # and the header's size
 
 
 def open_cine(path: Path, selection: Selection) -> Recording:
@@ -89,7 +90,8 @@ def _stamps(file: IO[bytes], start: int, end: int, count: int) -> np.ndarray:
 def _linear_levels() -> np.ndarray:
     """By ten-bit code. They are within three levels of the table that Vision Research publishes."""
     signal = (np.arange(1024) - BLACK_CODE) / (WHITE_CODE - BLACK_CODE)
-    light = np.where(signal < 0.081, signal / 4.5, ((signal.clip(0) + 0.099) / 1.099) ** (1 / 0.45))
+    curved = ((signal.clip(0) + OFFSET) / (1 + OFFSET)) ** (1 / GAMMA)
+    light = np.where(signal < KNEE, signal / TOE_SLOPE, curved)
     return (BLACK_LEVEL + (WHITE_LEVEL - BLACK_LEVEL) * light).round().clip(0, 4095).astype(np.uint16)
 
 

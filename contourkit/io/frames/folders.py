@@ -60,7 +60,8 @@ def open_folder(source: Path, selection: Selection) -> Recording:
 
 def _sorted_out(files: list[Path]) -> tuple[list[Path], Series]:
     """The images in order, and the other recordings."""
-    images, recordings = [], []
+    images = []
+    recordings = []
     for path in files:
         kind = "picture" if path.suffix.lower() in SUFFIXES else _format_if_readable(path)
         if kind in ("TIFF", "picture"):

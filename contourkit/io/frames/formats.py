@@ -7,7 +7,7 @@ from typing import NamedTuple
 from contourkit.io.frames import arrays, cine, hdf5, norpix, photron, pictures, tiff, video
 from contourkit.io.frames.recording import Recording, Selection
 
-HEAD = 1024  # bytes
+FIRST_BYTES = 1024  # bytes
 
 
 class Format(NamedTuple):
@@ -32,10 +32,10 @@ def format_of(path: Path) -> str | None:
     if path.suffix.lower() == ".mraw":  # pixels from the first byte on, so only its name can tell
         return "Photron"
     with path.open("rb") as file:
-        head = file.read(HEAD)
-    if video.is_animated_picture(path, head):
+        first_bytes = file.read(FIRST_BYTES)
+    if video.is_animated_picture(path, first_bytes):
         return "video"
-    return next((name for name, form in FORMATS.items() if form.matches(head)), None)
+    return next((name for name, form in FORMATS.items() if form.matches(first_bytes)), None)
 
 
 def open_file(path: Path, selection: Selection) -> Recording:

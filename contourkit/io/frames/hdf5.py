@@ -22,8 +22,8 @@ MOST_FRAMES = 100_000_000  # A data set may claim any size, since what was never
 FEWEST_FRAMES = 3  # numbered pictures. Fewer, beside a stack, are its dark frames or the like.
 
 
-def is_hdf5(head: bytes) -> bool:
-    return SIGNATURE in (head[:8], head[512:520])  # MATLAB puts a header of its own first
+def is_hdf5(first_bytes: bytes) -> bool:
+    return SIGNATURE in (first_bytes[:8], first_bytes[512:520])  # MATLAB puts a header of its own first
 
 
 def holds_stack(path: Path) -> bool:

@@ -87,7 +87,8 @@ def with_scale(recording: Recording, data: h5py.Dataset) -> Recording:
     if len(sizes) < 2 or sizes.dtype.kind not in "uif" or not (sizes[-2:] > 0).all():
         return recording
     height, width = sizes[-2:].tolist()
-    frames, aspect = recording.frames, pixel_aspect(width, height)
+    frames = recording.frames
+    aspect = pixel_aspect(width, height)
     if aspect != 1:
         chunks = (*frames.chunks[:2], (max(int(frames.shape[2] * aspect), 1),))
         frames = frames.map_blocks(partial(_each_squared, aspect=aspect), chunks=chunks, meta=frames._meta)

@@ -11,6 +11,7 @@ from typing import IO
 
 import numpy as np
 
+from contourkit.aliases import Floats
 from contourkit.errors import InputError
 from contourkit.io.choosing import Key
 from contourkit.io.frames import pictures, timing
@@ -26,8 +27,8 @@ STAMP = 8  # bytes: seconds, milliseconds and microseconds
 TRAILERS = STAMP, 2 * STAMP, 6  # bytes after a compressed frame. Its stamp may be padded, or lack the microseconds.
 
 
-def is_seq(head: bytes) -> bool:
-    return head.startswith(b"\xed\xfe\0\0")
+def is_seq(first_bytes: bytes) -> bool:
+    return first_bytes.startswith(b"\xed\xfe\0\0")
 
 
 def open_seq(path: Path, selection: Selection) -> Recording:
@@ -36,7 +37,8 @@ def open_seq(path: Path, selection: Selection) -> Recording:
         (version,) = fields_at(file, 28, "i")
         columns, rows, depth, _, size, form, count, _, stride, rate = fields_at(file, 548, "9Id")
         (compression,) = fields_at(file, 620, "I") if version >= 5 else (0,)
-        raster, order = None, None
+        raster = None
+        order = None
         if first := next((at for at in (SHORT_HEADER, LONG_HEADER) if _is_picture(file, at)), None):
             places = _compressed(file, first)
         elif form in PIXELS and not compression:
@@ -82,7 +84,7 @@ def _compressed(file: IO[bytes], offset: int | None) -> np.ndarray:
     return np.array(places, np.int64).reshape(-1, 2)
 
 
-def _stamps(file: IO[bytes], offsets: np.ndarray) -> np.ndarray:
+def _stamps(file: IO[bytes], offsets: Floats) -> np.ndarray:
     """In seconds from the first, up to the last frame that has one. Room for more is often set aside, as zeros."""
     content = bytearray()
     for offset in offsets.tolist():

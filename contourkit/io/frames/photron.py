@@ -8,6 +8,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 
+from contourkit.aliases import Pixels
 from contourkit.errors import InputError, warn
 from contourkit.io.choosing import Key
 from contourkit.io.frames import timing
@@ -31,8 +32,8 @@ FIELDS = {
 MOSAIC = 0.02  # of their mean, by which the four places of a Bayer cell differ. Those of a grey sensor agree.
 
 
-def is_header(head: bytes) -> bool:
-    return b"#Camera Information Header" in head or b"<cih>" in head or b"CIHX" in head
+def is_header(first_bytes: bytes) -> bool:
+    return b"#Camera Information Header" in first_bytes or b"<cih>" in first_bytes or b"CIHX" in first_bytes
 
 
 def beside(path: Path, *suffixes: str) -> Path | None:
@@ -104,7 +105,7 @@ def _count(fields: dict[str, str], name: str) -> int:
     return value
 
 
-def _shows_mosaic(image: np.ndarray) -> bool:
+def _shows_mosaic(image: Pixels) -> bool:
     """The header calls the samples of a grey sensor raw too."""
     if min(image.shape) < 2:
         return False

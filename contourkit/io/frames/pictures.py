@@ -24,8 +24,8 @@ NETPBM = re.compile(rb"P([56])" + rb"(?:\s|#[^\r\n]*[\r\n])+(\d{1,9})" * 3 + rb"
 LONGEST_HEADER = 4096  # bytes
 
 
-def is_picture(head: bytes) -> bool:
-    return bool(SIGNATURE.match(head))
+def is_picture(first_bytes: bytes) -> bool:
+    return bool(SIGNATURE.match(first_bytes))
 
 
 def open_picture(path: Path, selection: Selection) -> Recording:
@@ -42,8 +42,8 @@ def read_picture(path: Path, channel: Key) -> np.ndarray:
 
 
 def decoded(file: IO[bytes], channel: Key) -> np.ndarray:
-    head = file.read(LONGEST_HEADER)
-    if header := NETPBM.match(head):
+    first_bytes = file.read(LONGEST_HEADER)
+    if header := NETPBM.match(first_bytes):
         return grey(_netpbm(file, header), channel)
     file.seek(0)
     with Image.open(file, formats=FORMATS) as picture:
@@ -51,7 +51,7 @@ def decoded(file: IO[bytes], channel: Key) -> np.ndarray:
         if picture.format in ("PNG", "WEBP") and getattr(picture, "n_frames", 1) > 1:
             raise InputError("it is animated. Save its frames as a TIFF stack, a video or separate images.")
         orientation = picture.getexif().get(ExifTags.Base.Orientation, 1)
-        if head.startswith(PNG) and head[24:26] in DEEP_COLOUR:  # Pillow would keep only the high byte
+        if first_bytes.startswith(PNG) and first_bytes[24:26] in DEEP_COLOUR:  # Pillow would keep only the high byte
             import imagecodecs
 
             file.seek(0)

@@ -1,8 +1,11 @@
 """From the samples that a file stores to a grey picture, the right way up and with square pixels."""
 
+from fractions import Fraction
+
 import numpy as np
 from PIL import Image
 
+from contourkit.aliases import Pixels
 from contourkit.checks import MAX_PIXELS
 from contourkit.errors import InputError
 from contourkit.io.choosing import Key, chosen
@@ -27,7 +30,7 @@ def check_size(rows: int, columns: int) -> None:
         raise InputError(f"frames of {columns:,} × {rows:,} are past the limit of {MAX_PIXELS:,} pixels. Crop them.")
 
 
-def grey(pixels: np.ndarray, channel: Key = None, is_premultiplied: bool = False) -> np.ndarray:
+def grey(pixels: Pixels, channel: Key = None, is_premultiplied: bool = False) -> np.ndarray:
     """The luminance or one `channel`, in the same type. Any third axis is grey or RGB, with or without alpha."""
     pixels = pixels.astype(np.uint8) if pixels.dtype == bool else pixels
     is_colour = pixels.ndim == 3 and pixels.shape[-1] >= len(COLOURS)
@@ -65,20 +68,20 @@ def without_mosaic(samples: np.ndarray) -> np.ndarray:
     return (across / 16).round().astype(samples.dtype)
 
 
-def upright(image: np.ndarray, orientation: int) -> np.ndarray:
+def upright(image: Pixels, orientation: int) -> np.ndarray:
     """As the orientation tag of TIFF and Exif says, from 1 to 8."""
     image = image.T if orientation in (5, 6, 7, 8) else image
     image = image[::-1] if orientation in (3, 4, 7, 8) else image
     return image[:, ::-1] if orientation in (2, 3, 6, 7) else image
 
 
-def pixel_aspect(width: float | None, height: float | None) -> float:
+def pixel_aspect(width: float | Fraction | None, height: float | None) -> float:
     """A pixel's width over its height; exactly 1 if it is square, or if they are unknown."""
     aspect = float(width) / float(height) if width and height else 1.0
     return aspect if 1 / MOST_ASPECT <= aspect <= MOST_ASPECT and abs(aspect - 1) > SQUARE else 1.0
 
 
-def squared(image: np.ndarray, aspect: float) -> np.ndarray:
+def squared(image: Pixels, aspect: float) -> np.ndarray:
     """Resampled along x, as a player would, so that each pixel is as wide as it is high."""
     if aspect == 1:
         return image

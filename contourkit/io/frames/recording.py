@@ -59,7 +59,8 @@ class Layout(NamedTuple):
         """The commonest size among some of the frames, and a type that holds them all."""
         if not len(places):
             raise InputError("it holds no whole frame. It may be cut short; copy or export it again.")
-        layouts, errors = [], []
+        layouts = []
+        errors = []
         for image in read(places[:: -(-len(places) // SAMPLES)]):
             if isinstance(image, Exception):
                 errors.append(image)

@@ -34,8 +34,8 @@ class _Film(NamedTuple):
     colour: Key
 
 
-def is_tiff(head: bytes) -> bool:
-    return head.startswith((b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"))
+def is_tiff(first_bytes: bytes) -> bool:
+    return first_bytes.startswith((b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"))
 
 
 def files_of(path: Path) -> list[Path]:
@@ -92,7 +92,8 @@ def _film(name: str, contents: Contents, selection: Selection, given: set[Path])
     colour = selection.channel
     if "C" in stack.axes and (count := stack.shape[stack.axes.index("C")]) > 1:
         channels = stack.metadata.channels if len(stack.metadata.channels) == count else [""] * count
-        view, colour = at_channel(view, stack.axes, channels, colour), None
+        view = at_channel(view, stack.axes, channels, colour)
+        colour = None
     elif stack.metadata.channels == (colour,):
         colour = None
 

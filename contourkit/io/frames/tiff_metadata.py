@@ -27,7 +27,8 @@ class Metadata(NamedTuple):
 
 def of_tags(tiff: tifffile.TiffFile) -> Metadata:
     """From the first page, and any description by ImageJ."""
-    page, imagej = tiff.pages.first, tiff.imagej_metadata or {}
+    page = tiff.pages.first
+    imagej = tiff.imagej_metadata or {}
     across, down = (_ratio(page.tags.valueof(name)) for name in ("XResolution", "YResolution"))
     unit = MILLIMETRES.get(str(imagej.get("unit")).lower())
     size = (unit or UNIT_LENGTHS.get(page.tags.valueof("ResolutionUnit"), 0)) / (down or across or math.inf)

@@ -41,7 +41,8 @@ def contents_of(path: Path) -> Contents:
         if not tiff.pages:
             raise InputError("it holds no page. It may be cut short; copy or export it again.")
         first = tiff.pages.first
-        tags, images = tiff_metadata.of_tags(tiff), tiff_metadata.of_ome(tiff)
+        tags = tiff_metadata.of_tags(tiff)
+        images = tiff_metadata.of_ome(tiff)
         axes, shape = _described(tiff)
         check_claim(math.prod(shape), tiff)
         pages = _whole_chain(tiff)
@@ -59,7 +60,9 @@ def contents_of(path: Path) -> Contents:
 
 def _has_lost_description(tiff: tifffile.TiffFile) -> bool:
     """OME puts it at the very end. tifffile drops a tag that points beyond that."""
-    file, form, first = tiff.filehandle, tiff.tiff, tiff.pages.first
+    file = tiff.filehandle
+    form = tiff.tiff
+    first = tiff.pages.first
     file.seek(first.offset)
     (count,) = struct.unpack(form.tagnoformat, file.read(form.tagnosize))
     entries = [file.read(form.tagsize) for _ in range(count)]
@@ -98,7 +101,8 @@ def _leading(axes: str, shape: tuple[int, ...], page: tifffile.TiffPage) -> tupl
 
 def _whole_chain(tiff: tifffile.TiffFile) -> list[tifffile.TiffPage] | None:
     """None if the chain of pages ends as it should, with a zero. Otherwise, the pages before it breaks."""
-    file, form = tiff.filehandle, tiff.tiff
+    file = tiff.filehandle
+    form = tiff.tiff
     count = len(tiff.pages)
     file.seek(tiff.pages.next_page_offset or 0)
     if file.read(form.offsetsize) == bytes(form.offsetsize):
@@ -130,7 +134,9 @@ def _what_is_left(
     tiff: tifffile.TiffFile, pages: list[tifffile.TiffPage], axes: str, shape: tuple[int, ...], metadata: Metadata
 ) -> Stack:
     """Of a file that is cut short. ImageJ and tifffile put the data first, and all headers but one at the end."""
-    path, first, size = Path(tiff.filehandle.path), tiff.pages.first, tiff.filehandle.size
+    path = Path(tiff.filehandle.path)
+    first = tiff.pages.first
+    size = tiff.filehandle.size
     listed = math.prod(shape)
     is_data_first = len(pages) < 2 or pages[1].offset >= first.dataoffsets[0] + listed * first.nbytes
     planes: list[Plane | None]
@@ -139,7 +145,8 @@ def _what_is_left(
     else:
         planes = [Plane(path, page.offset) if is_whole(page, size) else None for page in pages if not page.is_reduced]
     if listed < len(planes):
-        axes, shape = "I", (len(planes),)
+        axes = "I"
+        shape = (len(planes),)
     planes += [None] * (math.prod(shape) - len(planes))
     return _with_inner_axes(Stack("", axes, shape, planes, first.shape, metadata), first)
 

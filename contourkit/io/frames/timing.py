@@ -7,6 +7,7 @@ the closest frames, since a camera loses frames and never gains them; or their m
 """
 
 from collections.abc import Mapping
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -64,7 +65,7 @@ class Timing(NamedTuple):
     times: np.ndarray | None = None
 
 
-def at_rate(fps: float | None, source: str) -> Timing:
+def at_rate(fps: float | Fraction | None, source: str) -> Timing:
     """A header may hold anything, and 0 where the rate is unknown."""
     return Timing(source, float(fps)) if fps is not None and 0 < fps < np.inf else Timing()
 
@@ -116,7 +117,8 @@ def _slots(stamps: np.ndarray, tick: float) -> np.ndarray | None:
 
 def _spacing(stamps: np.ndarray, tick: float) -> tuple[float, np.ndarray | None]:
     """The interval between frames; and their times, unless they are even."""
-    index, steps = np.arange(len(stamps)), np.diff(stamps)
+    index = np.arange(len(stamps))
+    steps = np.diff(stamps)
     interval = float(np.polyfit(index, stamps, 1)[0])
     # Steps of one tick and of two may as well be lost frames, and are taken so.
     is_rounded = abs(steps.min() - tick) > EXACT * tick
@@ -124,7 +126,8 @@ def _spacing(stamps: np.ndarray, tick: float) -> tuple[float, np.ndarray | None]
     if straying <= max(JITTER * interval, ROUNDING * tick * is_rounded):
         return interval, None
     if not steps.all():
-        stamps, is_rounded = _without_ties(stamps, max(tick, float(np.median(steps)))), False
+        stamps = _without_ties(stamps, max(tick, float(np.median(steps))))
+        is_rounded = False
     steps = np.diff(stamps)
     usual = usual_interval(steps, tick * is_rounded)
     has_losses = np.abs(steps / usual - (steps / usual).round()).max() < ALIKE - 1 and steps.max() > ALIKE * usual

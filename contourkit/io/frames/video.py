@@ -10,13 +10,15 @@ from typing import Any
 
 import av
 import numpy as np
+from av.container import InputContainer
+from av.video import VideoStream
 
 from contourkit.errors import InputError, warn
 from contourkit.io.choosing import Key, chosen
+from contourkit.io.frames.decoders import DecoderPool
 from contourkit.io.frames.pictures import JPEG, PNG
 from contourkit.io.frames.pixels import check_size, pixel_aspect
 from contourkit.io.frames.recording import Layout, Recording, Selection, lazily, warn_cut_short
-from contourkit.io.frames.relay import Relay
 from contourkit.io.frames.video_index import Index
 from contourkit.io.frames.video_pixels import Display, orientation_of
 
@@ -31,16 +33,16 @@ SEEK_BACK = 64  # frames, if a seek has landed late
 LOST = InputError("the frame is lost or damaged")
 
 
-def is_video(head: bytes) -> bool:
+def is_video(first_bytes: bytes) -> bool:
     """Of the common kinds. FFmpeg is also tried on any file that no other format claims."""
-    return bool(SIGNATURE.match(head))
+    return bool(SIGNATURE.match(first_bytes))
 
 
-def is_animated_picture(path: Path, head: bytes) -> bool:
+def is_animated_picture(path: Path, first_bytes: bytes) -> bool:
     """A bare stream of JPEGs begins as one does, and a photograph may hold others, so there only the name can tell."""
-    if head.startswith(PNG):
-        return b"acTL" in head.partition(b"IDAT")[0]
-    return head.startswith(JPEG) and path.suffix.lower() in (".mjpeg", ".mjpg")
+    if first_bytes.startswith(PNG):
+        return b"acTL" in first_bytes.partition(b"IDAT")[0]
+    return first_bytes.startswith(JPEG) and path.suffix.lower() in (".mjpeg", ".mjpg")
 
 
 def open_video(path: Path, selection: Selection) -> Recording:
@@ -49,9 +51,9 @@ def open_video(path: Path, selection: Selection) -> Recording:
         check_size(stream.codec_context.height or 1, stream.codec_context.width or 1)
         aspect = 1.0 if container.format.name == "gif" else pixel_aspect(stream.sample_aspect_ratio, 1)
         index = Index.of(container, stream)
-        number = stream.index
+        number = container.streams.video.index(stream)
     with _opened(path) as container:
-        first = next((frame for frame, _ in _frames(container, container.streams[number]) if frame), None)
+        first = next((frame for frame, _ in _frames(container, container.streams.video[number]) if frame), None)
         if first is None or not index.count:
             raise InputError("none of its frames can be decoded. Export the video again.")
         display = Display(selection.channel, aspect, orientation_of(first))
@@ -69,7 +71,7 @@ def open_video(path: Path, selection: Selection) -> Recording:
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[Any]:
+def _opened(path: Path) -> Iterator[InputContainer]:
     # A playlist that poses as a video could otherwise make FFmpeg fetch addresses.
     with av.open(f"file:{path}", options={"protocol_whitelist": "file"}, metadata_errors="replace") as container:
         if not container.streams.video or container.format.name in NOT_VIDEO:
@@ -77,14 +79,14 @@ def _opened(path: Path) -> Iterator[Any]:
         yield container
 
 
-def _chosen_stream(container: Any, series: Key) -> Any:
+def _chosen_stream(container: InputContainer, series: Key) -> VideoStream:
     """Unless the user says otherwise: the default stream, or else the largest. A cover picture comes last."""
     streams = container.streams.video
     if series is not None:
         return streams[chosen("series", series, [_name(stream) for stream in streams], "video streams")]
     flags = av.stream.Disposition
 
-    def rank(stream: Any) -> tuple[bool, bool, int]:
+    def rank(stream: VideoStream) -> tuple[bool, bool, int]:
         is_cover = bool(stream.disposition & flags.attached_pic)
         return not is_cover, bool(stream.disposition & flags.default), stream.width * stream.height
 
@@ -96,23 +98,25 @@ def _chosen_stream(container: Any, series: Key) -> Any:
     return best
 
 
-def _name(stream: Any) -> str:
+def _name(stream: VideoStream) -> str:
     return stream.metadata.get("title") or f"{stream.width}x{stream.height}"
 
 
-def _packets(container: Any, stream: Any) -> Iterator[Any]:
+def _packets(container: InputContainer, stream: VideoStream) -> Iterator[av.Packet]:
     with suppress(av.FFmpegError):  # the file ends early
         yield from container.demux(stream)
 
 
-def _frames(container: Any, stream: Any) -> Iterator[tuple[Any, bool]]:
+def _frames(container: InputContainer, stream: VideoStream) -> Iterator[tuple[Any, bool]]:
     """Each frame, or None for a lost one, and whether it is sound. Damage spreads until the next key frame."""
     sound = healing = True
     for packet in _packets(container, stream):
         try:
-            frames, healing = packet.decode(), healing or packet.is_keyframe
+            frames = packet.decode()
+            healing = healing or packet.is_keyframe
         except av.FFmpegError:
-            frames, healing = [None], False  # a key frame that is still in the decoder came before the damage
+            frames = [None]
+            healing = False  # a key frame that is still in the decoder came before the damage
         for frame in frames:
             sound = frame is not None and not frame.is_corrupt and (sound or (healing and frame.key_frame))
             yield frame, sound
@@ -120,7 +124,7 @@ def _frames(container: Any, stream: Any) -> Iterator[tuple[Any, bool]]:
 
 @dataclass(frozen=True)
 class Video:
-    """One `stream` of a file, with the `count`, `stamps` and `keys` of its `Index`."""
+    """One video `stream` of a file, with the `count`, `stamps` and `keys` of its `Index`."""
 
     path: Path
     stream: int
@@ -128,17 +132,17 @@ class Video:
     stamps: np.ndarray | None
     keys: list[int]
     display: Display
-    relay: Relay = field(default_factory=Relay, compare=False)
+    decoders: DecoderPool = field(default_factory=DecoderPool, compare=False)
 
     def read(self, numbers: range) -> Iterator[np.ndarray | Exception]:
         start, stop = numbers.start, numbers.stop
         key = self.keys[bisect_right(self.keys, start) - 1]
-        with self.relay.leg(key, start, stop, is_last=stop >= self.count) as leg:
-            leg.decoder = leg.decoder or self._numbered(start)
+        with self.decoders.lend(key, start, stop, is_last=stop >= self.count) as loan:
+            loan.decoder = loan.decoder or self._numbered(start)
             at = start
-            for index, (frame, sound) in leg.decoder:
+            for index, (frame, sound) in loan.decoder:
                 if index >= stop:  # the last frames were lost, and this one is another chunk's
-                    leg.is_last = True
+                    loan.is_last = True
                     break
                 if index >= at:
                     yield from [LOST] * (index - at)
@@ -152,7 +156,7 @@ class Video:
         """Frames and their numbers, from `start` or earlier. A seek may land late; then we seek farther back."""
         for target in (start, max(0, start - SEEK_BACK), 0):
             with _opened(self.path) as container:
-                stream = container.streams[self.stream]
+                stream = container.streams.video[self.stream]
                 if self.stamps is None:
                     yield from enumerate(_frames(container, stream))
                     return

@@ -3,10 +3,12 @@
 from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import av
 import numpy as np
+from av.container import InputContainer
+from av.video import VideoStream
 
 from contourkit.io.frames import timing
 from contourkit.io.frames.timing import Timing
@@ -35,7 +37,7 @@ class Index:
     is_cut_short: bool
 
     @classmethod
-    def of(cls, container: Any, stream: Any) -> "Index":
+    def of(cls, container: InputContainer, stream: VideoStream) -> "Index":
         name = container.format.name
         packets, ends = _demuxed(container, stream)
         shown = [packet for packet in packets if packet.is_shown]
@@ -44,7 +46,8 @@ class Index:
         pts = [packet.pts for packet in shown]
         is_guessed = name == PROGRAM_STREAM or (name == "avi" and stream.codec_context.has_b_frames)
         is_seekable = None not in pts and len(set(pts)) == len(pts) and name != "gif"
-        stamps, keys = None, []
+        stamps = None
+        keys = []
         if is_seekable and not is_guessed and not _runs_backwards(shown):
             stamps = np.sort(np.array(pts))
             keys = stamps.searchsorted([packet.pts for packet in packets if packet.is_key and packet.pts]).tolist()
@@ -53,7 +56,7 @@ class Index:
         return cls(len(shown), stamps, sorted({0, *keys}), times, stream.frames, is_cut_short)
 
 
-def _demuxed(container: Any, stream: Any) -> tuple[list[Packet], dict[int, int]]:
+def _demuxed(container: InputContainer, stream: VideoStream) -> tuple[list[Packet], dict[int, int]]:
     """The stream's packets; and for each stream, the tick at which its last ends."""
     packets = []
     ends: dict[int, int] = {}
@@ -68,7 +71,7 @@ def _demuxed(container: Any, stream: Any) -> tuple[list[Packet], dict[int, int]]
     return packets, ends
 
 
-def _is_cut_short(container: Any, stream: Any, packets: list[Packet], ends: dict[int, int]) -> bool:
+def _is_cut_short(container: InputContainer, stream: VideoStream, packets: list[Packet], ends: dict[int, int]) -> bool:
     """Whether it breaks off inside a frame, or before the length that it states. Some formats state none."""
     if packets[-1].is_broken:
         return True
@@ -92,11 +95,10 @@ def _runs_backwards(packets: list[Packet]) -> bool:
     return bool((np.diff([packet.dts for packet in packets if packet.dts is not None]) < 0).any())
 
 
-def _timing(container: Any, stream: Any, packets: list[Packet]) -> Timing:
+def _timing(container: InputContainer, stream: VideoStream, packets: list[Packet]) -> Timing:
     name = container.format.name
-    is_bare = (
-        container.format.flags & av.format.Flags.no_timestamps.value or name.startswith("image2") or "_pipe" in name
-    )
+    has_no_stamps = av.format.Flags.no_timestamps in av.format.Flags(container.format.flags)
+    is_bare = has_no_stamps or name.startswith("image2") or "_pipe" in name
     if is_bare:
         # FFmpeg makes up 25 a second for a bare stream. Only the codec's own header may know better.
         return timing.at_rate(stream.codec_context.framerate, timing.PLAYBACK_RATE)
@@ -108,7 +110,7 @@ def _timing(container: Any, stream: Any, packets: list[Packet]) -> Timing:
         ticks = [packet.dts for packet in packets]
     else:
         ticks = [*sorted(packet.pts or 0 for packet in packets)]
-    if None in ticks:
+    if None in ticks or stream.time_base is None:
         return stated
     tick = float(stream.time_base)
     whole = np.array(ticks, np.int64)

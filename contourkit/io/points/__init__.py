@@ -9,10 +9,11 @@ from typing import IO
 import numpy as np
 import xarray as xr
 
+from contourkit.aliases import PathName
 from contourkit.checks import MAX_RADII
 from contourkit.errors import InputError, warn
 from contourkit.io.choosing import Key, chosen, listed
-from contourkit.io.paths import PathName, expanded, legible
+from contourkit.io.paths import expanded, legible
 from contourkit.io.points import formats
 from contourkit.io.points.planes import flattened
 from contourkit.io.points.sets import Columns, Contents, Options

@@ -6,7 +6,7 @@ from typing import IO, NamedTuple
 from contourkit.io.points import imagej, labelme, matlab, npy, sheets, tables
 from contourkit.io.points.sets import Contents, Options
 
-HEAD = 1024  # bytes
+FIRST_BYTES = 1024  # bytes
 
 
 class Format(NamedTuple):
@@ -26,6 +26,6 @@ FORMATS = {
 
 def contents_of(file: IO[bytes], options: Options) -> Contents:
     """Whatever no format claims is taken for text."""
-    head = file.read(HEAD)
+    first_bytes = file.read(FIRST_BYTES)
     file.seek(0)
-    return next((form.read for form in FORMATS.values() if form.matches(head)), tables.read_text)(file, options)
+    return next((form.read for form in FORMATS.values() if form.matches(first_bytes)), tables.read_text)(file, options)

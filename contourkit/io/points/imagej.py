@@ -3,13 +3,16 @@
 import io
 import logging
 import zipfile
-from typing import IO, Any
+from typing import IO, TYPE_CHECKING
 
 import numpy as np
 
 from contourkit.errors import InputError, warn
 from contourkit.io import logs
 from contourkit.io.points.sets import Contents, Options, round_box, round_ellipse, round_polygon
+
+if TYPE_CHECKING:
+    from roifile import ImagejRoi
 
 MOST_BYTES = 2**27  # unpacked. That is more than the most points take.
 NOT_OUTLINES = "lines, angles, text or curved composites"
@@ -18,13 +21,13 @@ CORNER = 0.5  # An area's vertices count from a pixel's corner. Ours count from 
 logs.watch(logging.getLogger("roifile"))
 
 
-def is_roi(head: bytes) -> bool:
-    return head.startswith(b"Iout")
+def is_roi(first_bytes: bytes) -> bool:
+    return first_bytes.startswith(b"Iout")
 
 
-def is_roi_set(head: bytes) -> bool:
+def is_roi_set(first_bytes: bytes) -> bool:
     """A zip file begins with the name of its first member."""
-    return head.startswith(b"PK\x03\x04") and b".roi" in head.lower()
+    return first_bytes.startswith(b"PK\x03\x04") and b".roi" in first_bytes.lower()
 
 
 def read_roi(file: IO[bytes], _: Options) -> Contents:
@@ -49,7 +52,8 @@ def read_roi_set(file: IO[bytes], _: Options) -> Contents:
 def _contents(rois: list[tuple[str, bytes]]) -> Contents:
     import roifile
 
-    named, others = [], []
+    named = []
+    others = []
     clicks: dict[str, list[np.ndarray]] = {}
     for name, content in rois:
         try:
@@ -77,7 +81,7 @@ def _contents(rois: list[tuple[str, bytes]]) -> Contents:
     return Contents.of(named)
 
 
-def _outlines(roi: Any) -> dict[str, np.ndarray]:
+def _outlines(roi: "ImagejRoi") -> dict[str, np.ndarray]:
     """The parts of one selection, by name."""
     from roifile import ROI_SUBTYPE, ROI_TYPE
 
@@ -92,18 +96,22 @@ def _outlines(roi: Any) -> dict[str, np.ndarray]:
         return {"": round_ellipse(corner + np.array([width, height]) / 2, (width / 2, 0), (0, height / 2))}
     if roi.roitype == ROI_TYPE.RECT:
         return {"": _rounded_box(corner, np.array([width, height]), roi.rounded_rect_arc_size)}
+    areas = ROI_TYPE.POLYGON, ROI_TYPE.FREEHAND, ROI_TYPE.TRACED
+    if roi.roitype not in (*areas, ROI_TYPE.POINT, ROI_TYPE.POLYLINE, ROI_TYPE.FREELINE):
+        return {}
+    vertices = np.asarray(roi.coordinates())
     if roi.subtype == ROI_SUBTYPE.ROTATED_RECT:
-        return {"": round_polygon(roi.coordinates()[:4] - CORNER)}
-    if roi.roitype in (ROI_TYPE.POLYGON, ROI_TYPE.FREEHAND, ROI_TYPE.TRACED):
-        return {"": roi.coordinates() - CORNER}
+        return {"": round_polygon(vertices[:4] - CORNER)}
+    if roi.roitype in areas:
+        return {"": vertices - CORNER}
     if roi.roitype == ROI_TYPE.POINT and roi.counters is not None:
-        labels = {"slice": roi.counter_positions, "counter": roi.counters}
-        telling = {name: values for name, values in labels.items() if np.ptp(values)}
+        labels = {"slice": np.asarray(roi.counter_positions), "counter": roi.counters}
+        varying = {name: values for name, values in labels.items() if np.ptp(values)}
         parts = np.array(
-            [" ".join(f"{name} {values[i]}" for name, values in telling.items()) for i in range(len(roi.counters))]
+            [" ".join(f"{name} {values[i]}" for name, values in varying.items()) for i in range(len(roi.counters))]
         )
-        return {part: roi.coordinates()[parts == part] for part in dict.fromkeys(parts.tolist())}
-    return {"": roi.coordinates()} if roi.roitype in (ROI_TYPE.POINT, ROI_TYPE.POLYLINE, ROI_TYPE.FREELINE) else {}
+        return {part: vertices[parts == part] for part in dict.fromkeys(parts.tolist())}
+    return {"": vertices}
 
 
 def _rounded_box(corner: np.ndarray, size: np.ndarray, diameter: float) -> np.ndarray:

@@ -13,9 +13,9 @@ from contourkit.io.points.text import encoding_of
 NOT_OUTLINES = "line", "mask"  # A mask's points are the corners of its box.
 
 
-def is_json(head: bytes) -> bool:
+def is_json(first_bytes: bytes) -> bool:
     """An object, in any encoding."""
-    return bool(re.match(rb'[\s\0\xef\xbb\xbf\xfe\xff]*\{[\s\0]*["}]', head))
+    return bool(re.match(rb'[\s\0\xef\xbb\xbf\xfe\xff]*\{[\s\0]*["}]', first_bytes))
 
 
 def read_labelme(file: IO[bytes], _: Options) -> Contents:
@@ -28,7 +28,8 @@ def read_labelme(file: IO[bytes], _: Options) -> Contents:
         cause = f"it has no {error}" if isinstance(error, KeyError) else error
         raise InputError(f"it is not LabelMe's JSON, or is damaged ({cause}). Save the points as CSV.") from None
 
-    named, others = [], []
+    named = []
+    others = []
     clicks: dict[str, list[np.ndarray]] = {}
     for (label, kind, shape), points in zip(drawn, vertices, strict=True):
         if kind in NOT_OUTLINES:

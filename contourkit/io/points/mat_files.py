@@ -61,7 +61,9 @@ def _elements(content: memoryview, order: str) -> Iterator[tuple[int, memoryview
     while at < len(content):
         kind, size = struct.unpack_from(f"{order}2I", content, at)
         if kind >> 16:
-            size, kind, start, end = kind >> 16, kind & 0xFFFF, at + 4, at + 8
+            size = kind >> 16
+            kind = kind & 0xFFFF
+            start, end = at + 4, at + 8
         else:
             start = at + 8
             end = start + size + (0 if kind == COMPRESSED else -size % 8)

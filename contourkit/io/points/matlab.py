@@ -14,8 +14,8 @@ FEWEST = 3  # points
 MOST_LISTED = 20  # variables
 
 
-def is_mat(head: bytes) -> bool:
-    return head.startswith(b"MATLAB ") and head[126:128] in (b"IM", b"MI")
+def is_mat(first_bytes: bytes) -> bool:
+    return first_bytes.startswith(b"MATLAB ") and first_bytes[126:128] in (b"IM", b"MI")
 
 
 def read_mat(file: IO[bytes], options: Options) -> Contents:
@@ -29,12 +29,14 @@ def read_mat(file: IO[bytes], options: Options) -> Contents:
     for owner, name, value in variables:
         if value.ndim in (1, 2) and max(value.shape) >= FEWEST:
             alike[owner, value.shape][name] = value
-    sets, stacked = [], []
+    sets = []
+    stacked = []
     passed_over = 0  # the most rows in a matrix of three columns
     for (owner, shape), group in alike.items():
         pairs = _coordinates(list(group), options.columns)
         for pair in pairs:
-            title, points = owner or ",".join(pair), np.stack([group[name] for name in pair], axis=-1)
+            title = owner or ",".join(pair)
+            points = np.stack([group[name] for name in pair], axis=-1)
             if len(shape) == 1:
                 sets.append((title, points))
             else:  # a column for each outline; or the grid of an image, if there is anything else

@@ -20,9 +20,11 @@ def keys(header: list[str]) -> list[str]:
 
 
 def shapes(vertices: np.ndarray, labels: dict[str, list[str]]) -> Contents:
-    named, start = [], 0
+    named = []
+    start = 0
     for index, rows in groupby(labels["index"]):
-        stop, kind = start + len(list(rows)), labels["shape-type"][start].lower()
+        stop = start + len(list(rows))
+        kind = labels["shape-type"][start].lower()
         named += [] if kind == "line" else [(f"{kind} {index}", _outline(kind, vertices[start:stop]))]
         start = stop
     contents = Contents.of(named)

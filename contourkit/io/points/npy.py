@@ -15,18 +15,18 @@ LONGEST_HEADER = 2**16  # bytes
 MOST_COLUMNS = 10  # in an array of the most points
 
 
-def is_npy(head: bytes) -> bool:
-    return head.startswith(b"\x93NUMPY")
+def is_npy(first_bytes: bytes) -> bool:
+    return first_bytes.startswith(b"\x93NUMPY")
 
 
 def _loaded(file: IO[bytes]) -> np.ndarray:
     form = np.lib.format
     try:
-        head = io.BytesIO(file.read(LONGEST_HEADER))
-        read_header = form.read_array_header_1_0 if form.read_magic(head)[0] == 1 else form.read_array_header_2_0
-        shape, _, dtype = read_header(head)
+        first_bytes = io.BytesIO(file.read(LONGEST_HEADER))
+        read_header = form.read_array_header_1_0 if form.read_magic(first_bytes)[0] == 1 else form.read_array_header_2_0
+        shape, _, dtype = read_header(first_bytes)
         check_count(max(math.prod(shape) // MOST_COLUMNS, *shape[:1], 0))
-        if not dtype.hasobject and math.prod(shape) * dtype.itemsize > file.seek(0, io.SEEK_END) - head.tell():
+        if not dtype.hasobject and math.prod(shape) * dtype.itemsize > file.seek(0, io.SEEK_END) - first_bytes.tell():
             raise InputError("its header claims more than the file holds. It is cut short; copy it again.")
         file.seek(0)
         return np.load(file, allow_pickle=False)

@@ -54,7 +54,8 @@ def likeliest_mark(columns: Sequence[Sequence[str]], others: Sequence[str], deli
     marked = [match for column in columns for cell in column if (match := AMBIGUOUS.fullmatch(cell))]
     if not marked:
         return "."
-    example, mark = marked[0][0], marked[0][2]
+    example = marked[0][0]
+    mark = marked[0][2]
     doubt = f"{example!r} is ambiguous: it may have a decimal mark, or a thousands separator."
 
     ratios = [ratio for column in columns if (ratio := _wholes_over_decimals(column))]

@@ -13,8 +13,8 @@ from contourkit.io.points.text import PREVIEW, Row
 FEWEST_ROWS = 3  # with two numbers each
 
 
-def is_zip(head: bytes) -> bool:
-    return head.startswith(b"PK\x03\x04")
+def is_zip(first_bytes: bytes) -> bool:
+    return first_bytes.startswith(b"PK\x03\x04")
 
 
 def read_workbook(file: IO[bytes], options: Options) -> Contents:
@@ -36,7 +36,8 @@ def read_workbook(file: IO[bytes], options: Options) -> Contents:
 
 
 def _of_sheets(sheets: dict[str, Iterable[tuple]], options: Options) -> Contents:
-    named, refusals = [], []
+    named = []
+    refusals = []
     for title, values in sheets.items():
         try:
             names, sets, *_ = tables.contents_of(_rows(values, options), options)

@@ -17,6 +17,7 @@ Row = tuple[int, list[str]]  # line number, cells
 
 PREVIEW = 1000  # the layout is read off this many lines; the rest is streamed
 LONGEST_LINE = 1_000_000
+MOSTLY_ASCII = 0.8  # of its characters, that UTF-16 with no mark must have for their zero bytes to show it
 MOST_BREAKS = 20  # in one quoted cell
 OPEN_QUOTE = re.compile(r'(?:^|[,;\t| ])"(?:[^"]|"")*$')
 SPACES = re.compile(r"(?:[ \t]|(?<!\d)\s|\s(?!\d{3}))+")  # but not a no-break space between groups of digits
@@ -37,7 +38,7 @@ def encoding_of(start: bytes) -> str:
         if start.startswith(mark):
             return encoding
     for half, encoding in ((start[1::2], "utf-16-le"), (start[::2], "utf-16-be")):
-        if half.count(0) > 0.8 * len(half):
+        if half.count(0) > MOSTLY_ASCII * len(half):
             return encoding
     if b"\0" in start:
         raise InputError("it is not text. Save the points as CSV, .xlsx, .npy or .mat.")
@@ -119,7 +120,8 @@ def rows_of(file: IO[bytes]) -> tuple[Iterator[Row], str]:
     lines = _records(_lines(file))
     preview = list(islice(lines, PREVIEW))
     if preview and (stated := re.fullmatch(r'"?sep=(.)"?', preview[0][1])):
-        delimiter, preview = stated[1], preview[1:]
+        delimiter = stated[1]
+        preview = preview[1:]
     else:
         delimiter = _delimiter([line for _, line in preview])
     return _rows(chain(preview, lines), delimiter), delimiter
@@ -127,7 +129,9 @@ def rows_of(file: IO[bytes]) -> tuple[Iterator[Row], str]:
 
 def _rows(lines: Iterator[tuple[int, str]], delimiter: str) -> Iterator[Row]:
     """Comments count only above the first number, where one may be the header."""
-    started, titled, comments = False, False, []
+    started = False
+    titled = False
+    comments = []
     for n, line in lines:
         if comment := COMMENT.match(line):
             comments += [] if started else [(n, re.sub(r"^\s*\w+\s*:", "", line[comment.end() :]))]

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from contourkit.aliases import Floats, Points
 from contourkit.geometry.polygons import way_along
 from contourkit.jit import kernel, step_of_kernel
 from contourkit.methods.adaptive.clutter import Clutter, mixture
@@ -44,20 +45,20 @@ ELONGATIONS = LOOSE / 3.0 ** np.arange(5)
 LEAST_DENSITY = 1e-300  # keeps a logarithm finite
 
 # From a curve, a step and its covariance: the two again as constraints allow them, a refund and the strain.
-Hold = Callable[[Curve, np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray, float, float]]
+Constrain = Callable[[Curve, np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray, float, float]]
 
 
-class Summit(NamedTuple):
+class EmResult(NamedTuple):
     """Where the evidence has settled. `Estimate` describes the fields; `evidence` is NaN if the fit broke down."""
 
     curve: Curve
-    distances: np.ndarray
-    angles: np.ndarray
-    scales: np.ndarray
+    distances: Floats
+    angles: Floats
+    scales: Floats
     noise: float
-    responsibilities: np.ndarray
-    precisions: np.ndarray
-    covariance: np.ndarray
+    responsibilities: Floats
+    precisions: Floats
+    covariance: Floats
     evidence: float
     occam: float
     strain: float
@@ -67,7 +68,7 @@ class Summit(NamedTuple):
 
 @kernel
 def posterior(
-    curve: Curve, waves: np.ndarray, scales: np.ndarray, precisions: np.ndarray, correlation: float
+    curve: Curve, waves: Floats, scales: Floats, precisions: Floats, correlation: float
 ) -> tuple[np.ndarray, float]:
     """The covariance of the coefficients, for points of these `precisions`; and the cost of their Occam factor."""
     weights = np.empty(len(scales))
@@ -75,7 +76,8 @@ def posterior(
         weights[i] = precisions[i] / correlation * scales[i] ** 2
     prior = prior_precision(curve)
     matrix = normal_matrix(weights, waves, len(prior))
-    jitter, occam = JITTER * matrix[0, 0], 0.0
+    jitter = JITTER * matrix[0, 0]
+    occam = 0.0
     for j in range(len(prior)):
         matrix[j, j] += prior[j] + jitter
         occam += prior[j] * (curve.series[j] - (j == 0)) ** 2 - math.log(prior[j])
@@ -84,7 +86,7 @@ def posterior(
 
 
 @kernel
-def point_variances(covariance: np.ndarray, waves: np.ndarray, scales: np.ndarray, correlation: float) -> np.ndarray:
+def point_variances(covariance: Floats, waves: Floats, scales: Floats, correlation: float) -> np.ndarray:
     """Of the curve beside each point, on the scale of that point's own error."""
     variances = evaluated(variance_series(covariance), waves)
     for i in range(len(scales)):
@@ -93,16 +95,17 @@ def point_variances(covariance: np.ndarray, waves: np.ndarray, scales: np.ndarra
 
 
 @kernel
-def gauss_newton(curve: Curve, covariance: np.ndarray, waves: np.ndarray, pulls: np.ndarray) -> np.ndarray:
-    """The step. A point's pull is the slope of its log-likelihood with the radius there."""
-    gradient, prior = projected(pulls, waves, len(covariance)), prior_precision(curve)
+def gauss_newton(curve: Curve, covariance: Floats, waves: Floats, gradients: Floats) -> np.ndarray:
+    """The step. A point's entry in `gradients` is the slope of its log-likelihood with the radius there."""
+    gradient = projected(gradients, waves, len(covariance))
+    prior = prior_precision(curve)
     for j in range(len(prior)):
         gradient[j] -= prior[j] * (curve.series[j] - (j == 0))
     return projected(gradient, covariance, len(covariance))
 
 
 @step_of_kernel
-def _roundness(curve: Curve, covariance: np.ndarray) -> float:
+def _roundness(curve: Curve, covariance: Floats) -> float:
     """The change of evidence when the second harmonic's loose prior gives way to one that is centred on a circle.
 
     Under the loose prior alone, a circle would displace an ellipse whose elongation is five standard errors.
@@ -111,7 +114,8 @@ def _roundness(curve: Curve, covariance: np.ndarray) -> float:
         return 0.0
     a, b = curve.frame[2], curve.frame[3]
     stretch, shear = curve.series[STRETCH] + (a - b) / (a + b), curve.series[SHEAR]
-    mixed, density = covariance[STRETCH, SHEAR], LEAST_DENSITY
+    mixed = covariance[STRETCH, SHEAR]
+    density = LEAST_DENSITY
     for scale in ELONGATIONS:
         along, across = covariance[STRETCH, STRETCH] + scale**2, covariance[SHEAR, SHEAR] + scale**2
         determinant = along * across - mixed**2
@@ -121,54 +125,65 @@ def _roundness(curve: Curve, covariance: np.ndarray) -> float:
 
 
 @kernel
-def climb(
-    xy: np.ndarray,
+def run_em(
+    xy: Points,
     clutter: Clutter,
     curve: Curve,
     noise: float,
     least_noise: float,
     correlation: float,
-    hold: Hold | None,
-) -> Summit:
+    constrain: Constrain | None,
+) -> EmResult:
     """Refit the curve, the noise and the clutter from this start, until the evidence settles.
 
-    `hold` is Python, so with one this loop must be run as Python too, through ``climb.py_func``.
+    `constrain` is Python, so with one this loop must be run as Python too, through ``run_em.py_func``.
     """
-    n, harmonics = len(xy), len(curve.series) // 2
+    n = len(xy)
+    harmonics = len(curve.series) // 2
     lengths = np.empty(SECTORS)
     sector_waves = even_waves(0.0, len(lengths), harmonics)
     points = polar_in(curve.frame, xy, 2 * harmonics)
     distances, scales = misfit(curve, points)
     noise = max(noise, least_noise)
-    responsibilities, precisions, variances, pulls = np.empty(n), np.zeros(n), np.zeros(n), np.empty(n)
+    responsibilities = np.empty(n)
+    precisions = np.zeros(n)
+    variances = np.zeros(n)
+    gradients = np.empty(n)
     for i in range(n):
         responsibilities[i] = abs(distances[i]) < INLIER * noise
 
-    previous, refund, strain, n_steps = -math.inf, 0.0, 0.0, 0
+    previous = -math.inf
+    refund = 0.0
+    strain = 0.0
+    n_steps = 0
     while True:
+        # E step: how likely each point is to be an inlier of the curve as it stands
         share, density = mixture(clutter, responsibilities)
         along = way_along(vertices(curve, sector_waves))
         for j in range(SECTORS):
             lengths[j] = along[j + 1] - along[j]
         expected = e_step(distances, points.angles, variances, precisions, density, lengths, noise, share)
-        responsibilities, precisions = expected.responsibilities, expected.precisions
+        responsibilities = expected.responsibilities
+        precisions = expected.precisions
 
+        # M step: the noise, and then a step for the coefficients
         n_inliers = 0.0
         for i in range(n):
             n_inliers += responsibilities[i]
-            pulls[i] = precisions[i] / correlation * scales[i] * distances[i]
+            gradients[i] = precisions[i] / correlation * scales[i] * distances[i]
         # A few points of a symmetrical figure lie exactly on one conic, and must not outweigh all the rest.
         is_few = n_inliers < SYMMETRICAL and n_inliers < n / 2
         floor = max(FASTEST_SHRINKING * noise, max(least_noise, is_few * COINCIDENCE * curve.frame[3]))
         noise = max(min(expected.noise, MOST_NOISE * curve.frame[3]), floor)
 
         covariance, occam = posterior(curve, points.waves, scales, precisions, correlation)
-        step = gauss_newton(curve, covariance, points.waves, pulls)
-        if hold is not None:
-            step, covariance, refund, strain = hold(curve, step, covariance)
+        step = gauss_newton(curve, covariance, points.waves, gradients)
+        if constrain is not None:
+            step, covariance, refund, strain = constrain(curve, step, covariance)
         fitness = (expected.log_likelihood - expected.gap_cost) / correlation
         n_steps += 1
-        if n_steps == MOST_STEPS or not abs(fitness - occam - previous) >= SETTLED:  # NaN ends it too
+        is_changing = abs(fitness - occam - previous) >= SETTLED  # false for NaN too
+        if n_steps == MOST_STEPS or not is_changing:
             break
         previous = fitness - occam
 
@@ -184,7 +199,7 @@ def climb(
     # must pay for passing them, or one through five points would have boundless evidence.
     if not math.isnan(occam):
         _, occam = posterior(curve, points.waves, scales, expected.passed_precisions, correlation)
-    return Summit(
+    return EmResult(
         curve=curve,
         distances=distances,
         angles=points.angles,

@@ -9,12 +9,13 @@ two parts is learnt with the outline. A point beside other outliers is then chea
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from contourkit.geometry.ellipse import turn, unit_vectors
-from contourkit.geometry.points import median
+from contourkit.aliases import Floats, Mask, Numbers
+from contourkit.geometry.averages import median
+from contourkit.geometry.ellipse import even_angles, unit_vectors
 from contourkit.geometry.vectors import length
 from contourkit.jit import kernel, summing_kernel
 
@@ -24,7 +25,7 @@ PARENTS = 200  # at most this many points carry a kernel
 KERNEL_POINTS, KERNEL_PARENTS = 20, 10
 BOX_SAMPLE = 2000  # points that are enough to measure the box
 BOX_TRIM = 0.02  # of the points, at each end of each axis
-BOX_DIRECTIONS = unit_vectors(turn(24)[:12])  # from the principal axis; the second half are across the first
+BOX_DIRECTIONS = unit_vectors(even_angles(24)[:12])  # from the principal axis; the second half are across the first
 CORE, STRAY = 0.85, 3.0  # a stray is this many times farther out than the disc that holds this share of the points
 THINNEST = 1e-12  # box, as a share of its length
 EXACT = 1e-9  # the least noise, as a share of the box's width
@@ -47,8 +48,8 @@ class Clutter(NamedTuple):
         The density, at each point, of the kernel on each of the first points; 0 for its own.
     """
 
-    area: Any
-    strays: np.ndarray
+    area: Numbers
+    strays: Mask
     kernels: np.ndarray
 
 
@@ -96,7 +97,8 @@ def chained_share(outliers: np.ndarray, crowding: np.ndarray) -> float:
     """
     low, high = 0.0, MOST_CHAINED
     for _ in range(BISECTIONS):
-        share, slope = (low + high) / 2, 0.0
+        share = (low + high) / 2
+        slope = 0.0
         for i in range(len(outliers)):
             slope += outliers[i] * (crowding[i] - 1) / (1 + share * (crowding[i] - 1))
         if slope > 0:
@@ -109,7 +111,8 @@ def chained_share(outliers: np.ndarray, crowding: np.ndarray) -> float:
 @kernel
 def clutter_density(clutter: Clutter, outliers: np.ndarray) -> np.ndarray:
     """The density of an outlier at each point, given each point's probability of being one."""
-    sums, n_parents = np.zeros(len(outliers), np.float32), 0.0
+    sums = np.zeros(len(outliers), np.float32)
+    n_parents = 0.0
     for parent in range(len(clutter.kernels)):
         weight = np.float32(outliers[parent])
         n_parents += outliers[parent]
@@ -128,16 +131,19 @@ def clutter_density(clutter: Clutter, outliers: np.ndarray) -> np.ndarray:
 @kernel
 def log_likelihood(clutter: Clutter, outliers: np.ndarray) -> float:
     """Of the points as clutter, each in the measure that it is an outlier."""
-    density, total = clutter_density(clutter, outliers), 0.0
+    density = clutter_density(clutter, outliers)
+    total = 0.0
     for i in range(len(outliers)):
         total += outliers[i] * math.log(density[i])
     return total
 
 
 @kernel
-def mixture(clutter: Clutter, responsibilities: np.ndarray) -> tuple[float, np.ndarray]:
+def mixture(clutter: Clutter, responsibilities: Floats) -> tuple[float, np.ndarray]:
     """The M step for the share of inliers, under Jeffreys's prior; and the outliers' term at each point."""
-    outliers, n_inliers, n_counted = np.empty(len(responsibilities)), 0.0, 0.0
+    outliers = np.empty(len(responsibilities))
+    n_inliers = 0.0
+    n_counted = 0.0
     for i in range(len(outliers)):
         outliers[i] = 1 - responsibilities[i]
         n_inliers += responsibilities[i]
@@ -185,6 +191,6 @@ def box_of(core: np.ndarray) -> np.ndarray:
     return np.maximum(sides, THINNEST * sides.max(axis=-1, keepdims=True).clip(1))
 
 
-def least_noise_in(sides: np.ndarray, grid_step: Any) -> np.ndarray:
+def least_noise_in(sides: np.ndarray, grid_step: Numbers) -> np.ndarray:
     """For points in a box of these `sides`, that were rounded to this step."""
     return np.maximum(EXACT * sides.min(axis=-1).clip(max=1), ROUNDING * grid_step).clip(4 * np.finfo(float).eps)

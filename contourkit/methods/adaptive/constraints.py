@@ -9,13 +9,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from contourkit.geometry.ellipse import turn
+from contourkit.aliases import Floats
+from contourkit.geometry.ellipse import even_angles
 from contourkit.methods.adaptive.curves import Curve
 from contourkit.methods.adaptive.known import Known
 from contourkit.methods.adaptive.measures import Measures
 from contourkit.methods.adaptive.outline import Outline
 
-ANGLES = turn(128)  # where radii are checked; they include a conic's four ends
+ANGLES = even_angles(128)  # where radii are checked; they include a conic's four ends
 MOST_ACTIVE = 40  # about as many as a free outline has coefficients
 GIVE = 1e-8  # of its variance, that is left to a measure once it is held. It keeps the covariance invertible.
 BROKEN = 1e-6  # the least excess over a bound that is mended, as a share of the radius
@@ -29,7 +30,7 @@ def centred(outline: Outline, known: Known) -> Outline:
 
 
 def obeyed(
-    known: Known, curve: Curve, step: np.ndarray, covariance: np.ndarray
+    known: Known, curve: Curve, step: np.ndarray, covariance: Floats
 ) -> tuple[np.ndarray, np.ndarray, float, float]:
     """The nearest step that obeys what is known, and its covariance.
 
@@ -37,7 +38,8 @@ def obeyed(
     """
     outline = Outline.of(curve)
     measures = Measures.of(outline, ANGLES)
-    refund, strain = 0.0, 0.0
+    refund = 0.0
+    strain = 0.0
     if known.center is not None:
         for slopes, shift in zip(measures.centroid_slopes, known.center - measures.centroid, strict=True):
             refund += math.log(slopes**2 @ (1 / outline.prior_precision) / (slopes @ covariance @ slopes)) / 2
@@ -58,7 +60,7 @@ def obeyed(
 
 
 def _conditioned(
-    step: np.ndarray, covariance: np.ndarray, slopes: np.ndarray, shift: float
+    step: np.ndarray, covariance: Floats, slopes: np.ndarray, shift: float
 ) -> tuple[np.ndarray, np.ndarray, float]:
     """Kalman's update for the measurement ``slopes @ step == shift``, and the chi-square of its innovation."""
     spread = covariance @ slopes

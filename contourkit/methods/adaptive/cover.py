@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from contourkit.aliases import Floats, Points
 from contourkit.jit import kernel, step_of_kernel, summing_kernel
 from contourkit.methods.adaptive.curves import CONIC, moved_frame
 from contourkit.methods.adaptive.series import normal_matrix, projected, waves_of
@@ -38,9 +39,7 @@ TOLERANCE = 7  # half the width of the band
 COVER = 8  # the share of cells that is covered, beyond chance
 SALIENCE = 9  # see `_salience`
 IN_BAND = 10  # the number of points there
-SIGNIFICANCE = (
-    11  # their log-likelihood ratio against chance, times the cover. It is the better guide in sparse points.
-)
+SIGNIFICANCE = 11  # their log-likelihood ratio against chance, times the cover: the better guide in sparse points
 COLUMNS = 12
 
 # The rows of the buffer `near`: the signed distance, the distance per unit of r, and the direction in the frame.
@@ -52,14 +51,14 @@ class Strips(NamedTuple):
 
     x: np.ndarray
     y: np.ndarray
-    normals: np.ndarray
+    normals: Floats
     log_cell: np.ndarray  # of the length of a cell that suits the spacing at each point
     rows: np.ndarray  # the place of each point in the input
     starts: np.ndarray  # of each strip, and the end of the last
     tops: np.ndarray  # the greatest y in each strip
 
     @classmethod
-    def of(cls, xy: np.ndarray, normals: np.ndarray, cells: np.ndarray) -> "Strips":
+    def of(cls, xy: Points, normals: Floats, cells: np.ndarray) -> "Strips":
         strips = np.array_split(np.argsort(xy[:, 1], kind="stable"), math.isqrt(len(xy) // POINTS_PER_STRIP) or 1)
         tops = xy[[strip[-1] for strip in strips], 1]
         starts = np.cumsum([0, *map(len, strips)])
@@ -90,14 +89,16 @@ def _in_ring(strips: Strips, candidate: np.ndarray, reach: float, places: np.nda
 
     Their `places` in the strips are filled in, and as `COS` and `SIN` of `near`, their coordinates in its frame.
     """
-    x, y, a, b = candidate[0], candidate[1], candidate[2], candidate[3]
+    x, y = candidate[0], candidate[1]
+    a, b = candidate[2], candidate[3]
     cos, sin = math.cos(candidate[4]), math.sin(candidate[4])
     ux, uy, vx, vy = cos / a, sin / a, -sin / b, cos / b
     half_width = math.sqrt((a * cos) ** 2 + (b * sin) ** 2) + reach
     half_height = math.sqrt((a * sin) ** 2 + (b * cos) ** 2) + reach
     inner, outer = max(1 - reach / b, NEAREST_CENTRE) ** 2, (1 + reach / b) ** 2
 
-    count, us, vs = np.uint64(0), near[COS], near[SIN]
+    count = np.uint64(0)
+    us, vs = near[COS], near[SIN]
     for strip in range(len(strips.tops)):
         if strips.tops[strip] < y - half_height:
             continue
@@ -107,7 +108,9 @@ def _in_ring(strips: Strips, candidate: np.ndarray, reach: float, places: np.nda
         for i in range(len(xs)):
             dx, dy = xs[i] - x, ys[i] - y
             u, v = dx * ux + dy * uy, dx * vx + dy * vy
-            places[count], us[count], vs[count] = first + i, u, v
+            places[count] = first + i
+            us[count] = u
+            vs[count] = v
             count += np.uint64((u * u + v * v > inner) & (u * u + v * v < outer))
         if strips.tops[strip] > y + half_height:
             break
@@ -122,12 +125,15 @@ def _gather(strips: Strips, candidate: np.ndarray, reach: float, places: np.ndar
     twice the reach. Leaving it out instead would keep the loops from taking several points at a time.
     """
     count = _in_ring(strips, candidate, reach, places, near)
-    distances, scales, us, vs = near[DISTANCE], near[SCALE], near[COS], near[SIN]
+    distances = near[DISTANCE]
+    scales = near[SCALE]
+    us, vs = near[COS], near[SIN]
     per_a, per_b = 1 / candidate[2], 1 / candidate[3]
     for k in range(count):
         radius = math.sqrt(us[k] ** 2 + vs[k] ** 2)
         shrink = 1 / radius
-        us[k], vs[k] = us[k] * shrink, vs[k] * shrink
+        us[k] = us[k] * shrink
+        vs[k] = vs[k] * shrink
         scales[k] = 1 / math.sqrt((us[k] * per_a) ** 2 + (vs[k] * per_b) ** 2)
         distances[k] = (radius - 1) * scales[k]
 
@@ -142,16 +148,18 @@ def _gather(strips: Strips, candidate: np.ndarray, reach: float, places: np.ndar
 @step_of_kernel
 def _way_round(cos: float, sin: float) -> float:
     """The angle as a share of a turn, in [0, 1]. It is good to 0.3%, at a tenth of the cost of an arctangent."""
-    slant = (abs(sin) - abs(cos)) * math.sqrt(0.5)  # the sine of the angle from the diagonal
-    quarter = 0.125 + slant * (1 / (2 * math.pi) + slant * slant * (math.sqrt(0.125) - 1 / math.pi))
-    half = 0.25 - math.copysign(0.25 - quarter, cos)
-    return 0.5 - math.copysign(0.5 - half, sin)
+    slant = (abs(sin) - abs(cos)) * math.sqrt(1 / 2)  # the sine of the angle from the diagonal
+    # A cubic for the arcsine, which is exact on the diagonal and on both axes
+    in_quadrant = 1 / 8 + slant * (1 / (2 * math.pi) + slant * slant * (math.sqrt(1 / 8) - 1 / math.pi))
+    in_half = 1 / 4 - math.copysign(1 / 4 - in_quadrant, cos)
+    return 1 / 2 - math.copysign(1 / 2 - in_half, sin)
 
 
 @kernel
 def _cover(cells: np.ndarray, rung: int, relative_tolerance: float) -> float:
     """The share of the cells that is covered on this rung, beyond what scattered points and chains would cover."""
-    band, flanks = np.uint8((2 << rung) - 1), np.uint8(2 << rung)
+    band = np.uint8((2 << rung) - 1)
+    flanks = np.uint8(2 << rung)
     excess = 0
     for cell in cells:
         excess += (cell & band != 0) - (cell & flanks != 0)
@@ -179,7 +187,9 @@ def _best_rung(counts: np.ndarray, narrowest: float, freedom: int, least_toleran
     tries = -freedom
     for rung in range(RUNGS + 1):
         tries += counts[rung]
-    best, best_hits, best_ratio = RUNGS - 1, 0, 0.0
+    best = RUNGS - 1
+    best_hits = 0
+    best_ratio = 0.0
     hits = -freedom
     for rung in range(RUNGS):
         hits += counts[rung]
@@ -192,7 +202,9 @@ def _best_rung(counts: np.ndarray, narrowest: float, freedom: int, least_toleran
         if misses > 0:
             ratio += misses * math.log(misses / ((1 - chance) * tries))
         if ratio > best_ratio:
-            best, best_hits, best_ratio = rung, hits, ratio
+            best = rung
+            best_hits = hits
+            best_ratio = ratio
     return best, best_hits + freedom, best_ratio
 
 
@@ -205,7 +217,8 @@ def score(strips: Strips, candidates: np.ndarray, freedom: int, least_tolerance:
     places, near = _buffers(strips)
     cells = np.empty(MOST_CELLS + 1, np.uint8)  # bit k: the cell has a point between tolerances k - 1 and k
     counts = np.empty(RUNGS + 2, np.int64)  # the last is of the points beyond the ladder
-    rungs, cell_of = np.empty(len(places), np.int32), np.empty(len(places), np.int32)
+    rungs = np.empty(len(places), np.int32)
+    cell_of = np.empty(len(places), np.int32)
     for row in range(len(candidates)):
         candidate = candidates[row]  # iterating would give another type of array, and compile the helpers twice
         a, b = candidate[2], candidate[3]
@@ -215,12 +228,14 @@ def score(strips: Strips, candidates: np.ndarray, freedom: int, least_tolerance:
         cells[: n_cells + 1] = 0
         counts[:] = 0
         count = _gather(strips, candidate, 2 * WIDEST * b, places, near)
-        distances, cos, sin = near[DISTANCE], near[COS], near[SIN]
+        distances = near[DISTANCE]
+        cos, sin = near[COS], near[SIN]
         for k in range(count):
             rung = 0
             for limit in range(RUNGS + 1):
                 rung += abs(distances[k]) >= tolerance * (1 << limit)
-            rungs[k], cell_of[k] = rung, np.int32(_way_round(cos[k], sin[k]) * n_cells)
+            rungs[k] = rung
+            cell_of[k] = np.int32(_way_round(cos[k], sin[k]) * n_cells)
         for k in range(count):
             cells[cell_of[k]] |= 1 << rungs[k]
             counts[rungs[k]] += 1
@@ -245,23 +260,28 @@ def normal_equations(strips: Strips, candidates: np.ndarray) -> tuple[np.ndarray
     candidate's cell is also set to suit its points.
     """
     places, near = _buffers(strips)
-    matrices, sides = np.empty((len(candidates), CONIC, CONIC)), np.empty((len(candidates), CONIC))
+    matrices = np.empty((len(candidates), CONIC, CONIC))
+    sides = np.empty((len(candidates), CONIC))
     for row in range(len(candidates)):
         tolerance = candidates[row, TOLERANCE]
         reach = TUKEY_REACH * tolerance
         count = _gather(strips, candidates[row], reach, places, near)
-        weights, pulls, total, log_cell = np.empty(count), np.empty(count), 0.0, 0.0
+        weights = np.empty(count)
+        gradients = np.empty(count)
+        total = 0.0
+        log_cell = 0.0
         for k in range(count):
             weight = max(1 - (near[DISTANCE, k] / reach) ** 2, 0.0) ** 2
             weights[k] = weight * (near[SCALE, k] / tolerance) ** 2
-            pulls[k] = weight * near[SCALE, k] * near[DISTANCE, k] / tolerance**2
+            gradients[k] = weight * near[SCALE, k] * near[DISTANCE, k] / tolerance**2
             total += weight
             log_cell += weight * strips.log_cell[places[k]]
         if total > 0:
             candidates[row, CELL] = math.exp(log_cell / total)
 
         waves = waves_of(near[COS][:count], near[SIN][:count], CONIC - 1)
-        matrix, side = normal_matrix(weights, waves, sides.shape[1]), projected(pulls, waves, sides.shape[1])
+        matrix = normal_matrix(weights, waves, sides.shape[1])
+        side = projected(gradients, waves, sides.shape[1])
         for i in range(CONIC):
             sides[row, i] = side[i]
             for j in range(CONIC):
@@ -294,9 +314,11 @@ def within(strips: Strips, candidate: np.ndarray, reach: float) -> np.ndarray:
 @kernel
 def unclaimed(strips: Strips, candidates: np.ndarray) -> np.ndarray:
     """Which candidates hold mostly points that no earlier one of those does."""
-    claimed, kept = np.zeros(len(strips.x), np.bool_), np.zeros(len(candidates), np.bool_)
+    claimed = np.zeros(len(strips.x), np.bool_)
+    kept = np.zeros(len(candidates), np.bool_)
     for row in range(len(candidates)):
-        own, taken = within(strips, candidates[row], candidates[row, TOLERANCE]), 0
+        own = within(strips, candidates[row], candidates[row, TOLERANCE])
+        taken = 0
         for point in own:
             taken += claimed[point]
         kept[row] = 2 * taken < len(own)
@@ -320,7 +342,8 @@ def _apart(first: np.ndarray, second: np.ndarray, enough: float) -> float:
 @kernel
 def distinct(candidates: np.ndarray, order: np.ndarray, most: int) -> np.ndarray:
     """The first `most` of `order`, without those whose band overlaps an earlier one's all the way round."""
-    kept, count = np.empty(most, np.int64), 0
+    kept = np.empty(most, np.int64)
+    count = 0
     for row in order:
         if count == most:
             break

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from contourkit.aliases import Floats, Points
 from contourkit.geometry.conics import Five
 from contourkit.geometry.ellipse import stretched
 from contourkit.jit import brief_kernel, kernel
@@ -37,7 +38,7 @@ class Curve(NamedTuple):
     """An `Outline` as kernels take it. `frame` is x, y, a, b and theta."""
 
     frame: Five
-    series: np.ndarray
+    series: Floats
     roughness: float
     decay: float
 
@@ -45,20 +46,23 @@ class Curve(NamedTuple):
 class Polar(NamedTuple):
     """Points in a frame: their `radii` and `angles`, and the `waves` at those angles."""
 
-    radii: np.ndarray
-    angles: np.ndarray
-    waves: np.ndarray
+    radii: Floats
+    angles: Floats
+    waves: Floats
 
 
 @brief_kernel
-def polar_in(frame: Five, xy: np.ndarray, harmonics: int) -> Polar:
+def polar_in(frame: Five, xy: Points, harmonics: int) -> Polar:
     x, y, a, b, theta = frame
     along, across = math.cos(theta), math.sin(theta)
-    radii, angles, cos, sin = np.empty(len(xy)), np.empty(len(xy)), np.empty(len(xy)), np.empty(len(xy))
+    radii = np.empty(len(xy))
+    angles = np.empty(len(xy))
+    cos, sin = np.empty(len(xy)), np.empty(len(xy))
     for i in range(len(xy)):
         dx, dy = xy[i, 0] - x, xy[i, 1] - y
         u, v = (dx * along + dy * across) / a, (dy * along - dx * across) / b
-        radii[i], angles[i] = math.sqrt(u * u + v * v), math.atan2(v, u)
+        radii[i] = math.sqrt(u * u + v * v)
+        angles[i] = math.atan2(v, u)
         cos[i], sin[i] = (u / radii[i], v / radii[i]) if radii[i] > 0 else (1.0, 0.0)
     return Polar(radii, angles, waves_of(cos, sin, harmonics))
 
@@ -67,10 +71,13 @@ def polar_in(frame: Five, xy: np.ndarray, harmonics: int) -> Polar:
 def misfit(curve: Curve, points: Polar) -> tuple[np.ndarray, np.ndarray]:
     """Each point's signed distance from the curve, to first order; and the distance per unit of radius there."""
     a, b = curve.frame[2], curve.frame[3]
-    radii, rates = evaluated(curve.series, points.waves), evaluated(derivative(curve.series), points.waves)
-    distances, scales = np.empty(len(radii)), np.empty(len(radii))
+    radii = evaluated(curve.series, points.waves)
+    rates = evaluated(derivative(curve.series), points.waves)
+    distances = np.empty(len(radii))
+    scales = np.empty(len(radii))
     for i in range(len(radii)):
-        radius, cos, sin = max(radii[i], LEAST_RADIUS), points.waves[1, i], points.waves[2, i]
+        radius = max(radii[i], LEAST_RADIUS)
+        cos, sin = points.waves[1, i], points.waves[2, i]
         slant = rates[i] / radius
         scales[i] = 1 / math.sqrt(((cos + slant * sin) / a) ** 2 + ((sin - slant * cos) / b) ** 2)
         distances[i] = (points.radii[i] - radius) * scales[i]
@@ -78,7 +85,7 @@ def misfit(curve: Curve, points: Polar) -> tuple[np.ndarray, np.ndarray]:
 
 
 @brief_kernel
-def vertices(curve: Curve, waves: np.ndarray) -> np.ndarray:
+def vertices(curve: Curve, waves: Floats) -> np.ndarray:
     """The points of the curve at the angles of the `waves`."""
     x, y, a, b, theta = curve.frame
     along, across = math.cos(theta), math.sin(theta)
@@ -112,18 +119,22 @@ def moved_frame(frame: Five, step: np.ndarray) -> Five:
 
 
 @kernel
-def moved_series(curve: Curve, step: np.ndarray, covariance: np.ndarray) -> Curve:
+def moved_series(curve: Curve, step: np.ndarray, covariance: Floats) -> Curve:
     """A free curve after a `step`, with the roughness and decay of MacKay's update, which climbs the evidence."""
-    prior, series = prior_precision(curve), np.empty(len(step))
+    prior = prior_precision(curve)
+    series = np.empty(len(step))
     for j in range(len(step)):
         series[j] = curve.series[j] + step[j]
-    n_determined, log_orders = 0.0, 0.0
+    n_determined = 0.0
+    log_orders = 0.0
     for j in range(CONIC, len(step)):
         determined = max(1 - prior[j] * covariance[j, j], TINY)  # by the points, rather than by the prior
         n_determined += determined
         log_orders += determined * LOG_ORDERS[j]
 
-    least_cost, best_roughness, best_decay = math.inf, curve.roughness, curve.decay
+    least_cost = math.inf
+    best_roughness = curve.roughness
+    best_decay = curve.decay
     for row in range(len(DECAYS)):
         power = 0.0
         for j in range(CONIC, len(step)):
@@ -131,5 +142,7 @@ def moved_series(curve: Curve, step: np.ndarray, covariance: np.ndarray) -> Curv
         roughness = min(max(power / n_determined, LEAST_ROUGHNESS), MOST_ROUGHNESS)
         cost = n_determined * math.log(roughness) - DECAYS[row] * log_orders
         if cost < least_cost:
-            least_cost, best_roughness, best_decay = cost, roughness, DECAYS[row]
+            least_cost = cost
+            best_roughness = roughness
+            best_decay = DECAYS[row]
     return Curve(curve.frame, series, best_roughness, best_decay)

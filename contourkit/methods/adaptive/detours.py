@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import KDTree
 
 from contourkit.geometry.contour import Contour
-from contourkit.geometry.ellipse import turn
+from contourkit.geometry.ellipse import even_angles
 from contourkit.geometry.gaps import STOPS, Gaps, gaps_in
 from contourkit.methods.adaptive.clutter import Scene
 from contourkit.methods.adaptive.em import Estimate
@@ -44,12 +44,12 @@ def detour_area(scene: Scene, estimate: Estimate, gaps: Gaps) -> float:
 def gaps_of(scene: Scene, estimate: Estimate) -> Gaps:
     """A stray that happens to lie near the curve is more likely clutter than not, so it does not bridge a gap."""
     supporters = estimate.inliers if estimate.inliers.all() else estimate.responsibilities > 0.5
-    return gaps_in(Contour(estimate.outline.at(turn(STOPS))), scene.xy[supporters])
+    return gaps_in(Contour(estimate.outline.at(even_angles(STOPS))), scene.xy[supporters])
 
 
-def _shortest_path(start: np.ndarray, end: np.ndarray, stones: np.ndarray, longest_link: float) -> np.ndarray | None:
+def _shortest_path(start: np.ndarray, end: np.ndarray, outliers: np.ndarray, longest_link: float) -> np.ndarray | None:
     """The vertices of the path. A link costs its square, so the path keeps to a chain rather than leap."""
-    xy = np.vstack([start, end, stones])
+    xy = np.vstack([start, end, outliers])
     lengths, neighbours = KDTree(xy).query(xy, LINKS, distance_upper_bound=longest_link)
     rows, columns = np.nonzero(np.isfinite(lengths))
     graph = csr_array((lengths[rows, columns] ** 2, (rows, neighbours[rows, columns])), shape=(len(xy), len(xy)))

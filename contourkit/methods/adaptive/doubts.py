@@ -7,8 +7,10 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from contourkit.geometry.ellipse import Ellipse, turn
+from contourkit.aliases import Floats
+from contourkit.geometry.ellipse import Ellipse, even_angles
 from contourkit.geometry.gaps import STOPS
 from contourkit.methods.adaptive.cover import SALIENCE, TOLERANCE
 from contourkit.methods.adaptive.curves import ELLIPSE
@@ -53,7 +55,8 @@ def reasons(found: Findings, area_error: float) -> tuple[str, ...]:
 
 def _strain(found: Findings) -> str | None:
     """Whether the same thing is fitted much better without the known centre and radii."""
-    known, chosen = found.known, found.chosen
+    known = found.known
+    chosen = found.chosen
     given = ["center"] * (known.center is not None) + ["radius"] * known.bounded
     if not given:
         return None
@@ -61,7 +64,7 @@ def _strain(found: Findings) -> str | None:
     strain = chosen.strain
     if keeps(freed, chosen) and not two_rims(freed, found.scaled.grid_step, known):
         strain = max(strain, 2 * (freed.evidence - chosen.evidence))
-    shift = np.abs(chosen.outline.residuals(freed.outline.at(turn(STOPS))).distances).max()
+    shift = np.abs(chosen.outline.residuals(freed.outline.at(even_angles(STOPS))).distances).max()
     if strain < STRAINED or shift < NEGLIGIBLE * chosen.outline.frame.b:
         return None
     return (
@@ -70,15 +73,16 @@ def _strain(found: Findings) -> str | None:
     )
 
 
+def evidence_needed(holds_all: ArrayLike, has_chains: ArrayLike) -> Floats:
+    """The log Bayes factor over clutter at which an outline is more than chance; or that of each of a stack."""
+    return np.where(holds_all, SIGNIFICANT_WITH_ALL, np.where(has_chains, SURE, SIGNIFICANT))
+
+
 def _chance(found: Findings) -> str | None:
-    scene, inliers = found.scene, found.chosen.inliers
+    scene = found.scene
+    inliers = found.chosen.inliers
     evidence = max(log_bayes_factor(scene, found.subject.conic), log_bayes_factor(scene, found.chosen))
-    if inliers.all():
-        needed = SIGNIFICANT_WITH_ALL
-    elif scene.has_chains(1.0 - inliers):
-        needed = SURE
-    else:
-        needed = SIGNIFICANT
+    needed = evidence_needed(inliers.all(), scene.has_chains(1.0 - inliers))
     if evidence > needed and inliers.sum() > found.known.freedom:
         return None
     return (
@@ -144,7 +148,8 @@ def _rival(found: Findings) -> str | None:
 
 def _neighbour(found: Findings) -> str | None:
     """Whether a free outline runs round two ellipses that touch."""
-    first, free = found.subject.conic, found.chosen
+    first = found.subject.conic
+    free = found.chosen
     if not free.outline.is_free or found.known.shape == "free":
         return None
     added = free.outline.area / first.outline.area - 1
@@ -179,7 +184,8 @@ def _detour(found: Findings) -> str | None:
 
 
 def _gap(found: Findings) -> str | None:
-    chosen, gaps = found.chosen, found.gaps
+    chosen = found.chosen
+    gaps = found.gaps
     if chosen.outline.is_free and gaps.longest > LONGEST_FREE_GAP:
         return (
             f"One stretch, {gaps.longest:.0%} of the outline, has no points, and a free outline is a guess there. Add "

@@ -6,8 +6,9 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from contourkit.aliases import Floats
 from contourkit.methods.adaptive import constraints
-from contourkit.methods.adaptive.ascent import INLIER, climb
+from contourkit.methods.adaptive.ascent import INLIER, run_em
 from contourkit.methods.adaptive.clutter import Scene
 from contourkit.methods.adaptive.known import Known
 from contourkit.methods.adaptive.outline import Outline, Residuals
@@ -42,9 +43,9 @@ class Estimate:
     outline: Outline
     noise: float
     residuals: Residuals
-    responsibilities: np.ndarray
-    precisions: np.ndarray
-    covariance: np.ndarray
+    responsibilities: Floats
+    precisions: Floats
+    covariance: Floats
     evidence: float
     occam: float
     correlation: float
@@ -76,23 +77,23 @@ def refine(scene: Scene, outline: Outline, noise: float, known: Known, correlati
     """Refit the outline, the noise and the clutter from this start, until the evidence settles."""
     start = constraints.centred(outline, known).curve
     arguments = scene.xy, scene.clutter, start, float(noise), float(scene.least_noise), float(correlation)
-    if known.constrains:
-        summit = climb.py_func(*arguments, partial(constraints.obeyed, known))
+    if known.constrains:  # the constraints are Python, so the loop is run uncompiled
+        result = run_em.py_func(*arguments, partial(constraints.obeyed, known))
     else:
-        summit = climb(*arguments, None)
-    if math.isnan(summit.evidence):
+        result = run_em(*arguments, None)
+    if math.isnan(result.evidence):
         raise np.linalg.LinAlgError("The posterior's precision is not positive definite.")
     return Estimate(
-        outline=Outline.of(summit.curve),
-        noise=summit.noise,
-        residuals=Residuals(summit.distances, summit.angles, summit.scales),
-        responsibilities=summit.responsibilities,
-        precisions=summit.precisions,
-        covariance=summit.covariance,
-        evidence=summit.evidence,
-        occam=summit.occam,
+        outline=Outline.of(result.curve),
+        noise=result.noise,
+        residuals=Residuals(result.distances, result.angles, result.scales),
+        responsibilities=result.responsibilities,
+        precisions=result.precisions,
+        covariance=result.covariance,
+        evidence=result.evidence,
+        occam=result.occam,
         correlation=float(correlation),
-        strain=summit.strain,
-        visible_length=summit.visible_length,
-        hidden_length=summit.hidden_length,
+        strain=result.strain,
+        visible_length=result.visible_length,
+        hidden_length=result.hidden_length,
     )

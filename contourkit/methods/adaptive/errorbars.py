@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import softmax
 
-from contourkit.geometry.ellipse import Ellipse, lap
+from contourkit.geometry.ellipse import Ellipse, vertex_angles
 from contourkit.methods.adaptive import uncertainty
 from contourkit.methods.adaptive.curves import CONIC, SHEAR, STRETCH
 from contourkit.methods.adaptive.em import Estimate
@@ -44,7 +44,7 @@ def error_bars(choice: Choice, n_angles: int, unit: float) -> ErrorBars:
 def _variances(estimate: Estimate, n_angles: int) -> np.ndarray:
     """Of the area; the frame's x, y, a, b and ``theta * (a - b)``; and each vertex along its ray."""
     outline = estimate.outline
-    angles = lap(outline.frame, n_angles)
+    angles = vertex_angles(outline.frame, n_angles)
     spokes = np.hypot(*(outline.frame.at(angles) - outline.frame.center).T)
     radial_slopes = spokes[:, None] * waves_at(angles, outline.harmonics).T
     slopes = np.vstack([outline.area_slopes, _parameter_slopes(outline), radial_slopes])

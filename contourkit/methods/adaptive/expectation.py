@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from contourkit.aliases import Floats
 from contourkit.jit import kernel
 
 SECTORS = 128
@@ -25,8 +26,8 @@ TINY, VAST = 1e-9, 1e200
 
 
 class Expectation(NamedTuple):
-    responsibilities: np.ndarray  # each point's probability of being an inlier, by the curve as fitted without it
-    precisions: np.ndarray  # the weights for the next fit
+    responsibilities: Floats  # each point's probability of being an inlier, by the curve as fitted without it
+    precisions: Floats  # the weights for the next fit
     passed_precisions: np.ndarray  # the same, by the curve as it stands
     noise: float
     log_likelihood: float  # of the curve as it stands
@@ -42,11 +43,16 @@ def visibility(counts: np.ndarray, expected: np.ndarray) -> tuple[np.ndarray, fl
     also returns what the gaps cost: the Kullback–Leibler divergence of this posterior from the chain's prior.
     """
     n = len(counts)
-    log_ratios, ratios, ahead, behind = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
+    log_ratios = np.empty(n)
+    ratios = np.empty(n)
+    ahead = np.empty(n)
+    behind = np.empty(n)
     for j in range(n):
         log_ratios[j] = min(max(counts[j] * math.log(SPARSE) - expected[j] * (1 - 1 / SPARSE), -SURE), SURE)
         ratios[j] = math.exp(log_ratios[j])
-    forward, backward, likelihood, log_likelihood = 1.0, 1.0, 1.0, 0.0
+    forward, backward = 1.0, 1.0
+    likelihood = 1.0
+    log_likelihood = 0.0
     for step in range(2 * n):
         j = step if step < n else step - n
         k = n - 1 - j
@@ -57,10 +63,12 @@ def visibility(counts: np.ndarray, expected: np.ndarray) -> tuple[np.ndarray, fl
         if not 1 / VAST < likelihood < VAST:  # a logarithm at every step would take a third of the time
             likelihood, log_likelihood = 1.0, log_likelihood + math.log(likelihood)
         forward = visible / hidden
-        ahead[j], behind[k] = forward, backward
+        ahead[j] = forward
+        behind[k] = backward
         backward *= ratios[k]
         backward = (backward * (1 - INTO_GAP) + INTO_GAP) / (backward * OUT_OF_GAP + 1 - OUT_OF_GAP)
-    posterior, divergence = np.empty(n), -log_likelihood - math.log(likelihood)
+    posterior = np.empty(n)
+    divergence = -log_likelihood - math.log(likelihood)
     for j in range(n):
         posterior[j] = 1 - 1 / (1 + ahead[j] * behind[j])
         divergence += posterior[j] * log_ratios[j]
@@ -68,13 +76,16 @@ def visibility(counts: np.ndarray, expected: np.ndarray) -> tuple[np.ndarray, fl
 
 
 @kernel
-def presence(counts: np.ndarray, lengths: np.ndarray) -> tuple[np.ndarray, float]:
+def presence(counts: np.ndarray, lengths: Floats) -> tuple[np.ndarray, float]:
     """The density of inliers in each sector, relative to that outside gaps; and what the gaps cost."""
-    total, perimeter = TINY, 0.0
+    total = TINY
+    perimeter = 0.0
     for j in range(len(counts)):
         total += counts[j]
         perimeter += lengths[j]
-    visible, expected, cost = counts, np.empty(len(counts)), 0.0
+    visible = counts
+    expected = np.empty(len(counts))
+    cost = 0.0
     points_seen, length_seen = total, perimeter
     for _ in range(2):  # the density outside gaps depends on where they are
         for j in range(len(counts)):
@@ -101,12 +112,12 @@ def _gaussian(distance: float, variance: float) -> float:
 
 @kernel
 def e_step(
-    distances: np.ndarray,
-    angles: np.ndarray,
-    variances: np.ndarray,
-    precisions: np.ndarray,
+    distances: Floats,
+    angles: Floats,
+    variances: Floats,
+    precisions: Floats,
     clutter: np.ndarray,
-    lengths: np.ndarray,
+    lengths: Floats,
     noise: float,
     share: float,
 ) -> Expectation:
@@ -115,14 +126,18 @@ def e_step(
     The curve was fitted with these `precisions`, and has these `variances` at the points. `clutter` is the outliers'
     term of the mixture at each point, `lengths` are those of the sectors, and `share` of the points are inliers.
     """
-    n, variance = len(distances), noise * noise
+    n = len(distances)
+    variance = noise * noise
     perimeter = 0.0
     for length in lengths:
         perimeter += length
 
     # Leave each point out, and find its odds if inliers were spread all the way round.
-    odds, sectors, counts = np.empty(n), np.empty(n, np.int64), np.zeros(SECTORS)
-    left_out_distances, left_out_variances = np.empty(n), np.empty(n)
+    odds = np.empty(n)
+    sectors = np.empty(n, np.int64)
+    counts = np.zeros(SECTORS)
+    left_out_distances = np.empty(n)
+    left_out_variances = np.empty(n)
     for i in range(n):
         unexplained = max(1 - precisions[i] * variances[i], LEAST_UNEXPLAINED)
         left_out_distances[i] = distances[i] / unexplained
@@ -140,8 +155,12 @@ def e_step(
     for j in range(SECTORS):
         crowding[j] *= perimeter / visible_length
 
-    responsibilities, precisions, passed = np.empty(n), np.empty(n), np.empty(n)
-    squares, freedom, log_likelihood = 0.0, 0.0, 0.0
+    responsibilities = np.empty(n)
+    precisions = np.empty(n)
+    passed = np.empty(n)
+    squares = 0.0
+    freedom = 0.0
+    log_likelihood = 0.0
     for i in range(n):
         local_odds = crowding[sectors[i]] * odds[i]
         responsibility = responsibilities[i] = local_odds / (1 + local_odds)

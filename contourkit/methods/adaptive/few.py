@@ -11,22 +11,22 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
+from contourkit.aliases import Floats, Mask
 from contourkit.cloud.sampling import without_replacement
 from contourkit.geometry import stacks
 from contourkit.geometry.algebraic import circles_of, ellipses_of
+from contourkit.geometry.averages import medians_and_scales
 from contourkit.geometry.conics import five_point_ellipses, three_point_circles
-from contourkit.geometry.points import middle_and_size
 from contourkit.methods.adaptive import uncertainty
-from contourkit.methods.adaptive.clutter import CHAINED
 from contourkit.methods.adaptive.curves import CIRCLE, CONIC, FREE
-from contourkit.methods.adaptive.doubts import SIGNIFICANT, SIGNIFICANT_WITH_ALL, WIDEST_INTERVAL
+from contourkit.methods.adaptive.doubts import WIDEST_INTERVAL, evidence_needed
 from contourkit.methods.adaptive.free import LEARNT_PRIOR, SPARE
 from contourkit.methods.adaptive.known import Known
 from contourkit.methods.adaptive.lockstep import Estimates, Scenes, refine_each
 from contourkit.methods.adaptive.rungs import WHOLE, Choice
 from contourkit.methods.adaptive.scaled import FARTHEST, grid_step_of
 from contourkit.methods.adaptive.starts import LEEWAY
-from contourkit.methods.adaptive.subject import FEW, FREE_GAIN, SURE
+from contourkit.methods.adaptive.subject import FEW, FREE_GAIN
 from contourkit.methods.intervals import Z95
 
 MOST_ASTRAY = 0.25  # of the points
@@ -42,9 +42,9 @@ class Conics(NamedTuple):
     units: np.ndarray
     best: Estimates  # ellipses, unless circles were asked for
     circles: Estimates
-    is_circle: np.ndarray
+    is_circle: Mask
     area_std: np.ndarray
-    is_plain: np.ndarray
+    is_plain: Mask
 
     @property
     def ellipses(self) -> np.ndarray:
@@ -70,14 +70,15 @@ def suits(count: int, known: Known) -> bool:
 
 @np.errstate(all="ignore")  # a set that fixes no conic has NaN throughout, and is not plain
 def conics_in(sets: np.ndarray, known: Known, seed: int) -> Conics:
-    origins, units = middle_and_size(sets)
+    origins, units = medians_and_scales(sets)
     xy = ((sets - origins[:, None]) / units[:, None, None]).clip(-FARTHEST, FARTHEST)
     scenes = Scenes.of(xy, grid_step_of(xy))
     from_all = _from_points(scenes, ~scenes.clutter.strays, known)
     from_most = _from_points(scenes, _best_passed(xy, known, seed), known)
     best = from_all.replaced(from_most, ~(from_all.evidence >= from_most.evidence) & np.isfinite(from_most.evidence))
 
-    circles, is_circle = best, np.full(len(xy), known.shape == "circle")
+    circles = best
+    is_circle = np.full(len(xy), known.shape == "circle")
     area_variance = (2 * best.areas) ** 2 * _swell_variance(best)
     factor = _log_bayes_factor(scenes, best)
     if known.shape == "auto":
@@ -87,10 +88,10 @@ def conics_in(sets: np.ndarray, known: Known, seed: int) -> Conics:
         factor = np.where(is_circle, np.maximum(factor, _log_bayes_factor(scenes, circles)), factor)
 
     inliers = np.where(is_circle[:, None], circles.inliers, best.inliers)
-    is_plain = (inliers.mean(axis=1) >= 1 - MOST_ASTRAY) & (inliers.sum(axis=1) > known.freedom)
-    is_plain &= factor > _factor_needed(scenes, inliers)
-    is_plain &= _go_all_round(best.angles, inliers)
-    is_plain &= Z95 * np.sqrt(area_variance) < WIDEST_INTERVAL * np.fmin(best.areas, circles.areas)
+    holds_most = (inliers.mean(axis=1) >= 1 - MOST_ASTRAY) & (inliers.sum(axis=1) > known.freedom)
+    is_no_chance = factor > evidence_needed(inliers.all(axis=1), scenes.have_chains(1.0 - inliers))
+    is_precise = Z95 * np.sqrt(area_variance) < WIDEST_INTERVAL * np.fmin(best.areas, circles.areas)
+    is_plain = holds_most & is_no_chance & is_precise & _go_all_round(best.angles, inliers)
     if known.shape == "auto" and xy.shape[1] > FEWEST_FREE:
         roughness = (LEEWAY * best.noise / best.frames[:, 3]) ** 2
         free = refine_each(scenes, best.frames, best.noise, FREE, roughness)
@@ -98,9 +99,10 @@ def conics_in(sets: np.ndarray, known: Known, seed: int) -> Conics:
     return Conics(origins, units, best, circles, is_circle, units**2 * np.sqrt(area_variance), is_plain)
 
 
-def _from_points(scenes: Scenes, is_used: np.ndarray, known: Known) -> Estimates:
+def _from_points(scenes: Scenes, is_used: Mask, known: Known) -> Estimates:
     """Start from the algebraic fit to some of the points, and from their scatter about it."""
-    frames, noise = np.full((len(is_used), 5), np.nan), np.full(len(is_used), np.nan)
+    frames = np.full((len(is_used), 5), np.nan)
+    noise = np.full(len(is_used), np.nan)
     for places, used in stacks.by_count(scenes.xy, is_used):
         if used.shape[1] >= known.freedom:
             frames[places] = circles_of(used) if known.shape == "circle" else ellipses_of(used)
@@ -135,7 +137,8 @@ def _circles_if_better(scenes: Scenes, ellipses: Estimates) -> tuple[Estimates, 
 
 def _swell_variance(conics: Estimates) -> np.ndarray:
     """Of the first coefficient, which alone changes a conic's area."""
-    variances, is_fitted = np.full(len(conics.noise), np.nan), np.isfinite(conics.evidence)
+    variances = np.full(len(conics.noise), np.nan)
+    is_fitted = np.isfinite(conics.evidence)
     variances[is_fitted] = uncertainty.covariance(conics.among(is_fitted))[:, 0, 0]
     return variances
 
@@ -146,14 +149,7 @@ def _log_bayes_factor(scenes: Scenes, conics: Estimates) -> np.ndarray:
     return conics.evidence - null - np.log(np.maximum(scenes.clutter.area / conics.areas, 1))
 
 
-def _factor_needed(scenes: Scenes, inliers: np.ndarray) -> np.ndarray:
-    """For `doubts` not to call the conic chance."""
-    outliers = 1.0 - inliers
-    has_chains = scenes.log_likelihood(outliers) + outliers.sum(axis=1) * np.log(scenes.clutter.area) > CHAINED
-    return np.select([inliers.all(axis=1), has_chains], [SIGNIFICANT_WITH_ALL, SURE], SIGNIFICANT)
-
-
-def _go_all_round(angles: np.ndarray, inliers: np.ndarray) -> np.ndarray:
+def _go_all_round(angles: Floats, inliers: np.ndarray) -> np.ndarray:
     of_an_inlier = np.take_along_axis(angles, inliers.argmax(axis=1, keepdims=True), axis=1)
     widest, second = stacks.widest_spaces(np.where(inliers, angles, of_an_inlier))
     return widest + second < WIDEST_GAPS

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from contourkit.aliases import Points
 from contourkit.errors import FitError
 from contourkit.geometry.gaps import Gaps
 from contourkit.methods.adaptive.clutter import Scene
@@ -48,7 +49,7 @@ class Findings:
 
 
 def findings(scaled: Scaled, known: Known, seed: int, n_samples: int) -> Findings:
-    def among(xy: np.ndarray) -> Findings:
+    def among(xy: Points) -> Findings:
         finalists = search(xy, scaled.grid_step, known, seed, n_samples)
         scene = Scene.of(_window(xy, finalists[0])[:COMPARED], scaled.grid_step)
         subject = find_subject(scene, finalists, known)
@@ -64,7 +65,7 @@ def findings(scaled: Scaled, known: Known, seed: int, n_samples: int) -> Finding
     return replace(found, final=_refitted(Scene.of(window, scaled.grid_step), found.choice, known))
 
 
-def _window(xy: np.ndarray, leader: np.ndarray) -> np.ndarray:
+def _window(xy: Points, leader: np.ndarray) -> np.ndarray:
     """All of a small set; of a large one, the points round the `leader`."""
     if len(xy) <= COMPARED:
         return xy
@@ -72,7 +73,7 @@ def _window(xy: np.ndarray, leader: np.ndarray) -> np.ndarray:
     return xy[np.hypot(*(xy - [x, y]).T) < WINDOW * a]
 
 
-def search(xy: np.ndarray, grid_step: float, known: Known, seed: int, n_samples: int) -> np.ndarray:
+def search(xy: Points, grid_step: float, known: Known, seed: int, n_samples: int) -> np.ndarray:
     """The finalists among the first points or, if none of them is plain to see, among all."""
     finalists = Search(xy[:COMPARED], grid_step, known, seed).finalists(n_samples)
     if len(xy) > COMPARED and not (finalists[:1, IN_BAND] > PLAIN_TO_SEE * COMPARED).any():

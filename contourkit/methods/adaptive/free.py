@@ -8,8 +8,9 @@ from contextlib import suppress
 
 import numpy as np
 
+from contourkit.aliases import Points
 from contourkit.errors import FitError
-from contourkit.geometry.contour import like
+from contourkit.geometry.contour import ellipse_of_vertices
 from contourkit.methods.adaptive import starts
 from contourkit.methods.adaptive.clutter import Scene
 from contourkit.methods.adaptive.em import Estimate, refine
@@ -51,7 +52,9 @@ def free_if_better(scene: Scene, subject: Subject, known: Known, seed: int) -> E
     if not _is_mostly_seen(free):  # with less trust in each point, a clump in a gap may not be worth going out for
         regrown = refine(scene, starts.loosened(subject.conic), subject.conic.noise, known, shared)
         free = max(free, regrown, key=lambda outline: _merit(outline, subject))
-    return free if known.shape == "free" or not may_be_noise or _beats(free, subject) else None
+    if known.shape == "free" or not may_be_noise:
+        return free
+    return free if _beats(free, subject) else None
 
 
 def _may_be_noise(free: Estimate, ellipse: Estimate, shared: float) -> bool:
@@ -67,7 +70,7 @@ def grown_free(scene: Scene, subject: Subject, known: Known, seed: int) -> Estim
     """Grow a free outline from the ellipse, from the median contour, and from a ridge through the points."""
     ellipse = subject.conic
 
-    def better(best: Estimate, vertices: np.ndarray, noise: float | None = None) -> Estimate:
+    def better(best: Estimate, vertices: Points, noise: float | None = None) -> Estimate:
         start = starts.through(vertices)
         grown = refine(scene, start, noise or _first_noise(scene, start), known)
         is_better = keeps(grown, ellipse) and _merit(grown, subject) > _merit(best, subject)
@@ -88,7 +91,7 @@ def grown_free(scene: Scene, subject: Subject, known: Known, seed: int) -> Estim
         guess = best.outline.at(starts.SAMPLED_ANGLES)
     elif _is_mostly_seen(ellipse):
         return best
-    best = better(best, starts.ridge(scene.xy, like(guess)))
+    best = better(best, starts.ridge(scene.xy, ellipse_of_vertices(guess)))
     return better(best, best.outline.at(starts.SAMPLED_ANGLES), WIDENING * best.noise)  # in a frame that suits it
 
 

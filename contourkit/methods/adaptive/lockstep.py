@@ -6,11 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
+from contourkit.aliases import Floats, Mask
 from contourkit.geometry.ellipse import Ellipse
 from contourkit.geometry.stacks import by_count
 from contourkit.jit import kernel
-from contourkit.methods.adaptive.ascent import INLIER, climb
+from contourkit.methods.adaptive.ascent import INLIER, run_em
 from contourkit.methods.adaptive.clutter import (
+    CHAINED,
     Clutter,
     box_of,
     kernels_of,
@@ -33,7 +35,8 @@ class Scenes:
 
     @classmethod
     def of(cls, xy: np.ndarray, grid_steps: np.ndarray) -> "Scenes":
-        strays, sides = strays_among(xy), np.empty((len(xy), 2))
+        strays = strays_among(xy)
+        sides = np.empty((len(xy), 2))
         for places, core in by_count(xy, ~strays):
             sides[places] = box_of(core)
         return cls(xy, Clutter(sides.prod(axis=1), strays, kernels_of(xy)), least_noise_in(sides, grid_steps))
@@ -45,23 +48,26 @@ class Scenes:
     def null_log_likelihood(self) -> np.ndarray:
         return self.log_likelihood(np.ones(self.xy.shape[:2]))
 
+    def have_chains(self, outliers: Floats) -> Mask:
+        return self.log_likelihood(outliers) + outliers.sum(axis=1) * np.log(self.clutter.area) > CHAINED
+
 
 @dataclass(frozen=True)
 class Estimates:
     """Of points with independent errors. Only for conics, which are their `frames`, does this hold the outlines."""
 
     frames: np.ndarray
-    covariance: np.ndarray
+    covariance: Floats
     noise: np.ndarray
     evidence: np.ndarray
     occam: np.ndarray
     visible_length: np.ndarray
     hidden_length: np.ndarray
-    distances: np.ndarray
-    angles: np.ndarray
-    scales: np.ndarray
-    responsibilities: np.ndarray
-    precisions: np.ndarray
+    distances: Floats
+    angles: Floats
+    scales: Floats
+    responsibilities: Floats
+    precisions: Floats
 
     correlation = 1.0
 
@@ -129,40 +135,54 @@ def refine_each(
     n_sets, count, _ = scenes.xy.shape
     series = Outline.on(Ellipse(0, 0, 1, 1), harmonics).series
     starts = np.column_stack([frames, noise, scenes.least_noise, np.broadcast_to(roughness, n_sets)])
-    figures, pointwise = np.full((n_sets, 10), np.nan), np.full((n_sets, 5, count), np.nan)
+    figures = np.full((n_sets, 10), np.nan)
+    pointwise = np.full((n_sets, 5, count), np.nan)
     covariance = np.full((n_sets, len(series), len(series)), np.nan)
     rows = np.flatnonzero(np.isfinite(starts).all(axis=1))
-    _climb_each(scenes.xy, scenes.clutter, series, starts, rows, figures, pointwise, covariance)
+    _em_each(scenes.xy, scenes.clutter, series, starts, rows, figures, pointwise, covariance)
     return Estimates(figures[:, :5], covariance, *figures[:, 5:].T, *pointwise.swapaxes(0, 1))
 
 
 @kernel
-def _climb_each(
+def _em_each(
     xy: np.ndarray,
     clutter: Clutter,
-    series: np.ndarray,
+    series: Floats,
     starts: np.ndarray,
     rows: np.ndarray,
     figures: np.ndarray,
     pointwise: np.ndarray,
-    covariance: np.ndarray,
+    covariance: Floats,
 ) -> None:
     """Fill in these `rows` of the last three arrays, in the order of the fields of `Estimates`."""
     for row in rows:
         start = starts[row]
         curve = Curve((start[0], start[1], start[2], start[3], start[4]), series, start[7], FIRST_DECAY)
         own = Clutter(clutter.area[row], clutter.strays[row], clutter.kernels[row])
-        top = climb(xy[row], own, curve, start[5], start[6], 1.0, None)
-        found = (*top.curve.frame, top.noise, top.evidence, top.occam, top.visible_length, top.hidden_length)
+        result = run_em(xy[row], own, curve, start[5], start[6], 1.0, None)
+        found = (
+            *result.curve.frame,
+            result.noise,
+            result.evidence,
+            result.occam,
+            result.visible_length,
+            result.hidden_length,
+        )
         for k in range(len(found)):
             figures[row, k] = found[k]
         for i in range(xy.shape[1]):
-            at_point = top.distances[i], top.angles[i], top.scales[i], top.responsibilities[i], top.precisions[i]
+            at_point = (
+                result.distances[i],
+                result.angles[i],
+                result.scales[i],
+                result.responsibilities[i],
+                result.precisions[i],
+            )
             for k in range(len(at_point)):
                 pointwise[row, k, i] = at_point[k]
         for j in range(len(series)):
             for k in range(len(series)):
-                covariance[row, j, k] = top.covariance[j, k]
+                covariance[row, j, k] = result.covariance[j, k]
 
 
 @kernel

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from contourkit.aliases import Floats
 from contourkit.geometry.contour import Contour
 from contourkit.methods.adaptive.outline import Outline
 from contourkit.methods.adaptive.series import waves_at
@@ -13,12 +14,12 @@ class Measures(NamedTuple):
     """Radii run from the centroid, and slopes have one column for each coefficient."""
 
     centroid: np.ndarray
-    radii: np.ndarray
+    radii: Floats
     centroid_slopes: np.ndarray
     radius_slopes: np.ndarray
 
     @classmethod
-    def of(cls, outline: Outline, angles: np.ndarray) -> "Measures":
+    def of(cls, outline: Outline, angles: Floats) -> "Measures":
         """At evenly spaced `angles` in the outline's frame."""
         xy = outline.at(angles)
         centroid = Contour(xy).centroid if outline.is_free else outline.frame.center

@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from contourkit.aliases import Points
 from contourkit.errors import FitError
 from contourkit.geometry.contour import Contour
-from contourkit.geometry.ellipse import Ellipse, lap
+from contourkit.geometry.ellipse import Ellipse, vertex_angles
 from contourkit.methods import direct
 from contourkit.methods.adaptive import doubts, few
 from contourkit.methods.adaptive.ascent import INLIER
@@ -92,7 +93,7 @@ def _exactly(problem: Problem, shape: str, bounds: Pair) -> Fit:
     if shape == "free":
         raise FitError('Five points fix an ellipse and no more. Add points, or give shape="ellipse".')
     is_circle = shape == "circle"
-    conic = direct.circle_of(problem.points.distinct) if is_circle else Ellipse(*problem.cloud.head[0])
+    conic = direct.circle_of(problem.points.distinct) if is_circle else Ellipse(*problem.cloud.subsample[0])
     if conic.b < bounds[0] * (1 - ROUNDING) or conic.a > bounds[1] * (1 + ROUNDING):
         raise FitError(
             f"The one outline through these points has semi-axes {conic.a:.4g} and {conic.b:.4g}, which radius rules "
@@ -105,7 +106,7 @@ def _exactly(problem: Problem, shape: str, bounds: Pair) -> Fit:
 def placed(problem: Problem, scaled: Scaled, outline: Outline, center: Pair | None, bounds: Pair) -> Fit:
     """The outline in the user's units. It has obeyed what is known to first order, and now does so exactly."""
     if outline.is_free:
-        xy = scaled.outward(outline.at(lap(outline.frame, problem.n_angles)))
+        xy = scaled.outward(outline.at(vertex_angles(outline.frame, problem.n_angles)))
         centroid = Contour(xy).centroid if center is None else np.array(center)
         radii = np.hypot(*(xy - centroid).T)
         xy += (xy - centroid) * (radii.clip(*bounds) / radii - 1)[:, None]
@@ -116,7 +117,7 @@ def placed(problem: Problem, scaled: Scaled, outline: Outline, center: Pair | No
     return problem.from_ellipse(Ellipse(x, y, a, b, theta if a > b else 0), shape=SHAPES[outline.harmonics])
 
 
-def _inliers(xy: np.ndarray, estimate: Estimate) -> np.ndarray:
+def _inliers(xy: Points, estimate: Estimate) -> np.ndarray:
     parts = np.array_split(xy, 1 + len(xy) // ROWS_AT_ONCE)
     distances = np.concatenate([estimate.outline.residuals(part).distances for part in parts])
     return np.abs(distances) < INLIER * estimate.noise

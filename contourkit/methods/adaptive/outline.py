@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from contourkit.aliases import Floats, Points
 from contourkit.geometry.ellipse import Ellipse
 from contourkit.methods.adaptive import curves
 from contourkit.methods.adaptive.curves import CIRCLE, ELLIPSE, FREE, ORDERS, Curve
@@ -18,9 +19,9 @@ MEAN_SQUARES = np.where(ORDERS, 0.5, 1)  # of each wave
 class Residuals(NamedTuple):
     """How points lie against an outline."""
 
-    distances: np.ndarray  # signed, positive outside, and right to first order
-    angles: np.ndarray  # in the frame
-    scales: np.ndarray  # the distance per unit of radius in the frame
+    distances: Floats  # signed, positive outside, and right to first order
+    angles: Floats  # in the frame
+    scales: Floats  # the distance per unit of radius in the frame
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ class Outline:
     """The radius in the `frame` is this `series`. Only a free outline uses its `roughness` and `decay`."""
 
     frame: Ellipse
-    series: np.ndarray
+    series: Floats
     roughness: float = 1.0
     decay: float = FIRST_DECAY
 
@@ -74,11 +75,11 @@ class Outline:
     def prior_precision(self) -> np.ndarray:
         return curves.prior_precision(self.curve)
 
-    def at(self, angles: np.ndarray) -> np.ndarray:
+    def at(self, angles: Floats) -> np.ndarray:
         """The points at these angles in the frame."""
         return curves.vertices(self.curve, waves_at(angles, self.harmonics))
 
-    def residuals(self, xy: np.ndarray) -> Residuals:
+    def residuals(self, xy: Points) -> Residuals:
         points = curves.polar_in(self.curve.frame, xy, self.harmonics)
         distances, scales = curves.misfit(self.curve, points)
         return Residuals(distances, points.angles, scales)

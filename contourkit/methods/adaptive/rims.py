@@ -53,11 +53,12 @@ def _two_peaks(estimate: Estimate, grid_step: float) -> tuple[float, float] | No
     if high - low <= max(LEAST_APART * grid_step, estimate.noise):
         return None
 
-    def count_at(middle: float) -> int:
-        return int((np.abs(distances - middle) < WINDOW * (high - low)).sum())
+    def count_at(place: float) -> int:
+        return int((np.abs(distances - place) < WINDOW * (high - low)).sum())
 
     valley = (low + high) / 2
-    in_valley, on_lesser_peak = count_at(valley), min(count_at(low), count_at(high))
+    in_valley = count_at(valley)
+    on_lesser_peak = min(count_at(low), count_at(high))
     if not bdtr(in_valley, in_valley + on_lesser_peak, 0.5) < FALSE_ALARM:
         return None
 

@@ -11,6 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.spatial import KDTree
 
+from contourkit.aliases import Floats, Mask, Points
 from contourkit.cloud.sampling import without_replacement
 from contourkit.geometry.conics import five_point_ellipses, three_point_circles
 from contourkit.methods.adaptive.cover import CELL, COLUMNS, POLARITY
@@ -28,7 +29,7 @@ SLACK = 1.5  # the factor by which a sample's axes may miss the known bounds, an
 class Sampler:
     """Draws candidates, as the rows that `cover` describes."""
 
-    def __init__(self, xy: np.ndarray, normals: np.ndarray, known: Known, rng: np.random.Generator) -> None:
+    def __init__(self, xy: Points, normals: Floats, known: Known, rng: np.random.Generator) -> None:
         self.xy = xy
         self.normals = normals
         self.known = known
@@ -43,7 +44,7 @@ class Sampler:
         is_global = np.arange(len(samples)) >= len(samples) - count
         return self.through(samples, is_circle, is_global)
 
-    def through(self, samples: np.ndarray, is_circle: np.ndarray, is_global: np.ndarray) -> np.ndarray:
+    def through(self, samples: np.ndarray, is_circle: Mask, is_global: Mask) -> np.ndarray:
         """The candidates through rows of indices, without those that are no ellipse or of the wrong size."""
         corners = self.xy[samples]
         candidates = np.zeros((len(samples), COLUMNS))

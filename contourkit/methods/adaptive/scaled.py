@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from contourkit.geometry.averages import median_and_scale
 from contourkit.geometry.ellipse import Ellipse, rescaled
-from contourkit.geometry.points import middle_and_size
 
 SHUFFLE_STREAM = 2**40  # a random stream that no block of conics uses
 FARTHEST = 1e12  # in units. A wilder point is moved in to here, so that its square stays finite.
@@ -40,7 +40,7 @@ class Scaled:
         """At most `most` of the distinct `points`."""
         rng = np.random.default_rng([seed, SHUFFLE_STREAM])
         rows = rng.choice(len(points), min(most, len(points)), replace=False)
-        origin, unit = middle_and_size(points[rows])
+        origin, unit = median_and_scale(points[rows])
         xy = ((points[rows] - origin) / unit).clip(-FARTHEST, FARTHEST)
         return cls(xy, rows, origin, unit, float(grid_step_of(xy[:GRID_SAMPLE])))
 

@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from contourkit.aliases import Floats, Points
 from contourkit.methods.adaptive import cover
 from contourkit.methods.adaptive.cover import COVER, IN_BAND, SALIENCE, SIGNIFICANCE, TOLERANCE, Strips
 from contourkit.methods.adaptive.curves import LOOSE
@@ -15,21 +16,21 @@ from contourkit.methods.adaptive.known import Known
 from contourkit.methods.adaptive.sampling import CIRCLES, Sampler
 
 BAND = 2.5  # standard deviations of the noise in a tolerance
-GLANCE = 100  # samples, which are enough if the best of them holds over 57% of the points
+QUICK_SAMPLES = 100  # samples, which are enough if the best of them holds over 57% of the points
 FIRST_ROUND = 500  # the same for two fifths
 MOST_SAMPLES = 20_000
 PER_POINT = 0.25  # local samples, so that the smallest outline that could be seen has a few
 MISS = 0.01  # the accepted chance that no sample lies wholly on an outline as full as the best so far
-HEATS = ((80, 2), (30, 3))  # how many leaders go on, and how many times they are then refitted
-SHORT_HEAT = 8, 3  # the same, at a glance
-MOSTLY_THERE = 0.5  # the least cover of an outline that a glance may settle on
+STAGES = ((80, 2), (30, 3))  # how many leaders go on, and how many times they are then refitted
+QUICK_STAGE = 8, 3  # the same, for the quick samples
+MOSTLY_THERE = 0.5  # the least cover of an outline that the quick samples may settle on
 FINALISTS = 16
 FULLEST = 0.25  # this share of the places goes by significance, so that a sparse or short outline is not lost
 
 UNRIVALLED = 0.7  # share of the points. Beside an outline that holds so many, no other is worth completing.
 GROWN = 6  # finalists, if it holds fewer
 COMPLETE = 0.7  # a cover that leaves nothing to grow into
-SPROUTING = 3.0  # the least significance of an arc that is worth growing
+LEAST_SIGNIFICANCE = 3.0  # the least significance of an arc that is worth growing
 EXTENSIONS = 40  # samples in one attempt at growth
 LARGEST_EXTENSION = 4.0  # times the semi-major axis, which bounds what scoring one can cost
 GROWTH = 1.05  # the gain in significance that earns another attempt
@@ -39,9 +40,7 @@ MOST_GROWTH = 6  # attempts
 class Search:
     """A search among the points `xy`. With unit `normals`, a point counts only for outlines that it faces along."""
 
-    def __init__(
-        self, xy: np.ndarray, grid_step: float, known: Known, seed: int, normals: np.ndarray | None = None
-    ) -> None:
+    def __init__(self, xy: Points, grid_step: float, known: Known, seed: int, normals: Floats | None = None) -> None:
         normals = np.zeros_like(xy) if normals is None else normals
         self.xy = xy
         self.known = known
@@ -54,13 +53,13 @@ class Search:
 
     def finalists(self, n_samples: int) -> np.ndarray:
         """Distinct candidates, the most salient first, from at most about `n_samples` samples."""
-        glance = self.drawn(min(GLANCE, n_samples), PER_POINT)
-        if (best := self._plain_to_see(glance)) is not None:
+        quick = self.drawn(min(QUICK_SAMPLES, n_samples), PER_POINT)
+        if (best := self._plain_to_see(quick)) is not None:
             return best
-        best = self._heats(np.vstack([glance, self.drawn(max(min(FIRST_ROUND, n_samples) - GLANCE, 0), 0)]))
+        best = self._narrowed(np.vstack([quick, self.drawn(max(min(FIRST_ROUND, n_samples) - QUICK_SAMPLES, 0), 0)]))
         more = int(min(self._needed(best), n_samples, MOST_SAMPLES)) - FIRST_ROUND
         if more > 0:
-            best = self._heats(np.vstack([best, self.drawn(more, PER_POINT)]))
+            best = self._narrowed(np.vstack([best, self.drawn(more, PER_POINT)]))
         if len(best) and best[0, IN_BAND] < UNRIVALLED * len(self.xy):
             best = leaders(np.vstack([self.grown(best[:GROWN].copy()), best]), FINALISTS)
         return best
@@ -70,21 +69,21 @@ class Search:
 
         Any other candidate on its points could only be refitted into it again. One on other points needs a full search.
         """
-        places, steps = SHORT_HEAT
-        pool = leaders(pool, HEATS[0][0])
+        places, steps = QUICK_STAGE
+        pool = leaders(pool, STAGES[0][0])
         best = leaders(self.refitted(leaders(pool, places), steps), places)
-        if self._needed(best) > GLANCE or best[0, COVER] < MOSTLY_THERE:
+        if self._needed(best) > QUICK_SAMPLES or best[0, COVER] < MOSTLY_THERE:
             return None
         others = pool[cover.unclaimed(self.strips, np.vstack([best[:1], pool]))[1:]]
-        return None if (others[:, SIGNIFICANCE] > SPROUTING).any() else best
+        return None if (others[:, SIGNIFICANCE] > LEAST_SIGNIFICANCE).any() else best
 
     def _needed(self, best: np.ndarray) -> float:
         """RANSAC's own rule for the number of samples."""
         share = best[:1, IN_BAND].max(initial=1) / len(self.xy)
         return -math.log(MISS) / ((1 - CIRCLES) * share**5)
 
-    def _heats(self, pool: np.ndarray) -> np.ndarray:
-        for places, steps in HEATS:
+    def _narrowed(self, pool: np.ndarray) -> np.ndarray:
+        for places, steps in STAGES:
             pool = self.refitted(leaders(pool, places), steps)
         return leaders(pool, FINALISTS)
 
@@ -111,7 +110,7 @@ class Search:
 
     def grown(self, candidates: np.ndarray) -> np.ndarray:
         """The candidates, each extended and refitted for as long as that makes it more significant."""
-        growing = np.flatnonzero((candidates[:, COVER] < COMPLETE) & (candidates[:, SIGNIFICANCE] > SPROUTING))
+        growing = np.flatnonzero((candidates[:, COVER] < COMPLETE) & (candidates[:, SIGNIFICANCE] > LEAST_SIGNIFICANCE))
         for _ in range(MOST_GROWTH):
             if not len(growing):
                 break

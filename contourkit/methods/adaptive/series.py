@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from contourkit.aliases import Floats
 from contourkit.jit import brief_kernel, kernel, summing_kernel
 
 
@@ -25,7 +26,7 @@ def waves_of(cos: np.ndarray, sin: np.ndarray, harmonics: int) -> np.ndarray:
     return waves
 
 
-def waves_at(angles: np.ndarray, harmonics: int) -> np.ndarray:
+def waves_at(angles: Floats, harmonics: int) -> np.ndarray:
     """The same, from the angles themselves."""
     return waves_of(np.cos(angles), np.sin(angles), harmonics)
 
@@ -35,12 +36,13 @@ def even_waves(first: float, count: int, harmonics: int) -> np.ndarray:
     """The same, at so many evenly spaced angles from the `first`."""
     cos, sin = np.empty(count), np.empty(count)
     for i in range(count):
-        cos[i], sin[i] = math.cos(first + i * (math.tau / count)), math.sin(first + i * (math.tau / count))
+        cos[i] = math.cos(first + i * (math.tau / count))
+        sin[i] = math.sin(first + i * (math.tau / count))
     return waves_of(cos, sin, harmonics)
 
 
 @summing_kernel
-def evaluated(series: np.ndarray, waves: np.ndarray) -> np.ndarray:
+def evaluated(series: Floats, waves: Floats) -> np.ndarray:
     """The value of the series at each angle of the `waves`, of which there may be more than it needs."""
     values = np.zeros(waves.shape[1])
     for j in range(len(series)):
@@ -51,7 +53,7 @@ def evaluated(series: np.ndarray, waves: np.ndarray) -> np.ndarray:
 
 
 @summing_kernel
-def projected(values: np.ndarray, waves: np.ndarray, count: int) -> np.ndarray:
+def projected(values: np.ndarray, waves: Floats, count: int) -> np.ndarray:
     """The sum of the `values` times each of the first `count` waves."""
     sums = np.empty(count)
     for j in range(count):
@@ -63,7 +65,7 @@ def projected(values: np.ndarray, waves: np.ndarray, count: int) -> np.ndarray:
 
 
 @brief_kernel
-def derivative(series: np.ndarray) -> np.ndarray:
+def derivative(series: Floats) -> np.ndarray:
     """The series of its rate of change with the angle."""
     rates = np.zeros(len(series))
     for k in range(1, len(series) // 2 + 1):
@@ -74,7 +76,8 @@ def derivative(series: np.ndarray) -> np.ndarray:
 @kernel
 def _product(later: int, earlier: int) -> tuple[int, float, int, float]:
     """Two waves multiplied: the place and the weight of the wave at the sum of their orders, then at the difference."""
-    total, difference = (later + 1) // 2 + (earlier + 1) // 2, (later + 1) // 2 - (earlier + 1) // 2
+    total = (later + 1) // 2 + (earlier + 1) // 2
+    difference = (later + 1) // 2 - (earlier + 1) // 2
     later_is_sine, earlier_is_sine = later > 0 and later % 2 == 0, earlier > 0 and earlier % 2 == 0
     if later_is_sine == earlier_is_sine:
         return max(2 * total - 1, 0), -0.5 if later_is_sine else 0.5, max(2 * difference - 1, 0), 0.5
@@ -82,7 +85,7 @@ def _product(later: int, earlier: int) -> tuple[int, float, int, float]:
 
 
 @kernel
-def normal_matrix(weights: np.ndarray, waves: np.ndarray, count: int) -> np.ndarray:
+def normal_matrix(weights: Floats, waves: Floats, count: int) -> np.ndarray:
     """Of least squares for `count` coefficients. The `waves` must reach twice as many harmonics."""
     sums = projected(weights, waves, 2 * count - 1)
     matrix = np.empty((count, count))
@@ -94,7 +97,7 @@ def normal_matrix(weights: np.ndarray, waves: np.ndarray, count: int) -> np.ndar
 
 
 @brief_kernel
-def variance_series(covariance: np.ndarray) -> np.ndarray:
+def variance_series(covariance: Floats) -> np.ndarray:
     """The variance, by angle, of a series whose coefficients have this covariance. It has twice the harmonics."""
     series = np.zeros(2 * len(covariance) - 1)
     for i in range(len(covariance)):
@@ -112,16 +115,19 @@ def invert(matrix: np.ndarray) -> float:
 
     Returns the logarithm of its determinant, which is NaN if it was not positive definite.
     """
-    log_determinant, pivot_row = 0.0, np.empty(len(matrix))
+    log_determinant = 0.0
+    pivot_row = np.empty(len(matrix))
     for k in range(len(matrix)):
-        pivot, matrix[k, k] = matrix[k, k], 1.0
+        pivot = matrix[k, k]
+        matrix[k, k] = 1.0
         log_determinant += math.log(pivot) if pivot > 0 else math.nan
         for j in range(len(matrix)):
             pivot_row[j] = matrix[k, j] / pivot
             matrix[k, j] = 0.0
         matrix[k, k] = -1.0  # so that this row becomes the `pivot_row`
         for i in range(len(matrix)):
-            factor, matrix[i, k] = matrix[i, k], 0.0
+            factor = matrix[i, k]
+            matrix[i, k] = 0.0
             for j in range(len(matrix)):
                 matrix[i, j] -= factor * pivot_row[j]
     return log_determinant

@@ -3,11 +3,12 @@
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
+from contourkit.aliases import Points
 from contourkit.cloud.paths import closed_path
 from contourkit.cloud.rays import Rays
 from contourkit.cloud.sampling import Cloud
-from contourkit.geometry.contour import like
-from contourkit.geometry.ellipse import Ellipse, polar, turn
+from contourkit.geometry.contour import ellipse_of_vertices
+from contourkit.geometry.ellipse import Ellipse, even_angles, polar
 from contourkit.methods.adaptive.curves import CONIC, FREE, ORDERS
 from contourkit.methods.adaptive.em import Estimate
 from contourkit.methods.adaptive.outline import FIRST_DECAY, MEAN_SQUARES, Outline
@@ -16,7 +17,7 @@ LEEWAY = 30.0  # with the first decay, the third harmonic of a loosened ellipse 
 LEAST_ROUGHNESS = 0.01  # lets the third harmonic be 1% of the radius
 LOW_HARMONICS = slice(CONIC, 13)  # 3 to 6, which a rough guess gets about right
 LOW_WEIGHTS = ORDERS[LOW_HARMONICS] ** FIRST_DECAY / len(ORDERS[LOW_HARMONICS])
-SAMPLED_ANGLES = turn(128)
+SAMPLED_ANGLES = even_angles(128)
 # From radii at those angles to their series. A sine is a cosine that lags by a quarter turn.
 LAGS = np.r_[0, np.tile([0, np.pi / 2], FREE)]
 ANALYSIS = np.cos(np.outer(ORDERS, SAMPLED_ANGLES) - LAGS[:, None]) / (len(SAMPLED_ANGLES) * MEAN_SQUARES[:, None])
@@ -37,9 +38,9 @@ def loosened(ellipse: Estimate, leeway: float = LEEWAY) -> Outline:
     return Outline.on(frame, FREE, roughness=(leeway * ellipse.noise / frame.b) ** 2)
 
 
-def through(vertices: np.ndarray) -> Outline:
+def through(vertices: Points) -> Outline:
     """An outline that follows the `vertices`, in a frame of their own."""
-    frame = like(vertices)
+    frame = ellipse_of_vertices(vertices)
     radii, angles = polar(frame, vertices)
     order = angles.argsort()
     two_laps = np.concatenate([angles[order], angles[order] + 2 * np.pi])  # from -π to 3π
@@ -48,13 +49,13 @@ def through(vertices: np.ndarray) -> Outline:
     return Outline(frame, series, max(roughness, LEAST_ROUGHNESS), FIRST_DECAY)
 
 
-def median_contour(xy: np.ndarray, seed: int) -> np.ndarray:
+def median_contour(xy: Points, seed: int) -> np.ndarray:
     """The vertices of the paper's median contour (section 2.2)."""
     rays = Rays(Cloud.sampled(xy, seed, MEDIAN_CONICS, None), SECTORS)
     return rays.fan.vertices(rays.rough_median)
 
 
-def ridge(xy: np.ndarray, frame: Ellipse) -> np.ndarray:
+def ridge(xy: Points, frame: Ellipse) -> np.ndarray:
     """The vertices of the closed path round the centre of `frame` that passes the most points."""
     radii, angles = polar(frame, xy)
     near = radii < FARTHEST
@@ -65,4 +66,4 @@ def ridge(xy: np.ndarray, frame: Ellipse) -> np.ndarray:
     density[:, :HOLLOW] = 0
     path = closed_path(np.log1p(CONTRAST * density), STIFFNESS, STEEPEST)
     path_radii = (path + 0.5) * (FARTHEST / RINGS)
-    return frame.center + path_radii[:, None] * (frame.at(turn(SECTORS)) - frame.center)
+    return frame.center + path_radii[:, None] * (frame.at(even_angles(SECTORS)) - frame.center)

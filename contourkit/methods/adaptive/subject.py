@@ -51,6 +51,7 @@ def find_subject(scene: Scene, finalists: np.ndarray, known: Known) -> Subject:
     if len(scene.xy) <= FEW or log_bayes_factor(scene, fullest) < UNBEATABLE:
         estimates.append(from_all(scene, known))
 
+    # The leader is the first finalist that is surely there. Its followers are the next few that are nearly as salient.
     leader: Subject | None = None
     followers: list[Estimate] = []
     for rank, finalist in enumerate(finalists):
@@ -71,12 +72,12 @@ def find_subject(scene: Scene, finalists: np.ndarray, known: Known) -> Subject:
         # An outline that has let go of its points has the evidence of clutter alone, and describes nothing.
         best = max(estimates, key=lambda other: (other.responsibilities.sum() > known.freedom, other.evidence))
         return Subject(best, finalists[0, SALIENCE])
-    best = _best_like(leader.conic, estimates, followers)
+    best = _best_evidence(leader.conic, estimates, followers)
     others = (other for other in estimates if not keeps(best, other) and log_bayes_factor(scene, other) > SURE)
     return Subject(best, leader.salience, tuple(others))
 
 
-def _best_like(leader: Estimate, estimates: list[Estimate], followers: list[Estimate]) -> Estimate:
+def _best_evidence(leader: Estimate, estimates: list[Estimate], followers: list[Estimate]) -> Estimate:
     """The most evident of those that hold the leader's points, or that are about as large and as salient."""
 
     def size(other: Estimate) -> float:

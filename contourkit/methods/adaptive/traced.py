@@ -1,8 +1,8 @@
 """The adaptive fit to points that were traced in order round one outline.
 
 Their order is already a good start and says that there is one subject, so the search is left out. The evidence still
-chooses between an ellipse and a free outline, and strays are still outliers. In a film, one frame's fit is a
-precedent for those that follow: see `warm`.
+chooses between an ellipse and a free outline, and strays are still outliers. In a film, one frame's fit is the
+key fit for those that follow: see `warm`.
 """
 
 import math
@@ -11,7 +11,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
-from contourkit.geometry.ellipse import Ellipse, lap
+from contourkit.aliases import Points
+from contourkit.geometry.ellipse import Ellipse, vertex_angles
 from contourkit.geometry.polygons import evenly_spaced, moments
 from contourkit.methods import direct
 from contourkit.methods.adaptive import ascent, curves, starts, uncertainty
@@ -25,7 +26,7 @@ from contourkit.methods.adaptive.outline import SHAPES, Outline
 from contourkit.methods.adaptive.rungs import Choice, circle_if_better
 from contourkit.methods.adaptive.series import evaluated, variance_series, waves_at
 from contourkit.methods.adaptive.uncertainty import LEAST_KEPT, correlation, discounted
-from contourkit.methods.adaptive.warm import Precedent
+from contourkit.methods.adaptive.warm import KeyFit
 from contourkit.methods.result import Fit
 
 FIRST_NOISE = 1.5  # times the RMS distance from a start, so that every point can pull at first
@@ -33,7 +34,7 @@ RUN = 5  # points in a row
 FAR = 10.0  # standard deviations
 
 
-def fit(points: np.ndarray, shape: str, n_angles: int, least_noise: float) -> tuple[Fit, Precedent]:
+def fit(points: Points, shape: str, n_angles: int, least_noise: float) -> tuple[Fit, KeyFit]:
     """Departures under `least_noise`, in the points' units, never make a point an outlier.
 
     `shape` may also be "conic": a circle or an ellipse, by the evidence.
@@ -59,14 +60,14 @@ def fit(points: np.ndarray, shape: str, n_angles: int, least_noise: float) -> tu
         chosen, bars = circle, error_bars(Choice(circle, (chosen,)), n_angles, 1)
     else:
         bars = _error_bars(points, chosen, n_angles)
-    xy = chosen.outline.at(lap(chosen.outline.frame, n_angles))
-    return _fit(points, chosen.outline, xy, chosen.noise, bars), Precedent(chosen, bars)
+    xy = chosen.outline.at(vertex_angles(chosen.outline.frame, n_angles))
+    return _fit(points, chosen.outline, xy, chosen.noise, bars), KeyFit(chosen, bars)
 
 
-def fits_like(precedent: Precedent, sets: np.ndarray, frames: list[Ellipse] | None) -> list[Fit]:
-    """As `Precedent.refitted`."""
-    refits = zip(sets, precedent.refitted(sets, frames), strict=False)
-    return [_fit(points, outline, xy, precedent.estimate.noise, bars) for points, (outline, xy, bars) in refits]
+def warm_fits(key_fit: KeyFit, sets: np.ndarray, frames: list[Ellipse] | None) -> list[Fit]:
+    """As `KeyFit.refitted`."""
+    refits = zip(sets, key_fit.refitted(sets, frames), strict=False)
+    return [_fit(points, outline, xy, key_fit.estimate.noise, bars) for points, (outline, xy, bars) in refits]
 
 
 def _free(scene: Scene, known: Known) -> tuple[Scene, Estimate]:
@@ -77,7 +78,8 @@ def _free(scene: Scene, known: Known) -> tuple[Scene, Estimate]:
         lenient = replace(scene, least_noise=shortfall / INLIER)
         second = _from(lenient, start, known)
         if np.abs(second.residuals.distances).mean() < np.abs(free.residuals.distances).mean():
-            scene, free = lenient, second
+            scene = lenient
+            free = second
     return scene, discounted(scene, free, known, correlation(free))
 
 
@@ -98,7 +100,7 @@ def _from(scene: Scene, start: Outline, known: Known) -> Estimate:
     return refine(scene, start, FIRST_NOISE * math.sqrt(distances @ distances / len(distances)), known)
 
 
-def _fit(points: np.ndarray, outline: Outline, xy: np.ndarray, noise: float, bars: ErrorBars) -> Fit:
+def _fit(points: Points, outline: Outline, xy: Points, noise: float, bars: ErrorBars) -> Fit:
     return Fit(
         xy=xy,
         center=np.array(moments(xy)[1:3]) if outline.is_free else outline.frame.center,
@@ -112,18 +114,20 @@ def _fit(points: np.ndarray, outline: Outline, xy: np.ndarray, noise: float, bar
     )
 
 
-def _error_bars(points: np.ndarray, estimate: Estimate, n_angles: int) -> ErrorBars:
+def _error_bars(points: Points, estimate: Estimate, n_angles: int) -> ErrorBars:
     """Those of `errorbars`, in a tenth of the time.
 
     Among hundreds of points, the information that is lost can be bounded point by point, with no eigenvectors.
     """
-    outline, scales, shared = estimate.outline, estimate.residuals.scales, estimate.correlation
+    outline = estimate.outline
+    scales = estimate.residuals.scales
+    shared = estimate.correlation
     waves = curves.polar_in(outline.curve.frame, points, 2 * outline.harmonics).waves
     lost = uncertainty.lost_precisions(estimate, ascent.point_variances(estimate.covariance, waves, scales, shared))
     kept = np.maximum(estimate.precisions - lost, LEAST_KEPT * estimate.precisions)
     covariance = ascent.posterior(outline.curve, waves, scales, kept, shared)[0] * uncertainty.widening(estimate) ** 2
 
-    vertex_waves = waves_at(lap(outline.frame, n_angles), 2 * outline.harmonics)
+    vertex_waves = waves_at(vertex_angles(outline.frame, n_angles), 2 * outline.harmonics)
     square_spokes = (outline.frame.a * vertex_waves[1]) ** 2 + (outline.frame.b * vertex_waves[2]) ** 2
     radial_variances = square_spokes * evaluated(variance_series(covariance), vertex_waves)
     area_slopes = outline.area_slopes

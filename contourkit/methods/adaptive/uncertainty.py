@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from contourkit.aliases import Floats
 from contourkit.methods.adaptive.clutter import Scene
 from contourkit.methods.adaptive.em import Estimate, refine
 from contourkit.methods.adaptive.expectation import LEAST_UNEXPLAINED
@@ -54,9 +55,10 @@ def covariance(estimate: "Estimate | Estimates") -> np.ndarray:
     return widening(estimate)[..., None, None] ** 2 * widened @ widened.mT
 
 
-def lost_precisions(estimate: "Estimate | Estimates", variances: np.ndarray) -> np.ndarray:
+def lost_precisions(estimate: "Estimate | Estimates", variances: Floats) -> np.ndarray:
     """The part of each point's precision that cannot be counted on. The curve has these `variances` at the points."""
-    responsibilities, precisions = estimate.responsibilities, estimate.precisions
+    responsibilities = estimate.responsibilities
+    precisions = estimate.precisions
     unexplained = np.maximum(1 - precisions * variances, LEAST_UNEXPLAINED)
 
     # Doubt about which points are inliers takes information away (Louis, 1982).

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from contourkit.aliases import Floats
 from contourkit.geometry.ellipse import Ellipse
 from contourkit.jit import brief_kernel, kernel, step_of_kernel
 from contourkit.methods.adaptive.ascent import gauss_newton, posterior
@@ -27,7 +28,7 @@ MORE_STRAYS = 2  # points
 
 
 @dataclass(frozen=True, eq=False)
-class Precedent:
+class KeyFit:
     """An `estimate` that was made in full, and its error `bars`."""
 
     estimate: Estimate
@@ -38,7 +39,8 @@ class Precedent:
 
         `frames` are about their shapes. They are None if the sets are the earlier points, hardly moved.
         """
-        estimate, earlier = self.estimate, self.estimate.outline
+        estimate = self.estimate
+        earlier = self.estimate.outline
         starts = np.array([tuple(frame) for frame in frames or [earlier.frame] * len(sets)])
         if earlier.harmonics == CIRCLE:
             starts[:, 2:4] = starts[:, 2:4].mean(axis=1, keepdims=True)
@@ -48,14 +50,16 @@ class Precedent:
         scatter, n_strays = _scatter(estimate.residuals.distances, estimate.noise)
         prior = float(earlier.roughness), float(earlier.decay)
         limits = TIGHTER * scatter, LOOSER * scatter, n_strays + MORE_STRAYS
-        xy, scatters = np.empty((len(sets), len(self.bars.radial_std), 2)), np.empty(len(sets))
+        xy = np.empty((len(sets), len(self.bars.radial_std), 2))
+        scatters = np.empty(len(sets))
         count = _refit_each(
             sets, starts, series, prior, weights, estimate.noise, estimate.correlation, limits, xy, scatters
         )
 
         refits = []
         for k in range(count):
-            outline, widening = Outline(Ellipse(*starts[k].tolist()), series[k], *prior), scatters[k] / scatter
+            outline = Outline(Ellipse(*starts[k].tolist()), series[k], *prior)
+            widening = scatters[k] / scatter
             area_std = self.bars.area_std * widening * math.sqrt(outline.frame.area / earlier.frame.area)
             refits.append((outline, xy[k], ErrorBars(area_std, self.bars.radial_std * widening, None)))
         return refits
@@ -65,9 +69,9 @@ class Precedent:
 def _refit_each(
     sets: np.ndarray,
     frames: np.ndarray,
-    series: np.ndarray,
+    series: Floats,
     prior: tuple[float, float],
-    weights: np.ndarray,
+    weights: Floats,
     noise: float,
     correlation: float,
     limits: tuple[float, float, int],
@@ -88,7 +92,7 @@ def _refit_each(
         frame[0], frame[1], frame[2], frame[3], frame[4] = curve.frame
         for j in range(series.shape[1]):
             series[k, j] = curve.series[j]
-        # From the +x direction, as `lap` has it.
+        # From the +x direction, as `vertex_angles` has it.
         first = math.atan2(-frame[2] * math.sin(frame[4]), frame[3] * math.cos(frame[4]))
         found = vertices(curve, even_waves(first, xy.shape[1], series.shape[1] // 2))
         for i in range(len(found)):
@@ -98,12 +102,13 @@ def _refit_each(
 
 @step_of_kernel
 def _reweighted(
-    points: np.ndarray, curve: Curve, weights: np.ndarray, noise: float, correlation: float
+    points: np.ndarray, curve: Curve, weights: Floats, noise: float, correlation: float
 ) -> tuple[Curve, np.ndarray]:
     """The curve after the `STEPS`, of which the first has these `weights`; and the points' distances from it."""
     harmonics = len(curve.series) // 2
     polar = polar_in(curve.frame, points, 2 * harmonics)
-    precisions, pulls = np.empty(len(points)), np.empty(len(points))
+    precisions = np.empty(len(points))
+    gradients = np.empty(len(points))
     for step in range(STEPS + 1):
         distances, scales = misfit(curve, polar)
         if step == STEPS:
@@ -111,9 +116,9 @@ def _reweighted(
         for i in range(len(points)):
             weight = max(1 - (distances[i] / (TUKEY * noise)) ** 2, 0.0) ** 2 if step else weights[i]
             precisions[i] = weight / noise**2
-            pulls[i] = precisions[i] / correlation * scales[i] * distances[i]
+            gradients[i] = precisions[i] / correlation * scales[i] * distances[i]
         covariance, _ = posterior(curve, polar.waves, scales, precisions, correlation)
-        change = gauss_newton(curve, covariance, polar.waves, pulls)
+        change = gauss_newton(curve, covariance, polar.waves, gradients)
         if harmonics == FREE:
             for j in range(len(change)):
                 change[j] += curve.series[j]
@@ -125,9 +130,10 @@ def _reweighted(
 
 
 @brief_kernel
-def _scatter(distances: np.ndarray, noise: float) -> tuple[float, int]:
+def _scatter(distances: Floats, noise: float) -> tuple[float, int]:
     """The RMS distance, with strays counted as just out of reach, and with half the noise as its least; the strays."""
-    squares, n_strays = 0.0, 0
+    squares = 0.0
+    n_strays = 0
     for distance in distances:
         is_stray = not abs(distance) < TUKEY * noise
         squares += (TUKEY * noise if is_stray else distance) ** 2

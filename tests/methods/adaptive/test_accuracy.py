@@ -5,7 +5,7 @@ import pytest
 from scipy.ndimage import gaussian_filter1d
 
 import contourkit as ck
-from contourkit.geometry.ellipse import turn
+from contourkit.geometry.ellipse import even_angles
 from contourkit.study import ellipse_scene, lobed_scene, mean_error
 from contourkit.study.scenes import ELLIPSE
 
@@ -74,7 +74,7 @@ def test_correlated_noise_keeps_its_error_bar():
     misses = []
     for seed in range(12):
         noise = gaussian_filter1d(np.random.default_rng(seed).normal(size=(2000, 2)), 12, axis=0, mode="wrap")
-        fit = ck.fit(ELLIPSE.at(turn(2000)) + 2 * noise / noise.std(), n_conics=1000, rng=0)
+        fit = ck.fit(ELLIPSE.at(even_angles(2000)) + 2 * noise / noise.std(), n_conics=1000, rng=0)
         assert fit.area_std > 3 * ELLIPSE.perimeter * 2 / np.sqrt(2000)  # that of independent noise
         misses.append(abs(fit.area - ELLIPSE.area) / fit.area_std)
     assert np.median(misses) < 1.3
@@ -116,6 +116,6 @@ def rectangle(sides):
 
 @pytest.mark.parametrize("arms", [3, 5, 8])
 def test_an_exact_star_is_not_taken_for_the_circle_through_its_tips(arms):
-    z = (10 + 2 * np.cos(arms * turn(400))) * np.exp(1j * turn(400))
+    z = (10 + 2 * np.cos(arms * even_angles(400))) * np.exp(1j * even_angles(400))
     star = ck.Contour(np.c_[z.real, z.imag])
     assert mean_error(ck.fit(star.xy, rng=0), star) < 0.01

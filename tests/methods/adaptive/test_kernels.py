@@ -7,7 +7,7 @@ from scipy.optimize import minimize_scalar
 from scipy.stats import norm
 
 import contourkit as ck
-from contourkit.geometry.ellipse import from_axes, polar, stretched, turn
+from contourkit.geometry.ellipse import even_angles, from_axes, polar, stretched
 from contourkit.methods.adaptive import cover, expectation
 from contourkit.methods.adaptive.clutter import chained_share
 from contourkit.methods.adaptive.curves import FREE
@@ -154,15 +154,15 @@ def wavy():
 
 def test_residuals_are_distances_to_first_order():
     outline = wavy()
-    points = outline.at(turn(50)) + np.random.default_rng(0).normal(0, 0.3, (50, 2))
-    polygon = ck.Contour(outline.at(turn(5000)))
+    points = outline.at(even_angles(50)) + np.random.default_rng(0).normal(0, 0.3, (50, 2))
+    polygon = ck.Contour(outline.at(even_angles(5000)))
     np.testing.assert_allclose(abs(outline.residuals(points).distances), polygon.distance(points), atol=0.01)
     assert outline.area == pytest.approx(polygon.area, rel=1e-5)
 
 
 @pytest.mark.parametrize("coefficient", [0, 1, 4, 7])
 def test_slopes_agree_with_differences(coefficient):
-    outline, angles = wavy(), turn(512)
+    outline, angles = wavy(), even_angles(512)
     nudged = Outline(outline.frame, outline.series + 1e-6 * np.eye(len(outline.series))[coefficient])
     before, after = Measures.of(outline, angles), Measures.of(nudged, angles)
     np.testing.assert_allclose(

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
 from scipy.stats import multivariate_normal
 
-from contourkit.geometry.ellipse import turn
+from contourkit.geometry.ellipse import even_angles
 from contourkit.methods.adaptive import ascent, clutter, curves, series
 from contourkit.methods.adaptive.clutter import Scene
 from contourkit.methods.adaptive.curves import CONIC, ELLIPSE, FREE, LOOSE, ORDERS
@@ -86,17 +86,19 @@ def test_mixture(scene):
 
 @pytest.mark.parametrize("harmonics", [ELLIPSE, FREE])
 def test_the_summit_is_a_weighted_least_squares_fit(scene, harmonics):
-    top = refine(Scene.of(scene.points, 0), Outline.on(scenes.ELLIPSE, harmonics, 1e-3), 5.0, Known(), correlation=2.0)
-    design, prior = top.slopes, top.outline.prior_precision
-    weighted = design.T * top.precisions / 2
-    departure = top.outline.series - np.eye(len(prior))[0]
-    step = top.covariance @ (weighted @ top.residuals.distances - prior * departure)
+    result = refine(
+        Scene.of(scene.points, 0), Outline.on(scenes.ELLIPSE, harmonics, 1e-3), 5.0, Known(), correlation=2.0
+    )
+    design, prior = result.slopes, result.outline.prior_precision
+    weighted = design.T * result.precisions / 2
+    departure = result.outline.series - np.eye(len(prior))[0]
+    step = result.covariance @ (weighted @ result.residuals.distances - prior * departure)
 
-    np.testing.assert_allclose(top.covariance, np.linalg.inv(weighted @ design + np.diag(prior)), atol=1e-14)
-    assert (abs(step) < 0.3 * np.sqrt(top.covariance.diagonal())).all()
-    waves = series.waves_at(top.residuals.angles, 2 * harmonics)
-    variances = ascent.point_variances(top.covariance, waves, top.residuals.scales, 2.0)
-    np.testing.assert_allclose(variances, np.diag(design @ top.covariance @ design.T) / 2)
+    np.testing.assert_allclose(result.covariance, np.linalg.inv(weighted @ design + np.diag(prior)), atol=1e-14)
+    assert (abs(step) < 0.3 * np.sqrt(result.covariance.diagonal())).all()
+    waves = series.waves_at(result.residuals.angles, 2 * harmonics)
+    variances = ascent.point_variances(result.covariance, waves, result.residuals.scales, 2.0)
+    np.testing.assert_allclose(variances, np.diag(design @ result.covariance @ design.T) / 2)
 
 
 def test_roundness():
@@ -120,5 +122,5 @@ def test_a_stack_is_refined_as_each_of_its_sets_is():
         alone = refine(Scene.of(sets[row], 0), Outline.on(scenes.ELLIPSE, ELLIPSE), 3.0, Known())
         assert together[row].evidence == pytest.approx(alone.evidence)
         assert together.freedom[row] == pytest.approx(alone.freedom)
-        np.testing.assert_allclose(together[row].outline.at(turn(8)), alone.outline.at(turn(8)))
+        np.testing.assert_allclose(together[row].outline.at(even_angles(8)), alone.outline.at(even_angles(8)))
         np.testing.assert_allclose(together.slopes[row], alone.slopes)

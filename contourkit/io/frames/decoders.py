@@ -14,14 +14,14 @@ MOST_PAUSED = 4  # decoders, each of which holds the file open, and a few frames
 
 
 @dataclass
-class Leg:
+class Loan:
     """The `decoder` of one chunk: None if it needs a new one. Unless it `is_last`, it is kept for the next."""
 
     decoder: Generator[Any, None, None] | None
     is_last: bool
 
 
-class Relay:
+class DecoderPool:
     """The decoders of one file in one process, by the frame at which each has paused or will."""
 
     def __init__(self) -> None:
@@ -31,26 +31,26 @@ class Relay:
         self._running: list[int] = []
 
     def __reduce__(self) -> tuple[type, tuple[()]]:
-        return Relay, ()
+        return DecoderPool, ()
 
     @contextmanager
-    def leg(self, key: int, start: int, stop: int, is_last: bool) -> Iterator[Leg]:
+    def lend(self, key: int, start: int, stop: int, is_last: bool) -> Iterator[Loan]:
         """For the frames from `start` to `stop`, whose last key frame is `key`."""
         if os.getpid() != self._process:  # a fork shares its parent's place in the file
-            yield Leg(None, is_last)
+            yield Loan(None, is_last)
             return
         with self._changed:
             self._running.append(stop)
             # If the chunk before is being read, what is left of it would have to be decoded here too.
             self._changed.wait_for(lambda: key == start or start not in self._running)
             usable = [place for place in self._paused if key <= place <= start]
-            leg = Leg(self._paused.pop(max(usable)) if usable else None, is_last)
+            loan = Loan(self._paused.pop(max(usable)) if usable else None, is_last)
         is_sound = False
         try:
-            yield leg
+            yield loan
             is_sound = True
         finally:
-            self._finish(stop, leg.decoder if is_sound and not leg.is_last else None)
+            self._finish(stop, loan.decoder if is_sound and not loan.is_last else None)
 
     def _finish(self, stop: int, decoder: Generator[Any, None, None] | None) -> None:
         with self._changed:
