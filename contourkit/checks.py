@@ -1,7 +1,8 @@
 """Limits on the size of a job, and checks of scalar arguments. They run before anything is allocated."""
 
+import sys
 from numbers import Integral, Real
-from typing import TypeAlias
+from typing import TypeAlias, cast
 
 import numpy as np
 
@@ -22,14 +23,14 @@ Rng: TypeAlias = int | np.random.Generator | None
 
 def count(name: str, value: object, least: int, most: int) -> int:
     """Return `value` as an int within limits. Whole floats such as ``1e6`` are welcome."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not least <= float(value) <= most or value % 1:
+    if isinstance(value, bool) or not isinstance(value, Real) or not least <= cast(float, value) <= most or value % 1:
         raise InputError(f"{name} must be a whole number from {least:,} to the limit of {most:,}; got {value!r}.")
     return int(float(value))
 
 
 def positive(name: str, value: object) -> float:
     """Return `value` as a positive, finite float."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < np.inf:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < cast(float, value) <= sys.float_info.max:
         raise InputError(f"{name} must be a positive, finite number; got {value!r}.")
     return float(value)
 

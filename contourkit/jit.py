@@ -6,10 +6,12 @@ import zlib
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, partial
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
 import numba
+import numpy as np
 from numba.core import caching, event, serialize
 from numba.core.base import BaseContext
 from numba.core.compiler import CompileResult
@@ -58,7 +60,7 @@ def kernel(function: Callable[..., Any], **changes: Any) -> Any:
 
     There is no ``fastmath``: results must not depend on where a chunk ends, and NaN marks missing rows.
     """
-    function.__qualname__ += _stamp_of_callees(function)
+    function.__qualname__ += _stamp_of_imports(function)
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True} | changes
     compiled = numba.njit(**options)(function)
     with suppress(RuntimeError, OSError):  # neither the install nor the home folder is writable
@@ -74,11 +76,11 @@ brief_kernel = partial(kernel, nogil=False)
 step_of_kernel = partial(kernel, inline="always")
 
 
-def _stamp_of_callees(function: Callable[..., Any]) -> str:
-    """A mark that changes with the source of any kernel that this one's module has imported.
+def _stamp_of_imports(function: Callable[..., Any]) -> str:
+    """A mark that changes with any kernel or constant that this one's module has imported.
 
-    Numba's cache watches only a kernel's own file, but holds the code of its callees too. It is filed by qualified
-    name, so the mark goes there. A constant that a kernel uses must come from its own module or from one of those.
+    Numba's cache watches only a kernel's own file, but holds the code of its callees and the values of its constants
+    too. It is filed by qualified name, so the mark goes there.
     """
     callees = [value.py_func for value in function.__globals__.values() if is_jitted(value)]
     marks = {
@@ -86,7 +88,13 @@ def _stamp_of_callees(function: Callable[..., Any]) -> str:
         for callee in callees
         if callee.__module__ != function.__module__
     }
+    marks |= {f"{name} {value}" for name, value in function.__globals__.items() if _is_constant(name, value)}
     return f"_{zlib.crc32(' '.join(sorted(marks)).encode()):08x}" if marks else ""
+
+
+def _is_constant(name: str, value: object) -> bool:
+    numbers = value if isinstance(value, tuple) else [value]
+    return name.isupper() and all(isinstance(number, Real | np.ndarray) for number in numbers)
 
 
 @cache

@@ -67,3 +67,10 @@ def test_a_damaged_cache_is_rebuilt_or_done_without(tmp_path, monkeypatch, patte
     damage(next(tmp_path.rglob(pattern)))
     assert run(code, tmp_path).stdout == "7 0\n"
     assert run(code, tmp_path).stdout == f"7 {int(damage is not made_unwritable)}\n"
+
+
+def test_a_kernel_is_compiled_again_when_a_constant_that_it_imports_has_changed(tmp_path):
+    (tmp_path / "caller.py").write_text(CALLER.replace("import number", "import NUMBER").replace("number()", "NUMBER"))
+    for number in (1, 20):
+        (tmp_path / "callee.py").write_text(f"NUMBER = {number}")
+        assert int(run("import caller; print(caller.twice())", tmp_path).stdout) == 2 * number

@@ -74,7 +74,9 @@ class LivePlot(w.Output):
         self._built = build
         self._limits = {key: options.get(key) for key in ("xlim", "ylim")}
         hooks = [*options["hooks"], self._wire]
-        filling = figure.opts(frame_width=None, frame_height=None, responsive=True, hooks=hooks, clone=True)
+        filling = figure.opts(
+            backend="bokeh", frame_width=None, frame_height=None, responsive=True, hooks=hooks, clone=True
+        )
         if self._pane is not None:
             self._pane.object = filling
             return

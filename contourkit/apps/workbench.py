@@ -205,7 +205,11 @@ class Workbench(App):
             figure = plots.fits(self.points, list(self.fits.values()), around=self._view, size=(420, 310), legend=None)
             corners = style.dots(self._reference, style.MARK, size=7, marker="square")
             drawn = style.line(style.loops([self._reference]), style.MARK, line_dash="dashed", line_width=1.5)
-            self.plane.show((figure * drawn * corners).opts(**figure.opts.get("plot", defaults=False).kwargs))
+            self.plane.show(
+                (figure * drawn * corners).opts(
+                    backend="bokeh", **figure.opts.get("plot", "bokeh", defaults=False).kwargs
+                )
+            )
             self.key.value = controls.key({"points": style.INK}, "●") + controls.key({"outliers": style.GREY}, "×")
             self.key.value += "<br>" + controls.key(
                 {"your reference outline": style.MARK} if len(self._reference) else {}

@@ -51,6 +51,8 @@ def as_numbers(values: ArrayLike) -> np.ndarray:
             raise TypeError("they are complex")
         if np.ma.isMaskedArray(values):
             return np.ma.filled(values.astype(float), np.nan)
+        if isinstance(values, list | tuple) and any(map(np.ma.isMaskedArray, values)):
+            return np.ma.array(values, dtype=float).filled(np.nan)
         return np.array(values, dtype=float)
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"Points must be real numbers in rows of (x, y): {error}") from None

@@ -6,6 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import dask
 import numpy as np
 import xarray as xr
 
@@ -57,7 +58,9 @@ def encode(result: "Fit | xr.Dataset", suffix: str) -> bytes:
         holder.attrs = {
             legible(str(name)): _attribute(value) for name, value in holder.attrs.items() if value is not None
         }
-    return bytes(stamped.to_netcdf(engine="h5netcdf"))
+    stamped = stamped.compute()
+    with dask.config.set(scheduler="synchronous"):  # with a Client open, xarray would ask it for a lock on a file
+        return bytes(stamped.to_netcdf(engine="h5netcdf"))
 
 
 def _attribute(value: object) -> object:
@@ -83,8 +86,14 @@ def _table(dataset: xr.Dataset) -> str:
     text = io.StringIO()
     writer = csv.writer(text)
     writer.writerow(_cell(f"{c.name} ({c.attrs['units']})" if c.attrs.get("units") else c.name) for c in columns)
-    writer.writerows(zip(*(map(_cell, column.values.tolist()) for column in columns), strict=True))
+    writer.writerows(zip(*(map(_cell, _values(column)) for column in columns), strict=True))
     return text.getvalue()
+
+
+def _values(column: xr.DataArray) -> list[object]:
+    """NumPy would list dates and durations as counts of nanoseconds."""
+    is_time = column.dtype.kind in "mM"
+    return (column.values.astype(str) if is_time else column.values).tolist()
 
 
 def _cell(value: object) -> object:

@@ -19,7 +19,7 @@ from contourkit.geometry.ellipse import Ellipse
 from contourkit.geometry.points import PointSet, as_points
 from contourkit.methods.adaptive import cover
 from contourkit.methods.adaptive.clutter import Scene
-from contourkit.methods.adaptive.cover import CELL, COVER, IN_BAND, SIGNIFICANCE, TOLERANCE, Strips
+from contourkit.methods.adaptive.cover import CELL, COVER, IN_BAND, POLARITY, SIGNIFICANCE, TOLERANCE, Strips
 from contourkit.methods.adaptive.detours import gaps_of
 from contourkit.methods.adaptive.doubts import LEAST_SUPPORT
 from contourkit.methods.adaptive.em import Estimate, refine
@@ -43,6 +43,7 @@ GLOBAL_COST = 20_000_000  # the most samples × points, since each of them may p
 # a sample from a short arc covers little of its ellipse.
 STAGES = ((1.0, 2), (2.0, 3), (3.0, 3))
 REACH = 3.5  # standard deviations within which an ellipse takes a point for its own
+CHAIN_REACH = 3  # semi-major axes. A small ellipse has too few points round it to show whether they form chains.
 
 
 class Standard(NamedTuple):
@@ -192,8 +193,7 @@ def _confirmed(
         band = cover.within(search.strips, candidate, candidate[TOLERANCE])
         if np.count_nonzero(unclaimed[band]) <= max(len(band) / 2, ELLIPSES.freedom):
             continue
-        window = np.sort(cover.within(search.strips, candidate, candidate[3]))  # sorted, it is in random order again
-        window = window[unclaimed[window]]
+        window = _window(search, candidate, candidate[3], unclaimed)
         scene = Scene.of(search.xy[window[:MOST_POINTS]], grid_step)
         estimate = from_finalist(scene, candidate, ELLIPSES)
         if rims := two_rims(estimate, grid_step, ELLIPSES):  # the second is left for the next round
@@ -202,8 +202,11 @@ def _confirmed(
         n_windows = len(search.xy) / len(window)
         if log_bayes_factor(scene, estimate) < SURE + math.log(n_windows):
             continue
-        if not standard.among_chains and scene.has_chains(1 - estimate.responsibilities):
-            continue
+        if not standard.among_chains:
+            if scene.has_chains(1 - estimate.responsibilities):
+                continue
+            if candidate[POLARITY] and _has_chains_facing_any_way(search, candidate, estimate, grid_step, unclaimed):
+                continue
         estimate = discounted(scene, estimate, ELLIPSES, correlation(estimate))
         support = gaps_of(scene, estimate).support
         if support < standard.support:
@@ -212,6 +215,25 @@ def _confirmed(
         candidate[TOLERANCE] = REACH * estimate.noise
         unclaimed[cover.within(search.strips, candidate, candidate[TOLERANCE])] = False
         yield candidate.copy(), estimate, support
+
+
+def _has_chains_facing_any_way(
+    search: Search, candidate: np.ndarray, estimate: Estimate, grid_step: float, unclaimed: Mask
+) -> bool:
+    """Of a chain that curls, only scattered pieces face the candidate's way, and they would pass for even clutter."""
+    unsigned = candidate.copy()
+    unsigned[POLARITY] = 0
+    scene = Scene.of(
+        search.xy[_window(search, unsigned, CHAIN_REACH * candidate[2], unclaimed)[:MOST_POINTS]], grid_step
+    )
+    is_clutter = Ellipse(*estimate.outline.frame).distance(scene.xy) > REACH * estimate.noise
+    return scene.has_chains(is_clutter.astype(float))
+
+
+def _window(search: Search, candidate: np.ndarray, reach: float, unclaimed: Mask) -> np.ndarray:
+    """The unclaimed rows within `reach` of the candidate's outline. Sorted, they are in random order."""
+    rows = np.sort(cover.within(search.strips, candidate, reach))
+    return rows[unclaimed[rows]]
 
 
 def _members(found: list[Found], xy: Points, normals: Floats) -> list[np.ndarray]:

@@ -3,10 +3,12 @@
 import io
 import math
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any, Literal
 
 import matplotlib as mpl
+import matplotlib.style
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -32,6 +34,7 @@ INCH = 25.4  # mm
 DPI = 300
 PANEL, FURTHER_PANEL = 0.68, 0.42  # heights, as shares of the width
 BAR = 0.25  # of the picture's width: the longest scale bar
+FEWEST_DIGITS = 4  # of a time
 STYLE: dict[Any, Any] = {
     "font.size": 8,
     "legend.fontsize": 7,
@@ -91,7 +94,7 @@ def suffix_of(path: PathName) -> str:
 
 def curves(table: xr.Dataset, suffix: str, names: str | Sequence[str] = "d2", width: float = COLUMN) -> bytes:
     names = ["sizes"] if is_of_many(check_table(table)) else [names] if isinstance(names, str) else list(names)
-    with mpl.rc_context(STYLE):
+    with _styled():
         figure = _figure(width, PANEL + FURTHER_PANEL * (len(names) - 1))
         panels = figure.subplots(len(names), sharex=True, squeeze=False)[:, 0]
         if is_of_many(table):
@@ -151,7 +154,7 @@ def picture(
     image = frames.sel(frame=frame).values
     rows, columns = image.shape
     backing = {"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "pad": 2}
-    with mpl.rc_context(STYLE):
+    with _styled():
         figure = _figure(width, rows / columns, None)
         axes = figure.add_axes((0, 0, 1, 1), frame_on=False, xticks=[], yticks=[])
         axes.imshow(image, cmap="gray", interpolation="none" if suffix != ".png" else "antialiased")
@@ -190,7 +193,15 @@ def caption_of(table: xr.Dataset, frame: int) -> str:
     time = times.values[numbers_of(table) == frame][0]
     if times.units != "s" or doubted_origin(table.attrs):
         return f"frame {frame}"
-    return f"t = {time:.4g} s" if times.values.max() >= 1 else f"t = {1000 * time:.4g} ms"
+    shortest_step = np.diff(np.unique(times.values)).min(initial=np.inf)
+    digits = max(FEWEST_DIGITS, math.ceil(math.log10(1 + abs(time) / shortest_step)) + 1)  # to tell it from the next
+    return f"t = {time:.{digits}g} s" if times.values.max() >= 1 else f"t = {1000 * time:.{digits}g} ms"
+
+
+def _styled() -> AbstractContextManager[None]:
+    """Of the user's own settings only the fonts are kept. Others could whiten the text, or turn a frame over."""
+    fonts: dict[Any, Any] = {name: value for name, value in mpl.rcParams.items() if name.startswith("font.")}
+    return matplotlib.style.context(["default", fonts, STYLE])
 
 
 def _figure(width: float, aspect: float, layout: Literal["constrained"] | None = "constrained") -> Figure:

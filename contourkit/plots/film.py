@@ -7,7 +7,7 @@ from pathlib import Path
 import av
 import numpy as np
 import xarray as xr
-from PIL import Image, ImageDraw
+from PIL import Image, ImageDraw, ImageOps
 
 from contourkit import checks
 from contourkit.aliases import FrameSource, PathName, Pixels
@@ -20,6 +20,7 @@ from contourkit.plots.style import BELIEVED, DOUBTED
 
 LEAST_SIDE = 600  # pixels. Smaller frames are enlarged, so that an outline is finer than the edge beneath it.
 LINES, LETTERS = 200, 28  # widths of an outline, and heights of a letter, in the longer side
+LABEL_WIDTH, CAPTION_HEIGHT, BAR_HEIGHT = 16, 2, 4  # the room that labels take, in heights of a letter; all even
 BATCH = 64  # frames that are read at once
 SAMPLES = 5  # frames, that set one scale of grey for all
 
@@ -83,6 +84,10 @@ def _annotated(image: Pixels, table: xr.Dataset, number: int, labels: bool) -> I
     if not labels:
         return picture
 
+    picture = _with_room(picture, letter)
+    height = picture.height
+    draw = ImageDraw.Draw(picture)
+
     def write(place: tuple[float, float], text: str, anchor: str) -> None:
         left, top, right, bottom = draw.textbbox(place, text, font_size=letter, anchor=anchor)
         draw.rectangle((left - 2 * line, top - 2 * line, right + 2 * line, bottom + 2 * line), "white")
@@ -91,7 +96,17 @@ def _annotated(image: Pixels, table: xr.Dataset, number: int, labels: bool) -> I
     write((letter / 2, letter / 2), ", ".join(dict.fromkeys([f"frame {number}", caption_of(table, number)])), "lt")
     length, label = scale_bar(table, columns)
     left, right, top, bottom = letter, letter + zoom * length - 1, height - letter - 3 * line, height - letter
-    write(((left + right) / 2, top - 3 * line), label.replace("µ", "u"), "mb")  # Pillow's own font has no µ
+    label = label.replace("µ", "u")  # Pillow's own font has no µ
+    label_width = draw.textlength(label, font_size=letter)
+    write((left + max(right - left, label_width) / 2, top - 3 * line), label, "mb")
     draw.rectangle((left - 2 * line, top - 2 * line, right + 2 * line, bottom + 2 * line), "white")
     draw.rectangle((left, top, right, bottom), "black")
     return picture
+
+
+def _with_room(picture: Image.Image, letter: int) -> Image.Image:
+    """High-speed cameras shoot strips, which labels would cover or overrun. Those get a white margin."""
+    right = max(LABEL_WIDTH * letter - picture.width, 0)
+    is_low = picture.height < (CAPTION_HEIGHT + BAR_HEIGHT) * letter
+    top, bottom = (CAPTION_HEIGHT * letter, BAR_HEIGHT * letter) if is_low else (0, 0)
+    return ImageOps.expand(picture, (0, top, right, bottom), "white")

@@ -163,7 +163,9 @@ def _band(result: Fit, ink: str, label: str = "") -> list[hv.Polygons]:
         return []
     inner, outer = result.band
     ring = hv.Polygons([np.vstack([inner, inner[:1], outer[:1], outer[::-1]])], label=label)
-    return [ring.opts(color=ink, alpha=style.SHADE, line_width=0, line_alpha=0, show_legend=bool(label))]
+    return [
+        ring.opts(backend="bokeh", color=ink, alpha=style.SHADE, line_width=0, line_alpha=0, show_legend=bool(label))
+    ]
 
 
 def cloud_path(cloud: xr.Dataset | Floats) -> Points:

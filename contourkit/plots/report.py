@@ -80,7 +80,10 @@ def report_of_drops(drops: xr.Dataset, frames: xr.DataArray, lines: dict[str, st
 
 
 def _page(table: xr.Dataset, lines: dict[str, str], sections: list[Section], flags: str = "") -> str:
-    grids = [gridplot([hv.render(plot) for plot in section.plots], ncols=section.columns) for section in sections]
+    grids = [
+        gridplot([hv.render(plot, backend="bokeh") for plot in section.plots], ncols=section.columns)
+        for section in sections
+    ]
     draw, divs = components(grids)
     parts = [
         f"<h2>{one.heading}</h2><p>{escape(one.caption)}</p>{div}" for one, div in zip(sections, divs, strict=True)

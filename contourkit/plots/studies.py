@@ -121,9 +121,14 @@ def error_grid(
     shades = {"color": "merit", "cmap": list(Blues256[:100:-1]), "clim": (0, 1)}
     layers = [
         cells.opts(
-            line_color="white", colorbar=True, colorbar_opts=key, clabel="error, over the row's least", **shades
+            backend="bokeh",
+            line_color="white",
+            colorbar=True,
+            colorbar_opts=key,
+            clabel="error, over the row's least",
+            **shades,
         ),
-        hv.Labels((columns, rows, texts)).opts(text_font_size="8pt", text_color=style.INK),
+        hv.Labels((columns, rows, texts)).opts(backend="bokeh", text_font_size="8pt", text_color=style.INK),
     ]
     if selected is not None:
         layers.append(line(style.box(np.add(selected, -0.5), np.add(selected, 0.5))))

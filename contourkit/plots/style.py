@@ -68,7 +68,7 @@ def dots(xy: ArrayLike, color: str = INK, label: str = "", **style: Any) -> hv.P
 @lru_cache(256)
 def _styled(kind: Any, label: str, **style: Any) -> Any:
     """An empty element to copy, since building and styling a plot's worth takes longer than a fit."""
-    return kind(EMPTY, label=label, datatype=["array"]).opts(**style)
+    return kind(EMPTY, label=label, datatype=["array"]).opts(backend="bokeh", **style)
 
 
 def _holding(xy: ArrayLike, styled: Any) -> Any:
@@ -89,7 +89,7 @@ def bars(corners: Any, color: str, alpha: float = 1, label: str = "") -> hv.Rect
 @lru_cache(64)
 def _styled_bars(color: str, alpha: float, label: str) -> hv.Rectangles:
     empty = hv.Rectangles(np.empty((0, 4)), label=label, datatype=["array"])
-    return empty.opts(color=color, line_color=color, alpha=alpha, show_legend=bool(label))
+    return empty.opts(backend="bokeh", color=color, line_color=color, alpha=alpha, show_legend=bool(label))
 
 
 def upright(x: float, limits: Limits, color: str = MARK, label: str = "", **style: Any) -> hv.Curve:
@@ -111,7 +111,7 @@ def raster(xs: np.ndarray, ys: np.ndarray, values: np.ndarray, palette: Iterable
     """An image stretched to 256 levels, so that its colour scale never needs an update."""
     values = np.nan_to_num(values.astype(np.float32), posinf=0, neginf=0)
     levels = ((values - values.min()) * (255 / (np.ptp(values) or 1))).round().astype(np.uint8)
-    return hv.Image((xs, ys, levels)).opts(cmap=list(palette), clim=(0, 255))
+    return hv.Image((xs, ys, levels)).opts(backend="bokeh", cmap=list(palette), clim=(0, 255))
 
 
 def picture(image: ArrayLike, corner: tuple[float, float] = (0, 0), pitch: int = 1) -> hv.Image:
@@ -140,6 +140,7 @@ def chart(
     is_level = legend in ("top", "bottom")
     # Options are set on an empty overlay, since HoloViews would otherwise copy those of every layer.
     styled = hv.Overlay([]).opts(
+        backend="bokeh",
         frame_width=size[0],
         frame_height=size[1],
         title=title,

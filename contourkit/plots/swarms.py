@@ -39,7 +39,9 @@ def drops(
         numbers = hv.Labels(
             (outlines[..., 0].mean(axis=1), outlines[..., 1].min(axis=1), identities.astype(str)), vdims="id"
         )
-        layers.append(numbers.opts(text_color=PALETTE[1], text_font_size="8pt", text_baseline="bottom"))
+        layers.append(
+            numbers.opts(backend="bokeh", text_color=PALETTE[1], text_font_size="8pt", text_baseline="bottom")
+        )
     return style.plane(layers, style.corners(image), size, title, on_image=True, legend=None)
 
 
@@ -67,7 +69,7 @@ def sizes(distribution: xr.Dataset, *, size: Size = (400, 220), title: str = "")
     limits = 0, 1.08 * max(counts.max(), 1)
     bars = hv.Rectangles(np.column_stack([distribution.lower, 0 * counts, distribution.upper, counts]))
     layers = [
-        bars.opts(color=PALETTE[5], line_color="white"),
+        bars.opts(backend="bokeh", color=PALETTE[5], line_color="white"),
         style.upright(distribution.d10.item(), limits, INK, "D10"),
         style.upright(distribution.d32.item(), limits, PALETTE[1], "D32"),
     ]

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from distributed import Client
 
 import contourkit as ck
 
@@ -81,3 +82,17 @@ def test_odd_names_and_attributes(tmp_path, monkeypatch, name):
     assert loaded.source == name.replace("\udce9", "?")
     assert table.attrs["checked"] is True
     assert table.area.attrs["smoothed"] is np.False_
+
+
+def test_netcdf_is_saved_while_a_client_is_open(tmp_path):
+    points = ck.Ellipse(0, 0, 2, 1).outline(30)
+    with Client(processes=False, n_workers=1, dashboard_address=None):
+        cloud = ck.sample_ellipses(points, 300, rng=0, chunks=170)
+        saved = ck.load(ck.save(cloud, tmp_path / "cloud.nc"))
+    xr.testing.assert_equal(saved, cloud.compute())
+
+
+def test_dates_are_written_as_dates(tmp_path):
+    dates = np.array(["2024-05-01T12:00:00", "2024-05-01T12:00:01"], "datetime64[ns]")
+    table = pd.read_csv(ck.save(xr.Dataset({"shot": ("frame", dates)}), tmp_path / "a.csv"), parse_dates=["shot"])
+    np.testing.assert_array_equal(table.shot, dates)

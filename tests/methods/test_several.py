@@ -2,6 +2,8 @@ import pickle
 
 import numpy as np
 import pytest
+import skimage
+from scipy import ndimage
 from skimage import data
 
 import contourkit as ck
@@ -94,3 +96,12 @@ def test_repeated_and_missing_rows_keep_their_places():
 def test_bad_normals(normals, cause):
     with pytest.raises(ck.InputError, match=cause):
         ck.find_ellipses(THREE[0].outline(50), normals=normals)
+
+
+@pytest.mark.filterwarnings("ignore:.* under half of their outline")
+def test_normals_do_not_make_ellipses_of_texture():
+    image = skimage.data.coins().astype(float)
+    y, x = np.nonzero(skimage.feature.canny(image, 2, 10, 20))
+    gradients = [ndimage.gaussian_filter(image, 2, order=order)[y, x] for order in ((0, 1), (1, 0))]
+    found = ck.find_ellipses(np.c_[x, y], normals=np.transpose(gradients), rng=0)
+    assert 24 <= len(found) <= 27  # there are 24 coins, and rings stamped on some

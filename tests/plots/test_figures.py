@@ -1,7 +1,11 @@
 import re
+import subprocess
+import sys
+from pathlib import Path
 from xml.etree import ElementTree
 
 import av
+import matplotlib as mpl
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,6 +14,7 @@ from PIL import Image, ImageColor
 
 import contourkit as ck
 from contourkit.cli import main
+from contourkit.plots.figures import caption_of
 from contourkit.plots.style import BELIEVED, DOUBTED
 from tests.io.writers import shrinking
 
@@ -107,3 +112,37 @@ def test_the_report_shows_each_kind_of_flag_and_how_to_repeat_it(tmp_path):
     ):
         assert text in page
     assert "contourkit measure run.tif --pixel-size 0.01 --report" in page
+
+
+def test_the_users_own_settings_do_not_turn_a_frame_over_or_whiten_its_labels(track):
+    plain = ck.plots.save_frame(track, "plain.png", 0).read_bytes()
+    with mpl.rc_context({"image.origin": "lower", "text.color": "white"}):
+        assert ck.plots.save_frame(track, "styled.png", 0).read_bytes() == plain
+
+
+def test_captions_tell_late_frames_of_a_fast_camera_apart(track):
+    late = track.assign_coords(time=track.time.copy(data=2.5 + np.arange(12) / 20_000))
+    assert [caption_of(late, frame) for frame in (0, 1, 2)] == ["t = 2.5 s", "t = 2.50005 s", "t = 2.5001 s"]
+
+
+@pytest.mark.parametrize("shape", [(40, 1280), (1024, 64)])
+def test_the_labels_of_a_strip_lie_within_the_video(shape):
+    y, x = np.indices(shape)
+    frames = np.stack([np.clip(np.hypot(y - shape[0] / 2, x - shape[1] / 2) - 11.5, 0, 1)] * 3)
+    track = ck.measure_frames(frames, fps=800, pixel_size=0.01, rng=0)
+    with av.open(ck.plots.save_video(track, "strip.mp4", footage=frames)) as file:
+        picture = list(file.decode(video=0))[1].to_ndarray(format="gray")
+    assert min(picture[[0, -1]].min(), picture[:, [0, -1]].min()) > 200
+    assert np.count_nonzero(picture < 100) > 2 * np.pi * 12**2  # the drop is not all that is dark
+
+
+def test_plots_are_drawn_after_the_user_has_chosen_another_backend():
+    code = """
+import holoviews as hv, contourkit as ck, contourkit.plots.fitted
+hv.extension("matplotlib")
+hv.render(ck.fit(ck.Ellipse(0, 0, 2, 1).outline(), "direct").plot(), backend="bokeh")
+from contourkit.cli import main
+main(["measure", "run.tif", "-o", "run.csv", "--report"])
+"""
+    subprocess.run([sys.executable, "-c", code], check=True)
+    assert "Bokeh" in next(Path().glob("*.html")).read_text()

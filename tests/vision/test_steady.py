@@ -122,7 +122,7 @@ def test_a_crowd_is_searched_again_only_when_a_drop_comes(monkeypatch):
     )
     searches = counted(monkeypatch, crowd, "_candidates_in")
     drops = ck.measure_drops(frames, polarity="dark", rng=0)
-    assert len(surveys) == 2
+    assert len(searches) == 2
     assert np.bincount(drops.drop_id).tolist() == [swarms.RUN, swarms.RUN, swarms.RUN - 6]
     np.testing.assert_allclose(drops.diameter, np.array([40, 50, 24])[drops.drop_id], atol=0.15)
 

@@ -162,7 +162,14 @@ def timing_of(values: np.ndarray, units: object) -> Timing:
     elapsed = values.astype(np.int64 if values.dtype.kind in "ui" else float)
     elapsed = elapsed - elapsed[0]
     if unit := timing.SECONDS.get(str(units).split(" since ")[0].lower()):
-        return timing.from_stamps(elapsed * unit, timing.RECORDED_STAMPS, tick=unit * (values.dtype.kind != "f"))
+        return timing.from_stamps(elapsed * unit, timing.RECORDED_STAMPS, tick=unit * _resolution(values))
     if (elapsed == elapsed.round()).all():
         return timing.from_numbers(elapsed, timing.RECORDED_STAMPS, tick=1)
     return timing.from_stamps(elapsed, timing.UNITLESS_STAMPS)
+
+
+def _resolution(stamps: np.ndarray) -> float:
+    """The least step that their type can show. In single precision, that of noon in seconds is 4 ms."""
+    if stamps.dtype.kind != "f":
+        return 1
+    return float(np.spacing(np.abs(stamps).max())) if stamps.dtype.itemsize < np.dtype(float).itemsize else 0

@@ -13,6 +13,7 @@ from contourkit.errors import InputError, warn
 from contourkit.io.choosing import Key, chosen
 from contourkit.io.frames import arrays, hdf5_metadata, name_times, names, timing
 from contourkit.io.frames.hdf5_metadata import datasets_in
+from contourkit.io.frames.packing import packing_of, unpacked
 from contourkit.io.frames.pixels import check_size, grey
 from contourkit.io.frames.recording import Recording, Selection, each, gone, lazily
 from contourkit.io.frames.timing import Timing
@@ -114,7 +115,8 @@ class _Stored:
         self.path = Path(data.file.filename).absolute()
         self.name = data.name
         self.shape = data.shape
-        self.dtype = data.dtype
+        self.packing = packing_of(data)
+        self.dtype = unpacked(np.zeros(1, data.dtype), self.packing).dtype
         self.lent = data if is_lent else None
 
     def __getstate__(self) -> dict[str, Any]:
@@ -123,9 +125,11 @@ class _Stored:
     def __getitem__(self, index: tuple) -> np.ndarray:
         try:
             if self.lent:
-                return self.lent[index]
+                return unpacked(self.lent[index], self.packing)
             with h5py.File(self.path, "r") as file:
-                return file[self.name][index]
+                return unpacked(file[self.name][index], self.packing)
+        except BlockingIOError:
+            raise InputError(f"{self.path} is open for writing in another process. Close it there first.") from None
         except (OSError, KeyError) as error:
             if not self.path.exists():
                 raise gone(str(self.path), "No such file") from None

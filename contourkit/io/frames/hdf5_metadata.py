@@ -9,7 +9,8 @@ import numpy as np
 import xarray as xr
 
 from contourkit.io.frames import arrays, timing
-from contourkit.io.frames.pixels import pixel_aspect, squared
+from contourkit.io.frames.packing import packing_of, unpacked
+from contourkit.io.frames.pixels import COLOURS, pixel_aspect, squared
 from contourkit.io.frames.recording import Recording
 from contourkit.io.frames.timing import Timing
 
@@ -27,7 +28,8 @@ def datasets_in(root: h5py.Group) -> dict[str, h5py.Dataset]:
 
 def dims_of(data: h5py.Dataset) -> list[str]:
     if "MATLAB_class" in data.attrs:  # whose axes are stored in reverse
-        return [""] * (data.ndim - 2) + ["x", "y"]
+        is_colour = data.ndim == 3 and data.shape[0] == len(COLOURS)  # as imread gives it
+        return ["rgb", "x", "y"] if is_colour else [""] * (data.ndim - 2) + ["x", "y"]
     if "DIMENSION_LABELS" not in data.attrs and "DIMENSION_LIST" not in data.attrs:
         return [""] * data.ndim
     return [dim.label or (dim[0].name.rpartition("/")[2] if len(dim) else "") for dim in data.dims]
@@ -48,7 +50,7 @@ def _text(item: h5py.HLObject, *names: str) -> str:
 
 def _variable(data: h5py.Dataset) -> xr.Variable:
     values = data.asstr(errors="replace")[()] if h5py.check_string_dtype(data.dtype) else data[()]
-    return xr.Variable("label", values.ravel(), {"units": _text(data, "units", "unit")})
+    return xr.Variable("label", unpacked(values.ravel(), packing_of(data)), {"units": _text(data, "units", "unit")})
 
 
 def timing_of(data: h5py.Dataset, count: int, known: Timing) -> Timing:

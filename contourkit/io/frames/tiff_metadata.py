@@ -31,6 +31,9 @@ def of_tags(tiff: tifffile.TiffFile) -> Metadata:
     imagej = tiff.imagej_metadata or {}
     across, down = (_ratio(page.tags.valueof(name)) for name in ("XResolution", "YResolution"))
     unit = MILLIMETRES.get(str(imagej.get("unit")).lower())
+    unit_down = MILLIMETRES.get(str(imagej.get("yunit")).lower())  # which is written only if it differs
+    if unit and unit_down and down:
+        down *= unit / unit_down
     size = (unit or UNIT_LENGTHS.get(page.tags.valueof("ResolutionUnit"), 0)) / (down or across or math.inf)
     is_scale = size > 0 and (unit or size < FINEST_PRINT)
 

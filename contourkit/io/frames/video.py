@@ -110,7 +110,9 @@ def _packets(container: InputContainer, stream: VideoStream) -> Iterator[av.Pack
 def _frames(container: InputContainer, stream: VideoStream) -> Iterator[tuple[Any, bool]]:
     """Each frame, or None for a lost one, and whether it is sound. Damage spreads until the next key frame."""
     sound = healing = True
-    for packet in _packets(container, stream):
+    for number, packet in enumerate(_packets(container, stream)):
+        if number == 0 and not packet.is_keyframe:  # the picture that it alters was cut off
+            sound = False
         try:
             frames = packet.decode()
             healing = healing or packet.is_keyframe
@@ -158,7 +160,7 @@ class Video:
             with _opened(self.path) as container:
                 stream = container.streams.video[self.stream]
                 if self.stamps is None:
-                    yield from enumerate(_frames(container, stream))
+                    yield from self._counted(container, stream)
                     return
                 if target:
                     with suppress(av.FFmpegError):
@@ -170,3 +172,15 @@ class Video:
                     yield first
                     yield from numbered
                     return
+
+    def _counted(self, container: InputContainer, stream: VideoStream) -> Iterator[tuple[int, Any]]:
+        """Without stamps, a frame that the decoder drops shows only in the count at the end."""
+        decoded = 0
+        for frame in _frames(container, stream):
+            yield decoded, frame
+            decoded += 1
+        if decoded < self.count:
+            warn(
+                f"{self.count - decoded} frames of {self.path.name} were lost, and its format does not say which. The "
+                "frames after them have numbers and times that are too low. Export the video again."
+            )

@@ -44,7 +44,8 @@ def read_mat(file: IO[bytes], options: Options) -> Contents:
         for name, matrix in group.items():
             if len(shape) == 2 and min(shape) in (2, 3) and not any(name in pair for pair in pairs):
                 found = _from_matrix(matrix.T if shape[0] < shape[1] else matrix, options.columns)
-                sets += [] if found is None else _contour_lines(Variable(owner, name, matrix).path, found)
+                if found is not None:
+                    sets += _contour_lines(Variable(owner, name, matrix).path, found, in_rows=shape[0] == 2)
                 passed_over = max(passed_over, max(shape) * (found is None and options.columns is None))
 
     sets = sets or stacked
@@ -73,7 +74,7 @@ def _from_matrix(matrix: np.ndarray, columns: Columns) -> np.ndarray | None:
     return matrix[:, [int(column) for column in columns]] if is_inside else None
 
 
-def _contour_lines(name: str, points: np.ndarray) -> list[tuple[str, np.ndarray]]:
+def _contour_lines(name: str, points: np.ndarray, in_rows: bool) -> list[tuple[str, np.ndarray]]:
     """MATLAB's contour and contourc put a level and a count before each line. Any other matrix is one set."""
     lines: list[tuple[str, np.ndarray]] = []
     at = 0
@@ -81,5 +82,7 @@ def _contour_lines(name: str, points: np.ndarray) -> list[tuple[str, np.ndarray]
         end = at + 1 + int(points[at, 1])
         lines.append((f"{name} line {len(lines) + 1}", points[at + 1 : end]))
         at = end
-    is_closed = all((line[0] == line[-1]).all() for _, line in lines)  # whole numbers can add up by chance
-    return lines if at == len(points) and (is_closed or (points % 1).any()) else [(name, points)]
+    # A y can be the count of the rest by chance, so there must be a second sign.
+    is_closed = all((line[0] == line[-1]).all() for _, line in lines)
+    is_as_written = (points % 1).any() and (in_rows or len(lines) > 1)  # MATLAB's has two rows
+    return lines if at == len(points) and (is_closed or is_as_written) else [(name, points)]

@@ -1,6 +1,9 @@
 """Excel's .xlsx. Each visible sheet that holds numbers is a table."""
 
+import re
+import zipfile
 from collections.abc import Iterable, Iterator
+from functools import partial
 from itertools import islice
 from typing import IO
 
@@ -11,6 +14,8 @@ from contourkit.io.points.sets import Contents, Options
 from contourkit.io.points.text import PREVIEW, Row
 
 FEWEST_ROWS = 3  # with two numbers each
+NO_VALUE = re.compile(rb'<c (?![^>]*t="str")[^>]*><f[^>]*>[^<]*</f>(<v ?/>|<v></v>|</c>)')  # unless it gave empty text
+BLOCK = 2**20  # bytes that are searched at once
 
 
 def is_zip(first_bytes: bytes) -> bool:
@@ -22,6 +27,8 @@ def read_workbook(file: IO[bytes], options: Options) -> Contents:
 
     try:
         book = openpyxl.load_workbook(file, read_only=True, data_only=True)
+        if _has_uncalculated_cells(file):
+            warn("Some formulas were never calculated, and are read as empty cells. Open the workbook and save it.")
         visible = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"] or book.worksheets
         for sheet in visible:
             sheet.reset_dimensions()  # some programs record them wrongly
@@ -33,6 +40,17 @@ def read_workbook(file: IO[bytes], options: Options) -> Contents:
         raise
     except Exception as error:  # openpyxl passes on whatever its zip and XML readers raise
         raise InputError(f"it is not a readable .xlsx workbook ({error}). Save it again, or as CSV or .npy.") from None
+
+
+def _has_uncalculated_cells(file: IO[bytes]) -> bool:
+    """As a script leaves them. openpyxl gives either the formulas or their values, so it cannot tell."""
+    with zipfile.ZipFile(file) as archive:
+        for name in archive.namelist():
+            if name.startswith("xl/worksheets/"):
+                with archive.open(name) as sheet:
+                    if any(map(NO_VALUE.search, iter(partial(sheet.read, BLOCK), b""))):
+                        return True
+    return False
 
 
 def _of_sheets(sheets: dict[str, Iterable[tuple]], options: Options) -> Contents:

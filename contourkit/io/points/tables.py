@@ -102,6 +102,7 @@ def _side_by_side(values: np.ndarray, names: list[str]) -> Contents:
 
 
 def _grouped(points: np.ndarray, labels: dict[str, list[str]]) -> Contents:
+    labels = {key: cells if key == "label" else _filled_down(cells) for key, cells in labels.items()}
     table = pd.DataFrame(labels)
     keys: list[str] = []
     count = 1
@@ -116,3 +117,11 @@ def _grouped(points: np.ndarray, labels: dict[str, list[str]]) -> Contents:
     groups = np.split(np.argsort(numbers, kind="stable"), np.cumsum(np.bincount(numbers))[:-1])
     names = [" ".join(f"{key} {labels[key][rows[0]]}" for key in keys) for rows in groups]
     return Contents(names, [points[rows] for rows in groups], whole=points)
+
+
+def _filled_down(cells: list[str]) -> list[str]:
+    """A column may name each set once, in its first row, as merged cells and pivot tables do."""
+    names = list(filter(None, cells))
+    if not cells[0] or len(set(names)) < len(names):
+        return cells
+    return pd.Series(cells).replace("", None).ffill().tolist()

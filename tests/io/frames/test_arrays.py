@@ -1,4 +1,6 @@
 import pickle
+import subprocess
+import sys
 import tracemalloc
 
 import dask
@@ -144,3 +146,54 @@ def test_hdf5_that_points_to_other_files(tmp_path):
     (tmp_path / "data.h5").unlink()
     with pytest.raises(ck.InputError, match="data.h5, which is missing"):
         ck.open_frames(tmp_path / "virtual.h5")
+
+
+@pytest.mark.parametrize(
+    "encoding",
+    [
+        {"dtype": "i2", "scale_factor": -0.5, "add_offset": 100, "_FillValue": -9999},
+        {"dtype": "f4", "_FillValue": -9999.0},
+        {"dtype": "i2", "_FillValue": -9999},
+    ],
+)
+def test_packed_netcdf_is_unpacked_and_its_gaps_are_nan(tmp_path, encoding):
+    film = noise(6).astype(float)
+    film[:, 2, 3] = np.nan
+    time = xr.Variable("time", np.arange(6) * 0.002, {"units": "s"})
+    packed = {"film": encoding, "time": {"dtype": "i4", "scale_factor": 1e-4, "_FillValue": -1}}
+    xr.Dataset({"film": (("time", "y", "x"), film)}, {"time": time}).to_netcdf(tmp_path / "a.nc", encoding=packed)
+    opened = ck.open_frames(tmp_path / "a.nc")
+    np.testing.assert_array_equal(opened, film)
+    assert opened.fps == pytest.approx(500)
+
+
+def test_bytes_that_are_marked_unsigned_keep_every_grey_level(tmp_path):
+    film = noise(6)
+    film[:, 0, 0] = 255
+    with h5py.File(tmp_path / "a.nc", "w") as file:
+        file.create_dataset("film", data=film.view(np.int8)).attrs.update(_Unsigned="true", _FillValue=np.int8(-1))
+    assert_reads(tmp_path / "a.nc", film)
+
+
+def test_a_colour_picture_from_matlab_is_one_frame(tmp_path):
+    (image,) = noise(1)
+    with h5py.File(tmp_path / "a.mat", "w", userblock_size=512) as file:
+        file.create_dataset("picture", data=np.dstack([image] * 3).T).attrs["MATLAB_class"] = np.bytes_("uint8")
+    assert_reads(tmp_path / "a.mat", image[None])
+
+
+def test_the_rounding_of_stamps_in_single_precision_is_not_taken_for_uneven_time(tmp_path):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file.update(film=noise(40), time_s=(43_200 + np.arange(40) / 100).astype(np.float32))
+    opened = ck.open_frames(tmp_path / "a.h5")
+    assert opened.fps == pytest.approx(100, rel=1e-3)
+    assert "time" not in opened.coords
+
+
+def test_a_file_that_another_process_is_writing_is_not_called_damaged(tmp_path):
+    read = "import pickle, sys; pickle.load(sys.stdin.buffer).compute()"
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file["film"] = noise(6)
+        sent = pickle.dumps(ck.open_frames(file))
+        other = subprocess.run([sys.executable, "-c", read], input=sent, capture_output=True, check=False)
+    assert b"is open for writing in another process" in other.stderr

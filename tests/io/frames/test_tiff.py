@@ -199,3 +199,9 @@ def test_a_resolution_for_print_that_is_not_square_warns(tmp_path):
     tifffile.imwrite(tmp_path / "s.tif", noise(5), resolution=(96, 48))
     with pytest.warns(ck.FitWarning, match="stretched by 0.5"):
         assert ck.open_frames(tmp_path / "s.tif").shape == (5, 12, 10)
+
+
+def test_imagej_may_give_rows_a_unit_of_their_own(tmp_path):
+    metadata = {"axes": "TYX", "unit": "um", "yunit": "mm"}
+    tifffile.imwrite(tmp_path / "a.tif", noise(3), imagej=True, resolution=(2, 2000), metadata=metadata)
+    assert assert_reads(tmp_path / "a.tif", noise(3)).file_pixel_size == pytest.approx(0.0005)

@@ -290,3 +290,27 @@ def test_light_that_flickers_or_shifts_changes_no_size(tmp_path):
     for film in (flickering, shifting):
         path = write_video(tmp_path / "v.mkv", np.round(film).astype(np.uint8), "ffv1", "gray")
         np.testing.assert_allclose(ck.measure_frames(path, rng=0).diameter, 56, rtol=0.01)
+
+
+def cut_after_its_key_frame(folder, name, codec):
+    """A film of 48 frames with a key frame every 12, of which the first 5 packets were cut off."""
+    frames = np.full((48, 32, 112), 40, np.uint8)
+    for i, image in enumerate(frames):
+        image[:, : 2 * i + 2] = 220
+    with av.open(write_video(folder / name, frames, codec)) as whole, av.open(folder / f"cut-{name}", "w") as cut:
+        stream = cut.add_stream_from_template(whole.streams.video[0])
+        for packet in [packet for packet in whole.demux() if packet.size][5:]:
+            packet.stream = stream
+            cut.mux(packet)
+    return folder / f"cut-{name}"
+
+
+def test_frames_before_the_first_key_frame_are_unreadable(tmp_path):
+    opened = ck.open_frames(cut_after_its_key_frame(tmp_path, "v.mkv", "mpeg4")).compute()
+    assert (opened.fault != 0).values.tolist() == [True] * 7 + [False] * 36
+    assert ((opened[7:, 16] > 128).sum("x") == 2 * np.arange(12, 48) + 2).all()
+
+
+def test_frames_that_were_lost_from_a_film_without_stamps_are_warned_of(tmp_path):
+    with pytest.warns(ck.FitWarning, match="frames of cut-v.avi were lost"):
+        ck.open_frames(cut_after_its_key_frame(tmp_path, "v.avi", "libx264")).compute()

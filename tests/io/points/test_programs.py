@@ -162,3 +162,10 @@ def test_boxes_that_are_rounded_or_turned(tmp_path):
 def test_an_array_of_sets(tmp_path):
     np.save(tmp_path / "a.npy", [POINTS, 2 * POINTS])
     np.testing.assert_array_equal(ck.read_point_sets(tmp_path / "a.npy"), [POINTS, 2 * POINTS])
+
+
+def test_a_first_y_that_counts_the_other_points_does_not_make_a_contour_matrix(tmp_path):
+    points = ck.Ellipse(100, 49, 30, 20).outline(50)
+    points[0, 1] = 49
+    scipy.io.savemat(tmp_path / "a.mat", {"outline": points})
+    np.testing.assert_array_equal(ck.read_points(tmp_path / "a.mat"), points)

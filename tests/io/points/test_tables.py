@@ -249,3 +249,25 @@ def test_a_word_in_place_of_a_number_marks_a_summary(read):
 
 def test_a_comma_in_the_title_does_not_make_commas_the_separator(read):
     np.testing.assert_array_equal(read("Sample 3, run 2\n" + "1149,2 777,8\n" * 5), [[1149.2, 777.8]] * 5)
+
+
+def test_a_merged_cell_names_the_set_of_all_its_rows(tmp_path):
+    outlines = [ck.Ellipse(0, 0, size, 1).outline(10) for size in (2, 3)]
+    book = openpyxl.Workbook()
+    book.active.append(["frame", "x", "y"])
+    for frame, points in enumerate(outlines):
+        for x, y in points:
+            book.active.append([frame, x, y])
+    book.active.merge_cells("A2:A11")
+    book.active.merge_cells("A12:A21")
+    book.save(tmp_path / "a.xlsx")
+    np.testing.assert_allclose(ck.read_point_sets(tmp_path / "a.xlsx"), outlines, atol=1e-12)
+
+
+def test_formulas_that_were_never_calculated_are_warned_of(tmp_path):
+    book = openpyxl.Workbook()
+    for row in [*ck.Ellipse(0, 0, 2, 1).outline(10).tolist(), ["=A1*2", "=B1*2"]]:
+        book.active.append(row)
+    book.save(tmp_path / "a.xlsx")
+    with pytest.warns(ck.FitWarning, match="never calculated"):
+        assert len(ck.read_points(tmp_path / "a.xlsx")) == 10
