@@ -50,7 +50,13 @@ REMOTE = {
 
 
 def sample(name: str) -> Path:
-    """The path of a synthetic sample file, such as ``"lobed-outline.csv"`` or ``"simulated-burn.mp4"``."""
+    """The path of a synthetic sample file, such as ``"lobed-outline.csv"`` or ``"simulated-burn.mp4"``.
+
+    Examples
+    --------
+    >>> ck.read_points(sample("lobed-outline.csv")).shape[1]
+    2
+    """
     files = {path.name: path for path in sorted(bundled.folder("data").iterdir()) if path.suffix != ".md"}
     if name not in files:
         raise InputError(f"There is no sample {name!r}. Choose from {', '.join(files)}.")
@@ -74,6 +80,12 @@ def fetch(name: str) -> Path:
     OSError
         The download failed, after four more tries if the server was busy or the reply was cut.
         The message says what to fetch by hand, and where to put it.
+
+    Examples
+    --------
+    With a network, or a cache that holds it::
+
+        frames = ck.open_frames(ck.datasets.fetch("movie1.mp4"))
     """
     import pooch
 

@@ -1,5 +1,6 @@
 """The manual's examples run, its links lead somewhere, and its reference is complete."""
 
+import inspect
 import re
 import shlex
 import shutil
@@ -33,3 +34,9 @@ def test_the_reference_lists_every_public_name():
     text = (ROOT / "docs/reference.md").read_text("utf-8")
     modules = ck, ck.study, ck.droplets, ck.datasets, ck.vision, ck.plots, ck.apps, ck.exercises
     assert [name for module in modules for name in module.__all__ if not re.search(rf"`(ck\.)?{name}`", text)] == []
+
+
+def test_every_public_function_has_an_example():
+    modules = ck, ck.study, ck.droplets, ck.datasets, ck.vision, ck.plots, ck.apps, ck.exercises
+    public = [getattr(module, name) for module in modules for name in module.__all__]
+    assert [item.__name__ for item in public if inspect.isfunction(item) and "Examples" not in item.__doc__] == []

@@ -14,7 +14,13 @@ from contourkit.io.choosing import key_in
 
 
 def choose_frames() -> w.Widget:
-    """An app that opens `explore_frames` on footage or a saved result. Its ``explorer`` is that app, or None."""
+    """An app that opens `explore_frames` on footage or a saved result. Its ``explorer`` is that app, or None.
+
+    Examples
+    --------
+    >>> choose_frames().explorer is None
+    True
+    """
     return Chooser()
 
 

@@ -40,20 +40,38 @@ def _look(label: str, tip: str) -> dict[str, Any]:
 
 
 def slider(label: str, tip: str, value: float, low: float, high: float, step: float = 1) -> w.ValueWidget:
-    """A slider of whole numbers if `step` is one, otherwise of floats."""
+    """A slider of whole numbers if `step` is one, otherwise of floats.
+
+    Examples
+    --------
+    >>> slider("Outliers, %", "Their share of the points", 20, 0, 80, 5).value
+    20
+    """
     if isinstance(step, int):
         return w.IntSlider(value, low, high, step, **_look(label, tip))
     return w.FloatSlider(value, min=low, max=high, step=step, readout_format=".1f", **_look(label, tip))
 
 
 def steps(label: str, tip: str, value: float, values: Sequence[float]) -> w.SelectionSlider:
-    """A slider over a list of numbers. Zero reads "auto"."""
+    """A slider over a list of numbers. Zero reads "auto".
+
+    Examples
+    --------
+    >>> steps("Conics", "How many to sample", 1000, [100, 1000, 10_000]).value
+    1000
+    """
     options = [(f"{v:,}" if v else "auto", v) for v in values]
     return w.SelectionSlider(options=options, value=value, **_look(label, tip))
 
 
 def choice(label: str, tip: str, options: Iterable[str], value: str | None = None) -> w.Dropdown:
-    """A list to choose from. It starts at `value`, or else at the first."""
+    """A list to choose from. It starts at `value`, or else at the first.
+
+    Examples
+    --------
+    >>> choice("Method", "Which to fit", ["median", "mode"]).value
+    'median'
+    """
     options = list(options)
     return w.Dropdown(options=options, value=value or options[0], **_look(label, tip))
 

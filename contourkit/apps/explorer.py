@@ -50,6 +50,12 @@ def explore_fit(points: ArrayLike | None = None) -> w.Widget:
     """An app in which to compare the methods on `points`, on synthetic scenes, or on a photographed coin.
 
     Click the points or the bottom plot to pick a ray. The app's ``fits`` holds the current `Fit` of each method.
+
+    Examples
+    --------
+    >>> app = explore_fit(ck.Ellipse(0, 0, 2, 1).outline(40))
+    >>> round(app.fits["median"].area, 1)
+    6.3
     """
     return Explorer(None if points is None else PointSet.checked(points).finite)
 

@@ -56,6 +56,10 @@ def explore_frames(
     `source` is anything that `open_frames` takes; by default, a simulated burn. It may also be the path of a saved
     result, which is reopened, with its `footage` if that has moved. After a run the app's ``track`` holds the result,
     and ``call`` is the Python that repeats it.
+
+    Examples
+    --------
+    >>> app = explore_frames(ck.droplets.simulate_burn(8, rng=0).frames, pixel_size=0.0165, fps=100)
     """
     if source is None:
         source = datasets.sample(SAMPLE)

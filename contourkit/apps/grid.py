@@ -15,7 +15,13 @@ from contourkit.study.errors import mean_error
 
 
 def explore_study(study: xr.Dataset) -> w.Widget:
-    """Click a cell of a result of `contourkit.study.table3` to see that method on that scene."""
+    """Click a cell of a result of `contourkit.study.table3` to see that method on that scene.
+
+    Examples
+    --------
+    >>> study = ck.study.table3(["median", "mode"], n_conics=[100, 300], runs=2, rng=0)
+    >>> app = explore_study(study)
+    """
     if not isinstance(study, xr.Dataset) or "median_error" not in study:
         raise InputError("study must be the Dataset that contourkit.study.table3 returns.")
     return StudyExplorer(study)

@@ -35,7 +35,13 @@ def interact(draw: Draw, *, slow: bool = False, **named: w.ValueWidget) -> w.Wid
 
 
 def drag_points(draw: Draw, points: ArrayLike, **named: w.ValueWidget) -> w.Widget:
-    """Like `interact`, for ``draw(points, **values)``. Dragging on the first plot moves the nearest point."""
+    """Like `interact`, for ``draw(points, **values)``. Dragging on the first plot moves the nearest point.
+
+    Examples
+    --------
+    >>> start = ck.Ellipse(0, 0, 2, 1).outline(5)
+    >>> app = drag_points(lambda points: ck.plots.conic(points, around=2 * start), start)
+    """
     return Interactive(draw, named, points=as_points(points))
 
 

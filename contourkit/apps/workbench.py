@@ -51,6 +51,11 @@ def edit_points(points: ArrayLike | None = None) -> w.Widget:
     """An app to upload or open points, edit them, score fits against an outline that you draw, and export.
 
     Its ``points`` and ``fits`` hold the current points and the `Fit` of each method.
+
+    Examples
+    --------
+    >>> edit_points(ck.Ellipse(0, 0, 2, 1).outline(40)).points.shape
+    (40, 2)
     """
     return Workbench(read_points(datasets.sample(SAMPLE)) if points is None else as_points(points), points is None)
 

@@ -148,6 +148,13 @@ def ray_density(rays: xr.Dataset, bandwidth: float | None = None) -> xr.DataArra
     xarray.DataArray
         Over ``(angle, radius)``, where radius is divided by ``rays.stretch``. The attribute ``bandwidth`` is the
         value used, which is never below one of the grid's at most 4,096 steps.
+
+    Examples
+    --------
+    >>> points = ck.study.ellipse_scene(rng=0).points
+    >>> rays = ck.cast_rays(ck.sample_ellipses(points, 500, rng=0))
+    >>> ray_density(rays, bandwidth=2).sizes["angle"]
+    200
     """
     if not isinstance(rays, xr.Dataset) or "stretch" not in rays or rays.radius.ndim != 2:
         raise InputError("rays must be the Dataset that cast_rays returns, with both of its dimensions.")

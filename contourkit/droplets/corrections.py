@@ -60,6 +60,13 @@ def accept_outlines(track: xr.Dataset, frames: Numbers) -> xr.Dataset:
     """Believe the doubted outlines of flagged or excluded frames, and measure them. They have no ``area_std``.
 
     Frames with no doubted outline stay as they are. If none of the `frames` has one, that is an error.
+
+    Examples
+    --------
+    >>> track = ck.measure_frames(ck.droplets.simulate_burn(8, rng=0).frames, rng=0)
+    >>> restored = accept_outlines(exclude_frames(track, 3), 3)
+    >>> bool(np.isfinite(restored.area[3]))
+    True
     """
     track, rows = _editable(track), _rows(track, frames)
     rows = rows[np.isfinite(track.doubted_x.values[rows]).all(axis=1)]
@@ -72,7 +79,15 @@ def accept_outlines(track: xr.Dataset, frames: Numbers) -> xr.Dataset:
 
 
 def draw_outline(track: xr.Dataset, frame: int, points: ArrayLike) -> xr.Dataset:
-    """Give one frame the smooth closed curve through `points`: ``(x, y)`` in pixels, in order round the drop."""
+    """Give one frame the smooth closed curve through `points`: ``(x, y)`` in pixels, in order round the drop.
+
+    Examples
+    --------
+    >>> track = ck.measure_frames(ck.droplets.simulate_burn(8, rng=0).frames, rng=0)
+    >>> drawn = draw_outline(track, 3, ck.Ellipse(100, 100, 40, 40).outline(24))
+    >>> round(drawn.diameter[3].item())
+    80
+    """
     track, rows = _editable(track), _rows(track, [frame])
     points = as_points(points)
     _put(track, rows[0], curve_through(points, track.sizes["angle"]))
@@ -96,6 +111,14 @@ def measure_again(
     ----------
     footage : path or array, optional
         Needed if the track's source is not a file, or has moved.
+
+    Examples
+    --------
+    >>> frames = ck.droplets.simulate_burn(8, rng=0).frames
+    >>> track = ck.measure_frames(frames, rng=0)
+    >>> again = measure_again(track, range(4, 8), (100, 100), footage=frames)
+    >>> again.status[4].item()
+    'ok'
     """
     track, rows = _editable(track), _rows(track, frames)
     source = footage_of(track, footage).sel(frame=track.frame.values[rows])
@@ -110,7 +133,14 @@ def measure_again(
 
 
 def set_burning_window(track: xr.Dataset, frames: Numbers | None) -> xr.Dataset:
-    """Have `burning_rate`, the summary and the figures fit from the first of `frames` to the last. None undoes that."""
+    """Have `burning_rate`, the summary and the figures fit from the first of `frames` to the last. None undoes that.
+
+    Examples
+    --------
+    >>> track = ck.measure_frames(ck.droplets.simulate_burn(30, rng=0).frames, fps=10, rng=0)
+    >>> ck.burning_rate(set_burning_window(track, range(5, 26))).window
+    (0.5, 2.5)
+    """
     track = _editable(track)
     track.attrs.pop("burning_window", None)
     if frames is None:

@@ -113,7 +113,14 @@ def is_saved(path: PathName) -> bool:
 
 
 def load(path: PathName) -> xr.Dataset:
-    """Read a netCDF file that `save` wrote. The whole Dataset is in memory, and the file is closed."""
+    """Read a netCDF file that `save` wrote. The whole Dataset is in memory, and the file is closed.
+
+    Examples
+    --------
+    >>> path = save(ck.fit(ck.Ellipse(0, 0, 2, 1).outline(), "direct"), "fit.nc")
+    >>> round(load(path).area.item(), 3)
+    6.283
+    """
     path = expanded(path)
     if not path.is_file():
         raise InputError(f"Cannot read {path}: there is no such file. Check the path.")

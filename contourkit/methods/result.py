@@ -81,6 +81,12 @@ class Fit:
         The standard error of each vertex along its ray from `center`. See `band`.
     warnings : tuple of str
         Reasons to doubt the result. `fit` also issues each as a `FitWarning`.
+
+    Examples
+    --------
+    >>> fit = ck.fit(ck.Ellipse(0, 0, 2, 1).outline(), rng=0)
+    >>> fit.shape, fit.xy.shape, round(fit.area, 3)
+    ('ellipse', (200, 2), 6.283)
     """
 
     xy: Points

@@ -80,6 +80,12 @@ def save_frame(
 
     `footage` is needed if the table's source is not a file, or has moved. `width` is in mm. Without `labels` there is
     no time and no bar, as for a film that shows its own.
+
+    Examples
+    --------
+    >>> frames = ck.droplets.simulate_burn(8, rng=0).frames
+    >>> save_frame(ck.measure_frames(frames, rng=0), "frame.png", 3, footage=frames).name
+    'frame.png'
     """
     return atomic.write(
         path, picture(table, suffix_of(path), frame, footage_of(check_table(table), footage), width, labels)

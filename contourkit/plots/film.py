@@ -38,6 +38,12 @@ def save_video(
         Frames a second, as it plays.
     labels : bool
         Without them, only the outlines are drawn.
+
+    Examples
+    --------
+    >>> frames = ck.droplets.simulate_burn(8, rng=0).frames
+    >>> save_video(ck.measure_frames(frames, rng=0), "burn.mp4", footage=frames).name
+    'burn.mp4'
     """
     if expanded(path).suffix.lower() != ".mp4":
         raise InputError(f"The video's name must end in .mp4; got {expanded(path)}.")

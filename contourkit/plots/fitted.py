@@ -76,6 +76,11 @@ def fits(
         Drawn underneath, with y running down.
     around : (n, 2) array_like, optional
         Points that the view must hold, in place of `points` and the fits.
+
+    Examples
+    --------
+    >>> scene = ck.study.ellipse_scene(outliers=0.3, rng=0)
+    >>> figure = fits(scene.points, [ck.fit(scene.points, rng=0)], truth=scene.truth)
     """
     points = as_points(points)
     layers = [] if image is None else [style.picture(image)]
@@ -191,6 +196,11 @@ def against_angle(
     """Each fit's distance from `truth`, or else its radius, against the angle about `center`.
 
     `center` defaults to the first fit's. `selected` is an angle to mark, in radians.
+
+    Examples
+    --------
+    >>> scene = ck.study.ellipse_scene(outliers=0.3, rng=0)
+    >>> figure = against_angle([ck.fit(scene.points, "mode", rng=0)], scene.truth)
     """
     curves = []
     for result in results:
@@ -208,7 +218,13 @@ def against_angle(
 
 
 def conic(points: ArrayLike, around: ArrayLike, *, size: Size = (400, 330)) -> hv.Overlay:
-    """Fig. 1: the conic through five `points`, in a view that holds `around`. The title says which kind it is."""
+    """Fig. 1: the conic through five `points`, in a view that holds `around`. The title says which kind it is.
+
+    Examples
+    --------
+    >>> points = ck.Ellipse(0, 0, 2, 1).outline(5)
+    >>> figure = conic(points, around=2 * points)
+    """
     x, y = np.ascontiguousarray(as_points(points).T)
     if len(x) != 5:
         raise InputError(f"A conic goes through five points, not {len(x)}.")

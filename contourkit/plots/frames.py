@@ -49,6 +49,11 @@ def frame(
         A further path to draw.
     around : (n, 2) array_like, optional
         Points that the view must hold, in place of the whole frame.
+
+    Examples
+    --------
+    >>> image = ck.droplets.simulate_burn(8, rng=0).frames[0]
+    >>> figure = frame(image, {"a guess": ck.Ellipse(100, 100, 50, 50).outline()})
     """
     if stage not in STAGES:
         raise InputError(f"There is no stage {stage!r}. Choose from {', '.join(STAGES)}.")
@@ -93,6 +98,11 @@ def track(
     """One variable of `measure_frames`, or "d2", against time. Events are shaded, and bad frames are crosses.
 
     `rate` adds the fitted d² law, `selected` marks a time, and `window` shades the stretch between two.
+
+    Examples
+    --------
+    >>> frames = ck.droplets.simulate_burn(8, rng=0).frames
+    >>> figure = track(ck.measure_frames(frames, rng=0), "d2")
     """
     if "sighting" in track.dims:
         check_track(track)
@@ -128,7 +138,15 @@ def _limits(values: np.ndarray, name: str) -> style.Limits:
 
 
 def scores(scores: xr.Dataset, name: str = "edge_deviation", *, size: Size = (480, 220), title: str = "") -> hv.Overlay:
-    """Fig. 16: "edge_deviation" or "area_error" of `score_frames`, frame by frame."""
+    """Fig. 16: "edge_deviation" or "area_error" of `score_frames`, frame by frame.
+
+    Examples
+    --------
+    >>> burn = ck.droplets.simulate_burn(2, rng=0)
+    >>> truths = [ck.Contour(xy) for xy in np.stack([burn.contour_x, burn.contour_y], axis=-1)]
+    >>> table = ck.droplets.score_frames(burn.frames, truths, ["median", "mode"], rng=0)
+    >>> figure = scores(table, "area_error")
+    """
     rows = zip(scores.method.values.tolist(), scores[name].values, strict=True)
     layers = [line(np.c_[scores.frame, row], color(method), method) for method, row in rows if np.isfinite(row).any()]
     return style.chart(layers, size, title, xlabel="frame", ylabel=_label(name, scores[name].units))

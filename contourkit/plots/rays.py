@@ -34,6 +34,12 @@ def ray(
     """Fig. 8: one ray of `ray_density`, with a line at each radius in `marks`, which is keyed by its label.
 
     `histogram` is a result of ``numpy.histogram`` on the density's scale, to draw underneath.
+
+    Examples
+    --------
+    >>> points = ck.study.ellipse_scene(rng=0).points
+    >>> rays = ck.cast_rays(ck.sample_ellipses(points, 500, rng=0))
+    >>> figure = ray(ck.ray_density(rays).isel(angle=0), {"median": float(rays.radius[:, 0].median())})
     """
     radius = density.radius.values
     values = density.values
@@ -61,6 +67,12 @@ def density(
     """All of `ray_density` as an image, each ray scaled to its own peak, under the `radii` of some methods.
 
     `selected` is an angle to mark, in radians.
+
+    Examples
+    --------
+    >>> points = ck.study.ellipse_scene(rng=0).points
+    >>> rays = ck.cast_rays(ck.sample_ellipses(points, 500, rng=0))
+    >>> figure = density(ck.ray_density(rays), {"median": rays.radius.median("ellipse")})
     """
     degrees = np.degrees(density.angle.values)
     relative = density.values / (density.values.max(axis=1)[:, None] + np.finfo(float).tiny)
@@ -89,6 +101,12 @@ def crossings(
     """Fig. 2: where the ray nearest `angle` (in radians) leaves each ellipse; and every radius against angle.
 
     With a `truth`, the second title gives the mean error of the median contour.
+
+    Examples
+    --------
+    >>> points = ck.study.ellipse_scene(rng=0).points
+    >>> cloud = ck.sample_ellipses(points, 50, rng=0)
+    >>> figure = crossings(points, cloud, ck.cast_rays(cloud), angle=0.5)
     """
     one = rays.sel(angle=angle, method="nearest")
     median = rays.radius.median("ellipse").values

@@ -49,7 +49,13 @@ def _pairs(values: xr.DataArray) -> np.ndarray:
 
 
 def convergence(study: xr.Dataset, *, size: Size = SIZE, title: str = "", legend: str | None = "right") -> hv.Overlay:
-    """Table 1 and Fig. 5, from `study.convergence`; or the movement between seeds, from `study.stability`."""
+    """Table 1 and Fig. 5, from `study.convergence`; or the movement between seeds, from `study.stability`.
+
+    Examples
+    --------
+    >>> points = ck.study.ellipse_scene(rng=0).points
+    >>> figure = convergence(ck.study.stability(points, "median", n_conics=[100, 1000], runs=3, rng=0))
+    """
     with_truth = "error" in study
     values, level = (study.error, study.orthogonal_error) if with_truth else (study.movement, study.tolerance)
     ink = color(study.attrs["method"])
@@ -65,7 +71,13 @@ def convergence(study: xr.Dataset, *, size: Size = SIZE, title: str = "", legend
 
 
 def error_against_conics(study: xr.Dataset, *, size: Size = SIZE, title: str = "") -> hv.Overlay:
-    """Fig. 11, from `study.table3`: error relative to that at the fewest conics, as a geometric mean of cases."""
+    """Fig. 11, from `study.table3`: error relative to that at the fewest conics, as a geometric mean of cases.
+
+    Examples
+    --------
+    >>> study = ck.study.table3(["median", "mode"], n_conics=[100, 300], runs=2, rng=0)
+    >>> figure = error_against_conics(study)
+    """
     errors = study.median_error.where(np.isfinite(study.median_error))
     relative = xr.ufuncs.exp(xr.ufuncs.log(errors / errors.isel(n_conics=0, drop=True)).mean(CASE))
     layers = [line(_pairs(relative.sel({"method": name})), color(name), name) for name in study.method.values.tolist()]
@@ -73,7 +85,12 @@ def error_against_conics(study: xr.Dataset, *, size: Size = SIZE, title: str = "
 
 
 def run_times(study: xr.Dataset, *, size: Size = SIZE, title: str = "") -> hv.Overlay:
-    """Table 4, from `study.run_times`."""
+    """Table 4, from `study.run_times`.
+
+    Examples
+    --------
+    >>> figure = run_times(ck.study.run_times(["median"], n_conics=[100, 300], runs=1))
+    """
     names = study.method.values.tolist()
     layers = [line(_pairs(1e3 * study.seconds.sel({"method": name})), color(name), name) for name in names]
     return _against_conics(layers, "time (ms)", size, title, "right")
@@ -88,7 +105,13 @@ def spread(
     size: Size = SIZE,
     title: str = "",
 ) -> hv.Overlay:
-    """Fig. 10, from `study.table3`: the error of every run of one case, at the most conics."""
+    """Fig. 10, from `study.table3`: the error of every run of one case, at the most conics.
+
+    Examples
+    --------
+    >>> study = ck.study.table3(["median", "mode"], n_conics=[100, 300], runs=2, rng=0)
+    >>> figure = spread(study, outliers=0.4, occlusion=0.1, noise=10)
+    """
     errors = study.error.isel(n_conics=-1).sel(outliers=outliers, occlusion=occlusion, noise=noise)
     names = study.method.values.tolist()
     rows = errors.where(np.isfinite(errors)).values
@@ -105,6 +128,11 @@ def error_grid(
     """Table 3 at the most conics. A cell is darker the nearer it is to the best of its row.
 
     `selected` is a ``(column, row)`` to outline.
+
+    Examples
+    --------
+    >>> study = ck.study.table3(["median", "mode"], n_conics=[100, 300], runs=2, rng=0)
+    >>> figure = error_grid(study)
     """
     table = study.median_error.isel(n_conics=-1).stack(case=CASE).T
     values = table.values.clip(LEAST_ERROR, FAILED)
@@ -152,6 +180,10 @@ def curves(
     """Labelled curves over one `x`, for your own experiments. A label that names a method has its colour.
 
     If `x` is None, each curve is a pandas Series, and is drawn over its own index.
+
+    Examples
+    --------
+    >>> figure = curves([0, 20, 40], {"median": [0.3, 0.5, 1.8]}, xlabel="outliers, %", ylabel="error")
     """
     paths = {label: np.c_[y.index if x is None else x, y] for label, y in ys.items()}
     every_x, every_y = np.vstack(list(paths.values())).T

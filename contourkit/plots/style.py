@@ -38,7 +38,13 @@ LONGEST_SIDE = 700  # of an image, in pixels sent to the browser
 
 
 def color(method: str) -> str:
-    """The colour that `method` has in every plot; grey for any other name."""
+    """The colour that `method` has in every plot; grey for any other name.
+
+    Examples
+    --------
+    >>> color("median") == color("mode")
+    False
+    """
     return PALETTE[list(METHODS).index(method) % len(PALETTE)] if method in METHODS else GREY
 
 

@@ -20,6 +20,11 @@ def drops(
     """The outlines that `measure_drops` found in one `frame`, by default the first, over its `image`.
 
     Each has the colour of its ``drop_id``, and that number if there are few. Flagged ones are dotted.
+
+    Examples
+    --------
+    >>> swarm = ck.droplets.simulate_swarm(3, rng=0)
+    >>> figure = drops(swarm.frames[0], ck.measure_drops(swarm.frames, rng=0))
     """
     check_sightings(drops)
     frame = drops.source_frame.values[0] if frame is None else frame
@@ -46,7 +51,13 @@ def drops(
 
 
 def paths(drops: xr.Dataset, image: ArrayLike | None = None, *, size: Size = (400, 400), title: str = "") -> hv.Overlay:
-    """Where each drop of `measure_drops` went, in the colour of its ``drop_id``. A dot marks where it was last."""
+    """Where each drop of `measure_drops` went, in the colour of its ``drop_id``. A dot marks where it was last.
+
+    Examples
+    --------
+    >>> swarm = ck.droplets.simulate_swarm(3, rng=0)
+    >>> figure = paths(ck.measure_drops(swarm.frames, rng=0), swarm.frames[0])
+    """
     check_sightings(drops)
     is_ok = drops.status.values == "ok"
     xy = np.column_stack([drops.x, drops.y])[is_ok]
@@ -62,7 +73,13 @@ def paths(drops: xr.Dataset, image: ArrayLike | None = None, *, size: Size = (40
 
 
 def sizes(distribution: xr.Dataset, *, size: Size = (400, 220), title: str = "") -> hv.Overlay:
-    """The histogram of `size_distribution`, with its mean and Sauter's mean."""
+    """The histogram of `size_distribution`, with its mean and Sauter's mean.
+
+    Examples
+    --------
+    >>> swarm = ck.droplets.simulate_swarm(3, rng=0)
+    >>> figure = sizes(ck.size_distribution(ck.measure_drops(swarm.frames, rng=0)))
+    """
     if not isinstance(distribution, xr.Dataset) or "d32" not in distribution:
         raise InputError("Give the result of size_distribution.")
     counts = distribution["count"].values

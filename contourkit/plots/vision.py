@@ -25,7 +25,13 @@ def step(
     title: str = "",
     legend: str | None = "right",
 ) -> hv.Overlay:
-    """A frame under the result of `vision.find_edges`, `vision.find_candidates` or `vision.trace_edge`."""
+    """A frame under the result of `vision.find_edges`, `vision.find_candidates` or `vision.trace_edge`.
+
+    Examples
+    --------
+    >>> image = ck.droplets.simulate_burn(8, rng=0).frames[0]
+    >>> figure = step(image, ck.vision.find_edges(image))
+    """
     if isinstance(found, Edges):
         layers = _edges(found)
     elif isinstance(found, Trace):

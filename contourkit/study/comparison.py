@@ -90,7 +90,13 @@ def _errors(scene: Scene, methods: list[str], n_conics: int, seed: int) -> list[
 
 
 def beside_paper(study: xr.Dataset, n_conics: int = 10_000) -> pd.DataFrame:
-    """A result of `table3` laid out like the paper's table. Each cell reads "ours (the paper's)"."""
+    """A result of `table3` laid out like the paper's table. Each cell reads "ours (the paper's)".
+
+    Examples
+    --------
+    >>> study = ck.study.table3(["median", "mode"], n_conics=[100, 300], runs=2, rng=0)
+    >>> table = beside_paper(study, 300)
+    """
 
     def cell(ours: float, theirs: float) -> str:
         return ("failed" if np.isinf(ours) else f"{ours:.2f}") + ("" if np.isnan(theirs) else f" ({theirs:.2f})")
@@ -111,6 +117,11 @@ def run_times(
     """Table 4: median ``seconds`` over ``(method, n_conics)``, sampling included, beside ``paper_seconds``.
 
     The runs go one at a time, so that they do not slow each other. `points` default to a scene of Table 3.
+
+    Examples
+    --------
+    >>> run_times(["median"], n_conics=[100, 300], runs=1).seconds.shape
+    (1, 2)
     """
     names = check_methods(methods)
     counts = checked_counts(n_conics)

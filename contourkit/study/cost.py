@@ -12,7 +12,13 @@ INTERVAL = 0.06  # seconds between samples. Each takes some milliseconds from th
 
 
 def watch(work: Callable[[], object]) -> pd.Series:
-    """Run `work`, and return the MB of memory held by this process and its workers, indexed by seconds."""
+    """Run `work`, and return the MB of memory held by this process and its workers, indexed by seconds.
+
+    Examples
+    --------
+    >>> points = ck.study.ellipse_scene(rng=0).points
+    >>> megabytes = watch(lambda: ck.fit(points, "median"))
+    """
     samples = {}
     done = threading.Event()
     start = time.perf_counter()

@@ -89,6 +89,11 @@ def stability(
     xarray.Dataset
         ``movement`` over ``(n_conics, run)``: the mean distance from each run's contour to the next run's.
         ``enough`` is the count from which its median stays within ``tolerance``, or NaN if none tried is.
+
+    Examples
+    --------
+    >>> points = ck.study.ellipse_scene(rng=0).points
+    >>> study = stability(points, "median", n_conics=[100, 1000], runs=3, rng=0)
     """
     seed = checks.seed_from(rng)
     points = PointSet.checked(points).finite

@@ -9,7 +9,7 @@ from contourkit import checks
 from contourkit.aliases import Points
 from contourkit.geometry.averages import median_and_scale
 
-COIN = np.s_[148:226, 308:386]  # the rows and columns of one coin
+COIN = np.s_[148:226, 308:384]  # the rows and columns of one coin
 CANNY = {"sigma": 2, "low_threshold": 25, "high_threshold": 55}  # which keep much of its relief
 BOX = 1.5  # outliers fill a square that reaches this many times the points' scale
 
@@ -27,9 +27,15 @@ def coin_edges() -> tuple[np.ndarray, np.ndarray]:
 
     Returns
     -------
-    image : (78, 78) array
+    image : (78, 76) array
     points : (N, 2) array
         In pixels; x is the column.
+
+    Examples
+    --------
+    >>> image, points = coin_edges()
+    >>> image.shape
+    (78, 76)
     """
     image, points = _coin()
     return image.copy(), points.copy()
@@ -38,9 +44,9 @@ def coin_edges() -> tuple[np.ndarray, np.ndarray]:
 def spoil(points: Points, noise: float, outliers: float, gap: float, rng: checks.Rng) -> np.ndarray:
     """Cut a sector out of `points`, add noise, and add outliers until they are that share of the whole."""
     seed = checks.seed_from(rng)
-    turns, jitter, box = (np.random.default_rng([seed, i]) for i in range(3))
+    direction, jitter, box = (np.random.default_rng([seed, i]) for i in range(3))
     origin, scale = median_and_scale(points)
-    around = (np.arctan2(*(points - origin).T) / (2 * np.pi) + turns.random()) % 1
+    around = (np.arctan2(*(points - origin).T) / (2 * np.pi) + direction.random()) % 1
     kept = (points + jitter.normal(0, noise, points.shape))[around >= gap]
     extra = origin + BOX * scale * box.uniform(-1, 1, (round(len(kept) * outliers / (1 - outliers)), 2))
     return np.vstack([kept, extra])

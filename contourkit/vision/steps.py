@@ -40,6 +40,12 @@ def find_candidates(image: FrameSource, count: int = 8) -> list[Candidate]:
     """Up to `count` rough ellipses along which the edges of some level face one way, the most salient first.
 
     Each has its ``ellipse``, and says whether it is ``dark`` inside. Many are not drops.
+
+    Examples
+    --------
+    >>> image = ck.droplets.simulate_burn(8, rng=0).frames[0]
+    >>> bool(find_candidates(image)[0].dark)
+    True
     """
     count = checks.count("count", count, 1, MOST_CANDIDATES)
     distinct: list[Candidate] = []
