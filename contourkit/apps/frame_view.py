@@ -118,7 +118,7 @@ class FrameView:
         kinds = self.kinds_of(table)
         every = self.footage.frames.frame.values
         self.timeline.show(review.timeline(numbers, kinds, (every.min(), every.max()), number))
-        present = {kind: shade for kind, shade in review.STATUSES.items() if kind in kinds}
+        present = {kind: shade for kind, shade in review.TIMELINE_COLOURS.items() if kind in kinds}
         self.timeline_key.value = controls.key(present, "■")
         key = {}
         if summary:

@@ -1,4 +1,7 @@
-"""Section 6.2: the size and shape of the drop in every frame.
+"""The size and shape of the drop in every frame: the measures of section 6.2.
+
+The drop is found by its edges, which is our own way. The paper's threshold (section 6.1) is in `stages`, and
+`baseline` gives the ``morphological_area`` that it would.
 
 `io.frames` opens the film. `vision.sequence` chooses the drop and traces its edge in each frame. A `readings.Reader`
 fits each trace, judges the outline and measures it, and the readings become the rows of the track.
@@ -54,6 +57,7 @@ def measure_frames(
     frames : path or array
         Anything that `open_frames` takes.
     method : str
+        Fits the traced edge.
     pixel_size : float, optional
         In mm per pixel. Without it, lengths are in pixels.
     fps : float, optional
@@ -65,11 +69,16 @@ def measure_frames(
     start : (x, y), optional
         A point inside the wanted drop, in the first frame where one covers it. The innermost drop is taken.
     shape : {"auto", "circle", "ellipse", "free"}
-        As in `fit`. With "circle" or "ellipse", a drop that the border cuts is measured from its visible arcs.
+        With "auto", adaptive chooses an ellipse or a free outline. With "circle" or "ellipse", a drop that the border
+        cuts is measured from its visible arcs.
     polarity : {"dark", "bright"}, optional
         Whether the drop is darker or brighter than what is round it.
     diameter : (least, most), optional
         In pixels. Nothing smaller or larger is taken for the drop.
+    n_conics, rng : int, optional
+        As in `fit`. Adaptive draws no samples from a traced edge, and needs neither.
+    n_angles : int
+        How many vertices each outline has.
     progress : bool or callable
         Whether to show a bar, or a function of ``(done, total)``.
 
@@ -79,8 +88,10 @@ def measure_frames(
         Over ``frame``: ``status``, ``time``, ``x``, ``y``, ``area``, ``area_std``, ``morphological_area``,
         ``perimeter``, ``diameter``, ``volume``, ``deformation``, ``width``, ``height``, ``major_axis``,
         ``minor_axis``, ``aspect_ratio``, ``tilt``, ``attached``, ``reason``, ``velocity_x``, ``velocity_y``, and the
-        outline ``contour_x``, ``contour_y``. A frame whose status is not "ok" has NaN in these, a ``reason``, and
-        any outline in ``doubted_x``, ``doubted_y``. The attributes hold the settings.
+        outline ``contour_x``, ``contour_y``. The attributes hold the settings.
+
+        ``status`` is "ok", "clipped", "blurred", "poor_fit", "fragment", "empty", "unreadable" or "wrong_size". Any
+        frame that is not "ok" has NaN for its measures, a ``reason``, and any outline in ``doubted_x``, ``doubted_y``.
 
     Raises
     ------
@@ -102,10 +113,10 @@ def measure_frames(
     wanted = Wanted.checked(shape, polarity, diameter)
     frames = open_frames(frames, fps, series=series, channel=channel)
     job = Job.checked(frames, method, pixel_size, roi, start, wanted, n_conics, n_angles, rng)
-    follower = sequence.Follower(wanted, job.area.inner_start, job.reader)
+    worker = sequence.RunWorker(wanted, job.area.inner_start, job.reader)
     collected: sequence.Results[Reading] = sequence.Results(len(frames))
     with job.keeping(collected.settled, partial(_track, job, collected)):
-        sequence.through(frames, job.area, follower, collected, progress)
+        sequence.through(frames, job.area, worker, collected, progress)
         return _track(job, collected, np.arange(len(frames)))
 
 

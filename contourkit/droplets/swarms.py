@@ -27,7 +27,7 @@ from contourkit.vision.outlines import CONICS, SWARM_VERTICES
 from contourkit.vision.pixels import usable
 from contourkit.vision.polarity import usual_polarity
 from contourkit.vision.settings import Roi, Wanted
-from contourkit.vision.steady import Key
+from contourkit.vision.steady import KeyTrace
 from contourkit.vision.tracing import Trace
 
 Found: TypeAlias = tuple[str, list[Reading]]  # a frame's fault, and its drops
@@ -118,7 +118,7 @@ def _table(job: Job, polarity: str, found: dict[int, Found], searched: np.ndarra
 
 def _read(footage: Footage, reader: Reader) -> list[Found]:
     members = list(drops_in(footage.frames(), reader.wanted))
-    stretches: dict[Key, list[tuple[np.ndarray, Trace]]] = defaultdict(list)
+    stretches: dict[KeyTrace, list[tuple[np.ndarray, Trace]]] = defaultdict(list)
     for frame, in_frame in members:
         for drop, key in in_frame:
             stretches[key].append((frame.image, drop))

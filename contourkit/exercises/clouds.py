@@ -114,14 +114,14 @@ def widest_gap(answer: object) -> str:
     inside = shuffled(np.r_[np.linspace(-3, 0, 20), np.linspace(1.5, 3, 10)])
     across = shuffled(np.linspace(-2, 2, 20))  # its gap spans the angle at which +π becomes −π
     for angles, gap in ((inside, 1.5), (across, 2 * np.pi - 4)):
-        turn = 2 * np.pi
+        full_circle = 2 * np.pi
         mistakes = {
-            "The angles come in any order. Sort them first.": np.diff(angles).max() / turn,
+            "The angles come in any order. Sort them first.": np.diff(angles).max() / full_circle,
             "That is in radians. Divide by a whole turn.": gap,
             "The outline is closed: from the last angle round to the first is a gap too.": (
-                np.diff(np.sort(angles)).max() / turn
+                np.diff(np.sort(angles)).max() / full_circle
             ),
         }
         otherwise = "Sort the angles, and find the widest step from one to the next, as a share of 2π."
-        compare(as_number(result_of(answer, angles)), gap / turn, mistakes, otherwise)
+        compare(as_number(result_of(answer, angles)), gap / full_circle, mistakes, otherwise)
     return "Many small gaps are harmless. One wide gap leaves room for a guess."

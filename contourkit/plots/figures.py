@@ -177,7 +177,7 @@ def picture(
 
 def _draw_bar(axes: Axes, length: float, label: str) -> None:
     thickness = np.ptp(axes.get_xlim()) / 120
-    bar = AnchoredSizeBar(axes.transData, length, label, "lower left", 0.4, 0.5, 2, size_vertical=thickness)
+    bar = AnchoredSizeBar(axes.transData, length, label, "lower left", pad=0.4, borderpad=0.5, size_vertical=thickness)
     bar.size_bar.get_children()[0].set_linewidth(0)  # which would add to its length
     bar.patch.set(edgecolor="none", alpha=0.85)
     axes.add_artist(bar)

@@ -13,7 +13,13 @@ from contourkit.plots import style
 from contourkit.plots.style import BELIEVED, DOUBTED, EMPTY, Size, color, dots, line, loops
 
 BOX, RULER, START, GUESS = "#7CFC00", "#FF4FD8", "#FF3B30", "#BBBBBB"
-STATUSES = {"ok": "#56B4E9", "flagged": "#D55E00", "no drop": "#BBBBBB", "excluded": "#222222", "corrected": "#117733"}
+TIMELINE_COLOURS = {
+    "ok": "#56B4E9",
+    "flagged": "#D55E00",
+    "no drop": "#BBBBBB",
+    "excluded": "#222222",
+    "corrected": "#117733",
+}
 
 
 class Marks(NamedTuple):
@@ -65,7 +71,7 @@ def marked(
 
 
 def kinds_of(table: xr.Dataset) -> np.ndarray:
-    """For each frame that was searched, its key in `STATUSES`. Among many drops, one flag is enough."""
+    """For each frame that was searched, its key in `TIMELINE_COLOURS`. Among many drops, one flag is enough."""
     status = table.status.values
     if is_of_many(table):
         numbers = numbers_of(table)
@@ -84,7 +90,7 @@ def timeline(
     breaks = np.flatnonzero((kinds[1:] != kinds[:-1]) | (np.abs(np.diff(numbers)) > step)) + 1
     stretches = [rows for rows in np.split(np.arange(len(numbers)), breaks) if len(rows)]
     layers = []
-    for kind, shade in STATUSES.items():
+    for kind, shade in TIMELINE_COLOURS.items():
         bars = [
             (numbers[rows].min() - step / 2, 0, numbers[rows].max() + step / 2, 1)
             for rows in stretches

@@ -1,5 +1,7 @@
 """From pixels to the outline of a drop, by its edges and with no threshold on grey levels.
 
+This is not the paper's section 6.1, which is `droplets.stages`.
+
 One frame goes through `edges`, `candidates`, `tracing`, `outlines` and `verdict`, in that order. `detection` joins the
 first three and ranks the drops, and `crowd` does the same for very many.
 

@@ -26,8 +26,9 @@ from contourkit.vision.settings import Wanted
 from contourkit.vision.supports import CLOSING
 from contourkit.vision.tracing import Trace, trace
 
+# Limits on time, for a frame full of texture. The most salient candidates come first.
 PER_LEVEL = 20  # candidates
-MOST_TRACED = 30
+MOST_TRACED = 30  # candidates of all levels
 ROUGH_SIZE = 2.0  # the factor by which a candidate's size may differ from its drop's
 SAME = 0.15  # of the radius. Two ellipses that are nowhere farther apart are one drop's.
 NESTED_COVER = 0.25  # of a candidate that could be enough of an outline to hold another, or to be held

@@ -16,7 +16,7 @@ from contourkit.vision.following import Frame, Tracker, TrackState, steadily
 from contourkit.vision.pairs import as_two_circles
 from contourkit.vision.pixels import Window
 from contourkit.vision.settings import Wanted
-from contourkit.vision.steady import Key
+from contourkit.vision.steady import KeyTrace
 from contourkit.vision.tracing import Trace
 
 
@@ -24,7 +24,7 @@ class Member(NamedTuple):
     """A `drop` in one frame. It has been steady for as long as it has had the same `key`."""
 
     drop: Trace
-    key: Key
+    key: KeyTrace
 
 
 class _Search(NamedTuple):

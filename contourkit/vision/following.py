@@ -24,10 +24,10 @@ from contourkit.vision.candidates import Candidate
 from contourkit.vision.detection import Detector, Promising, any_candidate, is_drop, is_part_of, is_sized, merit
 from contourkit.vision.pixels import Window
 from contourkit.vision.settings import Wanted
-from contourkit.vision.steady import Key, retraced
+from contourkit.vision.steady import KeyTrace, retraced
 from contourkit.vision.tracing import Trace, trace
 
-KEY_FRAMES = 64  # positions between those at which even a steady drop is traced in full
+RETRACE_EVERY = 64  # positions between those at which even a steady drop is traced in full
 MOST_SHIFT = 0.8  # radii from where it was expected, within which a trace is still the same drop's
 MOST_GROWTH = 1.35  # the factor by which its radius may change from frame to frame, with no search
 MOST_FADING = 3.0  # the same for its contrast
@@ -132,13 +132,13 @@ class Tracker(NamedTuple):
 
     state: TrackState
     seen_in: Pixels
-    key: Key
+    key: KeyTrace
     searched: Window | None = None
 
     @classmethod
     def starting(cls, state: TrackState, image: Pixels) -> "Tracker":
         """From a drop that was traced in full."""
-        return cls(state, image, Key(state.drop, image))
+        return cls(state, image, KeyTrace(state.drop, image))
 
     @property
     def is_steady(self) -> bool:
@@ -149,7 +149,7 @@ def follow(tracker: Tracker, frames: list[Frame], wanted: Wanted) -> list[Tracke
     """The tracker after each of the frames."""
     trackers: list[Tracker] = []
     while ahead := frames[len(trackers) :]:
-        until_key = list(takewhile(lambda frame: frame.position % KEY_FRAMES, ahead))
+        until_key = list(takewhile(lambda frame: frame.position % RETRACE_EVERY, ahead))
         trackers += steadily(tracker, until_key, wanted) or [_in_full(tracker, ahead[0], wanted)]
         tracker = trackers[-1]
     return trackers

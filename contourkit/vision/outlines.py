@@ -47,9 +47,9 @@ class Outline(NamedTuple):
 
 def outline_of(trace: Trace, shape: str, settings: FitSettings) -> Outline:
     n_angles = max(settings.n_angles, FEWEST_VERTICES)
-    if settings.method == DEFAULT:
-        rung = "conic" if trace.is_elliptical and shape == "auto" else shape
-        return _ended(trace, shape, *traced.fit(trace.points, rung, n_angles, LEAST_NOISE))
+    if settings.method == "adaptive":
+        allowed = "conic" if trace.is_elliptical and shape == "auto" else shape
+        return _ended(trace, shape, *traced.fit(trace.points, allowed, n_angles, LEAST_NOISE))
     problem = Problem.posed(trace.points, settings.n_conics, n_angles, settings.seed)
     fit = solve(problem, settings.method, checked_options(settings.method, shape, {}))
     return _ended(trace, shape, fit, None)
@@ -70,7 +70,7 @@ def _ended(trace: Trace, shape: str, fit: Fit, key_fit: KeyFit | None) -> Outlin
     if not closures:
         return Outline(fit.xy, fit.ellipse or Contour(fit.xy), fit, np.ones(n_angles, bool), key_fit)
 
-    if fit.method == DEFAULT and shape in ("auto", "free"):
+    if fit.method == "adaptive" and shape in ("auto", "free"):
         closures = [_with_neck(gap, trace.points, fit) if gap.kind in NECKED else gap for gap in closures]
     xy, fitted = _closed(fit.xy, closures)
     contour = Contour(xy)

@@ -1,6 +1,8 @@
 """Follow the subject through a whole film, with one result however the work is shared out.
 
-1. The subject is followed from run to run, in order, while key frames are searched for a much better one.
+`through` is the way in. It cuts the film into runs of 64 consecutive frames.
+
+1. The subject is followed from run to run, in order, while a few frames are searched for a much better one.
 2. Meanwhile other tasks read the runs ahead, and measure those behind. That is most of the work.
 3. The last subject to be chosen is followed back from where it was. Runs before that are read again for it, unless
    it is lost by then and they showed no drop.
@@ -28,8 +30,8 @@ from contourkit.vision.tracing import Trace
 T = TypeVar("T")
 
 RUN = 64  # frames
-# Runs that are given to Dask at once, or two for each worker if that is more. It would read any number ahead of a slow
-# follower.
+# Runs that are given to Dask at once, or two for each worker if that is more.
+# Dask would otherwise read any number ahead of the task that follows the subject.
 BATCH = 16
 
 
@@ -73,7 +75,7 @@ class Measured(NamedTuple):
 
 
 class Results(Generic[T]):
-    """The results so far, in pixels of the area that is searched. They outlast a run that is stopped."""
+    """The results so far, in pixels of the area that is searched. They outlast an interruption."""
 
     def __init__(self, count: int) -> None:
         self.results: list[T | Absence] = [NO_DROP] * count
@@ -95,7 +97,7 @@ class Results(Generic[T]):
 
 
 @dataclass(frozen=True)
-class Follower(Generic[T]):
+class RunWorker(Generic[T]):
     """The work on one run.
 
     `measure` makes the results of a stretch of images and traces, in each of which after the first the drop is steady.
@@ -170,12 +172,12 @@ class Follower(Generic[T]):
 
 
 def through(
-    frames: xr.DataArray, area: SearchArea, follower: Follower[T], collected: Results[T], progress: Progress
+    frames: xr.DataArray, area: SearchArea, worker: RunWorker[T], collected: Results[T], progress: Progress
 ) -> None:
     """Enter the result of each frame in the `collected`."""
     runs, sizes = runs_of(frames, area, RUN)
     with ProgressCounter(len(frames), "frame", progress, holds_back=True) as counter:
-        tracker = _forwards(runs, sizes, follower, counter, collected)
+        tracker = _forwards(runs, sizes, worker, counter, collected)
         chosen = collected.chosen
         results = collected.results
         if chosen is None and area.start:
@@ -190,14 +192,14 @@ def through(
                 _note_absence(tracker, positions, results)
                 continue
             handed = dask.delayed(Handover(tracker, chosen=chosen), traverse=False)
-            tracked = dask.delayed(follower.backwards)(runs[number], handed)
-            measuring = dask.delayed(follower.results)(runs[number], tracked)
+            tracked = dask.delayed(worker.backwards)(runs[number], handed)
+            measuring = dask.delayed(worker.results)(runs[number], tracked)
             tracker, measured = counter.compute([tracked.handover.tracker, measuring], [0, 0])
             collected.enter(measured)
 
 
 def _forwards(
-    runs: list[Delayed], sizes: tuple[int, ...], follower: Follower, counter: ProgressCounter, collected: Results
+    runs: list[Delayed], sizes: tuple[int, ...], worker: RunWorker, counter: ProgressCounter, collected: Results
 ) -> Tracker | None:
     """Steps 1 and 2, a batch of runs at a time. Returns the tracker at the start of the run where it was chosen."""
 
@@ -214,12 +216,12 @@ def _forwards(
         results_back: list[Delayed] = []
         trackers: list[Delayed] = []
         for run in runs[first : first + batch]:
-            thumbnails = run.thumbnails() if follower.start is None else []
-            onwards = dask.delayed(follower.onwards)(run, thumbnails, handed)
+            thumbnails = run.thumbnails() if worker.start is None else []
+            onwards = dask.delayed(worker.onwards)(run, thumbnails, handed)
             handed = onwards.handover
-            back = dask.delayed(follower.back_from_choice)(run, handed)
-            results_onwards.append(dask.delayed(follower.results)(run, onwards))
-            results_back.append(dask.delayed(follower.results)(run, back))
+            back = dask.delayed(worker.back_from_choice)(run, handed)
+            results_onwards.append(dask.delayed(worker.results)(run, onwards))
+            results_back.append(dask.delayed(worker.results)(run, back))
             trackers.append(back.handover.tracker)
 
         uncounted = [*results_back, *trackers, handed]

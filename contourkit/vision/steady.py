@@ -52,7 +52,7 @@ class Edge(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Key:
+class KeyTrace:
     """A `drop` that was traced in full, and its `image`."""
 
     drop: Trace
@@ -85,7 +85,7 @@ class Key:
         return [Window.cut(image, low - margin, high + margin).shrunk(self.block).pixels for low, high in corners]
 
 
-def retraced(images: list[np.ndarray], last: Trace, shift: np.ndarray, key: Key) -> list[Trace]:
+def retraced(images: list[np.ndarray], last: Trace, shift: np.ndarray, key: KeyTrace) -> list[Trace]:
     """The edge in as many of the next `images` as it is steady in, or in the first few of those.
 
     It was `last` in the frame before them and, if it is free, is expected to move by `shift` from frame to frame.

@@ -1,6 +1,6 @@
 """Choose the drop to follow, as a person would: what moves, and of that what is plainest.
 
-Only key frames are searched: those least like any that was searched before. A drop that passes in a few frames is then
+Few frames are searched: those least like any that was searched before. A drop that passes in a few frames is then
 in one of them. Once there is a subject, its own changes do not count, nor do any too slight to be a better one.
 """
 
@@ -22,7 +22,7 @@ from contourkit.vision.pixels import Window
 from contourkit.vision.settings import Wanted
 from contourkit.vision.tracing import Trace
 
-FEWEST_KEYS, MOST_KEYS = 2, 4  # in a run. More than the fewest are searched only while no drop has been found.
+FEWEST_SEARCHED, MOST_SEARCHED = 2, 4  # in a run. More than the fewest are searched only while no drop has been found.
 MOTION = 32.0  # the merit that moving gains: a drop of a quarter the radius and half the contrast still wins
 AS_GOOD = 0.5  # of the greatest merit. Of subjects that have this much, the first to appear is taken.
 NEAR_START = 32  # pixels. A drop that comes to cover a point changes something within this.
@@ -73,26 +73,26 @@ class SubjectSearch:
     def _search(
         self, frames: list[Frame], views: list[View], to_beat: float, wanted: Wanted
     ) -> tuple[View, list[Subject]]:
-        """The last view to be searched, and the best drop of each key frame. The subject's merit is `to_beat`."""
+        """The last view to be searched, and the best drop in each. The subject's merit is `to_beat`."""
         view = self.view or views[0]
         rivals = list[Subject]()
         is_opening = self.view is None
-        keys = [0] if is_opening else []
+        searched = [0] if is_opening else []
 
-        def search(key: int) -> None:
-            others = [self.opening, *(frames[other].image for other in {0, len(frames) - 1, *keys} - {key})]
+        def search(place: int) -> None:
+            others = [self.opening, *(frames[other].image for other in {0, len(frames) - 1, *searched} - {place})]
             bar = max([to_beat / AS_GOOD, *(AS_GOOD * rival.merit for rival in rivals)])
-            rivals.extend(_best_in(frames[key], others, bar, wanted))
+            rivals.extend(_best_in(frames[place], others, bar, wanted))
 
-        # Each key is the frame that could hold the best drop which no frame searched so far shows.
+        # The next is the frame that could hold the best drop which no frame searched so far shows.
         potential = np.full(len(frames), np.inf)
-        while len(keys) < (FEWEST_KEYS if rivals or to_beat else MOST_KEYS):
+        while len(searched) < (FEWEST_SEARCHED if rivals or to_beat else MOST_SEARCHED):
             potential = np.minimum(potential, _potential(view, views))
             if not AS_GOOD * potential.max() > to_beat:
                 break
-            keys.append(int(potential.argmax()))
-            search(keys[-1])
-            view = views[keys[-1]]
+            searched.append(int(potential.argmax()))
+            search(searched[-1])
+            view = views[searched[-1]]
         if is_opening:
             search(0)  # the film's first frame comes last, when there is a bar that spares most of its candidates
         return view, rivals

@@ -11,6 +11,7 @@ surface    run apart along one straight line           closes along that line
 neighbour  both curve round something convex           is bridged
 needle     run away side by side, in this gap alone    closes at the neck
 wire       the same, in several gaps                   is bridged
+ligament   taper, and end in the open (`ligaments`)    follows the ligament
 faded      are missing                                 is bridged
 border     are missing, since the frame ends           is bridged
 =========  ==========================================  ===========================

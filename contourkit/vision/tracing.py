@@ -34,10 +34,10 @@ from contourkit.vision.supports import TAIL, TOUCHING, Gap, gaps_between
 WORKING_RADIUS = 40  # pixels of the level. Notches still show, and noise and texture mostly do not.
 SMALL = 28  # pixels of radius. Smoothing rounds much of such a drop into its supports, so it is also traced enlarged.
 MARGIN = 0.9  # radii round the guess, in which lobes and the tails of supports are sought
-MOST_ROUNDS = 5
+MOST_ROUNDS = 5  # of choosing arcs and guessing again, in case the guesses never settle
 CLOSE = 0.12  # of the radius. A guess that was this good has chosen the same arcs as a better one would.
-FEWEST_POINTS = 10
-MOST_POINTS = 300
+FEWEST_POINTS = 10  # twice the parameters of an ellipse
+MOST_POINTS = 300  # of an edge, which bounds the time for a large drop
 WIDE_GAP = 0.12  # of the way round. The chord across a narrower one hardly changes the moments.
 WILD = 2.0  # the factor by which an ellipse through short arcs may exceed the guess that chose them
 SHORT_ARCS = 0.5  # of the way round. Less fixes a circle, but hardly an ellipse.
@@ -57,7 +57,8 @@ class Trace:
         Whether the drop is darker than what is round it.
     gaps : tuple
         Each with its ``kind``, ``start`` and ``end``. The outline is straight across a "surface", a "mirror" or a
-        "needle", and bridged across a "wire", a "neighbour", the "border" or an edge that has "faded".
+        "needle", and follows a "ligament". It is bridged across a "wire", a "neighbour", the "border" or an edge that
+        has "faded".
     ellipse : Ellipse
         About as large as the drop: the guess for the next frame.
     profile
@@ -84,7 +85,7 @@ class Trace:
 
     @property
     def closures(self) -> list[Gap]:
-        """The gaps across which the outline is straight."""
+        """The gaps at which the drop ends, so that the fit is not continued across them."""
         return [gap for gap in self.gaps if gap.closes]
 
     @property

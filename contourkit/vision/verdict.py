@@ -1,4 +1,7 @@
-"""Decide whether to believe an outline, and if not, say why. The tests are the same for every method."""
+"""Decide whether to believe an outline, and if not, say why.
+
+Every method's outline is tested against the edge. Adaptive's is also tested on its error bars.
+"""
 
 import math
 from itertools import takewhile
@@ -27,7 +30,7 @@ MOST_ASTRAY = 0.08  # of the edge points
 # Shares of the perimeter. An ellipse is fixed by two thirds of it, but a free outline may do anything in a gap.
 LONGEST_GAP = {"circle": 0.35, "ellipse": 0.35, "free": 0.22}
 LONGEST_OVERLAP = 0.45  # of an ellipse among others. With half hidden, it could be the round end of anything.
-MOST_HIDDEN = 0.7
+MOST_HIDDEN = 0.7  # in all the gaps together, however short each is
 LEAST_ARC = {"circle": 0.15, "ellipse": 0.3}  # of the perimeter, where the user has given the shape
 MOST_AREA_ERROR = 0.02  # its standard error, as a share of it
 MOST_OVERLAPPED_AREA_ERROR = 0.06  # the same for a drop that others hide

@@ -44,7 +44,7 @@ def test_steady_frames_are_most_and_agree_with_frames_traced_in_full(scene, monk
     track = ck.measure_frames(frames, rng=0)
     assert max(len(traced), len(fitted)) < len(frames) / 3
 
-    monkeypatch.setattr(following, "KEY_FRAMES", 1)
+    monkeypatch.setattr(following, "RETRACE_EVERY", 1)
     in_full = ck.measure_frames(frames, rng=0)
     assert (track.status == "ok").all()
     np.testing.assert_array_equal(track.attached, in_full.attached)

@@ -1,4 +1,8 @@
-"""The table of formats. A file's first bytes choose its reader, whatever its name ends in."""
+"""The table of formats. A new one needs a module and a row here; `norpix` is a short example.
+
+The first row that matches a file's first bytes reads it. Its name counts only for .mraw and .mjpeg, which have no
+header of their own.
+"""
 
 from collections.abc import Callable
 from pathlib import Path

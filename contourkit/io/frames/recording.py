@@ -145,6 +145,7 @@ def warn_if_stretched(name: str, recording: Recording) -> None:
 
 
 def warn_cut_short(name: str, present: int, listed: int | None = None) -> None:
+    """Each frame stands alone, so a reader gives those that are whole, with this warning."""
     of = (
         f"of the {listed:,} frames that it lists"
         if listed and listed > present

@@ -1,4 +1,8 @@
-"""The table of formats. A file's first bytes choose its reader, whatever its name ends in."""
+"""The table of formats. A new one needs a module and a row here; `npy` is a short example.
+
+The first row that matches a file's first bytes reads it, whatever its name ends in. A reader refuses a file that it
+sees to be cut short, since part of an outline would be fitted as if it were the whole.
+"""
 
 from collections.abc import Callable
 from typing import IO, NamedTuple

@@ -47,6 +47,9 @@ def contents_of(rows: Iterator[Row], options: Options, delimiter: str = "") -> C
     if 0 not in columns and counts_up([cells[0] for cells in sample[: len(sample) // 2 + 2]]):
         rows = _numbered(rows)
     names = [bare(name) for name in header]
+    for column in columns if options.columns is None else ():
+        if cell_at(names, column) in GROUPS:
+            raise InputError(f"its column {header[column]!r} names sets, so x or y is missing. {REMEDY}")
     keys = napari.keys(names) if napari.is_napari(names) else [name for name in GROUPS if name in names]
     labels: dict[str, list[str]] = {key: [] for key in keys if names.index(key) not in columns}
     points = values_in(_noting(rows, labels, names), columns, options.decimal, delimiter)

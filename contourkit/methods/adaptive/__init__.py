@@ -1,12 +1,12 @@
 """The adaptive method, which is ours and not the paper's. `method` is the way in, and `findings` joins its steps:
 
-1. `search` draws circles and ellipses through neighbouring points (`sampling`), and ranks them by how much of their
-   outline has points on it (`cover`).
+1. `search` draws circles and ellipses through neighbouring points (`sampling`), and ranks them by salience: the
+   share of their outline that has points on it (`cover`), weighted by size, roundness and sharpness.
 2. `subject` refits the leaders by expectation–maximisation (`em`, `ascent`, `expectation`), among outliers that may
    form chains (`clutter`). The first that is more than chance is the subject. An `outline` is one of the `curves`,
    which are Fourier `series`.
 3. `rungs` describes the subject as a circle, an ellipse and a free outline (`free`, `starts`), and the evidence
-   chooses.
+   (the log marginal likelihood) chooses.
 4. `uncertainty` and `errorbars` say how well it is known, and `doubts` why it may be wrong (`rims`, `detours`).
 
 `known` holds what the user knows beforehand, and `constraints` holds each step of a fit to it.

@@ -3,8 +3,8 @@
 The outline is cut into cells about three point spacings long. A cell is *covered* if a point lies in its band, within
 a tolerance of the curve. A second point in a cell adds nothing, so a clump or a dense chain gains no more than its
 length. The two flanks beside the band are together as wide as it is, so they show how many cells clutter alone
-would cover. The noise is unknown, so a ladder of tolerances is tried, on which each rung's flanks are the rest of
-the next rung's band. The rung that is kept is the one whose count of points is least likely by chance.
+would cover. The noise is unknown, so tolerances an octave apart are tried. Each one's flanks are the rest of
+the next one's band. The octave that is kept is the one whose count of points is least likely by chance.
 
 Distances are right to first order: ``(r - 1) / |grad r|``, where r is the radius in the frame that makes the
 ellipse a unit circle.
@@ -20,7 +20,7 @@ from contourkit.jit import kernel, step_of_kernel, summing_kernel
 from contourkit.methods.adaptive.curves import CONIC, moved_frame
 from contourkit.methods.adaptive.series import normal_matrix, projected, waves_of
 
-RUNGS = 7  # tolerances, each half of the last
+OCTAVES = 7  # of tolerance, each half of the last
 WIDEST = 0.2  # tolerance, as a share of the semi-minor axis
 FEWEST_CELLS = 4
 MOST_CELLS = 4096
@@ -156,10 +156,10 @@ def _way_round(cos: float, sin: float) -> float:
 
 
 @kernel
-def _cover(cells: np.ndarray, rung: int, relative_tolerance: float) -> float:
-    """The share of the cells that is covered on this rung, beyond what scattered points and chains would cover."""
-    band = np.uint8((2 << rung) - 1)
-    flanks = np.uint8(2 << rung)
+def _cover(cells: np.ndarray, octave: int, relative_tolerance: float) -> float:
+    """The share of the cells that is covered in this octave, beyond what scattered points and chains would cover."""
+    band = np.uint8((2 << octave) - 1)
+    flanks = np.uint8(2 << octave)
     excess = 0
     for cell in cells:
         excess += (cell & band != 0) - (cell & flanks != 0)
@@ -179,22 +179,22 @@ def _salience(candidate: np.ndarray, n_cells: int, perimeter: float) -> float:
 
 
 @step_of_kernel
-def _best_rung(counts: np.ndarray, narrowest: float, freedom: int, least_tolerance: float) -> tuple[int, int, float]:
-    """The rung whose band is fullest beside the rest of the ring, its points, and their log-likelihood ratio.
+def _best_octave(counts: np.ndarray, narrowest: float, freedom: int, least_tolerance: float) -> tuple[int, int, float]:
+    """The octave whose band is fullest beside the rest of the ring, its points, and their log-likelihood ratio.
 
     By chance, each point of the ring would fall in the band in proportion to its width.
     """
     tries = -freedom
-    for rung in range(RUNGS + 1):
-        tries += counts[rung]
-    best = RUNGS - 1
+    for octave in range(OCTAVES + 1):
+        tries += counts[octave]
+    best = OCTAVES - 1
     best_hits = 0
     best_ratio = 0.0
     hits = -freedom
-    for rung in range(RUNGS):
-        hits += counts[rung]
-        chance = 0.5 ** (RUNGS - rung)
-        is_too_narrow = narrowest * (1 << rung) < least_tolerance and rung < RUNGS - 1
+    for octave in range(OCTAVES):
+        hits += counts[octave]
+        chance = 0.5 ** (OCTAVES - octave)
+        is_too_narrow = narrowest * (1 << octave) < least_tolerance and octave < OCTAVES - 1
         if is_too_narrow or hits <= max(chance * tries, 0):
             continue
         ratio = hits * math.log(hits / (chance * tries))
@@ -202,7 +202,7 @@ def _best_rung(counts: np.ndarray, narrowest: float, freedom: int, least_toleran
         if misses > 0:
             ratio += misses * math.log(misses / ((1 - chance) * tries))
         if ratio > best_ratio:
-            best = rung
+            best = octave
             best_hits = hits
             best_ratio = ratio
     return best, best_hits + freedom, best_ratio
@@ -216,36 +216,36 @@ def score(strips: Strips, candidates: np.ndarray, freedom: int, least_tolerance:
     """
     places, near = _buffers(strips)
     cells = np.empty(MOST_CELLS + 1, np.uint8)  # bit k: the cell has a point between tolerances k - 1 and k
-    counts = np.empty(RUNGS + 2, np.int64)  # the last is of the points beyond the ladder
-    rungs = np.empty(len(places), np.int32)
+    counts = np.empty(OCTAVES + 2, np.int64)  # the last is of the points beyond the widest
+    octaves = np.empty(len(places), np.int32)
     cell_of = np.empty(len(places), np.int32)
     for row in range(len(candidates)):
         candidate = candidates[row]  # iterating would give another type of array, and compile the helpers twice
         a, b = candidate[2], candidate[3]
         perimeter = math.pi * (3 * (a + b) - math.sqrt((3 * a + b) * (a + 3 * b)))  # Ramanujan's
         n_cells = int(min(max(perimeter / candidate[CELL], FEWEST_CELLS), MOST_CELLS))
-        tolerance = WIDEST * b / 2 ** (RUNGS - 1)
+        tolerance = WIDEST * b / 2 ** (OCTAVES - 1)
         cells[: n_cells + 1] = 0
         counts[:] = 0
         count = _gather(strips, candidate, 2 * WIDEST * b, places, near)
         distances = near[DISTANCE]
         cos, sin = near[COS], near[SIN]
         for k in range(count):
-            rung = 0
-            for limit in range(RUNGS + 1):
-                rung += abs(distances[k]) >= tolerance * (1 << limit)
-            rungs[k] = rung
+            octave = 0
+            for limit in range(OCTAVES + 1):
+                octave += abs(distances[k]) >= tolerance * (1 << limit)
+            octaves[k] = octave
             cell_of[k] = np.int32(_way_round(cos[k], sin[k]) * n_cells)
         for k in range(count):
-            cells[cell_of[k]] |= 1 << rungs[k]
-            counts[rungs[k]] += 1
+            cells[cell_of[k]] |= 1 << octaves[k]
+            counts[octaves[k]] += 1
 
-        rung, in_band, log_ratio = _best_rung(counts, tolerance, freedom, least_tolerance)
-        tolerance *= 1 << rung
+        octave, in_band, log_ratio = _best_octave(counts, tolerance, freedom, least_tolerance)
+        tolerance *= 1 << octave
         # The best band for counting points leaves their tails in its flanks, so cover may be better on the next.
-        cover = _cover(cells[:n_cells], rung, tolerance / b)
-        if rung + 1 < RUNGS:
-            cover = max(cover, _cover(cells[:n_cells], rung + 1, 2 * tolerance / b))
+        cover = _cover(cells[:n_cells], octave, tolerance / b)
+        if octave + 1 < OCTAVES:
+            cover = max(cover, _cover(cells[:n_cells], octave + 1, 2 * tolerance / b))
         cover *= 1 - freedom / max(in_band, freedom)
         candidate[TOLERANCE], candidate[COVER], candidate[IN_BAND] = tolerance, cover, in_band
         candidate[SIGNIFICANCE] = cover * log_ratio

@@ -1,5 +1,7 @@
 """Describe the subject as a circle, an ellipse and a free outline, and let the evidence choose.
 
+These are the three rungs of a ladder, each with more parameters than the last.
+
 Where neighbouring points share their errors, as along a traced edge, each is worth less than one measurement. The
 rungs are then weighed with the same discount.
 """

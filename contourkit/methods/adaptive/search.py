@@ -24,7 +24,7 @@ MISS = 0.01  # the accepted chance that no sample lies wholly on an outline as f
 STAGES = ((80, 2), (30, 3))  # how many leaders go on, and how many times they are then refitted
 QUICK_STAGE = 8, 3  # the same, for the quick samples
 MOSTLY_THERE = 0.5  # the least cover of an outline that the quick samples may settle on
-FINALISTS = 16
+FINALISTS = 16  # candidates that go on to EM, which costs far more than scoring their cover
 FULLEST = 0.25  # this share of the places goes by significance, so that a sparse or short outline is not lost
 
 UNRIVALLED = 0.7  # share of the points. Beside an outline that holds so many, no other is worth completing.

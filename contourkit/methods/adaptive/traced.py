@@ -41,7 +41,8 @@ def fit(points: Points, shape: str, n_angles: int, least_noise: float) -> tuple[
     """
     known = Known("ellipse" if shape == "conic" else shape)
     conic = direct.circle_of(points) if shape == "circle" else direct.ellipse_of(points)
-    scene = Scene.even(points, 4 * conic.a * conic.b, least_noise)
+    box = 4 * conic.a * conic.b  # the area round the conic, over which any strays are taken to be spread
+    scene = Scene.even(points, box, least_noise)
     chosen = _from(scene, Outline.on(conic, known.harmonics), known)
 
     if shape in ("auto", "free"):

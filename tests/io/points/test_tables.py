@@ -271,3 +271,10 @@ def test_formulas_that_were_never_calculated_are_warned_of(tmp_path):
     book.save(tmp_path / "a.xlsx")
     with pytest.warns(ck.FitWarning, match="never calculated"):
         assert len(ck.read_points(tmp_path / "a.xlsx")) == 10
+
+
+def test_a_column_of_frame_numbers_does_not_stand_in_for_a_missing_y(tmp_path):
+    (tmp_path / "a.csv").write_text("frame,x\n" + "".join(f"{i // 6},{1.5 * i}\n" for i in range(12)))
+    with pytest.raises(ck.InputError, match="'frame' names sets"):
+        ck.read_points(tmp_path / "a.csv")
+    assert ck.read_points(tmp_path / "a.csv", columns=(0, 1)).shape == (12, 2)
