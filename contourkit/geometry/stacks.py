@@ -61,4 +61,5 @@ def outlines(ellipses: np.ndarray, n: int) -> tuple[np.ndarray, np.ndarray]:
     waves = np.stack([np.ones(n), np.cos(even_angles(n)), np.sin(even_angles(n))])
     along_x = np.column_stack([x, a * b / reach, (a * a - b * b) * cos * sin / reach])
     along_y = np.column_stack([y, 0 * y, reach])
-    return along_x @ waves, along_y @ waves
+    # A matrix product of this size would wake BLAS's threads, which takes longer than all the fits.
+    return np.vecmat(along_x, waves), np.vecmat(along_y, waves)

@@ -13,6 +13,7 @@ BENCHMARKS = {
     "accuracy": accuracy.against_peers,
     "limits": accuracy.limits,
     "clutter": clutter.clutter,
+    "real-clutter": clutter.real_clutter,
     "several": clutter.several,
     "study": accuracy.study,
     "scale": scale.scale,

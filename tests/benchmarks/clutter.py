@@ -13,9 +13,12 @@ from skimage import color, data
 import contourkit as ck
 from contourkit.study import Scene, ellipse_scene, lobed_scene
 from tests import scenes
+from tests.benchmarks import peers
 
 RUNS = 100
 RASTER = 500  # pixels across, on which overlap is counted
+SKULL_OVERLAP = 0.8
+RIDGE_WIDTH = 3  # pixels: the threshold that scikit-image is told
 
 # Each maker, and the overlap that counts as right.
 SIMULATED = {
@@ -55,16 +58,16 @@ def skulls():
 def clutter():
     cases = {name: (list(map(make, range(RUNS))), least) for name, (make, least) in SIMULATED.items()}
     if real := skulls():
-        cases["real skull ridges"] = real, 0.8
+        cases["real skull ridges"] = real, SKULL_OVERLAP
     rows = {}
     for name, (group, least) in cases.items():
         start = time.perf_counter()
         fits = [ck.fit(scene.points, rng=0) for scene in group]
         seconds = (time.perf_counter() - start) / len(group)
-        peers = [ck.fit(scene.points, "ransac", rng=0) for scene in group]
+        by_ransac = [ck.fit(scene.points, "ransac", rng=0) for scene in group]
         right, ransac = (
             np.array([overlap(fit.xy, s.truth.outline(200)) >= least for fit, s in zip(found, group, strict=True)])
-            for found in (fits, peers)
+            for found in (fits, by_ransac)
         )
         warned = np.array([bool(fit.warnings) for fit in fits])
         shares = {"right": right, "wrong, no warning": ~right & ~warned, "right, warned": right & warned}
@@ -76,6 +79,35 @@ def clutter():
         noise = [getattr(np.random.default_rng(seed), kind)(size=(n, 2)) for n in (10, 30, 100) for seed in range(RUNS)]
         passed = np.mean([not ck.fit(points, rng=0).warnings for points in noise])
         yield f"Of {len(noise)} sets of 10 to 100 {kind} points, {passed:.1%} are fitted with no warning."
+
+
+def real_clutter():
+    every_skull = skulls()
+    if not every_skull:
+        yield "There is no skulls.npz in $CONTOURKIT_DATA."
+        return
+    fitters = {
+        "adaptive": lambda points: ck.fit(points, rng=0).xy,
+        "ransac": lambda points: ck.fit(points, "ransac", rng=0).xy,
+        "mode": lambda points: ck.fit(points, "mode", rng=0).xy,
+        "OpenCV fitEllipseAMS": peers.opencv,
+        "scikit-image RANSAC, 100 trials": lambda points: peers.skimage_ransac(points, RIDGE_WIDTH),
+    }
+    rows = {}
+    for name, fitter in fitters.items():
+        group = every_skull[::4] if name.startswith("scikit-image") else every_skull  # it takes seconds for each
+        start = time.perf_counter()
+        outlines = [fitter(scene.points.astype(float)) for scene in group]
+        seconds = (time.perf_counter() - start) / len(group)
+        overlaps = np.array([overlap(xy, scene.truth.outline(200)) for xy, scene in zip(outlines, group, strict=True)])
+        right = f"{np.mean(overlaps >= SKULL_OVERLAP):.0%}"
+        rows[name] = {
+            "sets": str(len(group)),
+            "right": right,
+            "median overlap": np.median(overlaps),
+            "ms": 1e3 * seconds,
+        }
+    yield pd.DataFrame(rows).T
 
 
 def several():
