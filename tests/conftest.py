@@ -1,8 +1,12 @@
 import os
+import sys
 
 import pytest
 
 import contourkit as ck
+
+any_bytes_in_names = pytest.mark.skipif(sys.platform != "linux", reason="this system's names of files must be Unicode")
+posix_only = pytest.mark.skipif(os.name != "posix", reason="needs fork, symbolic links or POSIX signals")
 
 
 def unavailable(reason):

@@ -58,7 +58,7 @@ def video(table: xr.Dataset, frames: xr.DataArray, rate: int = 25, labels: bool 
         for picture in _pictures(table, frames, labels):
             if stream is None:
                 stream = file.add_stream("libx264", rate, options={"crf": "18", "preset": "veryfast"})
-                stream.width, stream.height = picture.size
+                stream.codec_context.width, stream.codec_context.height = picture.size
             file.mux(stream.encode(av.VideoFrame.from_image(picture)))
         file.mux(stream.encode() if stream else [])
     return content.getvalue()

@@ -13,10 +13,12 @@ import scipy.io
 import tifffile
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from PIL import Image
 from roifile import ImagejRoi
 
 import contourkit as ck
-from tests.io.writers import noise, write_cine, write_mraw, write_seq
+from contourkit.io.frames import tiff_pages
+from tests.io.writers import noise, write_cine, write_mraw, write_seq, write_video
 
 FILM = noise(5)
 POINTS = ck.Ellipse(50, 40, 20, 10).outline(8).round(2)
@@ -43,6 +45,9 @@ FRAME_FILES = {
     "imagej.tif": lambda path: tifffile.imwrite(path, FILM, imagej=True, metadata={"axes": "TYX", "finterval": 2}),
     "shaped.tif": lambda path: tifffile.imwrite(path, FILM, compression="zlib"),
     "a.ome.tif": lambda path: tifffile.imwrite(path, FILM, metadata={"axes": "TYX", "UUID": "urn:uuid:0"}),
+    "a.png": lambda path: Image.fromarray(FILM[0]).save(path),
+    "a.mp4": lambda path: write_video(path, FILM),
+    "a.mkv": lambda path: write_video(path, FILM),
 }
 POINT_FILES = {
     "a.roi": lambda path: path.write_bytes(ImagejRoi.frompoints(POINTS, name="a").tobytes()),
@@ -119,4 +124,40 @@ def test_a_header_that_claims_too_much_is_refused(samples, name, true, claimed):
     assert true in whole
     path.write_bytes(whole.replace(true, claimed, 1))
     with little_memory(), pytest.raises(ck.InputError):
+        read(path)
+
+
+@pytest.mark.parametrize("fault", [TypeError, AttributeError, KeyError])
+@pytest.mark.parametrize(
+    ("name", "step"),
+    [
+        ("a.mp4", "av.open"),
+        ("a.mp4", "contourkit.io.frames.video_pixels.upright"),
+        ("a.png", "PIL.Image.open"),
+        ("a.cine", "contourkit.io.frames.cine.grey"),
+        ("shaped.tif", "tifffile.TiffFile"),
+        ("shaped.tif", "contourkit.io.frames.tiff_pages.grey"),
+        ("a.roi", "roifile.ImagejRoi.frombytes"),
+        ("RoiSet.zip", "zipfile.ZipFile"),
+        ("a.json", "json.loads"),
+        ("a.mat", "contourkit.io.points.matlab.variables_in"),
+        ("a.npy", "numpy.load"),
+    ],
+)
+def test_our_fault_is_not_blamed_on_the_file(samples, monkeypatch, name, step, fault):
+    def broken(*_, **__):
+        raise fault("ours")
+
+    path, whole = samples(name)
+    path.write_bytes(whole)
+    with monkeypatch.context() as patch, pytest.raises(fault, match="ours"):
+        patch.setattr(step, broken)
+        read(path)
+
+
+def test_an_argument_that_a_library_has_dropped_is_our_fault(samples, monkeypatch):
+    path, whole = samples("shaped.tif")
+    path.write_bytes(whole)
+    monkeypatch.setitem(tiff_pages.PLAIN, "dropped", True)
+    with pytest.raises(TypeError, match="dropped"):
         read(path)

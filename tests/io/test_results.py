@@ -9,6 +9,7 @@ import xarray as xr
 from distributed import Client
 
 import contourkit as ck
+from tests.conftest import any_bytes_in_names
 
 SAVED = Path(__file__).parent / "saved"  # written by each release's format; never change or remove one
 
@@ -72,7 +73,7 @@ def test_a_read_only_file_is_not_replaced(tmp_path):
     assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [("kept.csv", "mine")]
 
 
-@pytest.mark.parametrize("name", ["~draft.nc", "~$book.nc", os.fsdecode(b"caf\xe9.nc")])
+@pytest.mark.parametrize("name", ["~draft.nc", "~$book.nc", pytest.param("caf\udce9.nc", marks=any_bytes_in_names)])
 def test_odd_names_and_attributes(tmp_path, monkeypatch, name):
     monkeypatch.chdir(tmp_path)
     attrs = {"source": name, "checked": True, "flags": [True, False], "folder": tmp_path, "nothing": None}

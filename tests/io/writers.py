@@ -58,7 +58,8 @@ def write_video(path, frames, codec="mpeg4", form="yuv420p", rate=25, ticks=None
     """`tune` is called with the container and the stream before any frame is written."""
     with av.open(str(path), "w", options=options) as file:
         stream = file.add_stream(codec, rate=rate, options={"g": "12", "bf": "2"} if codec == "libx264" else {})
-        stream.height, stream.width, stream.pix_fmt = *frames.shape[1:3], form
+        coder = stream.codec_context
+        coder.height, coder.width, coder.pix_fmt = *frames.shape[1:3], form
         stream.codec_context.time_base = tick = tick or 1 / Fraction(rate)
         if tune:
             tune(file, stream)

@@ -145,4 +145,4 @@ from contourkit.cli import main
 main(["measure", "run.tif", "-o", "run.csv", "--report"])
 """
     subprocess.run([sys.executable, "-c", code], check=True)
-    assert "Bokeh" in next(Path().glob("*.html")).read_text()
+    assert "Bokeh" in next(Path().glob("*.html")).read_text("utf-8")

@@ -12,6 +12,7 @@ import xarray as xr
 from contourkit import checks
 from contourkit.aliases import FrameSource
 from contourkit.errors import InputError, warn
+from contourkit.io import damage
 from contourkit.io.choosing import Key
 from contourkit.io.frames import arrays, folders, formats, hdf5, sequences, timing
 from contourkit.io.frames.recording import FAULTS, Recording, Selection
@@ -108,22 +109,17 @@ def _opened(source: FrameSource, selection: Selection) -> tuple[str, Recording]:
         source = folders.in_order(source) if all(isinstance(one, Path) for one in source) else source  # as from a glob
     paths = _paths_in(source)
     name = str(paths[0]) if paths else "the array"
-    try:
-        if paths:
-            return legible(paths[0].absolute().name), _from_files([path.absolute() for path in paths], selection)
-        if isinstance(source, h5py.Dataset | h5py.Group):
-            recording = hdf5.open_node(source, selection)
-            return legible(Path(source.file.filename).name), recording
-        return "array", arrays.open_array(source, selection)
-    except InputError as error:
-        raise InputError(f"Cannot read frames from {legible(name)}: {error}") from None
-    except Warning:
-        raise
-    except Exception as error:  # each decoder has errors of its own
-        cause = getattr(error, "strerror", None) or error
-        raise InputError(
-            f"Cannot read frames from {legible(name)} ({cause}). Check that it is a whole video or image."
-        ) from None
+    problem = f"Cannot read frames from {legible(name)}"
+    with damage.refusing(problem, "Check that it is a whole video or image."):
+        try:
+            if paths:
+                return legible(paths[0].absolute().name), _from_files([path.absolute() for path in paths], selection)
+            if isinstance(source, h5py.Dataset | h5py.Group):
+                recording = hdf5.open_node(source, selection)
+                return legible(Path(source.file.filename).name), recording
+            return "array", arrays.open_array(source, selection)
+        except InputError as error:
+            raise InputError(f"{problem}: {error}") from error.__cause__
 
 
 def _from_files(paths: list[Path], selection: Selection) -> Recording:

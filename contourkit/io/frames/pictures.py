@@ -1,7 +1,6 @@
 """One still picture: PNG, JPEG, BMP, PGM, PPM or WebP. Pillow reads them, but for two that are deeper than a byte."""
 
 import re
-from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import IO
@@ -10,6 +9,7 @@ import numpy as np
 from PIL import ExifTags, Image
 
 from contourkit.errors import InputError
+from contourkit.io import damage
 from contourkit.io.choosing import Key
 from contourkit.io.frames.pixels import check_size, grey, pixel_aspect, squared, upright
 from contourkit.io.frames.recording import Recording, Selection, each, lazily, warn_if_stretched
@@ -65,7 +65,7 @@ def decoded(file: IO[bytes], channel: Key) -> np.ndarray:
 
 
 def aspect_of(path: Path) -> float:
-    with suppress(Exception), Image.open(path, formats=FORMATS) as picture:
+    with damage.tolerating(), Image.open(path, formats=FORMATS) as picture:
         return _aspect(picture)
     return 1.0
 

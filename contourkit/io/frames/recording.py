@@ -16,6 +16,7 @@ import dask.array as da
 import numpy as np
 
 from contourkit.errors import InputError, warn
+from contourkit.io import damage
 from contourkit.io.choosing import Key, chosen
 from contourkit.io.frames.pixels import check_size
 from contourkit.io.frames.timing import Timing
@@ -79,10 +80,9 @@ class Layout(NamedTuple):
 def each(decode: Callable[[Place], np.ndarray], places: Iterable[Place]) -> Iterator[np.ndarray | Exception]:
     """A `Read` from a function of one frame."""
     for place in places:
-        try:
+        with damage.tolerating() as errors:
             yield decode(place)
-        except Exception as error:  # each decoder has errors of its own
-            yield error
+        yield from errors
 
 
 def lazily(read: Read, places: Sequence[Any] | np.ndarray, layout: Layout | None = None) -> Recording:

@@ -2,13 +2,14 @@
 
 import os
 from collections.abc import Sequence
-from contextlib import suppress
 from functools import partial
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
 
 from contourkit.errors import InputError, warn
+from contourkit.io import damage
 from contourkit.io.choosing import Key
 from contourkit.io.frames import name_times, photron, pictures, tiff
 from contourkit.io.frames.formats import format_of
@@ -19,17 +20,16 @@ from contourkit.io.frames.timing import Timing
 
 def stems_of(paths: Sequence[Path]) -> list[str]:
     """Their names without the ending, after any folders in which they differ. An ending that is a number is kept."""
-    folders = {path.parent for path in paths}
-    start = len(os.path.commonpath(folders)) if len(folders) > 1 else None
+    folders = {path.parts[:-1] for path in paths}
     stems = (path.name if path.suffix[1:].isdecimal() else path.stem.removesuffix(".ome") for path in paths)
-    if start is None:
-        return list(stems)
-    return [f"{str(path.parent)[start:]}/{stem}".lstrip("/\\") for path, stem in zip(paths, stems, strict=True)]
+    levels = zip(*folders, strict=False)
+    shared = len(list(takewhile(lambda names: len(set(names)) == 1, levels)))  # none, if the drives differ
+    return ["/".join([*path.parts[shared:-1], stem]) for path, stem in zip(paths, stems, strict=True)]
 
 
 def planes_of(path: Path) -> list[Path]:
     """The file of each plane, if it is a TIFF that can be read."""
-    with suppress(Exception):  # a damaged one is flagged when it is read
+    with damage.tolerating():  # a damaged one is flagged when it is read
         if format_of(path) == "TIFF":
             return tiff.files_of(path)
     return []

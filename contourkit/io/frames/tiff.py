@@ -15,14 +15,14 @@ from contourkit.io.choosing import Key, chosen, listed
 from contourkit.io.frames import name_times, tiff_metadata, timing
 from contourkit.io.frames.axes import TIME_LIKE, View, at_channel, views
 from contourkit.io.frames.recording import Recording, Selection, lazily, warn_cut_short, warn_if_stretched
-from contourkit.io.frames.tiff_metadata import Metadata
+from contourkit.io.frames.tiff_metadata import MOST_CHANNELS, Metadata
 from contourkit.io.frames.tiff_pages import PLAIN, Plane, picture_of, read_planes
 from contourkit.io.frames.tiff_stacks import Contents, Stack, contents_of
 from contourkit.io.frames.timing import Timing
 
 # tifffile calls the first axis of an ImageJ stack channels unless it is told otherwise, so more than the three of a
 # colour may be frames. More than ImageJ can show at once surely are.
-COLOUR_CHANNELS, MOST_CHANNELS = 3, 8
+COLOUR_CHANNELS = 3
 
 
 class _Film(NamedTuple):

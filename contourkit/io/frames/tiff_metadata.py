@@ -14,6 +14,7 @@ from contourkit.io.frames.pixels import MILLIMETRES, pixel_aspect
 from contourkit.io.frames.timing import Timing
 
 UNIT_LENGTHS = {tifffile.RESUNIT.INCH: 25.4, tifffile.RESUNIT.CENTIMETER: 10.0}  # mm
+MOST_CHANNELS = 8  # that ImageJ can show at once
 FINEST_PRINT = 25.4 / 601  # mm. Programs write a resolution for paper, up to 600 to the inch, that is not a scale.
 
 
@@ -42,7 +43,9 @@ def of_tags(tiff: tifffile.TiffFile) -> Metadata:
         rate = timing.at_rate(float(f"{1 / interval:.9g}"), timing.RECORDED_RATE)
     else:
         rate = timing.at_rate(_positive(imagej.get("fps")), timing.PLAYBACK_RATE)
-    has_channels = imagej.get("mode") in ("composite", "color") or "LUTs" in imagej
+    # tifffile calls any stack a composite unless it is told otherwise, even one too deep to be shown as such.
+    is_composite = imagej.get("mode") == "composite" and _positive(imagej.get("channels")) <= MOST_CHANNELS
+    has_channels = is_composite or imagej.get("mode") == "color" or "LUTs" in imagej
     channels = ("",) * has_channels
     return Metadata(rate, {}, size if is_scale else None, pixel_aspect(down, across), channels)
 

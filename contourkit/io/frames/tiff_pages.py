@@ -12,7 +12,7 @@ import tifffile
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
 from contourkit.errors import InputError
-from contourkit.io import logs
+from contourkit.io import damage, logs
 from contourkit.io.choosing import Key
 from contourkit.io.frames.pixels import check_size, grey, squared, upright, without_mosaic
 from contourkit.io.frames.recording import each
@@ -43,12 +43,9 @@ def read_planes(planes: Sequence[Plane | None], colour: Key, aspect: float) -> I
             yield from (InputError("a frame that it lists is missing. Copy all of its files again.") for _ in group)
             continue
         in_file = [plane for plane in group if plane]
-        try:
-            with logs.quiet(), tifffile.TiffFile(path, **PLAIN) as tiff:
-                images = list(each(partial(_read, tiff, colour, aspect), in_file))
-        except Exception as error:
-            images = [error] * len(in_file)
-        yield from images
+        with damage.tolerating() as errors, logs.quiet(), tifffile.TiffFile(path, **PLAIN) as tiff:
+            images = list(each(partial(_read, tiff, colour, aspect), in_file))
+        yield from errors * len(in_file) if errors else images
 
 
 def _read(tiff: tifffile.TiffFile, colour: Key, aspect: float, plane: Plane) -> np.ndarray:
@@ -59,14 +56,28 @@ def _read(tiff: tifffile.TiffFile, colour: Key, aspect: float, plane: Plane) -> 
     return picture_of(page, plane, colour, aspect)
 
 
+def checked(page: tifffile.TiffPage) -> tifffile.TiffPage:
+    """tifffile gives a damaged tag whatever type and count it claims to have."""
+    sizes = *page.shaped, page.tiledepth, page.tilelength, page.tilewidth
+    if not page.dataoffsets or not _are_whole_numbers(*sizes, *page.dataoffsets, *page.databytecounts):
+        raise InputError("a page's size or place is damaged. Copy or export it again.")
+    return page
+
+
+def _are_whole_numbers(*values: object) -> bool:
+    return all(isinstance(value, int | np.integer) for value in values)
+
+
 def is_whole(page: tifffile.TiffPage | tifffile.TiffFrame, size: int) -> bool:
     """Whether its data lie inside a file of that `size`."""
+    if not _are_whole_numbers(*page.dataoffsets, *page.databytecounts):
+        return False
     ends = [offset + count for offset, count in zip(page.dataoffsets, page.databytecounts, strict=False)]
     return 0 < max(ends, default=0) <= size
 
 
 def picture_of(page: tifffile.TiffPage, plane: Plane, colour: Key, aspect: float) -> np.ndarray:
-    samples = _samples(page, plane.follows)[plane.depth]
+    samples = _samples(checked(page), plane.follows)[plane.depth]
     if plane.sample is not None:
         samples = samples[..., plane.sample, None]
     image = _as_shown(samples, page, colour)

@@ -9,10 +9,10 @@ import tifffile
 from tifffile import PHOTOMETRIC
 
 from contourkit.errors import InputError
-from contourkit.io import logs
+from contourkit.io import damage, logs
 from contourkit.io.frames import tiff_metadata
 from contourkit.io.frames.tiff_metadata import Metadata, check_claim
-from contourkit.io.frames.tiff_pages import PLAIN, Plane, has_alpha, is_whole
+from contourkit.io.frames.tiff_pages import PLAIN, Plane, checked, has_alpha, is_whole
 
 DESCRIPTION = 270  # the code of the tag
 
@@ -40,7 +40,7 @@ def contents_of(path: Path) -> Contents:
     with logs.quiet(), tifffile.TiffFile(path, is_mmstack=False, **PLAIN) as tiff:
         if not tiff.pages:
             raise InputError("it holds no page. It may be cut short; copy or export it again.")
-        first = tiff.pages.first
+        first = checked(tiff.pages.first)
         tags = tiff_metadata.of_tags(tiff)
         images = tiff_metadata.of_ome(tiff)
         axes, shape = _described(tiff)
@@ -54,6 +54,8 @@ def contents_of(path: Path) -> Contents:
             described = images if len(images) == len(series) else [tags] * len(series)
             full = [pair for pair in zip(series, described, strict=True) if not pair[0].keyframe.is_reduced]
             stacks = [_stack(one, _merged(own, tags), path) for one, own in full or [(series[0], tags)]]
+        if not all(stack.planes for stack in stacks):
+            raise InputError("it holds no whole frame. It may be cut short; copy or export it again.")
         is_planar_colour = len(stacks[0].planes) == 1 and first.axes == "SYX" and first.photometric == PHOTOMETRIC.RGB
         return Contents(stacks, bool(images), is_cut_short or _has_lost_description(tiff), is_planar_colour)
 
@@ -106,17 +108,13 @@ def _whole_chain(tiff: tifffile.TiffFile) -> list[tifffile.TiffPage] | None:
     count = len(tiff.pages)
     file.seek(tiff.pages.next_page_offset or 0)
     if file.read(form.offsetsize) == bytes(form.offsetsize):
-        try:
+        with damage.tolerating():  # its tags are cut
             if is_whole(tiff.pages[-1], file.size):
                 return None
-        except Exception:  # its tags are cut
-            pass
     pages = []
-    for index in range(count):
-        try:
+    with damage.tolerating():
+        for index in range(count):
             pages.append(tiff.pages.get(index, cache=False).aspage())
-        except Exception:
-            break
     return pages
 
 

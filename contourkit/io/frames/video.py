@@ -21,6 +21,7 @@ from contourkit.io.frames.pixels import check_size, pixel_aspect
 from contourkit.io.frames.recording import Layout, Recording, Selection, lazily, warn_cut_short
 from contourkit.io.frames.video_index import Index
 from contourkit.io.frames.video_pixels import Display, orientation_of
+from contourkit.io.paths import legible
 
 # MP4 and MOV, AVI, Matroska, GIF, WMV, FLV, Y4M, MPEG and bare streams, and transport streams.
 SIGNATURE = re.compile(
@@ -30,6 +31,8 @@ SIGNATURE = re.compile(
 )
 NOT_VIDEO = "tty", "concat", "hls"  # formats in which FFmpeg takes text for a film, or for a list of other files
 SEEK_BACK = 64  # frames, if a seek has landed late
+# Cameras write tags that are not UTF-8. From version 19 PyAV takes them, and before it must be told to.
+LENIENT_TAGS: dict[str, Any] = {"metadata_errors": "replace"} if int(av.__version__.split(".")[0]) < 19 else {}
 LOST = InputError("the frame is lost or damaged")
 
 
@@ -73,9 +76,11 @@ def open_video(path: Path, selection: Selection) -> Recording:
 @contextmanager
 def _opened(path: Path) -> Iterator[InputContainer]:
     # A playlist that poses as a video could otherwise make FFmpeg fetch addresses.
-    with av.open(f"file:{path}", options={"protocol_whitelist": "file"}, metadata_errors="replace") as container:
+    with av.open(f"file:{path}", options={"protocol_whitelist": "file"}, **LENIENT_TAGS) as container:
         if not container.streams.video or container.format.name in NOT_VIDEO:
             raise InputError("it holds no video. Give a video, a camera's file, an image or a folder of images.")
+        if not all(stream.codec_context for stream in container.streams.video):
+            raise InputError("FFmpeg has no decoder for its video. Export it again, with another codec.")
         yield container
 
 
@@ -88,7 +93,8 @@ def _chosen_stream(container: InputContainer, series: Key) -> VideoStream:
 
     def rank(stream: VideoStream) -> tuple[bool, bool, int]:
         is_cover = bool(stream.disposition & flags.attached_pic)
-        return not is_cover, bool(stream.disposition & flags.default), stream.width * stream.height
+        is_default = bool(stream.disposition & flags.default)
+        return not is_cover, is_default, stream.codec_context.width * stream.codec_context.height
 
     best = max(streams, key=rank)
     if sum(rank(stream) == rank(best) for stream in streams) > 1:
@@ -99,7 +105,8 @@ def _chosen_stream(container: InputContainer, series: Key) -> VideoStream:
 
 
 def _name(stream: VideoStream) -> str:
-    return stream.metadata.get("title") or f"{stream.width}x{stream.height}"
+    size = f"{stream.codec_context.width}x{stream.codec_context.height}"
+    return legible(stream.metadata.get("title", "")) or size
 
 
 def _packets(container: InputContainer, stream: VideoStream) -> Iterator[av.Packet]:

@@ -123,4 +123,4 @@ def _naming(name: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"Cannot read points from {legible(name)}: {error}") from None
+        raise InputError(f"Cannot read points from {legible(name)}: {error}") from error.__cause__

@@ -8,12 +8,13 @@ from typing import IO, TYPE_CHECKING
 import numpy as np
 
 from contourkit.errors import InputError, warn
-from contourkit.io import logs
+from contourkit.io import damage, logs
 from contourkit.io.points.sets import Contents, Options, round_box, round_ellipse, round_polygon
 
 if TYPE_CHECKING:
     from roifile import ImagejRoi
 
+REMEDY = "Save it again from ImageJ."
 MOST_BYTES = 2**27  # unpacked. That is more than the most points take.
 NOT_OUTLINES = "lines, angles, text or curved composites"
 CORNER = 0.5  # An area's vertices count from a pixel's corner. Ours count from its centre, as ImageJ's points do.
@@ -35,17 +36,13 @@ def read_roi(file: IO[bytes], _: Options) -> Contents:
 
 
 def read_roi_set(file: IO[bytes], _: Options) -> Contents:
-    try:
-        with zipfile.ZipFile(io.BytesIO(file.read())) as archive:  # a file would set aside whatever size is asked
-            names = [(member.filename.rpartition("/")[2], member) for member in archive.infolist()]
-            members = [(name, one) for name, one in names if name.lower().endswith(".roi") and name[0] != "."]
-            if sum(member.file_size for _, member in members) > MOST_BYTES:
-                raise InputError(f"it unpacks to more than the limit of {MOST_BYTES:,} bytes. Save fewer selections.")
-            rois = [(name[: -len(".roi")], archive.read(member)) for name, member in members]
-    except InputError:
-        raise
-    except Exception as error:  # zipfile passes on the errors of its codecs
-        raise InputError(f"it is not a readable set of selections ({error}). Save it again from ImageJ.") from None
+    content = io.BytesIO(file.read())  # a file would set aside whatever size is asked
+    with damage.refusing("it is not a readable set of selections", REMEDY), zipfile.ZipFile(content) as archive:
+        names = [(member.filename.rpartition("/")[2], member) for member in archive.infolist()]
+        members = [(name, one) for name, one in names if name.lower().endswith(".roi") and name[0] != "."]
+        if sum(member.file_size for _, member in members) > MOST_BYTES:
+            raise InputError(f"it unpacks to more than the limit of {MOST_BYTES:,} bytes. Save fewer selections.")
+        rois = [(name[: -len(".roi")], archive.read(member)) for name, member in members]
     return _contents(rois)
 
 
@@ -56,14 +53,12 @@ def _contents(rois: list[tuple[str, bytes]]) -> Contents:
     others = []
     clicks: dict[str, list[np.ndarray]] = {}
     for name, content in rois:
-        try:
-            with logs.quiet(), np.errstate(all="ignore"):
-                roi = roifile.ImagejRoi.frombytes(content)
+        with damage.refusing(f"{name or 'the selection'} is damaged", REMEDY), logs.quiet(), np.errstate(all="ignore"):
+            roi = roifile.ImagejRoi.frombytes(content)
+            try:
                 outlines = _outlines(roi)
-        except NotImplementedError:  # a composite with curves
-            outlines = {}
-        except Exception as error:  # it unpacks what the header claims, and fails in many ways where that is not there
-            raise InputError(f"{name or 'the selection'} is damaged ({error}). Save it again from ImageJ.") from None
+            except NotImplementedError:  # a composite with curves
+                outlines = {}
         name = name or roi.name
         if not outlines:
             others.append(name)

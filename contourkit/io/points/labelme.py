@@ -6,7 +6,8 @@ from typing import IO
 
 import numpy as np
 
-from contourkit.errors import InputError, warn
+from contourkit.errors import warn
+from contourkit.io import damage
 from contourkit.io.points.sets import Contents, Options, round_box, round_ellipse, round_polygon
 from contourkit.io.points.text import encoding_of
 
@@ -20,13 +21,10 @@ def is_json(first_bytes: bytes) -> bool:
 
 def read_labelme(file: IO[bytes], _: Options) -> Contents:
     content = file.read()
-    try:
-        shapes = json.loads(content.decode(encoding_of(content), "replace"))["shapes"]
-        drawn = [(str(shape.get("label", "")), shape.get("shape_type") or "polygon", shape) for shape in shapes]
-        vertices = [np.array(shape["points"], float).reshape(len(shape["points"]), 2) for *_, shape in drawn]
-    except (ValueError, KeyError, TypeError, AttributeError, OverflowError, RecursionError) as error:
-        cause = f"it has no {error}" if isinstance(error, KeyError) else error
-        raise InputError(f"it is not LabelMe's JSON, or is damaged ({cause}). Save the points as CSV.") from None
+    with damage.refusing("it is not LabelMe's JSON, or is damaged", "Save the points as CSV."):
+        shapes = _list_in(json.loads(content.decode(encoding_of(content), "replace")), "shapes")
+        vertices = [_vertices(_list_in(shape, "points")) for shape in shapes]
+    drawn = [(str(shape.get("label", "")), shape.get("shape_type") or "polygon", shape) for shape in shapes]
 
     named = []
     others = []
@@ -42,6 +40,17 @@ def read_labelme(file: IO[bytes], _: Options) -> Contents:
     if others and named:
         warn(f"Left out {len(others)} shapes that are lines or masks, such as {others[0]!r}.")
     return Contents.of(named)
+
+
+def _list_in(record: object, key: str) -> list:
+    if not isinstance(record, dict) or not isinstance(record.get(key), list):
+        raise ValueError(f"it has no {key!r}")
+    return record[key]
+
+
+def _vertices(points: list) -> np.ndarray:
+    as_text = np.array(points, str)  # so that anything but a number or a null is a ValueError
+    return np.where(as_text == "None", "nan", as_text).astype(float).reshape(len(points), 2)
 
 
 def _outline(kind: str, points: np.ndarray) -> np.ndarray:

@@ -89,13 +89,17 @@ def _of_matrix(content: memoryview, order: str, owner: str, name: str, depth: in
     elif kind == STRUCT:
         (_, length), (_, names), *members = members
         (width,) = struct.unpack(f"{order}i", length)
-        fields = np.frombuffer(names, f"S{width or 1}")
+        fields = np.frombuffer(names, f"S{max(width, 1)}")
+        if members and not len(fields):
+            raise ValueError("a struct has values but no fields")
         for i, (_, member) in enumerate(members):
             record, field = divmod(i, len(fields))
             path = _joined(owner, name) + f"({record + 1})" * (math.prod(shape) > 1)
             yield from _of_matrix(member, order, path, fields[field].split(b"\0")[0].decode("latin-1"), depth - 1)
     elif name and math.prod(shape) <= MOST_VALUES:
-        stored_as, data = members[0]  # whole numbers are kept in the smallest type that holds them
+        (stored_as, data), *_ = members  # whole numbers are kept in the smallest type that holds them
+        if stored_as not in NUMBERS:
+            raise ValueError(f"{name} has an unknown type")
         yield Variable(owner, name, np.frombuffer(data, order + NUMBERS[stored_as]).reshape(shape, order="F"))
 
 
@@ -107,7 +111,7 @@ def _of_hdf5(file: IO[bytes]) -> list[Variable]:
             return
         if isinstance(item, h5py.Group):
             for field, member in item.items():
-                yield from inside(_joined(owner, name), field, member, depth - 1)
+                yield from inside(_joined(owner, name), str(field), member, depth - 1)
         elif not isinstance(item, h5py.Dataset) or item.size > MOST_VALUES:
             return
         elif h5py.check_ref_dtype(item.dtype):

@@ -6,6 +6,7 @@ from typing import IO
 import numpy as np
 
 from contourkit.errors import InputError
+from contourkit.io import damage
 from contourkit.io.points.columns import named, with_z
 from contourkit.io.points.mat_files import Variable, variables_in
 from contourkit.io.points.sets import Columns, Contents, Options
@@ -20,10 +21,8 @@ def is_mat(first_bytes: bytes) -> bool:
 
 def read_mat(file: IO[bytes], options: Options) -> Contents:
     """Vectors such as x and y make a set, and so does each matrix with two columns or two rows."""
-    try:
+    with damage.refusing("it is not a readable .mat file", "Save it again from MATLAB."):
         variables = [one._replace(value=one.value.squeeze()) for one in variables_in(file)]
-    except Exception as error:  # damage shows as a wrong size, type or count, wherever it is first used
-        raise InputError(f"it is not a readable .mat file ({error}). Save it again from MATLAB.") from None
 
     alike: dict[tuple[str, tuple[int, ...]], dict[str, np.ndarray]] = defaultdict(dict)
     for owner, name, value in variables:

@@ -7,6 +7,7 @@ from typing import IO
 import numpy as np
 
 from contourkit.errors import InputError
+from contourkit.io import damage
 from contourkit.io.points.columns import choose
 from contourkit.io.points.sets import Columns, Contents, Options, check_count
 from contourkit.io.points.text import PREVIEW
@@ -21,7 +22,7 @@ def is_npy(first_bytes: bytes) -> bool:
 
 def _loaded(file: IO[bytes]) -> np.ndarray:
     form = np.lib.format
-    try:
+    with damage.refusing("it is not a plain array", "Save an (N, 2) array of numbers."):
         first_bytes = io.BytesIO(file.read(LONGEST_HEADER))
         read_header = form.read_array_header_1_0 if form.read_magic(first_bytes)[0] == 1 else form.read_array_header_2_0
         shape, _, dtype = read_header(first_bytes)
@@ -30,10 +31,6 @@ def _loaded(file: IO[bytes]) -> np.ndarray:
             raise InputError("its header claims more than the file holds. It is cut short; copy it again.")
         file.seek(0)
         return np.load(file, allow_pickle=False)
-    except InputError:
-        raise
-    except Exception as error:  # a damaged header can fail anywhere in Python's parser
-        raise InputError(f"it is not a plain array ({error}). Save an (N, 2) array of numbers.") from None
 
 
 def read_npy(file: IO[bytes], options: Options) -> Contents:

@@ -8,6 +8,7 @@ from itertools import islice
 from typing import IO
 
 from contourkit.errors import InputError, warn
+from contourkit.io import damage
 from contourkit.io.points import tables
 from contourkit.io.points.numbers import is_numeric
 from contourkit.io.points.sets import Contents, Options
@@ -25,21 +26,19 @@ def is_zip(first_bytes: bytes) -> bool:
 def read_workbook(file: IO[bytes], options: Options) -> Contents:
     import openpyxl
 
-    try:
+    with damage.refusing("it is not a readable .xlsx workbook", "Save it again, or as CSV or .npy."):
         book = openpyxl.load_workbook(file, read_only=True, data_only=True)
         if _has_uncalculated_cells(file):
             warn("Some formulas were never calculated, and are read as empty cells. Open the workbook and save it.")
         visible = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"] or book.worksheets
         for sheet in visible:
             sheet.reset_dimensions()  # some programs record them wrongly
+        if not visible:
+            raise InputError("it holds no sheet. Save it again, or as CSV or .npy.")
         filled = [sheet for sheet in visible if _holds_numbers(sheet.values)] or visible[:1]
         if len(filled) == 1:
             return tables.contents_of(_rows(filled[0].values, options), options)
         return _of_sheets({sheet.title: sheet.values for sheet in filled}, options)
-    except (InputError, Warning):
-        raise
-    except Exception as error:  # openpyxl passes on whatever its zip and XML readers raise
-        raise InputError(f"it is not a readable .xlsx workbook ({error}). Save it again, or as CSV or .npy.") from None
 
 
 def _has_uncalculated_cells(file: IO[bytes]) -> bool:

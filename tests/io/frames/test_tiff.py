@@ -56,9 +56,10 @@ def test_a_channel_is_chosen(tmp_path, kind):
 
 def test_channels_alone_are_frames_only_if_nothing_shows_otherwise(tmp_path):
     path, film = tmp_path / "s.tif", noise(9)
-    tifffile.imwrite(path, film, imagej=True)
-    assert_reads(path, film)
-    tifffile.imwrite(path, film[:5], imagej=True)
+    for mode in ("grayscale", "composite"):  # which older and newer releases of tifffile write unasked
+        tifffile.imwrite(path, film, imagej=True, metadata={"mode": mode})
+        assert_reads(path, film)
+    tifffile.imwrite(path, film[:5], imagej=True, metadata={"mode": "grayscale"})
     with pytest.warns(ck.FitWarning, match="calls its 5 planes channels"):
         assert_reads(path, film[:5])
     tifffile.imwrite(path, film[:5], imagej=True, metadata={"axes": "CYX", "mode": "composite"})

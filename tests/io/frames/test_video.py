@@ -91,7 +91,8 @@ def test_luma_is_stretched_only_if_it_is_tagged_as_limited(tmp_path, form, tag):
     luma = np.tile(np.arange(256), (16, 1))
     with av.open(str(tmp_path / "ramp.mkv"), "w") as file:
         stream = file.add_stream("ffv1", 25)
-        stream.height, stream.width, stream.pix_fmt, stream.color_range = 16, 256, form, tag
+        coder = stream.codec_context
+        coder.height, coder.width, coder.pix_fmt, coder.color_range = 16, 256, form, tag
         frame = av.VideoFrame(256, 16, form)
         for i, plane in enumerate(frame.planes):
             values = np.full((plane.height, plane.line_size // (1 + (scale > 1))), 128)
@@ -159,7 +160,8 @@ def test_the_default_stream_is_read_and_another_can_be_chosen(tmp_path):
     with av.open(str(tmp_path / "v.mkv"), "w") as file:
         streams = [file.add_stream("ffv1", 25) for _ in films]
         for stream, (title, film) in zip(streams, films.items(), strict=True):
-            stream.height, stream.width, stream.pix_fmt = *film.shape[1:], "gray"
+            coder = stream.codec_context
+            coder.height, coder.width, coder.pix_fmt = *film.shape[1:], "gray"
             stream.metadata["title"] = title
             stream.disposition = av.stream.Disposition.default.value * (title == "camera")
         for stream, film in zip(streams, films.values(), strict=True):
@@ -276,7 +278,8 @@ def test_an_uncompressed_avi_of_odd_width(tmp_path, form):
     greys = np.repeat(np.arange(256, dtype=np.uint8)[:, None], 4, axis=1) | np.uint8([255, 0, 0, 0])
     with av.open(str(tmp_path / "v.avi"), "w") as file:
         stream = file.add_stream("rawvideo", 30)
-        stream.height, stream.width, stream.pix_fmt = 12, 21, form
+        coder = stream.codec_context
+        coder.height, coder.width, coder.pix_fmt = 12, 21, form
         for image in film:
             pixels = (image, greys) if form == "pal8" else np.dstack([image] * 3)
             file.mux(stream.encode(av.VideoFrame.from_ndarray(pixels, form)))

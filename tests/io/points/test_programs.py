@@ -46,7 +46,7 @@ def test_a_set_of_selections(tmp_path):
         table = ck.fit_many(ck.read_point_sets(tmp_path / "RoiSet.zip"), "direct")
     assert table.set.values.tolist() == ["rim", "oval", "points"]
     np.testing.assert_allclose(
-        table[["x", "a", "b"]].to_array().T, [[150, 60, 40], [29.5, 20, 10], [150, 60, 40]], 1e-5
+        table[["x", "a", "b"]].to_dataarray().T, [[150, 60, 40], [29.5, 20, 10], [150, 60, 40]], 1e-5
     )
 
 
