@@ -42,6 +42,8 @@ def test_the_real_drop_keeps_its_volume(lesson, footage):
     height, volume = lesson.percents.values()
     lesson.says(f"from {height.min():.0f}% to {height.max():.0f}% of its median")
     lesson.says(f"between {volume.min():.0f}% and {volume.max():.0f}%.")
+    lesson.run_again("9.81")
+    lesson.says(f"filmed at about {round(lesson.rate, -2):,.0f} frames a second.")
 
 
 def test_burning_rate(lesson):
