@@ -1,7 +1,11 @@
 PYTHON ?= python3
 BIN := .venv/bin
+INSTALL := $(BIN)/pip install --constraint constraints.txt --editable
+PYTHONS := 3.11 3.12 3.13 3.14
+OLDEST := $(firstword $(PYTHONS))
+NEWEST := $(lastword $(PYTHONS))
 
-.PHONY: lab test lint bench site pictures
+.PHONY: lab test lint bench site pictures lock
 
 lab: .venv/.lab  ## Open the lessons in JupyterLab
 	$(BIN)/contourkit lab notebooks $(ARGS)
@@ -24,14 +28,21 @@ site: .venv/.site  ## Build the lessons and the manual as a site, in build/site
 pictures: .venv/.lab  ## Draw the pictures of the lessons and the manual again
 	$(BIN)/python -m publishing.pictures
 
+lock: | $(BIN)/pip  ## Renew constraints.txt with the newest versions, for every Python and system
+	$(BIN)/pip install uv
+	$(BIN)/uv pip compile pyproject.toml --quiet --upgrade --all-extras --universal --python-version $(OLDEST) \
+		--only-binary :all: --no-header --no-annotate --output-file constraints.txt
+
 $(BIN)/pip:
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or newer is needed: make PYTHON=python3.12")'
+	@$(PYTHON) -c 'import sys; sys.exit("%d.%d" % sys.version_info[:2] not in "$(PYTHONS)".split())' || \
+		{ echo "contourkit needs Python $(OLDEST) to $(NEWEST), and $(PYTHON) is not one. Install one, and name it:"; \
+		  echo "    make $(MAKECMDGOALS) PYTHON=python$(NEWEST)"; exit 1; } >&2
 	$(PYTHON) -m venv .venv
 
-.venv/.lab: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --editable .
+.venv/.lab: pyproject.toml constraints.txt | $(BIN)/pip
+	$(INSTALL) .
 	touch $@
 
-.venv/.test .venv/.lint .venv/.bench .venv/.site: .venv/.%: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --editable '.[$*]'
+.venv/.test .venv/.lint .venv/.bench .venv/.site: .venv/.%: pyproject.toml constraints.txt | $(BIN)/pip
+	$(INSTALL) '.[$*]'
 	touch $@

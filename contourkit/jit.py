@@ -1,6 +1,5 @@
-"""How the hot loops are compiled."""
+"""How the hot loops are compiled, and how the user is told of the wait."""
 
-import pickle
 import sys
 import zlib
 from collections.abc import Callable
@@ -12,47 +11,22 @@ from typing import Any
 
 import numba
 import numpy as np
-from numba.core import caching, event, serialize
-from numba.core.base import BaseContext
-from numba.core.compiler import CompileResult
+from numba.core import event
 from numba.extending import is_jitted
+
+try:
+    from contourkit.jit_cache import CheckedCache
+except ImportError:
+    CheckedCache = None  # type: ignore[assignment, misc]
 
 MESSAGE = "contourkit is compiling its loops for this machine. That is done once, and takes up to a minute."
 
-
-class _CheckedCode(caching.CompileResultCacheImpl):
-    """Machine code with zlib's checksum. Damage inside it would otherwise be run."""
-
-    def reduce(self, result: CompileResult) -> bytes:
-        return zlib.compress(serialize.dumps(super().reduce(result)), level=0)
-
-    def rebuild(self, context: BaseContext, payload: bytes) -> CompileResult:
-        return super().rebuild(context, pickle.loads(zlib.decompress(payload)))
-
-
-class _Cache(caching.FunctionCache):
-    """One that is rebuilt if it is damaged, and done without if it cannot be written."""
-
-    _impl_class = _CheckedCode
-    requests = 0
-
-    def load_overload(self, signature: object, context: BaseContext) -> CompileResult | None:
-        _Cache.requests += 1
-        try:
-            return super().load_overload(signature, context)
-        except Exception:  # a damaged pickle can fail in any way
-            with suppress(OSError):
-                self.flush()
-            return None
-
-    def save_overload(self, signature: object, result: CompileResult) -> None:
-        with suppress(Exception):  # the disk is full, or the index is damaged and could not be replaced
-            super().save_overload(signature, result)
+_kernels: list[Any] = []
 
 
 def first_uses() -> int:
     """How many kernels have been loaded or compiled so far. A time in which this rose is not that of the work alone."""
-    return _Cache.requests
+    return sum(len(compiled.signatures) for compiled in _kernels if is_jitted(compiled))
 
 
 def kernel(function: Callable[..., Any], **changes: Any) -> Any:
@@ -64,7 +38,12 @@ def kernel(function: Callable[..., Any], **changes: Any) -> Any:
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True} | changes
     compiled = numba.njit(**options)(function)
     with suppress(RuntimeError, OSError):  # neither the install nor the home folder is writable
-        compiled._cache = _Cache(function)  # as cache=True would, with Numba's own
+        if CheckedCache is not None and hasattr(compiled, "_cache"):
+            compiled._cache = CheckedCache(function)
+        else:
+            function.__qualname__ += "_plain"  # the two caches cannot read each other's files
+            compiled = numba.njit(cache=True, **options)(function)
+    _kernels.append(compiled)
     return compiled
 
 
@@ -88,13 +67,12 @@ def _stamp_of_imports(function: Callable[..., Any]) -> str:
         for callee in callees
         if callee.__module__ != function.__module__
     }
-    marks |= {f"{name} {value}" for name, value in function.__globals__.items() if _is_constant(name, value)}
+    for name, value in function.__globals__.items():
+        parts = value if isinstance(value, tuple) else [value]
+        if name.isupper() and all(isinstance(part, Real | np.ndarray) for part in parts):
+            # As lists, since NumPy prints an array as the user's options say, and leaves out the middle of a long one.
+            marks.add(f"{name} {[np.asarray(part).tolist() for part in parts]}")
     return f"_{zlib.crc32(' '.join(sorted(marks)).encode()):08x}" if marks else ""
-
-
-def _is_constant(name: str, value: object) -> bool:
-    numbers = value if isinstance(value, tuple) else [value]
-    return name.isupper() and all(isinstance(number, Real | np.ndarray) for number in numbers)
 
 
 @cache
@@ -102,20 +80,58 @@ def _checksum(path: str) -> int:
     return zlib.crc32(Path(path).read_bytes()) if Path(path).is_file() else 0
 
 
-class _Announcer(event.Listener):
-    """Says why nothing seems to happen, when the first kernel that is not on disk begins to compile."""
+class _Notice(event.Listener):
+    """Says why nothing seems to happen, for as long as one of our kernels is compiling.
 
-    has_spoken = False
+    Numba compiles one kernel at a time, and within it those that it calls.
+    """
+
+    def __init__(self) -> None:
+        self._depth = 0
+        self._is_logged = False
+        self._outputs: dict[int, Any] = {}  # by the number of a notebook's cell
 
     def on_start(self, compilation: event.Event) -> None:
-        is_ours = compilation.data["dispatcher"].py_func.__module__.startswith(f"{__package__}.")
-        if is_ours and not self.has_spoken and sys.stderr:
-            self.has_spoken = True
-            with suppress(OSError):  # a closed pipe
-                print(MESSAGE, file=sys.stderr, flush=True)
+        if _is_ours(compilation):
+            self._depth += 1
+            if self._depth == 1:
+                self._show(MESSAGE)
 
     def on_end(self, compilation: event.Event) -> None:
-        pass
+        if _is_ours(compilation):
+            self._depth -= 1
+            if self._depth == 0:
+                self._show("")
+
+    def _show(self, text: str) -> None:
+        shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+        if shell is not None and hasattr(shell, "kernel"):
+            self._show_in_cell(text, shell.execution_count)
+        elif sys.stderr:
+            with suppress(OSError):  # a closed pipe
+                self._show_on_console(text)
+
+    def _show_in_cell(self, text: str, cell: int) -> None:
+        from IPython.display import display
+
+        content = {"text/plain": text}
+        if cell in self._outputs:
+            self._outputs[cell].update(content, raw=True)
+        elif text:
+            self._outputs[cell] = display(content, raw=True, display_id=True)
+
+    def _show_on_console(self, text: str) -> None:
+        """A log cannot take words back, so it gets them once."""
+        if sys.stderr.isatty():
+            line = text.partition(".")[0].ljust(MESSAGE.index("."))  # one that wrapped could not be written over
+            print(line, end="\r", file=sys.stderr, flush=True)
+        elif not self._is_logged:
+            self._is_logged = True
+            print(text, file=sys.stderr, flush=True)
 
 
-event.register("numba:compile", _Announcer())
+def _is_ours(compilation: event.Event) -> bool:
+    return compilation.data["dispatcher"].py_func.__module__.startswith(f"{__package__}.")
+
+
+event.register("numba:compile", _Notice())

@@ -12,7 +12,6 @@ import nbformat
 from PIL import Image, ImageChops
 from playwright.sync_api import ElementHandle, Page
 
-from contourkit import jit
 from tests.browser import lab
 
 WINDOW = 1366, 860  # pixels: tall enough to show the largest app whole
@@ -49,9 +48,7 @@ def _outputs(page: Page, cell: int) -> list[nbformat.NotebookNode]:
         if output["output_type"] == "error":
             raise RuntimeError(f"Cell {cell} raised {output['ename']}: {output['evalue']}")
         if output["output_type"] == "stream":
-            text = output["text"].replace(jit.MESSAGE, "")  # which is about this machine, and not the lesson
-            if text.strip():
-                kept.append(nbformat.v4.new_output("stream", name=output["name"], text=text))
+            kept.append(nbformat.v4.new_output("stream", name=output["name"], text=output["text"]))
         elif _is_live(output):
             node = page.evaluate_handle(f"{CELLS}[{cell}].outputArea.widgets[{index}].node.lastChild").as_element()
             kept.append(nbformat.v4.new_output("display_data", {"image/png": _still(page, node)}))

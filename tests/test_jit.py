@@ -3,7 +3,9 @@
 import subprocess
 import sys
 
+import nbformat
 import pytest
+from nbclient import NotebookClient
 
 from contourkit.jit import MESSAGE
 
@@ -74,3 +76,42 @@ def test_a_kernel_is_compiled_again_when_a_constant_that_it_imports_has_changed(
     for number in (1, 20):
         (tmp_path / "callee.py").write_text(f"NUMBER = {number}")
         assert int(run("import caller; print(caller.twice())", tmp_path).stdout) == 2 * number
+
+
+TABLE = "import numpy as np\nTABLE = np.linspace(0, 1, 2000)\n"
+HITS = "from callee import number; print(number(), len(number.stats.cache_hits))"
+
+
+def test_print_options_do_not_matter_and_the_middle_of_a_long_table_does(tmp_path):
+    (tmp_path / "callee.py").write_text("from table import TABLE" + CALLEE.format("round(TABLE[1000])"))
+    (tmp_path / "table.py").write_text(TABLE)
+    assert run(HITS, tmp_path).stdout == "1 0\n"
+    assert run(f"import numpy; numpy.set_printoptions(precision=1); {HITS}", tmp_path).stdout == "1 1\n"
+    (tmp_path / "table.py").write_text(TABLE + "TABLE[1000] = 5")
+    assert run(HITS, tmp_path).stdout == "5 0\n"
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "del caching.CompileResultCacheImpl",
+        "load = caching.Cache.load_overload; caching.Cache.load_overload = lambda self, *new: load(self, *new)",
+    ],
+)
+def test_the_plain_cache_serves_if_numba_changes(tmp_path, change):
+    (tmp_path / "callee.py").write_text(CALLEE.format(7))
+    run(HITS, tmp_path)
+    code = f"from numba.core import caching; {change}; {HITS}"
+    assert [run(code, tmp_path).stdout for _ in range(2)] == ["7 0\n", "7 1\n"]
+
+
+def test_in_a_notebook_the_message_goes_when_compiling_ends(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    cell = nbformat.v4.new_code_cell("import contourkit as ck; area = ck.Contour([[0, 0], [1, 0], [1, 1]]).outline()")
+    client = NotebookClient(nbformat.v4.new_notebook(cells=[cell]), timeout=180)
+    shown = []
+    process = client.process_message
+    client.process_message = lambda message, *rest: shown.append(message["content"]) or process(message, *rest)
+    (output,) = client.execute().cells[0].outputs
+    assert {"text/plain": MESSAGE} in [content.get("data") for content in shown]
+    assert output.data == {"text/plain": ""}

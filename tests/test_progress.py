@@ -12,11 +12,12 @@ import xarray as xr
 
 import contourkit as ck
 from contourkit import progress
+from tests.conftest import posix_only
 from tests.droplets.drawing import disc, photo
 from tests.io.writers import FRAMES, write_stills
 
 IN_A_POOL = """
-import multiprocessing, dask, contourkit as ck
+import multiprocessing, sys, dask, contourkit as ck
 from tests.io.writers import FRAMES
 
 def diameters(scheduler):
@@ -24,14 +25,18 @@ def diameters(scheduler):
         tables = ck.measure_frames(FRAMES, rng=0), ck.measure_drops(FRAMES, rng=0)
     return [round(float(table.diameter.mean())) for table in tables]
 
-diameters(None)  # the workers inherit Dask's pool
-with multiprocessing.get_context("fork").Pool(2) as pool:
-    print(pool.map_async(diameters, [None, "processes"]).get(200))
+if __name__ == "__main__":
+    diameters(None)  # forked workers inherit Dask's pool
+    with multiprocessing.get_context(sys.argv[1]).Pool(2) as pool:
+        print(pool.map_async(diameters, [None, "processes"]).get(200))
 """
 
 
-def test_measuring_inside_a_pool(pytestconfig):
-    output = subprocess.check_output([sys.executable, "-c", IN_A_POOL], cwd=pytestconfig.rootpath, text=True)
+@pytest.mark.parametrize("start", [pytest.param("fork", marks=posix_only), "spawn"])
+def test_measuring_inside_a_pool(pytestconfig, tmp_path, monkeypatch, start):
+    (tmp_path / "script.py").write_text(IN_A_POOL)
+    monkeypatch.setenv("PYTHONPATH", str(pytestconfig.rootpath))
+    output = subprocess.check_output([sys.executable, tmp_path / "script.py", start], text=True)
     assert output == "[[50, 50], [50, 50]]\n"
 
 

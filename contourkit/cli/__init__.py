@@ -30,7 +30,7 @@ def commands() -> None:
 def lab(arguments: tuple[str, ...]) -> None:
     """Copy the lessons to FOLDER (default: contourkit-lessons) and open the first in JupyterLab.
 
-    Lessons that are already there are left as they are.
+    Lessons that are already there are left as they are. Meanwhile, the loops that they use are compiled.
     """
     from contourkit.io.bundled import copy_notebooks
 
@@ -39,8 +39,12 @@ def lab(arguments: tuple[str, ...]) -> None:
     first = copy_notebooks(folder)[0]
     command = [sys.executable, "-m", "jupyterlab", f"--LabApp.default_url=/lab/tree/{first.name}"]
     command += ['--ServerApp.tornado_settings={"websocket_max_message_size": 67108864}', *arguments[named:]]
+    # With -P, the package that is compiled is the one installed, and not a checkout in the current folder.
+    compiling = [sys.executable, "-P", "-m", "contourkit.precompile"]
+    subprocess.Popen(compiling, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     if sys.platform == "win32":
-        sys.exit(subprocess.call(command, cwd=folder))
+        with signals.uninterrupted():  # Ctrl-C reaches both processes, and ours would kill JupyterLab
+            sys.exit(subprocess.call(command, cwd=folder))
     os.chdir(folder)
     os.execv(sys.executable, command)  # JupyterLab then handles Ctrl-C itself
 

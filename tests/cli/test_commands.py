@@ -13,6 +13,7 @@ import contourkit as ck
 from contourkit.cli import main
 from contourkit.io.bundled import copy_notebooks
 from tests import scenes
+from tests.conftest import posix_only
 from tests.droplets.drawing import disc, photo
 
 SAMPLE = str(ck.datasets.sample("ellipse-with-outliers.csv"))
@@ -97,6 +98,16 @@ def test_lessons_are_never_copied_over_edits(tmp_path):
     first = copy_notebooks(tmp_path / "course")[0]
     first.write_text("edited")
     assert copy_notebooks(tmp_path / "course")[0].read_text() == "edited"
+
+
+@posix_only
+def test_the_lab_compiles_beside_jupyterlab(tmp_path, monkeypatch):
+    started = []
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("subprocess.Popen", lambda command, **_: started.append(" ".join(command[1:])))
+    monkeypatch.setattr("os.execv", lambda _, command: started.append(command[2]))
+    assert main(["lab"]) == 0
+    assert started == ["-P -m contourkit.precompile", "jupyterlab"]
 
 
 def test_measure_writes_a_table_and_a_report(tmp_path, capsys):

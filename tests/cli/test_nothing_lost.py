@@ -16,6 +16,7 @@ import tifffile
 import contourkit as ck
 from contourkit.cli import main
 from contourkit.io import atomic
+from tests.conftest import any_bytes_in_names, posix_only
 from tests.io.writers import FRAMES, shrinking
 
 COMMAND = [sys.executable, "-c", "import sys; from contourkit.cli import main; sys.exit(main())"]
@@ -38,6 +39,11 @@ def test_an_output_that_cannot_be_written_is_refused_before_the_run(monkeypatch,
     Path("run.csv").chmod(0o444)
     assert main(["measure", "run.tif", "-o", "run.csv", "--force"]) == 1
     assert "read-only" in capsys.readouterr().err
+
+
+@posix_only
+def test_a_link_to_nowhere_is_refused_before_the_run(monkeypatch):
+    during_the_run(monkeypatch, lambda: pytest.fail("It ran."))
     Path("link.csv").symlink_to("no/such/folder.csv")
     assert main(["measure", "run.tif", "-o", "link.csv"]) == 1
 
@@ -72,6 +78,7 @@ def test_a_folder_that_goes_during_the_run(monkeypatch):
     assert ck.load("run.rescued.nc").sizes["frame"] == 8
 
 
+@any_bytes_in_names
 def test_a_console_that_lacks_superscripts_and_a_name_with_odd_bytes():
     name = Path("run.tif").rename(os.fsdecode(b"caf\xe9 \xd0\xb6.tif"))
     arguments = ["measure", name, "--fps", "10", "--pixel-size", "0.1", "-o", "run.nc", "--report"]
@@ -102,14 +109,15 @@ ck.measure_frames = functools.partial(ck.measure_frames, progress=lambda *_: pri
 """
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
-def test_ctrl_c_saves_the_frames_that_are_done(number):
+@posix_only
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP"])
+def test_ctrl_c_saves_the_frames_that_are_done(name):
     tifffile.imwrite("run.tif", FRAMES[:1].repeat(300, axis=0))
     command = [*COMMAND[:2], SLOW + COMMAND[2], "measure", "run.tif", "-o", "run.csv"]
     with psutil.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
         process.stdout.readline()
         children = process.children(recursive=True)
-        process.send_signal(number)
+        process.send_signal(signal.Signals[name])
         said = process.communicate(timeout=100)[1]
     done = pd.read_csv("run.partial.csv")
     assert (process.returncode, children, set(done.status)) == (130, [], {"ok"})

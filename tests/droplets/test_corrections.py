@@ -32,7 +32,7 @@ def test_excluding_and_then_accepting_gives_the_same_sizes(track):
     excluded = exclude_frames(track, range(6, 9))
     xr.testing.assert_identical(track, before)
     assert excluded.frame[excluded.status == "excluded"].values.tolist() == [6, 7, 8]
-    assert excluded.sel(frame=7)[["area", "velocity_x"]].to_array().isnull().all()
+    assert excluded.sel(frame=7)[["area", "velocity_x"]].to_dataarray().isnull().all()
 
     accepted = accept_outlines(excluded, range(5, 10))
     assert accepted.frame[accepted.edited == "accepted"].values.tolist() == [6, 7, 8]

@@ -8,7 +8,6 @@ import pytest
 from nbclient import NotebookClient
 
 import contourkit as ck
-from contourkit import jit
 from tests.lessons.running import EXERCISE, LESSONS, SOLUTION
 
 CELL_LIMIT = 180  # seconds. The first cell that fits may have to compile, on a core that other tests use too.
@@ -67,8 +66,7 @@ def test_a_lesson_runs_offline_on_one_core(path, tmp_path, monkeypatch):
 
     outputs = run(notebook, tmp_path)
     errors = [output.text for output in outputs if output.get("name") == "stderr"]
-    complaints = [text.replace(jit.MESSAGE, "").strip() for text in errors]  # a new installation says that it compiles
-    assert [text for text in complaints if text and EXPLAINED not in text] == []
+    assert [text for text in errors if text.strip() and EXPLAINED not in text] == []
     if "droplet" in path.name:
         assert any(f"save it as {tmp_path}" in output.get("text", "") for output in outputs)
 
