@@ -1,10 +1,10 @@
-from .chooser import choose_frames as choose_frames
 from .controls import choice as choice
 from .controls import slider as slider
 from .controls import steps as steps
-from .explorer import explore_fit as explore_fit
-from .frames import explore_frames as explore_frames
-from .grid import explore_study as explore_study
+from .frames.chooser import choose_frames as choose_frames
+from .frames.explorer import explore_frames as explore_frames
 from .lesson import drag_points as drag_points
 from .lesson import interact as interact
-from .workbench import edit_points as edit_points
+from .points.explorer import explore_fit as explore_fit
+from .points.grid import explore_study as explore_study
+from .points.workbench import edit_points as edit_points

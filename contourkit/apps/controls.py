@@ -10,7 +10,7 @@ import ipywidgets as w
 import traitlets
 
 from contourkit.apps.transfer import files_here
-from contourkit.errors import InputError
+from contourkit.errors import InputError, warn
 from contourkit.io.points.numbers import number
 from contourkit.methods.table import METHODS
 from contourkit.plots.style import color
@@ -18,11 +18,13 @@ from contourkit.plots.style import color
 LETTER = 6.6  # pixels, in a label
 CSS = """
 .contourkit-error { color: #B00020; }
+[data-jp-theme-light="false"] .contourkit-error { color: #FF9A90; }
+.contourkit-offer { border-left: 5px solid #E69F00; padding-left: 6px; }
 .contourkit-status .widget-html-content { line-height: 1.4; }
 .contourkit-table { display: flex; flex-wrap: wrap; gap: 4px 16px; line-height: 1.45; text-align: right; }
 .contourkit-notes .widget-html-content, .contourkit-key { line-height: 1.35; }
 .contourkit-key span { white-space: nowrap; margin-right: 10px; }
-.contourkit-key b { text-shadow: 0 0 1px #000; }
+.contourkit-key b { text-shadow: 0 0 1px #000; background: white; padding: 0 2px; }
 .contourkit-tools .widget-toggle-button { width: auto; margin: 0 1px; }
 .contourkit-tools .mod-active { background: #1976D2; color: white; }
 .contourkit-upload { font-size: 0 !important; width: 110px; }
@@ -97,21 +99,36 @@ def as_typed(value: float | None) -> str:
     return "" if value is None else repr(float(value)).removesuffix(".0")
 
 
-def number_in(box: w.Text, is_positive: bool = True) -> float | None:
-    """With a decimal point or comma. 16,000 could be either, and is refused."""
-    if not (typed := box.value.strip()):
-        return None
-    value = None if re.fullmatch(r"[1-9]\d{0,2},\d{3}", typed) else number(typed, "," if "," in typed else ".")
+def read_number(typed: str, label: str, is_positive: bool = True) -> str:
+    """The `typed` number as it is read, which is what its box then shows. It may have a decimal point or comma."""
+    if not (typed := typed.strip()):
+        return ""
+    value = number(typed, "," if "," in typed else ".")
     if value is None or not math.isfinite(value) or (is_positive and value <= 0):
         wanted = "a number above 0" if is_positive else "a number"
-        raise InputError(f"“{box.description}” needs {wanted}, such as 2000 or 0.5, or nothing. It has {typed!r}.")
-    return value
+        raise InputError(f"{label} needs {wanted}, such as 2000 or 0.5, or nothing. It was given {typed!r}.")
+    if re.fullmatch(r"-?[1-9]\d{0,2}[.,]\d{3}", typed):
+        thousands = re.sub("[.,]", "", typed)
+        if "," in typed:
+            raise InputError(f"The comma in {typed} is ambiguous. Type {thousands} or {as_typed(value)} in {label}.")
+        warn(f"{typed} is read as {as_typed(value)}, with a decimal point. If you meant {thousands}, type that.")
+    return as_typed(value)
 
 
-def whole_in(box: w.Text) -> int | None:
-    if (typed := box.value.strip()) and not re.fullmatch(r"-?\d{1,12}", typed):
-        raise InputError(f"“{box.description}” needs a frame's number, or nothing. It has {typed!r}.")
-    return int(typed) if typed else None
+def read_frame_number(typed: str, label: str) -> str:
+    if (typed := typed.strip()) and not re.fullmatch(r"-?\d{1,12}", typed):
+        raise InputError(f"{label} needs a frame's number, or nothing. It was given {typed!r}.")
+    return typed and str(int(typed))
+
+
+def number_in(shown: str) -> float | None:
+    """Of text that `read_number` gave."""
+    return float(shown) if shown else None
+
+
+def path_in(typed: str | None) -> str:
+    """Windows copies a path in quotes."""
+    return (typed or "").strip().strip('"')
 
 
 def tools(tips: Mapping[str, str]) -> w.ToggleButtons:
@@ -121,10 +138,8 @@ def tools(tips: Mapping[str, str]) -> w.ToggleButtons:
 
 def offer_tools(buttons: w.ToggleButtons, tips: Mapping[str, str]) -> None:
     if buttons.options != tuple(tips):
-        tool = buttons.value
         buttons.tooltips = list(tips.values())
         buttons.options = tuple(tips)
-        buttons.value = tool if tool in tips else next(iter(tips))
 
 
 def folded(parts: Mapping[str, w.Widget]) -> w.Accordion:
@@ -154,12 +169,12 @@ class FileList(w.Dropdown):
         super().__init__(options=[("choose a file…", None)], description=label, tooltip=tip, **sized(260))
         self._unwanted = unwanted  # endings
 
-    def relist(self) -> None:
-        chosen = self.value
+    def relist(self, chosen: str | None) -> None:
+        """The `chosen` one stays in the list, even if it has gone."""
         names = [name for name in files_here() if not name.endswith(self._unwanted)]
+        names += [chosen] if chosen and chosen not in names else []
         if [name for _, name in self.options[1:]] != names:
             self.options = [self.options[0], *((name, name) for name in names)]
-            self.value = chosen if chosen in names else None
 
 
 def narrow(*widgets: w.DOMWidget, width: int) -> None:

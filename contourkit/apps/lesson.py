@@ -2,7 +2,8 @@
 
 import inspect
 from collections.abc import Callable, Sized
-from typing import Any
+from dataclasses import dataclass, replace
+from functools import partial
 
 import ipywidgets as w
 import numpy as np
@@ -11,8 +12,9 @@ from numpy.typing import ArrayLike
 
 from contourkit.aliases import Points
 from contourkit.apps import controls
-from contourkit.apps.app import App, action
-from contourkit.apps.live import LivePlot
+from contourkit.apps.app import App
+from contourkit.apps.live import LivePlot, nearest
+from contourkit.apps.state import State
 from contourkit.geometry.points import as_points
 
 Draw = Callable[..., object]
@@ -45,69 +47,69 @@ def drag_points(draw: Draw, points: ArrayLike, **named: w.ValueWidget) -> w.Widg
     return Interactive(draw, named, points=as_points(points))
 
 
-def nearest(points: Points, at: np.ndarray) -> int:
-    return int(np.nanargmin(np.hypot(*(points - at).T)))
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Experiment(State):
+    points: Points | None = None
+    seed: int = 0
+    is_waiting: bool = False  # for Run, since a control has moved
 
 
-class Interactive(App):
+def _reseeded(state: Experiment) -> Experiment:
+    return state.step("Drew new points", seed=state.seed + 1, is_waiting=False)
+
+
+def _run(state: Experiment) -> Experiment:
+    return state.step("Ran", is_waiting=False)
+
+
+def _dragged(state: Experiment, start: np.ndarray, end: np.ndarray, has_ended: bool) -> Experiment:
+    points = np.array(state.points)
+    points[nearest(points, start)] = end
+    return state.step("Moved a point", points=points)
+
+
+class Interactive(App[Experiment]):
     def __init__(
         self, draw: Draw, named: dict[str, w.ValueWidget], points: Points | None = None, slow: bool = False
     ) -> None:
         super().__init__(**named)
         self._draw = draw
-        self._first_points = points
         self._slow = slow
         self._seeded = "seed" in inspect.signature(draw).parameters
         self.plots = controls.row()
         self.bar = w.FloatProgress(min=0, max=1, layout={"width": "150px", "visibility": "hidden"})
-        buttons = [controls.button("New points", "Draw new random data", self._reseed)] if self._seeded else []
-        buttons += [controls.button("Run", "Compute with these settings", self._run)] if slow else []
-        self.start(
-            controls.row(*named.values(), *buttons, self.reset_button, *[self.bar] * slow), self.plots, self.status
-        )
+        buttons = [controls.button("New points", "Draw new random data", partial(self.act, _reseeded))] * self._seeded
+        buttons += [controls.button("Run", "Compute with these settings", partial(self.act, _run))] * slow
+        top = controls.row(*named.values(), *buttons, self.reset_button, *[self.bar] * slow)
+        self.start(Experiment(values=self.defaults, points=points), top, self.plots, self.status)
 
-    def forget(self) -> None:
-        self._seed = 0
-        self._due = True
-        self._held: int | None = None
-        self.points: Any = None if self._first_points is None else self._first_points.copy()
+    @property
+    def points(self) -> Points | None:
+        return self.state.points
 
-    @action
-    def _reseed(self) -> None:
-        self._seed = self._seed + 1
-        self._due = True
+    def changed(self, state: Experiment, name: str, value: object) -> Experiment:
+        return replace(super().changed(state, name, value), is_waiting=True)
 
-    @action
-    def _run(self) -> None:
-        self._due = True
-
-    @action
-    def _dragged(self, start: np.ndarray, end: np.ndarray, ended: bool) -> None:
-        held = nearest(self.points, start) if self._held is None else self._held
-        self.points[held] = end
-        self._held = None if ended else held
-
-    def draw(self) -> None:
-        if self._slow and not self._due:
+    def draw(self, state: Experiment) -> None:
+        if self._slow and state.is_waiting:
             self.say("Press Run to use these settings.")
             return
-        self._due, drawn = False, self._compute()
+        drawn = self._compute(state)
         parts = drawn if isinstance(drawn, tuple) else (drawn,)
         for text in (part for part in parts if isinstance(part, str)):
             self.say(text)
         for i, figure in enumerate(part for part in parts if not isinstance(part, str)):
             if i == len(self.plots.children):
-                self.plots.children += (
-                    LivePlot(None, self._dragged if self.points is not None and not i else None, is_in_row=True),
-                )
+                on_drag = partial(self.drag, _dragged) if state.points is not None and not i else None
+                self.plots.children += (LivePlot(None, on_drag, is_in_row=True),)
             self.plots.children[i].show(figure)
 
-    def _compute(self) -> object:
-        values = {name: self[name] for name in self.controls} | ({"seed": self._seed} if self._seeded else {})
+    def _compute(self, state: Experiment) -> object:
+        values = {**state.values, **({"seed": state.seed} if self._seeded else {})}
         self.bar.layout.visibility = "visible" if self._slow else "hidden"
         try:
             with Callback(posttask=self._advance if self._slow else None):
-                return self._draw(*([] if self.points is None else [self.points.copy()]), **values)
+                return self._draw(*([] if state.points is None else [state.points.copy()]), **values)
         finally:
             self.bar.layout.visibility = "hidden"
 

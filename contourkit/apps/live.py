@@ -1,7 +1,8 @@
 """A plot that can be redrawn at the speed of a slider, clicked, and dragged on."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import Any
 
 import holoviews as hv
@@ -9,7 +10,7 @@ import ipywidgets as w
 import numpy as np
 import panel as pn
 from bokeh import events
-from bokeh.models import DataRange1d, PanTool
+from bokeh.models import CustomJS, DataRange1d, PanTool
 from IPython.display import display
 
 from contourkit.plots import backend
@@ -23,6 +24,20 @@ AXES = 76  # pixels that they and the title take, each way
 SHRUNK = 0.7  # of the size that it asks, below which a plot does not go
 SETTLING = 0.3  # seconds after a reset, in which the ranges that it reports are not the user's zoom
 REST = 0.03  # seconds after a move of the mouse has been handled, in which those that queued up behind it are skipped
+REACH = 10  # pixels of the screen, from which a click takes a point
+# Bokeh takes a button that is held still for 0.3 s as a press, and then reports no drag. This runs in the browser.
+IGNORE_PRESSES = """
+for (const view of Bokeh.index.query((view) => view.model === cb_obj.origin)) {
+  view.canvas_view.ui_event_bus.ui_gestures._pointer_timeout = () => {};
+}
+"""
+
+
+def nearest(points: np.ndarray, at: np.ndarray, pixel: np.ndarray | None = None) -> int | None:
+    """The row of the point that is nearest. With the size of a `pixel` of the screen, it must be within reach."""
+    distances = np.nan_to_num(np.hypot(*((points - at) / (1 if pixel is None else pixel)).T), nan=np.inf)
+    reach = np.finfo(float).max if pixel is None else REACH
+    return int(distances.argmin()) if (distances <= reach).any() else None
 
 
 class LivePlot(w.Output):
@@ -39,6 +54,8 @@ class LivePlot(w.Output):
         self.add_class("contourkit-plot")
         self.figure: Any = None
         self.pans = False
+        self.subject: object = None  # when it changes, the user's zoom is forgotten
+        self._zoomed_subject: object = None
         self._on_tap = on_tap
         self._on_drag = on_drag
         self._pane: Any = None
@@ -50,13 +67,35 @@ class LivePlot(w.Output):
         self._zoom: np.ndarray | None = None  # the user's own view, which outlasts a new figure
         self._grabbed = np.zeros(2)
         self._rested = 0.0
+        self._has_been_seen = False
+        self._view_count = 0  # which has the browser count the views of this widget
+        self.observe(self._viewed, "_view_count")
 
-    def show_all(self) -> None:
-        """Forget the user's zoom at the next `show`."""
-        self._zoom = self._built = None
+    @property
+    def pixel(self) -> np.ndarray:
+        """The size of a pixel of the screen, in the units of x and y. With no browser, at the size that it asks."""
+        with suppress(AttributeError, TypeError, ValueError):  # the browser has not told its size
+            state = self._plot.state
+            spans = [axis.end - axis.start for axis in (state.x_range, state.y_range)]
+            if np.isfinite(size := np.abs(spans) / [state.inner_width, state.inner_height]).all():
+                return size
+        options = self.figure.opts.get("plot", defaults=False).kwargs
+        return np.ptp([options["xlim"], options["ylim"]], axis=1) / [options["frame_width"], options["frame_height"]]
+
+    def _viewed(self, change: Mapping[str, Any]) -> None:
+        """A reloaded page or a second view shows the figure as it was first sent, and has missed every patch since."""
+        if (change["new"] or 0) <= (change["old"] or 0):
+            return
+        if self._has_been_seen and self._pane is not None:
+            self._pane = self._plot = None
+            self.show(self.figure)
+        self._has_been_seen = True
 
     def show(self, figure: hv.Overlay) -> None:
         self.figure = figure
+        if self.subject != self._zoomed_subject:
+            self._zoomed_subject = self.subject
+            self._zoom = self._built = None
         options = figure.opts.get("plot", defaults=False).kwargs
         build = list(figure.keys()), [options.get(key) for key in ("invert_yaxis", "frame_width", "logy")]
         if not backend.kernel():
@@ -86,6 +125,7 @@ class LivePlot(w.Output):
         tall = {"height": f"max({100 * height / LAPTOP:.1f}vh, {SHRUNK * height:.0f}px)"}
         self._pane = pn.pane.HoloViews(filling, margin=0, linked_axes=False, sizing_mode="stretch_width", styles=tall)
         with self:
+            self.clear_output(wait=True)
             display(self._pane)
 
     def _write(self, figure: hv.Overlay, options: dict[str, Any]) -> None:
@@ -133,6 +173,7 @@ class LivePlot(w.Output):
         for kind in [events.Tap] * bool(self._on_tap) + drags:
             state.on_event(kind, self._handle)
         if self._on_drag:
+            state.js_on_event(events.MouseEnter, CustomJS(code=IGNORE_PRESSES))
             state.context_menu = None  # from which Pan could be chosen too
             state.select_one({"type": PanTool}).visible = False
         self._set_tools(state)

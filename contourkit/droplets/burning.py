@@ -16,7 +16,7 @@ import xarray as xr
 
 from contourkit.aliases import Floats, Mask
 from contourkit.droplets.events import check_track, event_spans
-from contourkit.errors import FitError, InputError, warn
+from contourkit.errors import Advice, FitError, InputError, warn
 from contourkit.io.frames.timing import doubted_origin
 
 Window: TypeAlias = Sequence[float | None]  # a start and a stop; None leaves that end open
@@ -113,7 +113,7 @@ def burning_rate(track: xr.Dataset, window: Window | None = None) -> BurningRate
     if not line.spread:
         raise FitError("No two calm frames follow each other, so they give no rate. Check the track's events.")
     if origin := doubted_origin(track.attrs):
-        warn(f"Time comes from {origin}, {track.fps:g} fps. Pass the capture rate as fps= to be sure.")
+        warn(Advice(f"Time comes from {origin}, {track.fps:g} fps.", "Give the capture rate as {fps} to be sure."))
     fitted = np.full(len(time), np.nan)
     fitted[rows] = squares[rows] - line.residuals
     units = f"{track.diameter.attrs.get('units', 'px')}²/{track.time.attrs.get('units', 's')}"

@@ -23,6 +23,7 @@ from contourkit.droplets.records import footage_of, settings_of
 from contourkit.errors import InputError
 from contourkit.geometry.contour import Contour
 from contourkit.geometry.points import as_points
+from contourkit.geometry.polygons import is_simple
 from contourkit.progress import Progress
 
 Numbers: TypeAlias = int | Sequence[int] | np.ndarray
@@ -90,7 +91,10 @@ def draw_outline(track: xr.Dataset, frame: int, points: ArrayLike) -> xr.Dataset
     """
     track, rows = _editable(track), _rows(track, [frame])
     points = as_points(points)
-    _put(track, rows[0], curve_through(points, track.sizes["angle"]))
+    outline = curve_through(points, track.sizes["angle"])
+    if not is_simple(outline):
+        raise InputError("That outline would cross itself. Keep its points in order round the drop.")
+    _put(track, rows[0], outline)
     _mark(track, rows, DRAWN)
     return _finished(track, "draw_outline", int(frame), points.tolist())
 

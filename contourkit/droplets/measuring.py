@@ -20,7 +20,7 @@ from contourkit.droplets.jobs import Job
 from contourkit.droplets.measures import MEASURES
 from contourkit.droplets.readings import Reading, tabulated, with_velocities
 from contourkit.io.choosing import Key
-from contourkit.io.frames import open_frames
+from contourkit.io.frames import fingerprint, open_frames
 from contourkit.methods.table import DEFAULT
 from contourkit.progress import Progress
 from contourkit.vision import sequence
@@ -124,6 +124,7 @@ def _track(job: Job, collected: sequence.Results[Reading], positions: np.ndarray
     readings = _without_fragments([Reading(*collected.results[position]) for position in positions])
     is_bright = collected.chosen is not None and not collected.chosen.drop.dark
     attrs = job.attrs(job.reader.wanted.polarity or ("bright" if is_bright else "dark"), readings)
+    attrs |= fingerprint.as_attrs(collected.fingerprints)
     track = tabulated(readings, "frame", job.time[positions], attrs)
     stretches = np.split(np.arange(len(positions)), np.flatnonzero(np.diff(positions) > 1) + 1)
     return with_velocities(track.assign_coords(frame=job.frames.frame.values[positions]), stretches)

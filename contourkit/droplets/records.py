@@ -8,10 +8,12 @@ import xarray as xr
 
 from contourkit.aliases import FrameSource
 from contourkit.droplets.edits import CORRECTIONS, calls_of
-from contourkit.errors import InputError
-from contourkit.io.frames import open_frames
+from contourkit.errors import Advice, InputError
+from contourkit.io.frames import fingerprint, open_frames
 from contourkit.methods.table import DEFAULT
 from contourkit.vision.outlines import CONICS, SWARM_VERTICES, VERTICES
+
+WHERE = "Say where it is with {footage}."
 
 
 class MissingFootage(InputError):
@@ -80,18 +82,20 @@ def footage_of(table: xr.Dataset, footage: FrameSource | None = None, beside: Pa
         try:
             return _matching(table, open_frames(place, **chosen))
         except InputError as error:
-            causes += [f" {error}"] * Path(place).exists()
+            causes += [f" {Advice.of(error).problem}"] * Path(place).exists()
     cause = causes[0] if causes else ""
-    raise MissingFootage(f"The footage, {name}, is not where it was.{cause} Say where it is with footage= (--footage).")
+    raise MissingFootage(Advice(f"The footage, {name}, is not where it was.{cause}", WHERE))
 
 
 def _matching(table: xr.Dataset, frames: xr.DataArray) -> xr.DataArray:
     size = tuple(table.attrs.get("frame_size", frames.shape[1:]))
     *_, right, bottom = table.attrs["roi"]
     has_room = size == frames.shape[1:] and right <= size[1] and bottom <= size[0]
-    if not has_room or not np.isin(numbers_of(table), frames.frame.values).all():
+    has_frames = np.isin(numbers_of(table), frames.frame.values).all()
+    if not (has_room and has_frames and fingerprint.matches(table.attrs, frames)):
         count, rows, columns = frames.shape
-        raise MissingFootage(f"{frames.source}, with {count:,} frames of {columns} × {rows}, is not what was measured.")
+        problem = f"{frames.source}, with {count:,} frames of {columns} × {rows}, is not the footage that was measured."
+        raise MissingFootage(Advice(problem, WHERE))
     return frames
 
 

@@ -18,7 +18,7 @@ from contourkit.droplets.linking import check_sightings, link_drops
 from contourkit.droplets.readings import Reader, Reading, tabulated
 from contourkit.errors import InputError
 from contourkit.io import choosing
-from contourkit.io.frames import FAULTS, open_frames
+from contourkit.io.frames import FAULTS, fingerprint, open_frames
 from contourkit.methods.table import DEFAULT
 from contourkit.progress import Progress, compute
 from contourkit.vision.drifting import drops_in
@@ -86,13 +86,15 @@ def measure_drops(
     reader = replace(job.reader, wanted=replace(wanted, polarity=polarity))
     runs, sizes = runs_of(job.frames, job.area, RUN)
     found: dict[int, Found] = {}
+    fingerprints: dict[int, np.ndarray] = {}
 
-    def keep(run: int, in_run: list[Found]) -> None:
-        found.update(enumerate(in_run, run * sizes[0]))
+    def keep(run: int, read: tuple[list[Found], dict[int, np.ndarray]]) -> None:
+        found.update(enumerate(read[0], run * sizes[0]))
+        fingerprints.update(read[1])
 
     with job.keeping(lambda: np.array(sorted(found), int), partial(_table, job, polarity, found)):
         compute([dask.delayed(_read)(run, reader) for run in runs], progress, "frame", sizes, keep)
-        return _table(job, polarity, found, np.arange(len(frames)))
+        return _table(job, polarity, found, np.arange(len(frames))).assign_attrs(fingerprint.as_attrs(fingerprints))
 
 
 def _table(job: Job, polarity: str, found: dict[int, Found], searched: np.ndarray) -> xr.Dataset:
@@ -116,7 +118,7 @@ def _table(job: Job, polarity: str, found: dict[int, Found], searched: np.ndarra
     return link_drops(xr.Dataset(variables, {"source_frame": numbers}, table.attrs))
 
 
-def _read(footage: Footage, reader: Reader) -> list[Found]:
+def _read(footage: Footage, reader: Reader) -> tuple[list[Found], dict[int, np.ndarray]]:
     members = list(drops_in(footage.frames(), reader.wanted))
     stretches: dict[KeyTrace, list[tuple[np.ndarray, Trace]]] = defaultdict(list)
     for frame, in_frame in members:
@@ -124,7 +126,8 @@ def _read(footage: Footage, reader: Reader) -> list[Found]:
             stretches[key].append((frame.image, drop))
     readings = {key: iter(reader(stretch)) for key, stretch in stretches.items()}
     found = {frame.position: [next(readings[key]) for _, key in in_frame] for frame, in_frame in members}
-    return [(FAULTS[fault], found.get(position, [])) for position, fault in enumerate(footage.faults, footage.first)]
+    faults = enumerate(footage.faults, footage.first)
+    return [(FAULTS[fault], found.get(position, [])) for position, fault in faults], footage.fingerprints()
 
 
 def track_of(drops: xr.Dataset, drop_id: int) -> xr.Dataset:

@@ -56,7 +56,7 @@ def spread(answer: object) -> str:
 
 
 def trimmed_mean(answer: object) -> str:
-    radii = np.random.default_rng(0).lognormal(size=(20, 12))
+    radii = np.random.default_rng(0).lognormal(size=(21, 12))  # no cut leaves as many rows as columns
     ordered = np.sort(radii, axis=0)
 
     def result(cut: int) -> np.ndarray:

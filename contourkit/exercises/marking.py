@@ -1,6 +1,7 @@
 """How a check calls an answer, compares it, and reports."""
 
 import copy
+import re
 import traceback
 import warnings
 from collections.abc import Mapping
@@ -35,7 +36,8 @@ class Mark:
 
     def _repr_html_(self) -> str:
         style = f"border-left: 5px solid {GREEN if self.is_right else AMBER}; padding: 4px 10px"
-        return f'<div class="contourkit-mark" style="{style}"><b>{self._verdict}</b> {escape(self.message)}</div>'
+        message = re.sub(r"`([^`]+)`", r"<code>\1</code>", escape(self.message))
+        return f'<div class="contourkit-mark" style="{style}"><b>{self._verdict}</b> {message}</div>'
 
 
 def result_of(answer: object, *arguments: object) -> object:

@@ -66,6 +66,24 @@ def evenly_spaced(xy: Points, count: int) -> np.ndarray:
 
 
 @step_of_kernel
+def _turn(xy: Points, start: int, end: int, vertex: int) -> float:
+    """Its sign tells on which side of the line from `start` to `end` the `vertex` lies."""
+    run, rise = xy[end, 0] - xy[start, 0], xy[end, 1] - xy[start, 1]
+    return run * (xy[vertex, 1] - xy[start, 1]) - rise * (xy[vertex, 0] - xy[start, 0])
+
+
+@kernel
+def is_simple(xy: Points) -> bool:
+    """Whether no two sides cross."""
+    for b in range(len(xy)):
+        for d in range(b + 2, len(xy)):
+            a, c = b - 1, d - 1
+            if _turn(xy, a, b, c) * _turn(xy, a, b, d) < 0 and _turn(xy, c, d, a) * _turn(xy, c, d, b) < 0:
+                return False
+    return True
+
+
+@step_of_kernel
 def _near_vertex(xy: Points, x: float, y: float, last: int) -> int:
     """The nearest of a few vertices: the `last` one, which suits points in order, and others spread all round."""
     least = (x - xy[last, 0]) ** 2 + (y - xy[last, 1]) ** 2

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from numbers import Integral
 from typing import TypeAlias
 
-from contourkit.errors import InputError
+from contourkit.errors import Advice, InputError
 
 Key: TypeAlias = int | str | None
 
@@ -28,12 +28,12 @@ def _as_words(key: str) -> str:
     return rf"(?<![a-z])(?<!\d(?=\d)){re.escape(key)}(?![a-z]|(?<=\d)\d)"
 
 
-def chosen(option: str, key: Key, names: Sequence[str], plural: str) -> int:
+def chosen(option: str, key: Key, names: Sequence[str], plural: str, in_python: str = "") -> int:
     """The position of the one that the `key` of that `option` picks. With no key, there must be only one."""
-    remedy = f"Choose one with {option}= (--{option}), by position or by name: {listed(names)}."
+    remedy = "Choose one with {" + option + "}, by position or by name:", f"{listed(names)}.", in_python
     if key is None:
         if len(names) > 1:
-            raise InputError(f"it holds {len(names)} {plural}. {remedy}")
+            raise InputError(Advice(f"it holds {len(names)} {plural}.", *remedy))
         return 0
     if isinstance(key, str):
         matches = [i for i, name in enumerate(names) if name == key]
@@ -43,4 +43,4 @@ def chosen(option: str, key: Key, names: Sequence[str], plural: str) -> int:
             return matches[0]
     elif isinstance(key, Integral) and not isinstance(key, bool) and -len(names) <= int(key) < len(names):
         return int(key) % len(names)
-    raise InputError(f"{option}={key!r} is no single one of its {plural}. {remedy}")
+    raise InputError(Advice(f"{key!r} is no single one of its {plural}.", *remedy))

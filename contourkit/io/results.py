@@ -4,7 +4,7 @@ import csv
 import io
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import IO, TYPE_CHECKING, Any
 
 import dask
 import numpy as np
@@ -103,13 +103,18 @@ def _cell(value: object) -> object:
     return "" if isinstance(value, float) and np.isnan(value) else value
 
 
-def is_saved(path: PathName) -> bool:
+def is_saved(source: PathName | io.BytesIO) -> bool:
     """Whether `save` wrote it, as netCDF."""
+    return "contourkit_format" in attributes_of(source)
+
+
+def attributes_of(source: PathName | io.BytesIO) -> dict[str, Any]:
+    """Those of a netCDF file, without reading its data. Any other file has none."""
     import h5py
 
-    with suppress(OSError), h5py.File(expanded(path), "r") as file:
-        return "contourkit_format" in file.attrs
-    return False
+    with suppress(OSError), h5py.File(source if isinstance(source, io.BytesIO) else expanded(source), "r") as file:
+        return dict(file.attrs)
+    return {}
 
 
 def load(path: PathName) -> xr.Dataset:
@@ -124,8 +129,13 @@ def load(path: PathName) -> xr.Dataset:
     path = expanded(path)
     if not path.is_file():
         raise InputError(f"Cannot read {path}: there is no such file. Check the path.")
+    return decode(path, str(path))
+
+
+def decode(file: Path | IO[bytes], path: str) -> xr.Dataset:
+    """`load` on a file that may be open, such as an upload. Errors name the `path`."""
     try:
-        dataset = xr.load_dataset(path, engine="h5netcdf", decode_timedelta=False, phony_dims="sort")
+        dataset = xr.load_dataset(file, engine="h5netcdf", decode_timedelta=False, phony_dims="sort")
     except (OSError, ValueError, KeyError, RuntimeError):
         raise InputError(f"{path} is not a netCDF file, or is damaged. load reads the .nc files of save.") from None
     version = dataset.attrs.get("contourkit_format")

@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from contourkit import checks
-from contourkit.errors import FitError, InputError
+from contourkit.errors import Advice, FitError, InputError
 from contourkit.geometry.contour import Shape, as_shape
 from contourkit.methods.fitting import solve
 from contourkit.methods.options import Options, checked_options
@@ -46,7 +46,7 @@ def run_methods(
         try:
             result.fits[method] = solve(problem, method, _options_for(method, known or {}, bandwidth))
         except FitError as error:
-            result.failures[method] = str(error)
+            result.failures[method] = Advice.of(error)
         elapsed = time.perf_counter() - start
         on_shared_parts = sum(problem.seconds.values()) - shared_before
         result.seconds[method] = elapsed - on_shared_parts + sum(problem.seconds.get(part, 0) for part in problem.used)
@@ -60,7 +60,7 @@ def _options_for(method: str, known: Options, bandwidth: float | None) -> Option
     try:
         return checked_options(method, known.get("shape", "auto"), given)
     except InputError as error:
-        raise FitError(str(error)) from None
+        raise FitError(Advice.of(error)) from None
 
 
 def compare(

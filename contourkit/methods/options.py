@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from contourkit import checks
-from contourkit.errors import InputError
+from contourkit.errors import Advice, InputError
 from contourkit.methods.table import METHODS, SHAPES, options_of
 
 Options: TypeAlias = dict[str, Any]  # keywords for a method's function
@@ -26,7 +26,8 @@ def checked_options(method: str, shape: str, options: Options) -> Options:
     checked = {name: CHECKS[name](value) if name in CHECKS else value for name, value in given.items()}
     if "radius" in checked and checked["radius"][0] == checked["radius"][1]:
         if shape not in ("auto", "circle"):
-            raise InputError(f"One radius makes a circle. For shape={shape!r}, give radius=(least, most).")
+            problem = f"One radius makes a circle, and not the shape {shape!r}."
+            raise InputError(Advice(problem, "Give a least and a greater most with {radius}."))
         shape = "circle"
     if shape != "auto" and "shape" in options_of(method):
         checked["shape"] = shape
@@ -38,9 +39,8 @@ def _check_shape(method: str, shape: object) -> None:
         raise InputError(f"There is no shape {shape!r}. Choose from auto, {', '.join(SHAPES)}.")
     if shape != "auto" and method not in SHAPES[shape]:
         takers = ", ".join(SHAPES[shape])
-        raise InputError(
-            f"The {method} method cannot fit shape={shape!r}. Leave it out, or use one that can: {takers}."
-        )
+        problem = f"The {method} method cannot fit the shape {shape!r}."
+        raise InputError(Advice(problem, "Leave out {shape}, or use a method that can:", f"{takers}."))
 
 
 def _pair(value: object) -> tuple[float, float]:

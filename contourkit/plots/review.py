@@ -42,7 +42,7 @@ class Marks(NamedTuple):
 MEANINGS = {
     "believed": ("measured outline", BELIEVED),
     "doubted": ("doubted outline, not measured", DOUBTED),
-    "guessed": ("a guess from this frame alone", GUESS),
+    "guessed": ("what the settings would find", GUESS),
     "box": ("search box", BOX),
     "ruler": ("ruler", RULER),
     "start": ("picked point", START),

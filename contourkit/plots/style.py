@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import holoviews as hv
 import numpy as np
-from bokeh.models import WheelZoomTool
+from bokeh.models import BasicTickFormatter, CustomJSTickFormatter, NoOverlap, WheelZoomTool
 from bokeh.palettes import Greys256
 from numpy.typing import ArrayLike
 
@@ -35,6 +35,15 @@ PAD = 0.06  # of an axis's range, at each end
 FLAT = 1e-9  # of their size. Values that range over less are all the same,
 FLAT_PAD = 0.01  # and their axis reaches this share of them each way.
 LONGEST_SIDE = 700  # of an image, in pixels sent to the browser
+# Bokeh would write 0.005 as 5.000e-3. An axis has exponents only if they make its longest label shorter by two letters.
+TICK = """
+const step = Math.abs(ticks[1] - ticks[0]) || Math.abs(tick);
+const tidy = (value) => (Math.abs(value) < 1e-6 * step ? 0 : Number(value.toPrecision(12)));
+const plain = (value) => String(tidy(value));
+const short = (value) => (tidy(value) ? tidy(value).toExponential().replace("+", "") : "0");
+const longest = (form) => Math.max(...ticks.map((value) => form(value).length));
+return (longest(short) + 2 <= longest(plain) ? short : plain)(tick).replace(/^-/, "−");
+"""
 
 
 def color(method: str) -> str:
@@ -163,7 +172,7 @@ def chart(
         shared_axes=False,
         default_tools=["pan", "wheel_zoom", "save", "reset"],
         active_tools=[],
-        hooks=[_calm_tools, *hooks],
+        hooks=[_calm_tools, _short_ticks, *hooks],
         **options,
     )
     overlay = hv.Overlay(layers)
@@ -178,6 +187,12 @@ def _calm_tools(plot: Any, _: Any) -> None:
     toolbar.tools = list({type(tool): tool for tool in toolbar.tools if type(tool).__name__ != "BoxZoomTool"}.values())
     for tool in toolbar.select({"type": WheelZoomTool}):
         tool.zoom_on_axis = False
+
+
+def _short_ticks(plot: Any, _: Any) -> None:
+    for axis in plot.state.axis:
+        if type(axis.formatter) is BasicTickFormatter and not axis.major_label_overrides:
+            axis.update(formatter=CustomJSTickFormatter(code=TICK), major_label_policy=NoOverlap())
 
 
 class View(NamedTuple):

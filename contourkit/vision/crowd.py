@@ -12,7 +12,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from contourkit.aliases import Pixels
-from contourkit.errors import InputError
+from contourkit.errors import Advice, InputError
 from contourkit.geometry.ellipse import Ellipse
 from contourkit.geometry.vectors import angle_between, length
 from contourkit.vision import detection
@@ -118,10 +118,8 @@ def _candidates_in(image: Pixels, wanted: Wanted) -> tuple[list[Candidate], np.n
         caps = sorted((one for one in found if LONE_COVER < one.cover <= LEAST_COVER), key=lambda one: -one.salience)
         found = [one for one in found if one.cover > LEAST_COVER] + caps[:MOST_LONE]
         if len(found) > MOST_DROPS:
-            raise InputError(
-                f"A frame shows about {len(found):,} drops, and the limit is {MOST_DROPS:,}. Give a roi round part "
-                "of it, or a least diameter that leaves out the specks."
-            )
+            problem = f"A frame shows about {len(found):,} drops, and the limit is {MOST_DROPS:,}."
+            raise InputError(Advice(problem, "Search a part of it with {roi}, or leave out specks with {diameter}."))
         candidates += found
         captions.append(captions_in(edges))
     return candidates, np.vstack(captions)

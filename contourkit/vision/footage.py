@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 from dask.delayed import Delayed
 
+from contourkit.io.frames.fingerprint import fingerprint_of
 from contourkit.progress import chunks_of
 from contourkit.vision import changes
 from contourkit.vision.following import Frame
@@ -35,6 +36,11 @@ class Footage(NamedTuple):
         images = [frame.image for frame in self.frames()]
         is_as_read = len(images) == len(self.images) and all(np.may_share_memory(one, self.images) for one in images)
         return changes.thumbnails(self.images if is_as_read else np.array(images)) if images else []
+
+    def fingerprints(self) -> dict[int, np.ndarray]:
+        """That of the middle one of those frames, by its number."""
+        sound = np.flatnonzero(self.faults == 0)
+        return {int(self.numbers[i]): fingerprint_of(self.images[i]) for i in sound[len(sound) // 2 :][:1]}
 
     def image_at(self, position: int) -> np.ndarray:
         return usable(self.images[position - self.first])

@@ -23,7 +23,7 @@ from contourkit.vision import subject
 from contourkit.vision.following import Frame, Tracker, TrackState, follow
 from contourkit.vision.footage import Footage, runs_of
 from contourkit.vision.pixels import Window
-from contourkit.vision.settings import SearchArea, Wanted
+from contourkit.vision.settings import REMEDIES, SearchArea, Wanted
 from contourkit.vision.subject import SubjectSearch
 from contourkit.vision.tracing import Trace
 
@@ -42,7 +42,7 @@ class Absence(NamedTuple):
     reason: str
 
 
-NO_DROP = Absence("empty", "no drop was found; if it is small or faint, give start, roi or diameter")
+NO_DROP = Absence("empty", f"no drop was found; {REMEDIES['empty']}")
 
 
 class Seen(NamedTuple):
@@ -72,6 +72,7 @@ class Measured(NamedTuple):
 
     chosen: TrackState | None
     results: dict[int, Any]
+    fingerprints: dict[int, np.ndarray]
 
 
 class Results(Generic[T]):
@@ -80,10 +81,12 @@ class Results(Generic[T]):
     def __init__(self, count: int) -> None:
         self.results: list[T | Absence] = [NO_DROP] * count
         self.chosen: TrackState | None = None
+        self.fingerprints: dict[int, np.ndarray] = {}
         self._choices = np.full(count, -1)  # for each result, the position at which its subject was chosen
 
     def enter(self, measured: Measured) -> None:
         """In any order."""
+        self.fingerprints |= measured.fingerprints
         for position, result in measured.results.items():
             self.results[position] = result
         if measured.chosen:
@@ -168,7 +171,7 @@ class RunWorker(Generic[T]):
         for stretch in filter(None, stretches):
             measured = self.measure([(footage.image_at(position), drop) for position, drop in stretch.items()])
             results.update(zip(stretch, measured, strict=True))
-        return Measured(tracked.handover.chosen, results)
+        return Measured(tracked.handover.chosen, results, footage.fingerprints() if results else {})
 
 
 def through(

@@ -6,10 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from contourkit.errors import InputError
+from contourkit.errors import Advice, InputError
 
 LEAST_SIDE = 12  # pixels: the smallest drop, and one on each side of it
 POLARITIES = ("dark", "bright")
+# By status, the words with which a frame's reason ends.
+REMEDIES = {
+    "empty": Advice("", "if it is small or faint, give {start}, {roi} or {diameter}"),
+    "clipped": Advice("", "if it is a circle or an ellipse, {shape} completes it"),
+}
 
 Roi = ArrayLike | tuple[slice, slice] | None
 
@@ -58,7 +63,7 @@ class SearchArea:
 
     def no_drop_at_start(self) -> InputError:
         x, y = self.start or (math.nan, math.nan)
-        return NoDropAtStart(f"No drop covers start=({x:g}, {y:g}) in any frame. Give (x, y) inside one.")
+        return NoDropAtStart(Advice(f"No drop covers ({x:g}, {y:g}) in any frame.", "Point inside one with {start}."))
 
     def crop(self, images: np.ndarray) -> np.ndarray:
         left, top, right, bottom = self.roi

@@ -16,7 +16,7 @@ from contourkit.geometry.gaps import gaps_at
 from contourkit.geometry.polygons import nearest
 from contourkit.geometry.vectors import length
 from contourkit.vision.outlines import FitSettings, Outline, outline_of, warm_outlines
-from contourkit.vision.settings import Wanted
+from contourkit.vision.settings import REMEDIES, Wanted
 from contourkit.vision.supports import Gap
 from contourkit.vision.tracing import Trace
 
@@ -89,9 +89,7 @@ def _why_clipped(trace: Trace, outline: Outline | None, frame_shape: tuple[int, 
     if not (is_outside.any() or is_cut_and_unfitted or is_cut_far):
         return None
     share = max(is_outside.mean(), trace.share_of("border"))
-    return (
-        f"the border of the frame or roi cuts off {share:.0%} of the outline; shape='circle' or 'ellipse' completes it"
-    )
+    return f"the border of the area searched cuts off {share:.0%} of the outline; {REMEDIES['clipped']}"
 
 
 def _why_blurred(trace: Trace) -> str | None:

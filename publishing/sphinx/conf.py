@@ -16,7 +16,6 @@ nb_render_image_options = {"alt": "The plot or widget that this cell shows"}
 
 default_role = "literal"
 autodoc_member_order = "bysource"
-autodoc_preserve_defaults = True
 autodoc_typehints = "none"  # the docstrings give shapes and units, which say more
 add_module_names = False
 napoleon_use_ivar = True

@@ -25,6 +25,14 @@ def test_own_points_are_fitted_untouched(scene):
     np.testing.assert_array_equal(app.fits["median"].xy, ck.fit(scene.points, "median", rng=0).xy)
 
 
+def test_a_slider_s_moves_are_one_step(app):
+    area = app.fits["median"].area
+    for share in (30, 40, 50):
+        app.controls["outliers"].value = share
+    app.undo()
+    assert (app.controls["outliers"].value, app.fits["median"].area, app.undo_button.disabled) == (20, area, True)
+
+
 def test_a_failed_fit_is_shown_and_reset_recovers():
     app = ck.apps.explore_fit(ck.Ellipse(0, 0, 2, 1).outline(8))
     app.controls["gap"].value = 90

@@ -56,7 +56,8 @@ class Lesson:
         (code,) = (code for code in self._code if words in code)
         return code
 
-    def run_again(self, words):
+    def run_again(self, words, **variables):
+        self._names |= variables
         return self._run(self.cell_with(words))
 
     def says(self, words):

@@ -33,6 +33,7 @@ def test_trimmed_mean(lesson):
     mistakes = {
         "Sort first": lambda radii, cut: radii[cut:-cut].mean(axis=0),
         "sorts each row": lambda radii, cut: np.sort(radii)[cut:-cut].mean(axis=0),
+        "with axis=0": lambda radii, cut: np.sort(radii, axis=0)[cut:-cut].mean(axis=1),
         "cut = 0": lambda radii, cut: np.sort(radii, axis=0)[cut:-cut].mean(axis=0),
         "one radius for each ray": lambda radii, cut: np.sort(radii, axis=0)[cut:-cut].mean(),
     }

@@ -63,7 +63,8 @@ def test_left_over(lesson):
         "Keep the others": lambda points, first: points[first.distance(points) < 6],
         "mask is right": lambda points, first: first.distance(points) > 6,
     }
+    assert "second" not in lesson._names  # whose plot would be of the unsolved exercise
     lesson.solve("left over", mistakes)
-    lesson.run_again("second = ")
+    lesson.run_again("second = ", mark=True)
     truth = lesson.outnumbered.truth
     assert ck.study.mean_error(lesson.second, truth) < 1 < 20 < ck.study.mean_error(lesson.first, truth)

@@ -11,7 +11,7 @@ import xarray as xr
 
 from contourkit import checks
 from contourkit.aliases import FrameSource
-from contourkit.errors import InputError, warn
+from contourkit.errors import Advice, InputError, warn
 from contourkit.io import damage
 from contourkit.io.choosing import Key
 from contourkit.io.frames import arrays, folders, formats, hdf5, sequences, timing
@@ -119,7 +119,7 @@ def _opened(source: FrameSource, selection: Selection) -> tuple[str, Recording]:
                 return legible(Path(source.file.filename).name), recording
             return "array", arrays.open_array(source, selection)
         except InputError as error:
-            raise InputError(f"{problem}: {error}") from error.__cause__
+            raise InputError(Advice.of(error).after(f"{problem}:")) from error.__cause__
 
 
 def _from_files(paths: list[Path], selection: Selection) -> Recording:

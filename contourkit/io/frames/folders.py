@@ -11,7 +11,7 @@ from pathlib import Path
 from re import Pattern
 from typing import TypeAlias
 
-from contourkit.errors import InputError, warn
+from contourkit.errors import Advice, InputError, warn
 from contourkit.io.choosing import Key, chosen, listed
 from contourkit.io.frames import hdf5, name_times, names, photron, sequences
 from contourkit.io.frames.formats import format_of, open_file
@@ -136,13 +136,13 @@ def _likeliest(films: Series, stills: Series) -> list[Path]:
     else:
         paths = in_order(every)
         if numbered:
-            warn(
-                "The images' names follow several patterns, and all are read as frames. If they are not one "
-                f"recording, choose with series= (--series): {listed(list(films | stills))}."
-            )
+            problem = "The images' names follow several patterns, and all are read as frames."
+            remedy = "If they are not one recording, choose with {series}:"
+            warn(Advice(problem, remedy, f"{listed(list(films | stills))}."))
     kept = set(paths)
     if others := [path for group in (films | stills).values() for path in group if path not in kept]:
-        warn(f"Reading {_named(paths)}, and not {_named(others)}. To choose otherwise, give a file, a glob or series=.")
+        problem = f"Reading {_named(paths)}, and not {_named(others)}."
+        warn(Advice(problem, "To choose otherwise, give a file, a glob or {series}."))
     return paths
 
 

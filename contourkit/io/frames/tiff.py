@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import tifffile
 
-from contourkit.errors import InputError, warn
+from contourkit.errors import Advice, InputError, warn
 from contourkit.io import logs
 from contourkit.io.choosing import Key, chosen, listed
 from contourkit.io.frames import name_times, tiff_metadata, timing
@@ -113,10 +113,9 @@ def _as_one(name: str, contents: Contents) -> list[Stack]:
     if batches and (contents.is_ome or not is_plain or len({stack.picture for stack in batches}) > 1):
         return []
     if len(batches) > 1:
-        warn(
-            f"{name} holds {len(stacks)} series, which are read one after another. If they are not one recording, "
-            f"choose with series= (--series): {listed([f'{len(stack.planes)} frames' for stack in stacks])}."
-        )
+        problem = f"{name} holds {len(stacks)} series, which are read one after another."
+        choices = listed([f"{len(stack.planes)} frames" for stack in stacks])
+        warn(Advice(problem, "If they are not one recording, choose with {series}:", f"{choices}."))
     planes = [plane for stack in stacks for plane in stack.planes]
     if len(batches) == 1:  # tifffile has parted the odd pages from the others
         planes.sort(key=lambda plane: plane[1:3] if plane else (math.inf,))
@@ -135,9 +134,8 @@ def _with_channels_as_frames(name: str, stack: Stack) -> Stack:
     if set(long) != {"C"} or long["C"] <= COLOUR_CHANNELS or stack.metadata.channels:
         return stack
     if long["C"] <= MOST_CHANNELS:
-        warn(
-            f"{name} calls its {long['C']} planes channels. They are read as frames; if not, pass channel= (--channel)."
-        )
+        problem = f"{name} calls its {long['C']} planes channels."
+        warn(Advice(problem, "They are read as frames; if not, give {channel}."))
     return stack._replace(axes=stack.axes.replace("C", "I"))
 
 
@@ -153,7 +151,8 @@ def _stamps(stack: Stack, view: View, count: int) -> list[float]:
 def _timing(films: list[_Film], files: list[str]) -> Timing:
     rates = {film.metadata.rate for film in films}
     if len(rates) > 1:
-        warn("The stacks state different frame rates, so none is used. Open them one at a time, or pass fps= (--fps).")
+        problem = "The stacks state different frame rates, so none is used."
+        warn(Advice(problem, "Open them one at a time, or give {fps}."))
     stated = rates.pop() if len(rates) == 1 else Timing()
     stamps = np.concatenate([film.stamps for film in films])
     if len(set(stamps[np.isfinite(stamps)].tolist())) > 1:

@@ -158,7 +158,7 @@ def at_given_rate(timing: Timing, fps: float) -> Timing:
         if abs(fps * np.ptp(timing.times) - (len(timing.times) - 1)) < JITTER * (len(timing.times) - 1):
             return timing._replace(fps=fps)
         warn(
-            f"The frames' time stamps are uneven, as when frames are dropped. Their spacing is kept, and fps={fps:g} "
+            f"The frames' time stamps are uneven, as when frames are dropped. Their spacing is kept, and {fps:g} fps "
             f"is taken for the rate of the closest, which the stamps put at {timing.fps:.6g}."
         )
     return Timing(timing.source, fps, timing.times * (timing.fps or 1) / fps)

@@ -13,7 +13,7 @@ import numpy as np
 from av.container import InputContainer
 from av.video import VideoStream
 
-from contourkit.errors import InputError, warn
+from contourkit.errors import Advice, InputError, warn
 from contourkit.io.choosing import Key, chosen
 from contourkit.io.frames.decoders import DecoderPool
 from contourkit.io.frames.pictures import JPEG, PNG
@@ -98,9 +98,8 @@ def _chosen_stream(container: InputContainer, series: Key) -> VideoStream:
 
     best = max(streams, key=rank)
     if sum(rank(stream) == rank(best) for stream in streams) > 1:
-        warn(
-            f"The video has several streams, none of them the default. The first of {_name(best)} is read; see series=."
-        )
+        problem = f"The video has several streams, none of them the default. The first of {_name(best)} is read."
+        warn(Advice(problem, "Choose another with {series}."))
     return best
 
 

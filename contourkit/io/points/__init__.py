@@ -11,12 +11,14 @@ import xarray as xr
 
 from contourkit.aliases import PathName
 from contourkit.checks import MAX_RADII
-from contourkit.errors import InputError, warn
+from contourkit.errors import Advice, InputError, warn
 from contourkit.io.choosing import Key, chosen, listed
 from contourkit.io.paths import expanded, legible
 from contourkit.io.points import formats
 from contourkit.io.points.planes import flattened
 from contourkit.io.points.sets import Columns, Contents, Options
+
+READ_ALL = "read_point_sets takes them all."
 
 
 def read_points(
@@ -87,13 +89,11 @@ def parse(
         if which is None and contents.ambiguous:
             raise InputError(contents.ambiguous)
         if which is None and len(contents.sets) > 1 and contents.whole is not None:
-            warn(
-                f"The file holds {len(contents.sets):,} sets of points, which are read as one. Take them all with "
-                f"read_point_sets, or choose one with which=: {listed(contents.names)}."
-            )
+            problem = f"The file holds {len(contents.sets):,} sets of points, which are read as one."
+            warn(Advice(problem, "Choose one with {which}:", f"{listed(contents.names)}.", READ_ALL))
             points = contents.whole
         else:
-            points = contents.sets[chosen("which", which, contents.names, "sets, which read_point_sets reads")]
+            points = contents.sets[chosen("which", which, contents.names, "sets", READ_ALL)]
     return flattened([points])[0]
 
 
@@ -123,4 +123,4 @@ def _naming(name: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"Cannot read points from {legible(name)}: {error}") from error.__cause__
+        raise InputError(Advice.of(error).after(f"Cannot read points from {legible(name)}:")) from error.__cause__

@@ -4,7 +4,7 @@ import re
 from itertools import pairwise
 from numbers import Integral
 
-from contourkit.errors import InputError
+from contourkit.errors import Advice, InputError
 from contourkit.io.points.numbers import is_numeric
 from contourkit.io.points.sets import Columns
 
@@ -12,7 +12,7 @@ from contourkit.io.points.sets import Columns
 PATTERNS = ("{}", r"(pos|position|coord|coordinate|point|edge|contour)[ _.-]?{}", "{}m")
 UNCERTAINTY = re.compile(r"err|std|sigma|var|(?<![a-z])sd(?![a-z])")
 LONGEST_NAME = 200  # characters
-REMEDY = "Name them with columns=(x, y) or --columns X,Y, by header or by position from 0."
+REMEDY = "Name them with {columns}, as x and y by header or by position from 0."
 
 
 def bare(name: str) -> str:
@@ -62,7 +62,7 @@ def _position(column: str | int, header: list[str], width: int) -> int:
     if isinstance(column, Integral | str) and str(column).strip().isdecimal() and int(column) < width:
         return int(column)
     known = f"are named {', '.join(map(repr, header))}" if header else "have no names"
-    raise InputError(f"there is no single column {column!r}. Its {width} columns {known}. {REMEDY}")
+    raise InputError(Advice(f"there is no single column {column!r}. Its {width} columns {known}.", REMEDY))
 
 
 def counts_up(cells: list[str]) -> bool:
@@ -75,14 +75,16 @@ def choose(header: list[str], rows: list[list[str]], columns: Columns) -> tuple[
     if columns is not None:
         positions = tuple(_position(column, header, width) for column in columns)
         if len(set(positions)) < len(positions):
-            raise InputError(f"x and y are the same column. {REMEDY}")
+            raise InputError(Advice("x and y are the same column.", REMEDY))
         return positions
     if pair := named(header):
         if any(header[width:]):
-            raise InputError(f"its header has {len(header)} names for {width} columns; do some hold spaces? {REMEDY}")
+            raise InputError(
+                Advice(f"its header has {len(header)} names for {width} columns; do some hold spaces?", REMEDY)
+            )
         if len(found := pair[0] + pair[1]) > 2:
             listed = ", ".join(repr(header[i]) for i in found)
-            raise InputError(f"more than one pair of columns could be x and y: {listed}. {REMEDY}")
+            raise InputError(Advice(f"more than one pair of columns could be x and y: {listed}.", REMEDY))
         x, y, *z = with_z(header, *found)
         return x, y, *(i for i in z if any(is_numeric(row[i]) for row in rows if i < len(row)))
     cells = [[row[i] for row in rows if i < len(row)] for i in range(width)]
@@ -90,6 +92,7 @@ def choose(header: list[str], rows: list[list[str]], columns: Columns) -> tuple[
     if (header[:1] == [""] and numeric[:1] == [0]) or (len(numeric) == 3 and counts_up(cells[numeric[0]])):
         numeric = numeric[1:]
     if len(numeric) != 2:
+        problem = f"it has {len(numeric)} columns of numbers, and none are named x and y."
         in_space = " For points in space, whose plane may be tilted, add z." * (len(numeric) > 2)
-        raise InputError(f"it has {len(numeric)} columns of numbers, and none are named x and y. {REMEDY}{in_space}")
+        raise InputError(Advice(problem, REMEDY + in_space))
     return numeric[0], numeric[1]

@@ -5,7 +5,7 @@ from typing import IO
 
 import numpy as np
 
-from contourkit.errors import InputError
+from contourkit.errors import Advice, InputError
 from contourkit.io import damage
 from contourkit.io.points.columns import named, with_z
 from contourkit.io.points.mat_files import Variable, variables_in
@@ -50,10 +50,8 @@ def read_mat(file: IO[bytes], options: Options) -> Contents:
     sets = sets or stacked
     if not sets or max(len(points) for _, points in sets) < passed_over:
         held = ", ".join(f"{one.path} {one.value.shape}" for one in variables[:MOST_LISTED]) or "no numbers"
-        raise InputError(
-            f"it is not clear which variables are x and y. It holds {held}. Name the vectors, or give a matrix's "
-            "columns, with columns= (--columns)."
-        )
+        problem = f"it is not clear which variables are x and y. It holds {held}."
+        raise InputError(Advice(problem, "Name the vectors, or give a matrix's columns, with {columns}."))
     return Contents.of([(name, points.astype(float)) for name, points in sets])
 
 

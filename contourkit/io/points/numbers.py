@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from statistics import median
 
-from contourkit.errors import InputError, warn
+from contourkit.errors import Advice, InputError, warn
 
 MISSING = {"", "na", "n/a", "#n/a", "null", "none"}
 # These can only part groups. The last three are the no-break space and the apostrophe of old Macs and of DOS, as they
@@ -22,7 +22,7 @@ WHOLE = re.compile(r"[-+−]?([1-9]\d{1,2})")
 # 145 beside 149.850; and if it is in the hundreds, as for 950 beside 1,250, they are so only as thousands.
 AS_DECIMALS, AS_THOUSANDS = 3, 100
 RARE_THOUSANDS = 100  # Coordinates of so many thousand are rarer than those with three decimals.
-REMEDY = "Say which is the decimal mark, with decimal='.' or decimal=',' (--decimal)."
+REMEDY = "Say which is the decimal mark, '.' or ',', with {decimal}."
 
 
 def number(cell: str, decimal: str = ".") -> float | None:
@@ -66,12 +66,12 @@ def likeliest_mark(columns: Sequence[Sequence[str]], others: Sequence[str], deli
     if settled := settled_mark(others):
         return settled
     if mark == "," and any(WHOLE.fullmatch(cell) for column in columns for cell in column):
-        raise InputError(f"{doubt} {REMEDY}")
+        raise InputError(Advice(doubt, REMEDY))
 
     is_customary = (mark == ",") == (delimiter == ";")  # semicolons go with decimal commas
     is_large = median(int(match[1]) for match in marked) >= RARE_THOUSANDS
     if mark == delimiter or not (is_customary or is_large):
-        warn(f"{doubt} It is read as a decimal. {REMEDY}")
+        warn(Advice(f"{doubt} It is read as a decimal.", REMEDY))
     return mark
 
 

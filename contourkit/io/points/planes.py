@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from contourkit.errors import warn
+from contourkit.errors import Advice, warn
 
 FLAT = 0.05  # the most by which points stray from their plane, as a share of their least spread within it
 LEVEL = np.radians(1)  # a tilt that shortens an outline by 0.015%
@@ -15,10 +15,11 @@ def flattened(sets: list[np.ndarray]) -> list[np.ndarray]:
     results = [_flat(points) if points.shape[1] == 3 else (points, 0.0) for points in sets]
     tilts = np.degrees([tilt for _, tilt in results])
     if np.isnan(tilts).any():
-        warn(
+        problem = (
             "The points have a z, and do not lie in one plane. They are read as seen along z, which shortens a tilted "
-            "outline. If that is right, name x and y with columns= (--columns)."
+            "outline."
         )
+        warn(Advice(problem, "If that is right, name x and y with {columns}."))
     if (tilts > 0).any():
         warn(
             f"The points lie in a plane that is tilted by {np.nanmax(tilts):.1f}° from z = 0. It is turned flat about "

@@ -7,7 +7,7 @@ from functools import partial
 from itertools import islice
 from typing import IO
 
-from contourkit.errors import InputError, warn
+from contourkit.errors import Advice, InputError, warn
 from contourkit.io import damage
 from contourkit.io.points import tables
 from contourkit.io.points.numbers import is_numeric
@@ -60,11 +60,11 @@ def _of_sheets(sheets: dict[str, Iterable[tuple]], options: Options) -> Contents
             names, sets, *_ = tables.contents_of(_rows(values, options), options)
             named += [(f"{title} {name}".strip(), points) for name, points in zip(names, sets, strict=True)]
         except InputError as error:
-            refusals.append(f"the sheet {title!r}: {error}")
+            refusals.append(Advice.of(error).after(f"the sheet {title!r}:"))
     if not named:
         raise InputError(refusals[0])
     for refusal in refusals:
-        warn(f"Left out {refusal}")
+        warn(refusal.after("Left out"))
     return Contents.of(named)
 
 

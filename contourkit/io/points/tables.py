@@ -8,7 +8,7 @@ from typing import IO
 import numpy as np
 import pandas as pd
 
-from contourkit.errors import InputError, warn
+from contourkit.errors import Advice, InputError, warn
 from contourkit.io.points import deeplabcut, napari, text
 from contourkit.io.points.cells import cell_at, values_in
 from contourkit.io.points.columns import REMEDY, bare, choose, counts_up, repeated_pairs
@@ -49,12 +49,12 @@ def contents_of(rows: Iterator[Row], options: Options, delimiter: str = "") -> C
     names = [bare(name) for name in header]
     for column in columns if options.columns is None else ():
         if cell_at(names, column) in GROUPS:
-            raise InputError(f"its column {header[column]!r} names sets, so x or y is missing. {REMEDY}")
+            raise InputError(Advice(f"its column {header[column]!r} names sets, so x or y is missing.", REMEDY))
     keys = napari.keys(names) if napari.is_napari(names) else [name for name in GROUPS if name in names]
     labels: dict[str, list[str]] = {key: [] for key in keys if names.index(key) not in columns}
     points = values_in(_noting(rows, labels, names), columns, options.decimal, delimiter)
     if np.isnan(points[:, :2]).all(axis=0).any():
-        raise InputError(f"its x or y column is empty. {REMEDY}")
+        raise InputError(Advice("its x or y column is empty.", REMEDY))
     if "shape-type" in labels and "index" in labels:
         return napari.shapes(points, labels)
     return _grouped(points, labels)
@@ -80,11 +80,11 @@ def _numbered(rows: Iterator[Row]) -> Iterator[Row]:
 def _no_wider(rows: Iterator[Row], width: int) -> Iterator[Row]:
     for n, cells in rows:
         if any(map(is_numeric, cells[width:])):
-            raise InputError(
-                f"line {n} has more than {width} cells. If its separator is also a decimal mark, or a thousands "
-                "separator, it is ambiguous: save the file with semicolons between the columns. Otherwise pass "
-                "columns= (--columns)."
+            remedy = (
+                "If its separator is also a decimal mark, or a thousands separator, it is ambiguous: save the file "
+                "with semicolons between the columns. Otherwise give {columns}."
             )
+            raise InputError(Advice(f"line {n} has more than {width} cells.", remedy))
         yield n, cells
 
 
@@ -100,7 +100,7 @@ def _noting(rows: Iterator[Row], labels: dict[str, list[str]], names: list[str])
 def _side_by_side(values: np.ndarray, names: list[str]) -> Contents:
     """As WebPlotDigitizer writes several data sets. The shorter ones end in empty cells."""
     sets = [points[~np.isnan(points).all(axis=1)] for points in np.split(values, len(names), axis=1)]
-    ambiguous = f"more than one pair of columns could be x and y. {REMEDY} Or choose a pair with which= (--which)."
+    ambiguous = Advice("more than one pair of columns could be x and y.", REMEDY + " Or choose a pair with {which}.")
     return Contents(names, sets, ambiguous=ambiguous)
 
 

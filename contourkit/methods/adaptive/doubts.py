@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from contourkit.aliases import Floats
+from contourkit.errors import Advice
 from contourkit.geometry.ellipse import Ellipse, even_angles
 from contourkit.geometry.gaps import STOPS
 from contourkit.methods.adaptive.cover import SALIENCE, TOLERANCE
@@ -85,30 +86,30 @@ def _chance(found: Findings) -> str | None:
     needed = evidence_needed(inliers.all(), scene.has_chains(1.0 - inliers))
     if evidence > needed and inliers.sum() > found.known.freedom:
         return None
-    return (
+    return Advice(
         f"The contour may be chance: it passes {np.count_nonzero(inliers)} of {len(inliers)} points, with a scatter of "
-        f"{found.chosen.noise / found.chosen.outline.frame.b:.0%} of its radius, and clutter alone can do as well. "
-        f"Add points or remove clutter, or {_knowledge(found)}."
+        f"{found.chosen.noise / found.chosen.outline.frame.b:.0%} of its radius, and clutter alone can do as well.",
+        f"Add points or remove clutter, or {_knowledge(found)}.",
     )
 
 
 def _knowledge(found: Findings) -> str:
     """The remedy of saying what is known."""
     if found.known.constrains:
-        return "check the center= or radius= that was given"
+        return "check the {center} or {radius} that was given"
     if found.known.shape == "auto":
-        simpler = "ellipse" if found.chosen.outline.is_free else "circle"
-        return f'give what you know: shape="{simpler}", center= or radius='
-    return "give center= or radius="
+        simpler = "an ellipse" if found.chosen.outline.is_free else "a circle"
+        return "give what you know: {shape} if it is " + simpler + ", {center} or {radius}"
+    return "give {center} or {radius}"
 
 
 def _second_rim(found: Findings) -> str | None:
     if found.rims is None or not found.rims[1].is_allowed:
         return None
     ours, other = (found.scaled.unit * rim.radius for rim in found.rims)
-    return (
-        f"The points form two rims, of mean radius {ours:.4g} and {other:.4g}, and this is the first. Choose one with "
-        "radius=(least, most)."
+    return Advice(
+        f"The points form two rims, of mean radius {ours:.4g} and {other:.4g}, and this is the first.",
+        "Choose one by giving bounds with {radius}.",
     )
 
 
@@ -139,9 +140,11 @@ def _rival(found: Findings) -> str | None:
         return None
     close = found.finalists[found.finalists[:, SALIENCE] > NEARLY_AS_GOOD * salience]
     for finalist, rival in _others(found, close, found.chosen.inliers):
-        return (
+        return Advice(
             f"Another outline stands out {finalist[SALIENCE] / salience:.0%} as much as this one: it has "
-            f"{_described(found, rival)}. Choose one with center= or radius=, or use find_ellipses."
+            f"{_described(found, rival)}.",
+            "Choose one with {center} or {radius}.",
+            in_python="find_ellipses gives both.",
         )
     return None
 
@@ -187,21 +190,22 @@ def _gap(found: Findings) -> str | None:
     chosen = found.chosen
     gaps = found.gaps
     if chosen.outline.is_free and gaps.longest > LONGEST_FREE_GAP:
-        return (
-            f"One stretch, {gaps.longest:.0%} of the outline, has no points, and a free outline is a guess there. Add "
-            f"points, or {_knowledge(found)}."
+        return Advice(
+            f"One stretch, {gaps.longest:.0%} of the outline, has no points, and a free outline is a guess there.",
+            f"Add points, or {_knowledge(found)}.",
         )
     if gaps.support >= LEAST_SUPPORT or chosen.noise < EXACT * chosen.outline.frame.b:
         return None
     if found.known.shape == "circle" and not found.scene.has_chains(1 - chosen.responsibilities):
         return None  # the one arc that there is fixes a circle, as well as its error bars say
-    return (
-        f"Only {gaps.support:.0%} of the outline has points on it, and the rest is a guess. Add points farther round, "
-        f"or {_knowledge(found)}."
+    return Advice(
+        f"Only {gaps.support:.0%} of the outline has points on it, and the rest is a guess.",
+        f"Add points farther round, or {_knowledge(found)}.",
     )
 
 
 def _vagueness(area_error: float) -> str | None:
     if Z95 * area_error < WIDEST_INTERVAL:
         return None
-    return f"The points fix the area only to within {Z95 * area_error:.0%}. Add points, or give center= or radius=."
+    problem = f"The points fix the area only to within {Z95 * area_error:.0%}."
+    return Advice(problem, "Add points, or give {center} or {radius}.")

@@ -1,24 +1,28 @@
 """The explorer: one point set, any methods, and the ray that explains them."""
 
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
 import ipywidgets as w
 import numpy as np
+import xarray as xr
 from numpy.typing import ArrayLike
 
 from contourkit import plots, study
 from contourkit.aliases import Floats, Pixels, Points
 from contourkit.apps import controls
-from contourkit.apps.app import App, action
+from contourkit.apps.app import App
 from contourkit.apps.live import LivePlot
-from contourkit.apps.scoreboard import scoreboard, timed
+from contourkit.apps.points.scoreboard import remarks_on, scoreboard, timed
+from contourkit.apps.state import State
 from contourkit.cloud.labelled import density_of
 from contourkit.errors import FitError, InputError
 from contourkit.geometry.averages import median_and_scale
 from contourkit.geometry.contour import Shape
 from contourkit.geometry.ellipse import unit_vectors
 from contourkit.geometry.points import PointSet
+from contourkit.methods.comparing import Comparison
 from contourkit.methods.problem import Problem
 from contourkit.methods.result import Fit
 from contourkit.study.photograph import spoil
@@ -46,6 +50,24 @@ class Source(NamedTuple):
     image: Pixels | None = None
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Exploration(State):
+    direction: np.ndarray  # of the ray
+    seed: int = 0
+
+    @property
+    def settings(self) -> tuple:
+        """All that decides the fits."""
+        return self.seed, self.values
+
+
+class Fitted(NamedTuple):
+    settings: tuple
+    problem: Problem
+    comparison: Comparison
+    density: xr.DataArray
+
+
 def explore_fit(points: ArrayLike | None = None) -> w.Widget:
     """An app in which to compare the methods on `points`, on synthetic scenes, or on a photographed coin.
 
@@ -60,7 +82,22 @@ def explore_fit(points: ArrayLike | None = None) -> w.Widget:
     return Explorer(None if points is None else PointSet.checked(points).finite)
 
 
-class Explorer(App):
+def _reseeded(state: Exploration) -> Exploration:
+    return state.step("Drew new points", seed=state.seed + 1)
+
+
+def _angle_picked(state: Exploration, at: np.ndarray) -> Exploration:
+    return state.step("Picked a ray", direction=unit_vectors(np.radians(at[0])))
+
+
+def _fitted(source: Source, state: Exploration) -> Fitted:
+    bandwidth = state["bandwidth"] / 100 * source.radius or None
+    pose = partial(Problem.posed, source.points, state["n_conics"], rng=0)
+    problem, comparison = timed(pose, state["methods"], bandwidth=bandwidth)
+    return Fitted(state.settings, problem, comparison, density_of(problem.rays, bandwidth, DENSITY_BINS))
+
+
+class Explorer(App[Exploration]):
     def __init__(self, points: Points | None) -> None:
         self._own = points
         own = points is not None
@@ -80,102 +117,78 @@ class Explorer(App):
             methods=controls.MethodPicker("median", "mode"),
             as_image=controls.switch("Density map", "Show the density of radii on every ray in the bottom plot"),
         )
-        self.plane = LivePlot(self._pick_point, is_in_row=True)
+        self.plane = LivePlot(partial(self.act, self._point_picked), is_in_row=True)
         self.density = LivePlot()
-        self.profile = LivePlot(self._pick_angle)
+        self.profile = LivePlot(partial(self.act, _angle_picked))
         self.table = w.HTML()
-        self.fits: dict[str, Fit] = {}
+        self._fitted: Fitted | None = None  # not in the state, since a list of clouds would fill the memory
         *sliders, picker, switch = self.controls.values()
-        again = controls.button("New points", "Draw the noise, outliers and gap afresh", self._reseed)
+        again = controls.button("New points", "Draw the noise, outliers and gap afresh", partial(self.act, _reseeded))
+        side = w.VBox([self.density, self.profile], layout={"flex": "416 1 220px", "min_width": "0"})
         self.start(
+            Exploration(values=self.defaults, direction=unit_vectors(np.array(FIRST_RAY))),
             controls.row(*sliders),
-            controls.row(picker, switch, again, self.reset_button),
-            controls.row(
-                self.plane, w.VBox([self.density, self.profile], layout={"flex": "416 1 220px", "min_width": "0"})
-            ),
+            controls.row(picker, switch, again, self.undo_button, self.redo_button, self.reset_button),
+            controls.row(self.plane, side),
             self.table,
             self.status,
         )
 
-    def forget(self) -> None:
-        self._seed = 0
-        self._direction = unit_vectors(np.array(FIRST_RAY))
-        self._synthetic = self["source"] in SCENES
-        self._fitted: Any = None
-        self._center = np.zeros(2)
+    @property
+    def fits(self) -> dict[str, Fit]:
+        return self._fitted.comparison.fits if self._fitted else {}
 
-    def changed(self, name: str) -> None:
-        if name == "source":
-            self.plane.show_all()
-        if name == "source" and self._synthetic != (self["source"] in SCENES):
-            self._synthetic = not self._synthetic
-            for key, value in SPOILED.items():
-                self.controls[key].value = value * self._synthetic
+    def changed(self, state: Exploration, name: str, value: object) -> Exploration:
+        if name == "source" and (is_synthetic := value in SCENES) != (state["source"] in SCENES):
+            state = state.showing(**{key: amount * is_synthetic for key, amount in SPOILED.items()})
+        return super().changed(state, name, value)
 
-    @action
-    def _reseed(self) -> None:
-        self._seed += 1
+    def _point_picked(self, state: Exploration, at: np.ndarray) -> Exploration | None:
+        return self._fitted and state.step("Picked a ray", direction=at - self._fitted.problem.rays.fan.center)
 
-    @action
-    def _pick_point(self, at: np.ndarray) -> None:
-        self._direction = at - self._center
-
-    @action
-    def _pick_angle(self, at: np.ndarray) -> None:
-        self._direction = unit_vectors(np.radians(at[0]))
-
-    def _source(self) -> Source:
-        shares = {"outliers": self["outliers"] / 100, "gap": self["gap"] / 100, "rng": self._seed}
-        if self["source"] in SCENES:
-            scene = SCENES[self["source"]](noise=self["noise"] / 100 * SCENE_RADIUS, **shares)
+    def _source(self, state: Exploration) -> Source:
+        shares = {"outliers": state["outliers"] / 100, "gap": state["gap"] / 100, "rng": state.seed}
+        if state["source"] in SCENES:
+            scene = SCENES[state["source"]](noise=state["noise"] / 100 * SCENE_RADIUS, **shares)
             return Source(scene.points, SCENE_RADIUS, scene.truth)
-        image, points = study.coin_edges() if self["source"] == COIN or self._own is None else (None, self._own)
+        image, points = study.coin_edges() if state["source"] == COIN or self._own is None else (None, self._own)
         radius = median_and_scale(np.unique(points, axis=0))[1]
-        return Source(spoil(points, self["noise"] / 100 * radius, **shares), radius, image=image)
+        return Source(spoil(points, state["noise"] / 100 * radius, **shares), radius, image=image)
 
-    def draw(self) -> None:
-        source = self._source()
+    def draw(self, state: Exploration) -> None:
+        source = self._source(state)
+        self.plane.subject = state["source"]
         try:
-            self._fit(source)
+            if self._fitted is None or self._fitted.settings != state.settings:  # picking a ray needs no new fit
+                self._fitted = _fitted(source, state)
         except (InputError, FitError):
-            self.fits = {}
-            self.table.value = ""
             self._fitted = None
+            self.table.value = ""
             self._show_plane(source, [])
             for plot in (self.density, self.profile):
                 plot.layout.visibility = "hidden"
             raise
-        for name, remark in self._comparison.remarks().items():
-            self.say(f"{name}: {remark}")
-        self._show(source)
-        self.table.value = scoreboard(list(self.fits.values()), self._comparison.seconds, source.truth)
+        for remark in remarks_on(self._fitted.comparison):
+            self.say(remark)
+        self._show(source, self._fitted, state)
+        self.table.value = scoreboard(self._fitted.comparison, source.truth)
 
-    def _fit(self, source: Source) -> None:
-        settings = self._seed, [control.value for control in self.controls.values()]
-        if settings != self._fitted:  # picking a ray needs no new fit
-            bandwidth = self["bandwidth"] / 100 * source.radius or None
-            pose = partial(Problem.posed, source.points, self["n_conics"], rng=0)
-            self._problem, self._comparison = timed(pose, self["methods"], bandwidth=bandwidth)
-            self._density = density_of(self._problem.rays, bandwidth, DENSITY_BINS)
-            self.fits = self._comparison.fits
-            self._fitted = settings
-            self._center = self._problem.rays.fan.center
-
-    def _show(self, source: Source) -> None:
-        fan = self._problem.rays.fan
+    def _show(self, source: Source, fitted: Fitted, state: Exploration) -> None:
+        fan = fitted.problem.rays.fan
+        density = fitted.density
         results = list(self.fits.values())
-        ray = fan.nearest(self._direction)
+        ray = fan.nearest(state.direction)
         angle = np.arctan2(*fan.vectors[ray, ::-1]) % (2 * np.pi)
         ends = fan.center + np.outer([0, 4], fan.vectors[ray])
-        self._show_plane(source, results, cloud=self._problem.cloud.subsample[:SHOWN], ray=ends)
-        rays = slice(None) if self["as_image"] else [ray]
+        self._show_plane(source, results, cloud=fitted.problem.cloud.subsample[:SHOWN], ray=ends)
+        rays = slice(None) if state["as_image"] else [ray]
         radii = {fit.method: fan.unit * fan.radii_of(fit.xy, rays) for fit in results}
         marks = {name: values[ray % len(values)] for name, values in radii.items()}
-        title = f"Ray at {np.degrees(angle):.0f}°, bandwidth {self._density.bandwidth:.3g}"
-        self.density.show(plots.ray(self._density[ray], marks, size=SIDE, title=title, legend=None))
+        title = f"Ray at {np.degrees(angle):.0f}°, bandwidth {density.bandwidth:.3g}"
+        self.density.show(plots.ray(density[ray], marks, size=SIDE, title=title, legend=None))
         view: dict[str, Any] = {"size": SIDE, "legend": None, "title": "Click to pick a ray"}
-        if self["as_image"]:
-            self.profile.show(plots.density(self._density, radii, selected=fan.angles[ray], **view))
+        if state["as_image"]:
+            self.profile.show(plots.density(density, radii, selected=fan.angles[ray], **view))
         else:
             self.profile.show(plots.against_angle(results, source.truth, center=fan.center, selected=angle, **view))
         for plot in (self.density, self.profile):

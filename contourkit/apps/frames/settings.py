@@ -1,14 +1,13 @@
 """The frame explorer's controls, and the way between their values and the settings of a run."""
 
 import math
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import ipywidgets as w
-import numpy as np
 
 from contourkit.apps import controls
-from contourkit.apps.controls import number_in
-from contourkit.apps.session import Request
+from contourkit.apps.controls import as_typed, number_in
 from contourkit.errors import InputError
 from contourkit.methods.table import DEFAULT, METHODS
 
@@ -33,21 +32,20 @@ CURVES = {
     "Position, down": "y",
     "Velocity, down": "velocity_y",
 }
-PAN, PICK, BOX, RULER = "Pan", "Pick the drop", "Search box", "Ruler"
-POINT, DRAG, DRAW = "Point at the right drop", "Drag outline", "Draw outline"
-TOOLS = {
-    PAN: "Drag to move the picture. Its wheel button turns on zooming.",
-    PICK: "Click inside the drop that you want.",
-    BOX: "Drag a box. Only what is inside it is searched.",
-    RULER: "Drag along something of known length, such as a scale bar, and type that length.",
-}
-CORRECTING = {
-    POINT: "Click inside the right drop. It is measured from this frame to the last, or to “Up to frame”.",
-    DRAG: "Drag the white points on to the drop's edge.",
-    DRAW: "Click five or more points round the drop's edge.",
-}
 ONE, EVERY, ANY = "one drop", "every drop", "automatic"
 DEFAULTS = {"method": DEFAULT, "shape": ANY, "polarity": ANY}
+NUMBERS = "length", "pixel_size", "fps", "least", "most"
+FRAME_NUMBERS = "number", "until", "first", "last"
+VIEWS = "frame", "number", "tool", "until", "curve", "labels", "stage", "methods"
+
+
+class Request(NamedTuple):
+    """All that decides the outlines. The scale and the rate do not."""
+
+    settings: dict[str, Any]
+    is_of_many: bool = False
+    first: int | None = None
+    last: int | None = None
 
 
 def made(count: int, pixel_size: float | None, fps: float | None) -> dict[str, w.ValueWidget]:
@@ -58,7 +56,6 @@ def made(count: int, pixel_size: float | None, fps: float | None) -> dict[str, w
     return {
         "frame": slider.add_class("contourkit-scrubber"),
         "number": box("Frame", "Type a frame's number, and press Enter"),
-        "tool": controls.tools(TOOLS),
         "length": box("Ruler, mm", "The true length of the ruler that you drag", 1),
         "pixel_size": box("mm per px", "Leave it empty for lengths in pixels", pixel_size),
         "fps": box("Camera fps", "The rate at which it was shot. Leave it empty for the file's own", fps, "file's"),
@@ -86,38 +83,25 @@ def made(count: int, pixel_size: float | None, fps: float | None) -> dict[str, w
     }
 
 
-def request_in(named: dict[str, w.ValueWidget], marks: dict[str, Any]) -> Request:
+def request_in(values: Mapping[str, Any], marks: Mapping[str, Any]) -> Request:
     """`marks` are the settings that have no control: the box, the point, and those of a result that was reopened."""
-    least, most = number_in(named["least"]), number_in(named["most"])
+    least, most = number_in(values["least"]), number_in(values["most"])
     if least and most and least >= most:
-        raise InputError("least= must be below most=.")
-    is_of_many = named["drops"].value == EVERY
-    given: dict[str, Any] = {}
-    for name, default in DEFAULTS.items():
-        if named[name].value != default:
-            given[name] = named[name].value
+        raise InputError("“Least size, px” must be below “Most size, px”.")
+    is_of_many = values["drops"] == EVERY
+    given: dict[str, Any] = {name: values[name] for name, default in DEFAULTS.items() if values[name] != default}
     if least or most:
         given["diameter"] = least or 0, most or math.inf
-    given |= {name: value for name, value in marks.items() if value and not (name == "start" and is_of_many)}
-    given["rng"] = marks.get("rng", 0)
-    return Request(given, is_of_many, *(controls.whole_in(named[end]) for end in ("first", "last")))
+    given |= {name: value for name, value in marks.items() if not (name == "start" and is_of_many)}
+    given.setdefault("rng", 0)
+    return Request(given, is_of_many, *(int(values[end]) if values[end] else None for end in ("first", "last")))
 
 
-def restore(
-    named: dict[str, w.ValueWidget], settings: dict[str, Any], is_of_many: bool, ends: np.ndarray | None
-) -> dict[str, Any]:
-    """Set the controls from a result's `settings`. Returns those that have none."""
-    rest = dict(settings)
-    least, most = rest.pop("diameter", (0, math.inf))
-    numbers = {
-        "least": least,
-        "most": most if most < math.inf else None,
-        **{key: rest.pop(key, None) for key in ("pixel_size", "fps")},
-    }
-    for name, value in numbers.items():
-        named[name].value = controls.as_typed(value or None)
-    named["first"].value, named["last"].value = ("", "") if ends is None else map(str, ends)
-    named["drops"].value = EVERY if is_of_many else ONE
-    for name, default in DEFAULTS.items():
-        named[name].value = rest.pop(name, default)
-    return rest
+def controls_for(request: Request) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The values and the marks that make that `request`."""
+    marks = dict(request.settings)
+    least, most = marks.pop("diameter", (0, math.inf))
+    values = {name: marks.pop(name, default) for name, default in DEFAULTS.items()}
+    values |= {"least": as_typed(least or None), "most": as_typed(most if most < math.inf else None)}
+    values |= {"first": as_typed(request.first), "last": as_typed(request.last)}
+    return values | {"drops": EVERY if request.is_of_many else ONE}, marks

@@ -1,13 +1,17 @@
 """Table 3 as a grid whose cells open."""
 
+from dataclasses import dataclass
+from functools import partial
+
 import ipywidgets as w
 import numpy as np
 import xarray as xr
 
 from contourkit import plots
 from contourkit.apps import controls
-from contourkit.apps.app import App, action
+from contourkit.apps.app import App
 from contourkit.apps.live import LivePlot
+from contourkit.apps.state import State
 from contourkit.errors import InputError
 from contourkit.methods.fitting import fit
 from contourkit.study.comparison import CASE, run_of
@@ -27,32 +31,36 @@ def explore_study(study: xr.Dataset) -> w.Widget:
     return StudyExplorer(study)
 
 
-class StudyExplorer(App):
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Choice(State):
+    cell: tuple[int, int]  # its column and its row
+
+
+class StudyExplorer(App[Choice]):
     def __init__(self, study: xr.Dataset) -> None:
         super().__init__(run=controls.slider("Run", "Which of the case's runs to show", 1, 1, study.sizes["run"]))
         self._study = study
         self._cases = study.median_error.stack(case=CASE).case.values
-        self.grid = LivePlot(self._pick, is_in_row=True)
+        self.grid = LivePlot(partial(self.act, self._picked), is_in_row=True)
         self.scene = LivePlot(is_in_row=True)
         self.start(
-            controls.row(self.controls["run"], self.reset_button), controls.row(self.grid, self.scene), self.status
+            Choice(values=self.defaults, cell=(0, len(self._cases) // 2)),
+            controls.row(self.controls["run"], self.reset_button),
+            controls.row(self.grid, self.scene),
+            self.status,
         )
 
-    def forget(self) -> None:
-        self._cell = 0, len(self._cases) // 2
-
-    @action
-    def _pick(self, at: np.ndarray) -> None:
+    def _picked(self, state: Choice, at: np.ndarray) -> Choice:
         column, row = np.clip(at.round(), 0, [len(self._study.method) - 1, len(self._cases) - 1])
-        self._cell = int(column), int(row)
+        return state.step("Picked a cell", cell=(int(column), int(row)))
 
-    def draw(self) -> None:
+    def draw(self, state: Choice) -> None:
         self.grid.show(
-            plots.error_grid(self._study, selected=self._cell, size=(440, 270), title="Median error. Click a cell")
+            plots.error_grid(self._study, selected=state.cell, size=(440, 270), title="Median error. Click a cell")
         )
-        method = str(self._study.method.values[self._cell[0]])
-        case = self._cases[self._cell[1]]
-        scene, seed = run_of(self._study, self["run"] - 1, **dict(zip(CASE, case, strict=True)))
+        method = str(self._study.method.values[state.cell[0]])
+        case = self._cases[state.cell[1]]
+        scene, seed = run_of(self._study, state["run"] - 1, **dict(zip(CASE, case, strict=True)))
         results = []
         title = f"{method}: no fit"
         try:

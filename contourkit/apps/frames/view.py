@@ -1,16 +1,19 @@
 """What the frame explorer shows: the picture, the curve, the timeline, and the words that explain them."""
 
-from collections.abc import Sequence
 from contextlib import suppress
 from html import escape
 
+import holoviews as hv
 import ipywidgets as w
 import numpy as np
 import xarray as xr
 
 from contourkit import plots
 from contourkit.apps import controls
-from contourkit.apps.footage import Footage
+from contourkit.apps.frames import tools
+from contourkit.apps.frames.analysis import Analysis
+from contourkit.apps.frames.footage import Footage
+from contourkit.apps.frames.settings import CURVES, STAGES
 from contourkit.apps.live import LivePlot
 from contourkit.droplets import records
 from contourkit.droplets.edits import edits_of
@@ -18,12 +21,12 @@ from contourkit.droplets.segmentation import Place
 from contourkit.droplets.sizes import size_distribution
 from contourkit.droplets.stages import stages_of
 from contourkit.droplets.summary import Summary
-from contourkit.errors import FitError
+from contourkit.errors import Advice, FitError
 from contourkit.plots import review, style
 from contourkit.plots.frames import KEY
 from contourkit.plots.review import Marks
 from contourkit.vision.outlines import FitSettings
-from contourkit.vision.settings import SearchArea, Wanted
+from contourkit.vision.settings import REMEDIES, Wanted
 from contourkit.vision.verdict import judge
 
 FACTS = "frames", "stopped", "corrected", "drops", "diameter", "frame rate", "scale", "burning", "events", "exposure"
@@ -31,7 +34,7 @@ STEPS = """<b>To measure a drop</b><ol>
 <li>Check the outline while you scrub. If it is round the wrong thing, use <i>Pick the drop</i> or <i>Search box</i>.
 <li>For millimetres, drag the <i>Ruler</i> along a known length, and type that length. Type the camera's rate too.
 <li>Press <i>Measure all frames</i>.</ol>"""
-CURVE_SIZE = 380, 120
+CURVE_SIZE = 380, 180
 
 
 class FrameView:
@@ -43,21 +46,17 @@ class FrameView:
         self.key = w.HTML()
         self.timeline_key = w.HTML()
         self.notes = w.HTML().add_class("contourkit-notes")
-        self._kinds: tuple[xr.Dataset | None, np.ndarray] = None, np.empty(0, str)
 
-    def show_frame(
-        self,
-        position: int,
-        table: xr.Dataset | None,
-        marks: Marks,
-        area: SearchArea,
-        stage: str,
-        methods: Sequence[str],
-        pending: str,
-    ) -> str:
-        """Returns the reason for the frame's flag, if it has one. With no `table`, the title says what is `pending`."""
-        number = self.footage.frames.frame.values[position]
+    def show_frame(self, state: Analysis, preview: xr.Dataset | None, pending: str) -> Advice:
+        """Returns the reason for the frame's flag, if it has one.
+
+        The `preview` is of the settings, if they are not the result's. Without it, `pending` says why there is none.
+        """
+        position, number, stage, methods = state["frame"], state.number, STAGES[state["stage"]], state["methods"]
+        area = tools.area_of(state)
+        marks = _user_marks(state)
         pixels, _ = self.footage[position]
+        table = state.result.table if state.result else preview
         status = pending
         reason = ""
         near = None
@@ -66,10 +65,12 @@ class FrameView:
             marks = marks._replace(believed=style.loops(believed), doubted=style.loops(doubted))
             status, reason = _verdict(table, number)
             near = next((xy.mean(axis=0) for xy in (*believed, *doubted)), None)
+        if state.result and preview is not None:
+            marks = marks._replace(guessed=style.loops(np.concatenate(records.outlines_at(preview, number))))
 
         picture = None
         others = {}
-        must_guess = table is None and not pending
+        must_guess = not state.is_current and preview is None and not pending
         if stage != "frame" or methods or must_guess:
             with suppress(FitError):
                 image, drop = self.footage.drop_in(position, area, area.start if near is None else near)
@@ -86,36 +87,23 @@ class FrameView:
         picture = style.picture(pixels) if picture is None else picture
         self.picture.show(review.marked(picture, style.corners(pixels), marks, others, title))
         self.key.value = controls.key(marks.key() | {method: style.color(method) for method in others})
-        return reason
+        return _as_advice(reason)
 
-    def kinds_of(self, table: xr.Dataset) -> np.ndarray:
-        if self._kinds[0] is not table:
-            self._kinds = table, review.kinds_of(table)
-        return self._kinds[1]
-
-    def show_nothing_measured(self) -> None:
+    def _show_nothing_measured(self) -> None:
         """The plots are made now, hidden, since a run ends in a thread that cannot add one to the page."""
         if self.curve.figure is None:
-            self.curve.show(
-                style.chart(
-                    [style.dots(style.EMPTY)], CURVE_SIZE, "", None, xlim=(0, 1), ylim=(0, 1), xlabel="", ylabel=""
-                )
-            )
+            self.curve.show(_empty_chart())
             self.timeline.show(review.timeline(np.arange(0), np.empty(0, str), (0, 1), 0))
         self.notes.value = STEPS
 
-    def show_result(
-        self,
-        table: xr.Dataset,
-        summary: Summary | None,
-        lines: dict[str, str],
-        name: str,
-        number: int,
-        sketch: np.ndarray,
-    ) -> None:
-        """With the curve of that `name`. `sketch` is the times between which the user is dragging."""
+    def show_result(self, state: Analysis) -> None:
+        if state.result is None:
+            self._show_nothing_measured()
+            return
+        table, summary = state.result.table, state.result.summary
+        lines, kinds = state.result.lines, state.result.kinds
+        number, name, sketch = state.number, CURVES[state["curve"]], state.dragged_times
         numbers = records.numbers_of(table)
-        kinds = self.kinds_of(table)
         every = self.footage.frames.frame.values
         self.timeline.show(review.timeline(numbers, kinds, (every.min(), every.max()), number))
         present = {kind: shade for kind, shade in review.TIMELINE_COLOURS.items() if kind in kinds}
@@ -145,11 +133,35 @@ class FrameView:
             key = {meaning: shade for (meaning, is_shown), shade in zip(shown.items(), KEY, strict=True) if is_shown}
         else:
             sizes = size_distribution(table)
-            drawn = plots.sizes(sizes, size=CURVE_SIZE, title="Sizes") if sizes.n_drops else None
-        if drawn is not None:
-            self.curve.show(drawn)
+            drawn = plots.sizes(sizes, size=CURVE_SIZE, title="Sizes") if sizes.n_drops else _empty_chart()
+        self.curve.show(drawn)
         facts = [f"<b>{fact}</b> {escape(lines[fact])}" for fact in FACTS if fact in lines]
         self.notes.value = "<br>".join(filter(None, [controls.key(key, "■"), *facts]))
+
+
+def _empty_chart() -> hv.Overlay:
+    return style.chart([style.dots(style.EMPTY)], CURVE_SIZE, "", None, xlim=(0, 1), ylim=(0, 1), xlabel="", ylabel="")
+
+
+def _user_marks(state: Analysis) -> Marks:
+    roi = state.marks.get("roi")
+    dragging = state["tool"] if len(state.dragged) else None
+    corners = state.dragged if dragging == tools.BOX else np.reshape(roi, (2, 2)) - 0.5 if roi else None
+    drawing = tools.drawing_in(state)
+    return Marks(
+        box=style.EMPTY if corners is None else style.box(*corners),
+        ruler=state.dragged if dragging == tools.RULER else state.ruler,
+        start=np.reshape(state.request.settings.get("start", ()), (-1, 2)),
+        handles=drawing.points if drawing else style.EMPTY,
+    )
+
+
+def _as_advice(reason: str) -> Advice:
+    """A table holds a reason as plain text, in which any remedy is worded for Python."""
+    for advice in REMEDIES.values():
+        if reason.endswith(advice):
+            return Advice(reason.removesuffix(f" {advice}"), f"{advice.remedy}.")
+    return Advice(reason and f"{reason}.")
 
 
 def _window(track: xr.Dataset, summary: Summary) -> np.ndarray:

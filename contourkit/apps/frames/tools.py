@@ -1,0 +1,220 @@
+"""What the mouse and the buttons do in the frame explorer. Each action takes a state and returns the next.
+
+A new tool is a function here and a row in `TOOLS`.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from contourkit.aliases import Points
+from contourkit.apps.controls import as_typed, number_in
+from contourkit.apps.frames.analysis import PAN, Analysis, Drawing, Result, recalibrated
+from contourkit.apps.frames.settings import CURVES
+from contourkit.apps.live import nearest
+from contourkit.droplets import corrections, records
+from contourkit.droplets.burning import burning_rate
+from contourkit.droplets.edits import EXCLUDED
+from contourkit.errors import FitError, InputError, collecting_warnings, warn
+from contourkit.geometry.contour import Contour
+from contourkit.plots.frames import curve_of
+from contourkit.plots.style import EMPTY
+from contourkit.vision.settings import AreaTooSmall, SearchArea
+
+PICK, BOX, RULER = "Pick the drop", "Search box", "Ruler"
+POINT, DRAG, DRAW = "Point at the right drop", "Drag outline", "Draw outline"
+SHORTEST_RULER = 5  # pixels. A shorter drag is a slip.
+HANDLES = 16  # round an outline that is dragged
+REACH = 0.5  # of the outline's radius. A drag that begins farther from every handle takes none.
+MIN_DRAWN = 5  # points, as for an ellipse
+
+
+def area_of(state: Analysis, **changes: ArrayLike | None) -> SearchArea:
+    marks = {"roi": state.marks.get("roi"), "start": state.marks.get("start")} | changes
+    try:
+        return SearchArea.checked(state.frames.shape, marks["roi"], marks["start"])
+    except InputError as error:
+        is_small = isinstance(error, AreaTooSmall)
+        problem = "That box is too small." if is_small else "The point must be in the picture, and inside any box."
+        raise InputError(f"{problem} Nothing was changed.") from None
+
+
+def pick(state: Analysis, at: np.ndarray) -> Analysis:
+    return state.step("Picked a drop", marks={**state.marks, "start": area_of(state, start=at.round(1)).start})
+
+
+def set_box(state: Analysis, ends: Points) -> Analysis:
+    roi = area_of(state, roi=np.sort(ends, axis=0).ravel() + 0.5).roi
+    height, width = state.frames.shape[1:]
+    if roi == (0, 0, width, height):
+        return clear(state, "roi", "box")
+    return state.step("Set the search box", marks={**state.marks, "roi": roi})
+
+
+def clear(state: Analysis, name: str, word: str) -> Analysis:
+    return state.step(f"Cleared the {word}", marks={key: value for key, value in state.marks.items() if key != name})
+
+
+def set_ruler(state: Analysis, ends: Points) -> Analysis:
+    is_slip = np.hypot(*(ends[1] - ends[0])) < SHORTEST_RULER
+    return state if is_slip else scaled_by_ruler(state.step("Drew the ruler", ruler=ends))
+
+
+def scaled_by_ruler(state: Analysis) -> Analysis:
+    if not len(state.ruler) or not (length := number_in(state["length"])):
+        return state
+    pixels = np.hypot(*(state.ruler[1] - state.ruler[0]))
+    scale = as_typed(float(f"{length / pixels:.5g}"))
+    was = f", in place of {state['pixel_size']}" if state["pixel_size"] else ""
+    did = f"The ruler is {pixels:.1f} px for {length:g} mm, so the scale is {scale} mm per px{was}"
+    return recalibrated(replace(state.showing(pixel_size=scale), did=did))
+
+
+def step_to_flagged(state: Analysis, direction: int) -> Analysis:
+    """A stretch of frames with no drop counts once."""
+    assert state.result
+    kinds = state.result.kinds
+    begins = np.r_[True, kinds[1:] != kinds[:-1]]
+    stops = records.numbers_of(state.result.table)[(kinds == "flagged") | ((kinds == "no drop") & begins)]
+    if not len(ahead := stops[direction * (stops - state.number) > 0]):
+        raise InputError(f"No frame {'after' if direction > 0 else 'before'} this one is flagged.")
+    return state.at_frame(ahead.min() if direction > 0 else ahead.max())
+
+
+def go_along_curve(state: Analysis, at: np.ndarray, pixel: np.ndarray) -> Analysis:
+    """To the dot that was clicked, or else to that time."""
+    if (track := state.track) is None:
+        return state
+    values, _ = curve_of(track, CURVES[state["curve"]])
+    row = nearest(np.column_stack([track.time, values]), at, pixel)
+    return state.at_frame(track.frame.values[np.abs(track.time.values - at[0]).argmin() if row is None else row])
+
+
+def track_in(state: Analysis) -> xr.Dataset:
+    if state.track is None:
+        raise InputError("Only the track of one drop can be corrected. Measure one first.")
+    return state.track
+
+
+def corrected(state: Analysis, track: xr.Dataset) -> Analysis:
+    """The box for a range is emptied, so that the next correction is not as wide."""
+    assert state.result
+    changes = {"result": Result(track, state.result.request), "drawing": None, "work": "unsaved"}
+    return state.showing(until="").step(corrections.last_correction(track), **changes)
+
+
+def frames_meant(state: Analysis, otherwise: int) -> range:
+    """From this one to that in the box."""
+    first, last = sorted([state.number, int(state["until"] or otherwise)])
+    numbers = state.frames.frame.values
+    return range(max(first, numbers.min()), min(last, numbers.max()) + 1)
+
+
+def exclude(state: Analysis) -> Analysis:
+    return corrected(state, corrections.exclude_frames(track_in(state), frames_meant(state, state.number)))
+
+
+def accept(state: Analysis) -> Analysis:
+    """Excluded frames are restored only if no others are meant."""
+    track = track_in(state)
+    is_meant = np.isin(track.frame.values, frames_meant(state, state.number))
+    is_excluded = is_meant & (track.status.values == EXCLUDED)
+    if 0 < is_excluded.sum() < is_meant.sum():
+        warn(f"The {is_excluded.sum()} that you excluded stay so. To restore them, accept them alone.")
+        is_meant &= ~is_excluded
+    return corrected(state, corrections.accept_outlines(track, track.frame.values[is_meant]))
+
+
+def set_window(state: Analysis, start: np.ndarray, end: np.ndarray, has_ended: bool) -> Analysis:
+    if (track := state.track) is None or CURVES[state["curve"]] != "d2":
+        return state
+    first, last = sorted([start[0], end[0]])
+    if not has_ended:
+        return replace(state, dragged_times=(first, last))
+    numbers = track.frame.values[(first <= track.time.values) & (track.time.values <= last)]
+    if not len(numbers):
+        raise InputError("That window holds no frame. Drag across more of the curve.")
+    track = corrections.set_burning_window(track, numbers)
+    try:
+        with collecting_warnings():  # the notes beside the curve say where its time comes from
+            burning_rate(track)
+    except FitError as error:
+        raise InputError(f"That window gives no K, and was not set. Events are left out of it. {error}") from None
+    return corrected(state, track)
+
+
+def forget_window(state: Analysis) -> Analysis:
+    return corrected(state, corrections.set_burning_window(track_in(state), None))
+
+
+def drawing_in(state: Analysis) -> Drawing | None:
+    """The one that this tool has begun in this frame, or would begin."""
+    if state.track is None or state.result is None or state["tool"] not in (DRAG, DRAW):
+        return None
+    if state.drawing and (state.drawing.tool, state.drawing.number) == (state["tool"], state.number):
+        return state.drawing
+    outlines = np.concatenate(records.outlines_at(state.track, state.number))
+    points = Contour(outlines[0]).outline(HANDLES) if len(outlines) and state["tool"] == DRAG else EMPTY
+    return Drawing(state["tool"], state.number, points, state.result)
+
+
+def _drawn(state: Analysis, drawing: Drawing) -> Analysis:
+    track = corrections.draw_outline(drawing.before.table, drawing.number, drawing.points.round(2))
+    return replace(corrected(state, track), drawing=drawing)
+
+
+def draw_point(state: Analysis, at: np.ndarray) -> Analysis:
+    drawing = drawing_in(state)
+    assert drawing
+    points = np.vstack([drawing.points, at.round(2)])
+    x, y = (points - points.mean(axis=0)).T
+    drawing = drawing._replace(points=points[np.argsort(np.arctan2(y, x))])
+    did = f"Put point {len(points)} round the drop in frame {state.number}"
+    return replace(_drawn(state, drawing), did=did) if len(points) >= MIN_DRAWN else state.step(did, drawing=drawing)
+
+
+def drag_handle(state: Analysis, start: np.ndarray, end: np.ndarray, has_ended: bool) -> Analysis:
+    drawing = drawing_in(state)
+    assert drawing
+    if (held := nearest(drawing.points, start)) is None:
+        raise InputError("This frame has no outline to drag. Use “Draw outline”.")
+    if np.hypot(*(drawing.points[held] - start)) > REACH * np.ptp(drawing.points, axis=0).mean() / 2:
+        return state
+    points = drawing.points.copy()
+    points[held] = end
+    drawing = drawing._replace(points=points)
+    return _drawn(state, drawing) if has_ended else replace(state, drawing=drawing)
+
+
+def _on_release(finish: Callable[[Analysis, Points], Analysis]) -> Callable[..., Analysis]:
+    def drag(state: Analysis, start: np.ndarray, end: np.ndarray, has_ended: bool) -> Analysis:
+        ends = np.array([start, end])
+        return finish(state, ends) if has_ended else replace(state, dragged=ends)
+
+    return drag
+
+
+class Tool(NamedTuple):
+    hint: str
+    on_click: Callable[[Analysis, np.ndarray], Analysis] | None = None
+    on_drag: Callable[[Analysis, np.ndarray, np.ndarray, bool], Analysis] | None = None
+    corrects: bool = False  # a track, and so is offered only when there is one
+
+
+TOOLS = {
+    PAN: Tool("Drag to move the picture. Its wheel button turns on zooming."),
+    PICK: Tool("Click inside the drop that you want.", pick),
+    BOX: Tool("Drag a box. Only what is inside it is searched.", on_drag=_on_release(set_box)),
+    RULER: Tool(
+        "Drag along something of known length, such as a scale bar, and type that length.",
+        on_drag=_on_release(set_ruler),
+    ),
+    # Its click starts a run, which the explorer does.
+    POINT: Tool("Click inside the right drop. It is measured from here to the end, or “Up to frame”.", corrects=True),
+    DRAG: Tool("Drag the white points on to the drop's edge.", on_drag=drag_handle, corrects=True),
+    DRAW: Tool("Click five or more points round the drop's edge.", draw_point, corrects=True),
+}
