@@ -44,7 +44,7 @@ def typed(**boxes):
 def drawn(plot):
     """Every point in a plot."""
     points = np.vstack([layer.data for layer in plot.figure if np.ndim(layer.data) == 2])
-    return {tuple(point) for point in points.round(3).tolist()}
+    return {tuple(point) for point in points[np.isfinite(points).all(axis=1)].round(3).tolist()}
 
 
 def among(points, plot):
@@ -117,9 +117,7 @@ class Workbench(Using):
         return ck.apps.edit_points(0.9 * RING)
 
     def page(self):
-        return self.app.table.value, drawn(self.app.plane) - {
-            point for point in drawn(self.app.plane) if np.isnan(point).any()
-        }
+        return self.app.table.value, drawn(self.app.plane)
 
     def work(self):
         return self.app.points.tolist(), self.app.state.reference.tolist(), self.app.known
