@@ -31,6 +31,19 @@ for (const view of Bokeh.index.query((view) => view.model === cb_obj.origin)) {
   view.canvas_view.ui_event_bus.ui_gestures._pointer_timeout = () => {};
 }
 """
+# This runs in the browser before a figure is drawn. Bokeh finds its place by an id, which two views of a notebook share.
+# A figure that is drawn again when its earlier place has gone is in a tab that was closed and opened again. HoloViews'
+# extension keeps the closed tab's link to the kernel, so no widget of any library works there until a reload.
+FIND_PLACE = """<script>{
+const place = document.currentScript.parentNode.querySelector("div[data-root-id]");
+const earlier = (window.contourkitPlaces ??= {})[place.id];
+contourkitPlaces[place.id] = new WeakRef(place);
+earlier?.deref()?.removeAttribute("id");
+if (earlier && !earlier.deref()?.isConnected) {
+  place.style.display = "none";
+  place.before("Reconnecting. If this stays, reload the page. Your work is kept.");
+}
+}</script>"""
 
 
 def nearest(points: np.ndarray, at: np.ndarray, pixel: np.ndarray | None = None) -> int | None:
@@ -126,7 +139,8 @@ class LivePlot(w.Output):
         self._pane = pn.pane.HoloViews(filling, margin=0, linked_axes=False, sizing_mode="stretch_width", styles=tall)
         with self:
             self.clear_output(wait=True)
-            display(self._pane)
+            data, metadata = self._pane._repr_mimebundle_()
+            display(data | {"text/html": FIND_PLACE + data["text/html"]}, metadata=metadata, raw=True)
 
     def _write(self, figure: hv.Overlay, options: dict[str, Any]) -> None:
         for subplot, layer in zip(self._plot.subplots.values(), figure, strict=True):

@@ -1,7 +1,11 @@
+import re
+import shutil
 from contextlib import ExitStack
 
+import nbformat
 import pytest
 
+from contourkit.apps import recovery
 from tests.browser import lab
 from tests.conftest import unavailable
 
@@ -18,6 +22,23 @@ def served(folder):
         unavailable("No Chromium on PATH. Install it, for instance with: sudo apt-get install chromium")
     with lab.jupyterlab(folder, "/user/student/") as address, lab.chromium() as browser:
         yield browser, address
+
+
+@pytest.fixture
+def running(folder, lesson, request):
+    """Open and run a notebook of one cell. No work of an earlier test is on offer."""
+
+    def open_notebook(code):
+        shutil.rmtree(folder / recovery.FOLDER, ignore_errors=True)
+        cell = nbformat.v4.new_code_cell(f"import contourkit as ck\n{code}")
+        kernel = {"name": "python3", "display_name": "Python 3"}
+        name = re.sub(r"\W", "_", request.node.name.removeprefix("test_"))
+        nbformat.write(
+            nbformat.v4.new_notebook(cells=[cell], metadata={"kernelspec": kernel}), folder / f"{name}.ipynb"
+        )
+        return lesson(name)
+
+    return open_notebook
 
 
 @pytest.fixture

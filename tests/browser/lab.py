@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 import urllib.request
+import uuid
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -15,6 +16,7 @@ from playwright.sync_api import sync_playwright
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
 TOKEN = "for-tests"
 FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
+IS_IDLE = "window.jupyterapp?.shell.currentWidget?.sessionContext?.kernelDisplayStatus === 'idle'"
 
 # figures(app) lists the Bokeh figures inside an element, in the order of the page.
 SCRIPT = """
@@ -30,6 +32,7 @@ window.figures = (app) => {
   const wide = (view) => box(view).height < 90;  // a timeline comes last
   return found.sort((a, b) => wide(a) - wide(b) || Math.round((box(a).x - box(b).x) / 50) || box(a).y - box(b).y);
 };
+window.sleep = (milliseconds) => new Promise((wake) => setTimeout(wake, milliseconds));
 window.plotted = (app) => figures(app).map((view) => view.model.renderers.map((renderer) =>
   Object.values(renderer.data_source.data).map((column) => {
     const sum = (v) => v?.length && typeof v !== "string"
@@ -88,19 +91,19 @@ def notebook(browser, address, name, size=(1366, 768)):
     page = browser.new_page(viewport={"width": size[0], "height": size[1]})
     page.set_default_timeout(90_000)
     lesson = Notebook(page)
-    page.on(
-        "console", lambda message: message.type == "error" and lesson.errors.append((message.text, message.location))
-    )
-    page.on("pageerror", lambda error: lesson.errors.append(str(error)))
+    heard = lesson.errors
+    page.on("console", lambda message: message.type == "error" and heard.append((message.text, message.location)))
+    page.on("pageerror", lambda error: heard.append(str(error)))
     page.route(lambda url: url.startswith("http") and "//127.0.0.1" not in url, lambda route: route.abort())
     page.add_init_script(SCRIPT)
     page.goto(f"{address}lab/workspaces/{name[:2]}/tree/{name}?token={TOKEN}&reset")
     try:
-        page.wait_for_function("window.jupyterapp?.shell.currentWidget?.sessionContext?.kernelDisplayStatus === 'idle'")
+        page.wait_for_function(IS_IDLE)
         lesson.run_all()
         yield lesson
     finally:
-        page.evaluate("jupyterapp.shell.currentWidget?.sessionContext?.shutdown()")
+        lesson.errors = list(lesson.errors)  # a page that has lost its kernel may complain, which is no fault
+        page.evaluate("Promise.race([jupyterapp.shell.currentWidget?.sessionContext?.shutdown(), sleep(5000)])")
         page.close()
 
 
@@ -108,10 +111,47 @@ class Notebook:
     def __init__(self, page):
         self.page, self.errors = page, []
 
+    def forgive(self, text):
+        self.errors[:] = [error for error in self.errors if text not in str(error)]
+
     def restart(self):
         self.page.evaluate("jupyterapp.shell.currentWidget.sessionContext.restartKernel()")
-        self.page.wait_for_function("jupyterapp.shell.currentWidget.sessionContext.kernelDisplayStatus === 'idle'")
+        self.page.wait_for_function(IS_IDLE)
         self.run_all()
+
+    def save(self):
+        self.page.evaluate(
+            "() => { window.saved = 0; jupyterapp.shell.currentWidget.context.save().then(() => saved++) }"
+        )
+        self.page.wait_for_function("saved")
+
+    def reload(self):
+        self.save()
+        self.page.reload()
+        self.page.wait_for_function(IS_IDLE)
+
+    def reopen_tab(self):
+        """Close the notebook's tab, which leaves its kernel running, and open it again."""
+        self.save()
+        path = self.page.evaluate("jupyterapp.shell.currentWidget.context.path")
+        self.page.locator("#jp-main-dock-panel .lm-mod-current .lm-TabBar-tabCloseIcon").click()
+        self.page.wait_for_timeout(1000)
+        self.page.evaluate("(path) => { jupyterapp.commands.execute('docmanager:open', {path}) }", path)
+        self.page.wait_for_function(IS_IDLE)
+
+    def view_again(self):
+        """Open a second view of the notebook, in a tab that hides the first."""
+        self.page.evaluate(
+            """() => {
+              const first = jupyterapp.shell.currentWidget;
+              jupyterapp.commands.execute("docmanager:clone", {widget: first, options: {mode: "tab-after"}});
+            }"""
+        )
+        self.page.wait_for_timeout(1000)
+
+    def darken(self):
+        self.page.evaluate("jupyterapp.commands.execute('apputils:change-theme', {theme: 'JupyterLab Dark'})")
+        self.page.wait_for_function("document.body.dataset.jpThemeLight === 'false'")
 
     def run_all(self):
         self.page.evaluate("jupyterapp.commands.execute('notebook:run-all-cells')")
@@ -132,12 +172,15 @@ class Notebook:
             }""",
             index,
         )
-        self.page.wait_for_function(f"figures(cell.node).length >= {plots}")
+        self.page.wait_for_function(
+            f"cell.node.querySelector('.contourkit-app') && figures(cell.node).length >= {plots}"
+        )
         root = self.page.evaluate_handle("cell.node.querySelector('.contourkit-app')")
+        mark = uuid.uuid4().hex
         for _ in range(3):  # the cells around it take their size as they come into view
-            root.evaluate("(app, index) => { app.dataset.app = index; app.scrollIntoView({block: 'center'}) }", index)
+            root.evaluate("(app, mark) => { app.dataset.app = mark; app.scrollIntoView({block: 'center'}) }", mark)
             self.page.wait_for_timeout(300)
-        return App(self.page, self.page.locator(f"[data-app='{index}']"))
+        return App(self.page, self.page.locator(f"[data-app='{mark}']"))
 
 
 class App:
@@ -147,6 +190,10 @@ class App:
     def plotted(self):
         """One checksum of the data in each plot."""
         return self.root.evaluate("plotted")
+
+    def wait_until_plotted(self, sums):
+        arguments = [self.root.element_handle(), sums]
+        self.page.wait_for_function("([app, sums]) => `${plotted(app)}` === `${sums}`", arg=arguments, timeout=20_000)
 
     @contextmanager
     def changing(self, *plots):
@@ -214,9 +261,10 @@ class App:
     def click(self, plot, x, y):
         self.page.mouse.click(*self._screen(plot, x, y))
 
-    def drag(self, plot, start, end):
+    def drag(self, plot, start, end, pause=0):
         self.page.mouse.move(*self._screen(plot, *start))
         self.page.mouse.down()
+        self.page.wait_for_timeout(pause)
         self.page.mouse.move(*self._screen(plot, *end), steps=8)
         self.page.mouse.up()
         self.page.wait_for_timeout(400)

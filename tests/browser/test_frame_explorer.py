@@ -2,7 +2,6 @@
 
 import shutil
 
-import nbformat
 import numpy as np
 import pandas as pd
 import pytest
@@ -16,15 +15,11 @@ ODD_NAME = "<img src=x>.mp4"
 
 
 @pytest.fixture
-def notebook(folder, lesson, footage, request):
+def notebook(folder, running, footage):
     for name in ("movie1.mp4", "movie5.mp4"):
         shutil.copyfile(footage(name), folder / name)
     shutil.copyfile(ck.datasets.sample("simulated-burn.mp4"), folder / ODD_NAME)
-    cell = nbformat.v4.new_code_cell("import contourkit as ck\nck.apps.choose_frames()")
-    kernel = {"name": "python3", "display_name": "Python 3"}
-    name = request.node.name.removeprefix("test_")
-    nbformat.write(nbformat.v4.new_notebook(cells=[cell], metadata={"kernelspec": kernel}), folder / f"{name}.ipynb")
-    return lesson(name)
+    return running("ck.apps.choose_frames()")
 
 
 def opened(notebook, name, plots=1):
@@ -65,11 +60,11 @@ def test_from_a_video_to_a_figure_across_a_restart(notebook, folder):
     app.drag(1, (0.03, 1.5), (0.42, 1.5))
     app.choose("Export", "Everything, to reopen (.nc)")
     app.press("Save in folder")
-    expect(app.root).to_contain_text("Saved <img src=x>.nc")
+    expect(app.root).to_contain_text("Saved img src=x.nc")
 
     notebook.restart()
     (folder / ODD_NAME).rename(folder / "moved.mp4")
-    app = opened(notebook, "<img src=x>.nc", plots=0)
+    app = opened(notebook, "img src=x.nc", plots=0)
     expect(app.status).to_contain_text("The footage, <img src=x>.mp4, is not where it was")
     app.choose("Footage", "moved.mp4")
     app = notebook.app(plots=3)
@@ -103,18 +98,15 @@ def test_no_gesture_corrupts_a_result(notebook):
         pd.read_csv(app.download("Table (.csv)"))["diameter (mm)"], first["diameter (mm)"] / 2, 1e-4
     )
 
-    app.press("Pick the drop")  # any other change stops the export, and shows
+    app.press("Pick the drop")  # any other change shows, and leaves the result as it is
     app.click(0, 30, 300)
-    expect(app.root.get_by_role("button", name="Download")).to_be_disabled()
-    expect(app.root).to_contain_text("A setting has changed since this was measured")
+    expect(app.root).to_contain_text("The settings have changed")
     expect(app.root).to_contain_text("picked point")
     expect(app.root).to_contain_text("No drop covers")
+    assert pd.read_csv(app.download("Table (.csv)")).status.equals(first.status)
     app.press("Clear the point")
-    expect(app.root.get_by_role("button", name="Download")).to_be_enabled()
+    expect(app.root).not_to_contain_text("The settings have changed")
 
-    app.unfold("More settings")
-    app.press("Reset")
-    expect(app.root).to_contain_text("Press again to lose")
     app.unfold("The paper's stages")
     app.press("ransac")  # which makes a new figure
     app.press("Flagged ▶")
@@ -142,5 +134,6 @@ def test_plots_fill_the_window_and_circles_stay_round(notebook):
         (left, right, across), (bottom, top, down) = app.view(0)
         assert (right - left) / across == pytest.approx((bottom - top) / down, rel=0.01)
         assert app.view(2)[0][2] > 0.9 * app.root.bounding_box()["width"]
+        assert app.view(1)[1][2] > 150
         heights.append(down)
     assert heights[-1] > 1.4 * heights[1]

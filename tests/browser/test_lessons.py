@@ -133,7 +133,7 @@ def test_own_data(lesson):
     expect(app.status).to_contain_text("ring.csv: 41 points")
     app.press("Move a point")
     with app.changing():
-        app.drag(0, (2, 2), (-3, 1))
+        app.drag(0, (2, 2), (-3, 1), pause=600)  # which Bokeh would take for a press
 
     app.press("Pan")  # which moves the view, and no point
     points, view = app.plotted(), app.view(0)
@@ -143,7 +143,9 @@ def test_own_data(lesson):
     app.unfold("How to read the file")  # a new decimal mark keeps the edits
     app.choose("Decimal mark", ".")
     app.press("Reset")
-    expect(app.root).to_contain_text("Press again to lose your edits")
+    expect(app.status).to_contain_text("ring.csv: 40 points")
+    app.press("Undo")
+    expect(app.status).to_contain_text("ring.csv: 41 points")
 
     app.press("Reference outline")
     for corner in ck.Ellipse(0, 0, 7, 4).outline(4):

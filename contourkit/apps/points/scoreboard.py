@@ -33,7 +33,12 @@ def _figure(value: float, digits: int) -> str:
 
 
 def _with_error(value: float, error: float | None, digits: int = 5) -> str:
-    return _figure(value, digits) + (f" ± {_figure(error, 3)}" if error is not None else "")
+    """The `value` has no digits beyond the three of its `error`."""
+    if error is None:
+        return _figure(value, digits)
+    if 0 < error < math.inf:
+        value = round(value, 2 - math.floor(math.log10(error))) + 0.0  # which makes -0 into 0
+    return f"{_figure(value, digits)} ± {_figure(error, 3)}"
 
 
 def remarks_on(comparison: Comparison) -> list[Advice]:
