@@ -31,7 +31,7 @@ for (const view of Bokeh.index.query((view) => view.model === cb_obj.origin)) {
   view.canvas_view.ui_event_bus.ui_gestures._pointer_timeout = () => {};
 }
 """
-# This runs in the browser before a figure is drawn. Bokeh finds its place by an id, which two views of a notebook share.
+# This runs in the browser before a figure is drawn. Bokeh finds its place by an id, which two views would share.
 # A figure that is drawn again when its earlier place has gone is in a tab that was closed and opened again. HoloViews'
 # extension keeps the closed tab's link to the kernel, so no widget of any library works there until a reload.
 FIND_PLACE = """<script>{

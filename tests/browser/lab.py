@@ -210,7 +210,7 @@ class App:
     def control(self, label):
         if label == "Scrubber":
             return self.root.locator(".contourkit-scrubber")
-        return self.root.locator(".widget-inline-hbox", has=self.page.locator(f"> label:text-is('{label}')"))
+        return self.root.locator(".widget-inline-hbox:visible", has=self.page.locator(f"> label:text-is('{label}')"))
 
     def slide(self, label, share):
         """Drag a slider's handle to `share` of its track."""

@@ -62,7 +62,7 @@ def test_a_known_circle_on_a_short_arc_in_clutter(seed):
     sized = ck.fit(points, radius=CIRCLE.a, rng=0)
     assert (sized.shape, sized.ellipse.a) == ("circle", CIRCLE.a)
     assert mean_error(sized, CIRCLE) < 0.3
-    with pytest.warns(ck.FitWarning, match=r'Only 3\d% of the outline.*shape="circle"'):
+    with pytest.warns(ck.FitWarning, match=r'Only 3\d% of the outline.*shape= if it is a circle'):
         ck.fit(points, rng=0)
 
 
@@ -133,7 +133,7 @@ def test_the_one_conic_through_few_points_must_meet_the_bounds():
         ({"radius": (np.nan, 5)}, "positive"),
         ({"radius": "90"}, "positive"),
         ({"radius": (95, 90)}, r"radius=\(90, 95\)"),
-        ({"radius": 5, "shape": "ellipse"}, "least, most"),
+        ({"radius": 5, "shape": "ellipse"}, "a least and a greater most"),
         ({"center": 3}, "two finite numbers"),
         ({"center": (1, 2, 3)}, "two finite numbers"),
         ({"center": ("a", "b")}, "two finite numbers"),

@@ -34,7 +34,7 @@ STEPS = """<b>To measure a drop</b><ol>
 <li>Check the outline while you scrub. If it is round the wrong thing, use <i>Pick the drop</i> or <i>Search box</i>.
 <li>For millimetres, drag the <i>Ruler</i> along a known length, and type that length. Type the camera's rate too.
 <li>Press <i>Measure all frames</i>.</ol>"""
-CURVE_SIZE = 380, 180
+CURVE_SIZE = 380, 190
 
 
 class FrameView:
