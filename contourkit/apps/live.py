@@ -44,6 +44,8 @@ if (earlier && !earlier.deref()?.isConnected) {
   place.before("Reconnecting. If this stays, reload the page. Your work is kept.");
 }
 }</script>"""
+# Panel holds a click back for up to 5 s until the last is answered, and the answer reaches only one of two views.
+NO_WAITING = '"client_comm_id":', '"timeout":50,"client_comm_id":'
 
 
 def nearest(points: np.ndarray, at: np.ndarray, pixel: np.ndarray | None = None) -> int | None:
@@ -140,7 +142,8 @@ class LivePlot(w.Output):
         with self:
             self.clear_output(wait=True)
             data, metadata = self._pane._repr_mimebundle_()
-            display(data | {"text/html": FIND_PLACE + data["text/html"]}, metadata=metadata, raw=True)
+            html = data["text/html"].replace(*NO_WAITING) if self._has_been_seen else data["text/html"]
+            display(data | {"text/html": FIND_PLACE + html}, metadata=metadata, raw=True)
 
     def _write(self, figure: hv.Overlay, options: dict[str, Any]) -> None:
         for subplot, layer in zip(self._plot.subplots.values(), figure, strict=True):

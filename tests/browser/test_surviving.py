@@ -41,8 +41,9 @@ def test_a_new_page(running, code, plots, use):
         app = notebook.app(plots=plots)
         app.wait_until_plotted(shown)
         app.page.wait_for_timeout(2000)  # for the new plot to open its channel
-    with app.changing():
-        use(app, 4)
+    for turn in (2, 3):
+        with app.changing():
+            use(app, turn)
     notebook.forgive("deserialization of 'tap'")  # Panel passes a click on to the other view, which has no use for it
 
 

@@ -62,7 +62,7 @@ def test_a_known_circle_on_a_short_arc_in_clutter(seed):
     sized = ck.fit(points, radius=CIRCLE.a, rng=0)
     assert (sized.shape, sized.ellipse.a) == ("circle", CIRCLE.a)
     assert mean_error(sized, CIRCLE) < 0.3
-    with pytest.warns(ck.FitWarning, match=r'Only 3\d% of the outline.*shape= if it is a circle'):
+    with pytest.warns(ck.FitWarning, match=r"Only 3\d% of the outline.*shape= if it is a circle"):
         ck.fit(points, rng=0)
 
 

@@ -84,7 +84,7 @@ def test_the_command_line_finds_the_footage_or_asks_for_it(track, tmp_path, caps
     assert main(["export", "run.nc", "--frame", "2", "-o", "a.png", "--footage", "moved.tif"]) == 0
     tifffile.imwrite("other.tif", np.zeros((12, 50, 50), np.uint8))
     assert main(["export", "run.nc", "-o", "a.mp4", "--footage", "other.tif"]) == 1
-    assert "is not what was measured" in capsys.readouterr().err
+    assert "is not the footage that was measured" in capsys.readouterr().err
 
 
 def test_parameters_and_points_as_tables(scene):

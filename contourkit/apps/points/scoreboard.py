@@ -36,7 +36,7 @@ def _with_error(value: float, error: float | None, digits: int = 5) -> str:
     """The `value` has no digits beyond the three of its `error`."""
     if error is None:
         return _figure(value, digits)
-    if 0 < error < math.inf:
+    if abs(value) * 10.0 ** (3 - digits) < error < math.inf:
         value = round(value, 2 - math.floor(math.log10(error))) + 0.0  # which makes -0 into 0
     return f"{_figure(value, digits)} ± {_figure(error, 3)}"
 

@@ -21,12 +21,15 @@ def fingerprint_of(image: np.ndarray) -> Floats:
     return ((means - means.min()) / (np.ptp(means) or 1)).ravel().round(4)
 
 
-def as_attrs(fingerprints: Mapping[int, Floats]) -> dict[str, list]:
+def as_attrs(fingerprints: Mapping[int, Floats]) -> dict[str, Any]:
     """The first, middle and last of some frames' fingerprints, which are keyed by number, for a result to keep."""
     if not (numbers := sorted(fingerprints)):
         return {}
     kept = sorted({numbers[0], numbers[len(numbers) // 2], numbers[-1]})
-    return {"fingerprint_frames": kept, "fingerprint": np.concatenate([fingerprints[n] for n in kept]).tolist()}
+    return {
+        "fingerprint_frames": kept if len(kept) > 1 else kept[0],  # as netCDF would give it back
+        "fingerprint": np.concatenate([fingerprints[n] for n in kept]).tolist(),
+    }
 
 
 def matches(attrs: Mapping[str, Any], frames: xr.DataArray) -> bool:

@@ -45,7 +45,7 @@ def test_channels_and_positions_of_a_labelled_array():
     with pytest.raises(ck.InputError, match="1 'GFP'"):
         ck.open_frames(labelled, series=0)
     assert_reads(labelled, film[1, 0], series=0, channel="GFP")
-    with pytest.raises(ck.InputError, match="channel=1 is no single one"):
+    with pytest.raises(ck.InputError, match="1 is no single one of its channels"):
         ck.open_frames(film[0, 0], channel=1)
 
 
