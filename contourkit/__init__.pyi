@@ -28,5 +28,6 @@ from .io.frames import open_frames as open_frames
 from .io.results import load as load
 from .io.results import save as save
 from .methods.comparing import compare as compare
-from .methods.many import fit_many as fit_many
-from .methods.several import find_ellipses as find_ellipses
+from .methods.estimator import ContourEstimator as ContourEstimator
+from .methods.find_ellipses import find_ellipses as find_ellipses
+from .methods.fit_many import fit_many as fit_many

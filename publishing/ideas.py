@@ -112,7 +112,9 @@ def votes() -> Figure:
 
 
 def adaptive() -> Figure:
-    figure, row = sketch.panels("A chain wins the count", "A closed curve wins on cover", "Evidence chooses the shape")
+    figure, row = sketch.panels(
+        "A chain wins the count", "A closed curve wins on coverage", "Evidence chooses the shape"
+    )
     rng = np.random.default_rng(0)
     scene = ck.study.lobed_scene(110, amplitude=0.05, noise=2, gap=0.12, ellipse=ck.Ellipse(0, -30, 120, 100), rng=4)
     x = np.linspace(-240, 240, 130)

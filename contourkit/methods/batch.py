@@ -17,9 +17,9 @@ from contourkit.geometry.algebraic import circles_of, ellipses_of
 from contourkit.geometry.contour import Contour, equivalent_ellipse
 from contourkit.geometry.points import as_points
 from contourkit.geometry.vectors import length
-from contourkit.methods.adaptive import few
-from contourkit.methods.adaptive.known import Known
-from contourkit.methods.extrapolation import too_little_arc
+from contourkit.methods.adaptive import small_sets
+from contourkit.methods.adaptive.constraints import Known
+from contourkit.methods.extrapolation import FILLED, fill_a_region, too_little_arc
 from contourkit.methods.fitting import settings_of, solve
 from contourkit.methods.problem import Problem
 
@@ -96,9 +96,9 @@ class Batch:
     def _adaptive(self, stack: np.ndarray, rows: Rows, places: np.ndarray) -> None:
         known = Known(self.shape)
         for among, distinct in stacks.by_count(stack, stacks.are_first(stack)):
-            if not few.suits(distinct.shape[1], known):
+            if not small_sets.suits(distinct.shape[1], known):
                 continue
-            conics = few.conics_in(distinct, known, self.seed)
+            conics = small_sets.conics_in(distinct, known, self.seed)
             is_done = conics.is_plain & _are_safe(distinct, conics.ellipses)
             done = places[among[is_done]]
             ellipses = conics.ellipses[is_done]
@@ -159,4 +159,5 @@ def _doubts(stack: np.ndarray, is_used: Mask, ellipses: np.ndarray, is_circle: M
     reasons = np.full(len(stack), "", object)
     for among, used in stacks.by_count(stack, is_used):
         reasons[among] = too_little_arc(used, ellipses[among], is_circle[among])
+    reasons[fill_a_region(stack)] = FILLED
     return reasons

@@ -1,4 +1,4 @@
-"""Doubt a contour that is mostly extrapolated, unless it is an ellipse that the points lie on exactly."""
+"""Doubts that hold for every method: the points go only a short way round, or they are no outline at all."""
 
 import numpy as np
 
@@ -6,13 +6,30 @@ from contourkit.aliases import Mask
 from contourkit.geometry.stacks import in_frames, widest_spaces
 
 MOST_POINTS = 500  # that are looked at
-EXACT = 1e-5  # of the radius
+EXACT = 1e-5  # of the radius. Only computed points lie so close, and any arc of them fixes an ellipse.
 LEAST_COVER = 0.4  # of the way round
 SPACING = 8  # times the mean space between points. A second gap that is narrower is only that.
 THIN = 3.0  # a over b, from which an ellipse may be no more than the noise along one stroke
 ON_STROKE = 0.8  # the share of the points that a parabola must pass
 STROKE_WIDTH = 0.35  # semi-minor axes, within which it does
 FARTHEST = 9.0  # semi-major axes. A farther point would decide the parabola alone.
+MIN_REGION = 25  # pixels. Fewer have hardly an inside.
+MIN_OCCUPIED = 0.25  # of its bounding box, that a filled ellipse holds even if it is 6:1 and lies on the diagonal
+FILLED_REMEDY = "If they fill a region, fit its outline, which skimage.measure.find_contours gives for a mask."
+FILLED = f"The points are a solid patch of a grid, as the pixels of a mask are, and no outline. {FILLED_REMEDY}"
+
+
+def fill_a_region(sets: np.ndarray) -> Mask:
+    """For a stack of point sets, whether each takes up much of a grid, with its middle."""
+    if sets.shape[1] < MIN_REGION:
+        return np.zeros(len(sets), bool)
+    ordered = np.sort(sets.mT)
+    n_steps = np.count_nonzero(np.diff(ordered), axis=-1)
+    is_filled = sets.shape[1] > MIN_OCCUPIED * (n_steps + 1).prod(axis=1)
+    for row in np.flatnonzero(is_filled):
+        offsets = np.abs(sets[row] - sets[row].mean(axis=0))
+        is_filled[row] = (offsets * n_steps[row] <= np.ptp(sets[row], axis=0)).all(axis=1).any()
+    return is_filled
 
 
 def too_little_arc(sets: np.ndarray, ellipses: np.ndarray, is_circle: Mask) -> np.ndarray:

@@ -1,7 +1,7 @@
 """The way in to every method.
 
 `fit` checks its arguments and poses a `Problem`. `solve` hands that to the method's function in `table.METHODS`,
-records the settings in the `Fit` that comes back, and doubts it if the points go only a short way round.
+records the settings in the `Fit` that comes back, and doubts it if the points go only a short way round, or fill it.
 """
 
 from dataclasses import replace
@@ -14,7 +14,7 @@ from contourkit import checks
 from contourkit.errors import FitError, warn
 from contourkit.geometry.contour import ellipse_of_vertices
 from contourkit.geometry.points import PointSet
-from contourkit.methods.extrapolation import too_little_arc
+from contourkit.methods.extrapolation import FILLED, fill_a_region, too_little_arc
 from contourkit.methods.options import Options, checked_options
 from contourkit.methods.problem import Problem
 from contourkit.methods.result import Fit
@@ -51,7 +51,7 @@ def fit(
         ``"ransac"``, ``"hough"``, ``"rosin"``, ``"orthogonal"`` and ``"direct"`` give ellipses.
     shape : {"auto", "circle", "ellipse", "free"}
         The kind of outline, if it is known. Adaptive, orthogonal, direct and RANSAC fit circles, to three points or
-        more.
+        more. If the outline departs from that shape, adaptive gives the nearest one, and reports the ``departure``.
     center : (x, y), optional
         The outline's centre, if it is known; for a free outline, its centroid. Only adaptive takes it.
     radius : (least, most) or float, optional
@@ -111,6 +111,8 @@ def solve(problem: Problem, method: str, options: Options) -> Fit:
         ) from None
     settings = result.settings | settings_of(problem.n_conics, problem.n_angles, problem.seed, options)
     doubts = result.warnings or _too_little_arc(problem.points, result, options.get("shape"))
+    if fill_a_region(problem.points.distinct[None])[0]:
+        doubts = (FILLED,)
     return replace(result, method=method, settings=settings, warnings=doubts)
 
 

@@ -4,27 +4,33 @@
 2. Count again, with exact distances, for the few with the most. The one with the most then wins.
 3. Make an orthogonal fit to the winner's inliers.
 
-The paper leaves the threshold to the user. By default, ours follows the noise that the adaptive method finds.
+The paper leaves the threshold to the user. By default, ours follows the noise about the sample whose band is least
+likely to be so full by chance, as in Moisan and Stival's a contrario RANSAC.
 """
 
+import math
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
+from scipy.special import rel_entr
 
 from contourkit.aliases import Floats, Points
 from contourkit.cloud.consensus import count_near
 from contourkit.errors import FitError
 from contourkit.geometry.ellipse import Ellipse
-from contourkit.methods import orthogonal
-from contourkit.methods.adaptive.method import noise_of
-from contourkit.methods.adaptive.scaled import FARTHEST, Scaled
-from contourkit.methods.adaptive.search import BAND
+from contourkit.geometry.scaled import FARTHEST, Scaled
+from contourkit.methods import direct, orthogonal
 from contourkit.methods.problem import Problem
 from contourkit.methods.result import Fit
 
 VOTERS = 2000  # of more points, a random subset is counted
 FINALISTS = 8
-LEAST_THRESHOLD = 1e-6  # by default, as a share of the points' scale: the first count is in single precision
+MIN_THRESHOLD = 1e-6  # by default, as a share of the points' scale: the first count is in single precision
+BANDS = 0.2 / 2 ** np.arange(6)  # the half-widths that are tried, as shares of the points' scale
+THRESHOLD = 2.5  # standard deviations, which hold 99% of Gaussian noise
+MEDIAN_DEVIATION = 0.6745  # of Gaussian noise, in standard deviations
+NOISE_ROUNDS = 4  # each about doubles or halves a threshold that is far out
 SURELY_ENOUGH = 1000  # inliers. So many are not searched for repeats.
 
 
@@ -33,10 +39,10 @@ def fit(problem: Problem, threshold: float | None = None, shape: str = "auto") -
     shape = "circle" if shape == "circle" else "ellipse"
     points = problem.points
     voters = Scaled.of(points.distinct, problem.seed, VOTERS)
-    if threshold is None:
-        threshold = voters.unit * max(BAND * noise_of(problem, voters, shape), LEAST_THRESHOLD)
-
     cloud = problem.circles if shape == "circle" else problem.cloud
+    if threshold is None:
+        threshold = voters.unit * _default_threshold(voters, _scaled(voters, cloud.subsample), shape)
+
     scaled_threshold = min(threshold / voters.unit, FARTHEST)
     finalists = cloud.reduce(partial(_counted, voters, scaled_threshold), _most_counted)
     if not len(finalists):
@@ -58,11 +64,45 @@ def fit(problem: Problem, threshold: float | None = None, shape: str = "auto") -
     )
 
 
+def _default_threshold(voters: Scaled, ellipses: Floats, shape: str) -> float:
+    """Refit the most meaningful sample to the points near it, and take the noise from their median distance."""
+    freedom = 3 if shape == "circle" else 5
+    ellipse, threshold = _most_meaningful(voters.xy, ellipses, freedom)
+    for _ in range(NOISE_ROUNDS):
+        inliers = voters.xy[ellipse.distance(voters.xy) <= threshold]
+        if len(inliers) <= freedom:
+            break
+        with suppress(FitError):
+            start = direct.circle_of(inliers) if shape == "circle" else ellipse
+            ellipse = orthogonal.refine(inliers, start, shape == "circle").ellipse
+        distances = ellipse.distance(voters.xy)
+        near = distances[distances <= max(1.5 * threshold, distances.min())]  # with the tails of the noise
+        noise = np.median(near) / MEDIAN_DEVIATION * math.sqrt(len(inliers) / (len(inliers) - freedom))
+        threshold = max(THRESHOLD * float(noise), MIN_THRESHOLD)
+    return threshold
+
+
+def _most_meaningful(xy: Points, ellipses: Floats, freedom: int) -> tuple[Ellipse, float]:
+    """The ellipse and the band whose count is least likely, if the points were spread evenly over a disc."""
+    area = 2 * math.pi * np.median((xy**2).sum(axis=1))  # twice that which holds half of them
+    perimeters = math.pi * np.sqrt(2 * (ellipses[:, 2] ** 2 + ellipses[:, 3] ** 2))  # to within 11%
+    x, y = np.ascontiguousarray(xy.T, np.float32)
+    counts = np.array([count_near(ellipses, x, y, band) for band in BANDS])
+    shares = (counts - freedom).clip(0) / max(len(xy) - freedom, 1)
+    chances = np.minimum(2 * BANDS[:, None] * perimeters / area, shares)
+    surprise = rel_entr(shares, chances) + rel_entr(1 - shares, 1 - chances)  # the binomial's log-likelihood ratio
+    band, row = np.unravel_index(surprise.argmax(), surprise.shape)
+    return Ellipse(*ellipses[row]), float(BANDS[band])
+
+
+def _scaled(voters: Scaled, ellipses: Floats) -> Floats:
+    return (ellipses - [*voters.origin, 0, 0, 0]) / [voters.unit, voters.unit, voters.unit, voters.unit, 1]
+
+
 def _counted(voters: Scaled, threshold: float, ellipses: Floats) -> Floats:
     """Rows of a count and five parameters, for the ellipses with the most inliers."""
     x, y = np.ascontiguousarray(voters.xy.T, np.float32)
-    scaled = (ellipses - [*voters.origin, 0, 0, 0]) / [voters.unit, voters.unit, voters.unit, voters.unit, 1]
-    counts = count_near(scaled, x, y, threshold)
+    counts = count_near(_scaled(voters, ellipses), x, y, threshold)
     return _most_counted(np.column_stack([counts, ellipses]))
 
 

@@ -10,16 +10,21 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from contourkit import checks
 from contourkit.aliases import Mask, Points
-from contourkit.geometry.contour import Contour
-from contourkit.geometry.ellipse import Ellipse
+from contourkit.errors import InputError
+from contourkit.geometry.contour import Contour, equivalent_ellipse
+from contourkit.geometry.ellipse import Ellipse, polar
 from contourkit.geometry.gaps import STOPS, gaps_in
+from contourkit.geometry.points import as_points
 from contourkit.methods.intervals import Z95
 
 if TYPE_CHECKING:
     import holoviews as hv
     import xarray as xr
+    from matplotlib.axes import Axes
 
+MAX_SIDE = 100_000  # pixels, of a mask
 # Three standard deviations of Gaussian noise, in medians of the distance. Where a method chooses no inliers, points
 # this near are taken to be on the contour.
 NEAR = 3 / 0.6745
@@ -76,7 +81,10 @@ class Fit:
     inliers : (N,) bool array or None
         Which rows of `points` lie on the contour, where the method decides that.
     noise, area_std : float or None
-        The inliers' standard deviation about the contour, and the standard error of `area`.
+        The inliers' standard deviation about the outline, and the standard error of `area`.
+    departure : float or None
+        If adaptive was asked for a circle or an ellipse, the RMS distance of the true outline from it. It is 0 if
+        `noise` explains the points.
     radial_std : (n_angles,) array or None
         The standard error of each vertex along its ray from `center`. See `band`.
     warnings : tuple of str
@@ -100,6 +108,7 @@ class Fit:
     inliers: _Mask = _Mask()
     noise: float | None = None
     area_std: float | None = None
+    departure: float | None = None
     radial_std: np.ndarray | None = None
     warnings: tuple[str, ...] = ()
     _support: float | None = None  # where the method knows better than `inliers` which points bear the outline
@@ -126,6 +135,11 @@ class Fit:
     def centroid(self) -> np.ndarray:
         """The centre of the enclosed area."""
         return self._shape.center if isinstance(self._shape, Ellipse) else self._shape.centroid
+
+    @property
+    def equivalent_ellipse(self) -> Ellipse:
+        """The ellipse with the centroid and the second moments of the enclosed area, as `regionprops` has it."""
+        return self.ellipse or equivalent_ellipse(self.xy)
 
     @cached_property
     def support(self) -> float:
@@ -159,6 +173,29 @@ class Fit:
         """The distance from each of `points` to the contour."""
         return self._shape.distance(points)
 
+    def signed_distance(self, points: ArrayLike) -> np.ndarray:
+        """The same, but negative inside the contour."""
+        points = as_points(points)
+        return np.where(self._encloses(points), -1, 1) * self.distance(points)
+
+    def mask(self, shape: tuple[int, int]) -> Mask:
+        """An image of ``(rows, columns)`` that is True inside the contour. Pixel ``[i, j]`` lies at x = j, y = i."""
+        if np.shape(shape) != (2,):
+            raise InputError(f"shape must be (rows, columns), such as image.shape[:2]; got {shape!r}.")
+        rows, columns = (checks.count("Each side of shape", side, 1, MAX_SIDE) for side in shape)
+        reach = np.hypot(*self.ellipse.axes) if self.ellipse else np.abs(self.xy - self.center).max(axis=0)
+        (left, top), (right, bottom) = np.ceil([self.center - reach, self.center + reach]).clip(0, [columns, rows])
+        mask = np.zeros((rows, columns), bool)
+        x = np.arange(int(left), min(int(right) + 1, columns))
+        for y in range(int(top), min(int(bottom) + 1, rows)):
+            mask[y, x] = self._encloses(np.column_stack([x, np.full(len(x), y, float)]))
+        return mask
+
+    def _encloses(self, points: Points) -> Mask:
+        from skimage.measure import points_in_poly
+
+        return polar(self.ellipse, points)[0] < 1 if self.ellipse else points_in_poly(points, self.xy)
+
     def to_dataset(self) -> xr.Dataset:
         """Everything in the fit as a Dataset, ready for `contourkit.save`."""
         import xarray as xr
@@ -175,6 +212,7 @@ class Fit:
             "center_x": ((), self.center[0]),
             "center_y": ((), self.center[1]),
             **{name: ((), getattr(self, name)) for name in ("area", "area_std", "perimeter", "noise", "support")},
+            "departure": ((), self.departure),
             **{name: ((), getattr(self.ellipse, name, None)) for name in ("a", "b", "theta")},
             **{f"{name}_std": ((), error) for name, error in (self.ellipse_std or {}).items()},
         }
@@ -208,11 +246,18 @@ class Fit:
         columns = {"x": self.points[:, 0], "y": self.points[:, 1], "inlier": self.inliers, "distance": distances}
         return xr.Dataset({name: ("point", values) for name, values in columns.items() if values is not None})
 
-    def plot(self, **options: Any) -> hv.Overlay:  # noqa: ANN401, since they are passed on
-        """The points and the contour as a HoloViews overlay. `options` go to `contourkit.plots.fits`."""
+    def plot(self, ax: Axes | None = None, **options: Any) -> hv.Overlay | Axes:  # noqa: ANN401, since they are passed on
+        """The points and the contour as a HoloViews overlay. `options` go to `contourkit.plots.fits`.
+
+        With Matplotlib's axes as `ax`, they are drawn there, and `options` go to the contour's line.
+        """
         from contourkit import plots
 
-        return plots.fits(self.points, [self], **options)
+        if ax is None:
+            return plots.fits(self.points, [self], **options)
+        from contourkit.plots.figures import draw_fit
+
+        return draw_fit(self, ax, **options)
 
     def _summary(self) -> dict[str, str]:
         def error(name: str) -> str:
@@ -239,6 +284,8 @@ class Fit:
             rows["inliers"] = f"{self.inliers.sum()} of {len(self.inliers)}"
         if self.noise is not None:
             rows["noise"] = f"{self.noise:.3g}"
+        if self.departure:
+            rows["departure"] = f"{self.departure:.3g}"
         return rows | {k: f"{v:.4g}" if isinstance(v, float) else str(v) for k, v in self.settings.items()}
 
     def __str__(self) -> str:

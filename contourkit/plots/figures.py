@@ -25,8 +25,10 @@ from contourkit.errors import InputError
 from contourkit.io import atomic
 from contourkit.io.frames.timing import doubted_origin
 from contourkit.io.paths import expanded
+from contourkit.methods.result import Fit
+from contourkit.plots import style
 from contourkit.plots.frames import curve_of
-from contourkit.plots.style import BELIEVED, DOUBTED, INK, PALETTE
+from contourkit.plots.style import BELIEVED, DOUBTED, GREY, INK, PALETTE, SHADE
 
 SUFFIXES = ".svg", ".pdf", ".png"
 COLUMN = 85  # mm: one column of most journals
@@ -219,3 +221,22 @@ def _encoded(figure: Figure, suffix: str) -> bytes:
     content = io.BytesIO()
     figure.savefig(content, format=suffix[1:], dpi=DPI)
     return content.getvalue()
+
+
+def draw_fit(fit: Fit, axes: Axes, **line: Any) -> Axes:  # noqa: ANN401, since they are Matplotlib's
+    """On the user's own axes, which may hold an image. Each part has a label, for ``axes.legend()``."""
+    if not isinstance(axes, Axes):
+        raise InputError(f"ax must be one of Matplotlib's Axes, not {type(axes).__name__}.")
+    if (inliers := fit.inliers) is None:
+        axes.plot(*fit.points.T, ".", color=INK, markersize=3, label="points")
+    else:
+        axes.plot(*fit.points[~inliers].T, "x", color=GREY, markersize=3, label="outliers")
+        axes.plot(*fit.points[inliers].T, ".", color=INK, markersize=3, label="inliers")
+    (contour,) = axes.plot(*np.vstack([fit.xy, fit.xy[:1]]).T, color=style.color(fit.method), label=fit.method)
+    contour.set(**line)
+    if fit.band:
+        inner, outer = fit.band
+        ring = np.vstack([inner, inner[:1], outer[:1], outer[::-1], outer[:1]])
+        axes.fill(*ring.T, color=contour.get_color(), alpha=SHADE, linewidth=0, label="95% band")
+    axes.set_aspect("equal")
+    return axes

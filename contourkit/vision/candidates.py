@@ -13,9 +13,9 @@ import numpy as np
 from contourkit.aliases import Points
 from contourkit.geometry.ellipse import Ellipse
 from contourkit.geometry.vectors import length
-from contourkit.methods.adaptive import cover
-from contourkit.methods.adaptive.cover import COVER, IN_BAND, POLARITY, SIGNIFICANCE, TOLERANCE
-from contourkit.methods.adaptive.known import Known
+from contourkit.methods.adaptive import coverage
+from contourkit.methods.adaptive.constraints import Known
+from contourkit.methods.adaptive.coverage import COVERAGE, IN_BAND, POLARITY, SIGNIFICANCE, TOLERANCE
 from contourkit.methods.adaptive.search import Search
 from contourkit.vision import arcs
 from contourkit.vision.edges import SPAN, Edges
@@ -57,7 +57,7 @@ def candidates_among(edges: Edges, most: int, start: np.ndarray | None = None, r
     """So many tight ones and so many loose, on mostly different points; if there is a `start`, only those near it."""
     if len(edges.xy) < SHORTEST_ARC:
         return []
-    known = Known("ellipse", least_radius=SMALLEST * edges.step, most_radius=LARGEST * edges.step)
+    known = Known("ellipse", min_radius=SMALLEST * edges.step, max_radius=LARGEST * edges.step)
     search = Search(edges.xy, ROUNDING * edges.step, known, SEED, edges.normals)
     pool = np.vstack([search.through(_samples(edges)), search.drawn(min(GLOBAL_SAMPLES, len(edges.xy)), PER_POINT)])
     if start is not None:
@@ -83,18 +83,20 @@ def _samples(edges: Edges) -> np.ndarray:
 def _best(search: Search, pool: np.ndarray, most: int, step: float) -> np.ndarray:
     """Tight and loose ellipses are chosen apart, or one round two drops that overlap would take the points of both."""
     pool = pool[(pool[:, SIGNIFICANCE] > 0) & (pool[:, 2] < LONGEST * pool[:, 3]) & (pool[:, POLARITY] != 0)]
-    pool = pool[np.argsort(-pool[:, COVER] * pool[:, IN_BAND], kind="stable")]
+    pool = pool[np.argsort(-pool[:, COVERAGE] * pool[:, IN_BAND], kind="stable")]
     is_tight = pool[:, TOLERANCE] <= TIGHT * step
-    return np.vstack([part[cover.unclaimed(search.strips, part)][:most] for part in (pool[is_tight], pool[~is_tight])])
+    return np.vstack(
+        [part[coverage.unclaimed(search.strips, part)][:most] for part in (pool[is_tight], pool[~is_tight])]
+    )
 
 
 def _described(search: Search, edges: Edges, row: np.ndarray) -> Candidate:
-    own = cover.within(search.strips, row, row[TOLERANCE])
+    own = coverage.within(search.strips, row, row[TOLERANCE])
     return Candidate(
         ellipse=Ellipse(*row[:5]),
         dark=bool(row[POLARITY] > 0),
-        salience=float(row[COVER] * (edges.strength[own] ** 2).sum()),
-        cover=float(row[COVER]),
+        salience=float(row[COVERAGE] * (edges.strength[own] ** 2).sum()),
+        cover=float(row[COVERAGE]),
         points=edges.xy[own],
         tolerance=float(row[TOLERANCE]),
         step=edges.step,

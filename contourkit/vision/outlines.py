@@ -9,7 +9,7 @@ from contourkit.geometry.contour import Contour
 from contourkit.geometry.ellipse import Ellipse
 from contourkit.geometry.vectors import dot, length, perpendicular, unit
 from contourkit.methods.adaptive import traced
-from contourkit.methods.adaptive.warm import KeyFit
+from contourkit.methods.adaptive.traced import KeyFit
 from contourkit.methods.fitting import solve
 from contourkit.methods.options import checked_options
 from contourkit.methods.problem import Problem
@@ -60,7 +60,7 @@ def warm_outlines(key_fit: KeyFit, traces: list[Trace], shape: str) -> list[Outl
     if not traces:
         return []
     frames = None if traces[0].gaps else [trace.ellipse for trace in traces]
-    fits = traced.warm_fits(key_fit, np.array([trace.points for trace in traces]), frames)
+    fits = key_fit.refitted(np.array([trace.points for trace in traces]), frames)
     return [_ended(trace, shape, fit, key_fit) for trace, fit in zip(traces, fits, strict=False)]
 
 

@@ -123,7 +123,7 @@ def test_the_table_gives_the_centre_and_the_axes_with_their_errors(scene):
     fit = app.fits["adaptive"]
     assert "semi-axis a" in app.table.value
     assert f"{fit.ellipse.a:.5g} ± {fit.ellipse_std['a']:.3g}" in app.table.value
-    assert f"{fit.center[1]:.7g} ± {fit.ellipse_std['y']:.3g}" in app.table.value
+    assert f"{fit.center[1]:.3f} ± {fit.ellipse_std['y']:.3g}" in app.table.value
 
 
 def test_its_own_file_opens_with_its_settings(app):

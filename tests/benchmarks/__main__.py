@@ -14,6 +14,7 @@ BENCHMARKS = {
     "limits": accuracy.limits,
     "clutter": clutter.clutter,
     "real-clutter": clutter.real_clutter,
+    "misfit": clutter.misfit,
     "several": clutter.several,
     "study": accuracy.study,
     "scale": scale.scale,

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from PIL import Image, ImageDraw
-from skimage import color, data
+from skimage import color, data, measure
 
 import contourkit as ck
 from contourkit.study import Scene, ellipse_scene, lobed_scene
@@ -108,6 +108,26 @@ def real_clutter():
             "ms": 1e3 * seconds,
         }
     yield pd.DataFrame(rows).T
+
+
+def misfit():
+    paths = sorted(Path(os.environ.get("CONTOURKIT_DATA", ""), "nuclei/labels").glob("*.png"))
+    rng, rows = np.random.default_rng(0), []
+    for labels in (np.asarray(Image.open(path)) for path in paths):
+        for region in measure.regionprops(labels):
+            size = region.equivalent_diameter_area
+            if size < 25 or min(region.bbox[:2]) == 0 or not np.less(region.bbox[2:], labels.shape).all():
+                continue
+            outline = max(measure.find_contours(np.pad(region.image, 1), 0.5), key=len)
+            strays = outline.mean(axis=0) + size * rng.uniform(-1, 1, (len(outline) // 4, 2))
+            for name, points in {"no outliers": outline, "20% outliers": np.vstack([outline, strays])}.items():
+                fit = ck.fit(points, shape="ellipse", rng=0)
+                error, warned = abs(fit.area - region.area), bool(fit.warnings)
+                right = error < 0.1 * region.area
+                rows.append([name, right, not (right or warned), right and warned, error < 1.96 * fit.area_std])
+    table = pd.DataFrame(rows, columns=["", "right", "wrong, no warning", "right, warned", "95% interval covers"])
+    yield f"{len(rows) // 2} nuclei"
+    yield table.groupby("", sort=False).mean().map("{:.1%}".format)
 
 
 def several():

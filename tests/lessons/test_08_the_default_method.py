@@ -71,3 +71,10 @@ def test_widest_gap(lesson):
     six, one = (lesson.widest_gap(lesson.angles[kept]) for kept in lesson.halves.values())
     lesson.says(f"The widest gaps are {six:.0%} and {one:.0%}")
     lesson.says("goes from {:.1f} to {:.1f}.".format(*lesson.errors.values()))
+
+
+def test_a_bump_is_outliers_by_hand_and_a_departure_to_the_library(lesson):
+    bump = lesson.cell[:, 0] < -115
+    assert lesson.em(lesson.cell)[2][bump].max() < 0.5
+    assert lesson.asked.inliers[bump].all()
+    assert 3 < lesson.asked.departure < 10

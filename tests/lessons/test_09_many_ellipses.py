@@ -18,7 +18,7 @@ def coins_among(lesson, fits):
 
 
 def test_only_local_samples_find_the_coins(lesson):
-    lesson.says(f"= {24**4:,} is clean. The best here has a cover of {lesson.cover(lesson.best[0]):.0%}.")
+    lesson.says(f"= {24**4:,} is clean. The best here has a coverage of {lesson.coverage(lesson.best[0]):.0%}.")
     assert len(lesson.by_hand) == coins_among(lesson, lesson.found) == 24
     (doubted,) = (fit for fit in lesson.found if fit.warnings)
     assert coins_among(lesson, [doubted]) == 0

@@ -39,7 +39,7 @@ assert peak < {MEMORY_LIMIT}, peak
 WORDS = [
     *("inliers", "outliers", "gap", "noise", "mean error", "seed", "conic", "cloud", "xarray", "ray", "bandwidth"),
     *("density", "RANSAC", "Otsu's method", "Canny's method", "event", "severity", "track", "Dask", "chunks"),
-    *("harmonic", "mixture", "responsibility", "EM", "likelihood", "evidence", "standard error", "cover"),
+    *("harmonic", "mixture", "responsibility", "EM", "likelihood", "evidence", "standard error", "coverage"),
 ]
 
 each_lesson = pytest.mark.parametrize("path", LESSONS, ids=lambda path: path.stem)

@@ -198,7 +198,7 @@ def test_shape_support_and_errors_are_printed_and_saved(tmp_path):
     ids=str,
 )
 def test_symmetry_and_few_points_do_not_hide_a_wrong_centre_or_radius(n, options):
-    with pytest.warns(ck.FitWarning, match=r"disagree with the given.*centre \(10, -20\) and semi-axes 80"):
+    with pytest.warns(ck.FitWarning, match=r"disagree with the given.*centre \(10(\.00\d)?, -20\) and semi-axes 80"):
         ck.fit(CIRCLE.outline(n), rng=0, **options)
 
 

@@ -1,18 +1,12 @@
-"""The adaptive method, which is ours and not the paper's. `method` is the way in, and `findings` joins its steps:
+"""The adaptive method, which is ours and not the paper's. `method` is the way in, and takes these steps:
 
-1. `search` draws circles and ellipses through neighbouring points (`sampling`), and ranks them by salience: the
-   share of their outline that has points on it (`cover`), weighted by size, roundness and sharpness.
-2. `subject` refits the leaders by expectation–maximisation (`em`, `ascent`, `expectation`), among outliers that may
-   form chains (`clutter`). The first that is more than chance is the subject. An `outline` is one of the `curves`,
-   which are Fourier `series`.
-3. `rungs` describes the subject as a circle, an ellipse and a free outline (`free`, `starts`), and the evidence
-   (the log marginal likelihood) chooses.
-4. `uncertainty` and `errorbars` say how well it is known, and `doubts` why it may be wrong (`rims`, `detours`).
+1. `search` draws circles and ellipses through neighbouring points, and ranks them by their `coverage`.
+2. `subject` refits the leaders, and decides which thing among the points is the one to fit.
+3. `selection` describes that thing as a circle, an ellipse and a free outline, and lets the evidence choose.
+4. `uncertainty` says how well the result is known, and `diagnostics` why it may be wrong.
 
-`known` holds what the user knows beforehand, and `constraints` holds each step of a fit to it.
-
-Three kinds of points need no search: a `few`, which are fitted in `lockstep` with other such sets; those that were
-`traced` in order; and those of the next frame of a film, whose fit is `warm`.
+Every refit is of a `curve`, by `em`, in a `mixture` of inliers and clutter, under the user's `constraints`.
+`small_sets` and points that were `traced` in order need no search, and begin at step 3.
 """
 
 from contourkit.methods.adaptive.method import fit

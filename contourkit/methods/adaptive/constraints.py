@@ -1,32 +1,93 @@
-"""Hold an outline to the centre and the radii that the user knows.
+"""What the user knows of the outline beforehand, and how a fit is held to it.
 
 A constraint is a measurement without error, so the Gaussian posterior of a Gauss–Newton step is conditioned on it. A
 known centre always holds. Bounds on the radii join the active set one at a time, the most broken first.
 """
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from contourkit.aliases import Floats
+from contourkit.geometry.contour import Contour
 from contourkit.geometry.ellipse import even_angles
-from contourkit.methods.adaptive.curves import Curve
-from contourkit.methods.adaptive.known import Known
-from contourkit.methods.adaptive.measures import Measures
-from contourkit.methods.adaptive.outline import Outline
+from contourkit.methods.adaptive.curve import CIRCLE, ELLIPSE, FREE, Curve, prior_precision, waves_at
 
 ANGLES = even_angles(128)  # where radii are checked; they include a conic's four ends
-MOST_ACTIVE = 40  # about as many as a free outline has coefficients
+MAX_ACTIVE = 2 * FREE  # about as many as a free curve has coefficients
 GIVE = 1e-8  # of its variance, that is left to a measure once it is held. It keeps the covariance invertible.
 BROKEN = 1e-6  # the least excess over a bound that is mended, as a share of the radius
 
 
-def centred(outline: Outline, known: Known) -> Outline:
-    """The outline, with its frame on the known centre."""
-    if known.center is None or outline.is_free:
-        return outline
-    return replace(outline, frame=replace(outline.frame, x=known.center[0], y=known.center[1]))
+@dataclass(frozen=True)
+class Known:
+    """The kind of `shape`, its `center` if that is known, and bounds on its radii, in the units of `Scaled`."""
+
+    shape: str = "auto"
+    center: np.ndarray | None = None
+    min_radius: float = 0.0
+    max_radius: float = math.inf
+
+    @property
+    def bounded(self) -> bool:
+        return self.min_radius > 0 or self.max_radius < math.inf
+
+    @property
+    def constrains(self) -> bool:
+        return self.center is not None or self.bounded
+
+    @property
+    def freedom(self) -> int:
+        """How many points such a conic can pass through, whatever they are."""
+        coefficients = 2 * self.harmonics + 1
+        fixed_by_center = 0 if self.center is None else 2
+        fixed_by_radius = 1 if self.min_radius == self.max_radius else 0
+        return coefficients - fixed_by_center - fixed_by_radius
+
+    @property
+    def is_conic(self) -> bool:
+        return self.shape in ("circle", "ellipse")
+
+    @property
+    def harmonics(self) -> int:
+        """Of the conics that the search draws."""
+        return CIRCLE if self.shape == "circle" else ELLIPSE
+
+
+class Measures(NamedTuple):
+    """A curve's centroid and its radii from there, and their slopes: one column for each coefficient."""
+
+    centroid: np.ndarray
+    radii: Floats
+    centroid_slopes: np.ndarray
+    radius_slopes: np.ndarray
+
+    @classmethod
+    def of(cls, curve: Curve, angles: Floats) -> "Measures":
+        """At evenly spaced `angles` in the curve's frame."""
+        xy = curve.at(angles)
+        centroid = Contour(xy).centroid if curve.is_free else curve.ellipse.center
+        spokes = xy - centroid
+        radii = np.hypot(*spokes.T)
+
+        waves = waves_at(angles, curve.harmonics).T
+        in_frame = waves @ curve.series
+        swept = waves * in_frame[:, None] * (2 * curve.ellipse.area / len(angles))  # r dr dt, beside each vertex
+        centroid_slopes = spokes.T @ swept / curve.area
+
+        directions = spokes / radii[:, None]
+        outwards = (directions * (waves[:, 1:3] @ curve.ellipse.axes)).sum(axis=1)
+        radius_slopes = waves * outwards[:, None] - directions @ centroid_slopes
+        return cls(centroid, radii, centroid_slopes, radius_slopes)
+
+
+def centred(curve: Curve, known: Known) -> Curve:
+    """The curve, with its frame on the known centre."""
+    if known.center is None or curve.is_free:
+        return curve
+    return curve._replace(frame=(*known.center, *curve.frame[2:]))
 
 
 def obeyed(
@@ -36,26 +97,25 @@ def obeyed(
 
     Also returns the Occam factor that is refunded for the centre, and the strain: the chi-square between the steps.
     """
-    outline = Outline.of(curve)
-    measures = Measures.of(outline, ANGLES)
+    measures = Measures.of(curve, ANGLES)
     refund = 0.0
     strain = 0.0
     if known.center is not None:
         for slopes, shift in zip(measures.centroid_slopes, known.center - measures.centroid, strict=True):
-            refund += math.log(slopes**2 @ (1 / outline.prior_precision) / (slopes @ covariance @ slopes)) / 2
+            refund += math.log(slopes**2 @ (1 / prior_precision(curve)) / (slopes @ covariance @ slopes)) / 2
             step, covariance, chi_square = _conditioned(step, covariance, slopes, shift)
             strain += chi_square
     held = covariance
-    for _ in range(MOST_ACTIVE if known.bounded else 0):
+    for _ in range(MAX_ACTIVE if known.bounded else 0):
         radii = measures.radii + measures.radius_slopes @ step
-        allowed = radii.clip(known.least_radius, known.most_radius)
+        allowed = radii.clip(known.min_radius, known.max_radius)
         worst = np.abs(radii - allowed).argmax()
         if abs(radii[worst] - allowed[worst]) < BROKEN * allowed[worst]:
             break
         shift = allowed[worst] - measures.radii[worst]
         step, held, chi_square = _conditioned(step, held, measures.radius_slopes[worst], shift)
         strain += chi_square
-    is_exact = known.least_radius == known.most_radius  # a mere bound does not narrow the error bars
+    is_exact = known.min_radius == known.max_radius  # a mere bound does not narrow the error bars
     return step, held if is_exact else covariance, refund, strain
 
 

@@ -1,91 +1,135 @@
-"""From a `Problem` to a `Fit`."""
+"""From a `Problem` to a `Fit`: the search, the subject, its shape, and then error bars and doubts."""
 
 import math
 from dataclasses import replace
 
 import numpy as np
 
-from contourkit.aliases import Points
+from contourkit.aliases import Pair, Points
 from contourkit.errors import FitError
 from contourkit.geometry.contour import Contour
 from contourkit.geometry.ellipse import Ellipse, vertex_angles
+from contourkit.geometry.scaled import Scaled
 from contourkit.methods import direct
-from contourkit.methods.adaptive import doubts, few
-from contourkit.methods.adaptive.ascent import INLIER
-from contourkit.methods.adaptive.clutter import Scene
-from contourkit.methods.adaptive.em import RELEASE, Estimate, refine
-from contourkit.methods.adaptive.errorbars import error_bars
-from contourkit.methods.adaptive.findings import findings, search
-from contourkit.methods.adaptive.known import Known
-from contourkit.methods.adaptive.outline import SHAPES, Outline
-from contourkit.methods.adaptive.scaled import Scaled
-from contourkit.methods.adaptive.subject import EVIDENCE, find_subject, from_all
+from contourkit.methods.adaptive import diagnostics, small_sets
+from contourkit.methods.adaptive.constraints import Known
+from contourkit.methods.adaptive.coverage import IN_BAND
+from contourkit.methods.adaptive.curve import SHAPES, Curve
+from contourkit.methods.adaptive.diagnostics import Findings
+from contourkit.methods.adaptive.em import INLIER, Estimate, refine
+from contourkit.methods.adaptive.mixture import Scene
+from contourkit.methods.adaptive.search import Search
+from contourkit.methods.adaptive.selection import conic_through, grow_free, select
+from contourkit.methods.adaptive.subject import BLOB_REACH, clumps, find_subject, is_filled, two_rims
+from contourkit.methods.adaptive.uncertainty import Selection, correlation, discounted, error_bars
 from contourkit.methods.problem import Problem
 from contourkit.methods.result import Fit
 
-Pair = tuple[float, float]
-
-MOST_POINTS = 20_000  # of more, a random subset is fitted
-ROWS_AT_ONCE = 50_000  # whose distances are measured, which bounds the memory
+MAX_POINTS = 20_000  # of more, a random subset is fitted
+MAX_COMPARED = 2000  # points that choose the subject and its shape. Any more only refine the result.
+PLAIN_TO_SEE = 0.2  # share of the points. If no outline holds as many, a small one may have been missed in a subset.
+WINDOW = 3.0  # semi-major axes. In a large set, points farther than this from the leader's centre play no part.
+MAX_THINNINGS = 4  # one for each blob that a fit can shrink on to. Five blobs fix an ellipse themselves.
 ROUNDING = 1e-9  # the share by which an exact conic may miss a bound
 
 
 def fit(problem: Problem, shape: str = "auto", center: Pair | None = None, radius: Pair | None = None) -> Fit:
     """A circle, an ellipse or a free outline, as the evidence has it, with inliers and error bars."""
-    scaled = Scaled.of(problem.points.distinct, problem.seed, MOST_POINTS)
     bounds = radius or (0, math.inf)
-    scaled_center = None if center is None else scaled.inward(np.array(center))
-    known = Known(shape, scaled_center, bounds[0] / scaled.unit, bounds[1] / scaled.unit)
-    if len(scaled.xy) <= known.freedom:
+    given = Known(shape, None if center is None else np.array(center), *bounds)
+    points = problem.points.distinct
+    if len(points) <= given.freedom:
         return _exactly(problem, shape, bounds)
-    if few.suits(len(scaled.xy), known) and (plain := _if_plain(problem, scaled, known)):
-        return plain
+    if small_sets.suits(len(points), given):
+        conics = small_sets.conics_in(points[None], given, problem.seed)
+        if conics.is_plain[0]:
+            scaled = Scaled(points, np.arange(len(points)), conics.origins[0], conics.units[0], 0)
+            return _described(problem, scaled, conics.selection(0), given)
 
-    found = findings(scaled, known, problem.seed, problem.n_conics)
-    chosen = found.final.chosen
-    bars = error_bars(found.final, problem.n_angles, scaled.unit)
-    if bars.ellipse_std and center:
-        bars.ellipse_std.update(x=0.0, y=0.0)
-    if bars.ellipse_std and bounds[0] == bounds[1]:
-        bars = bars._replace(area_std=0.0, ellipse_std=bars.ellipse_std | {"a": 0.0, "b": 0.0})
-    outlined = placed(problem, scaled, chosen.outline, center, bounds)
-    return replace(
-        outlined,
-        inliers=_inliers(scaled.inward(problem.points.rows), chosen),
-        noise=scaled.unit * chosen.noise,
-        warnings=doubts.reasons(found, bars.area_std / outlined.area),
-        _support=found.gaps.support,
-        **bars._asdict(),
+    found = _find_without_clumps(problem, given)
+    result = _described(problem, found.scaled, _refitted_to_all(found), given)
+    assert result.area_std is not None
+    warnings = diagnostics.reasons(found, result.area_std / result.area)
+    return replace(result, warnings=warnings, _support=found.gaps.support)
+
+
+def _find_without_clumps(problem: Problem, given: Known) -> Findings:
+    """Evidence counts by where it lies. If thinning leaves no outline, the first finding stands."""
+    points = problem.points.distinct
+    first = found = _find(problem, points, given)
+    for _ in range(MAX_THINNINGS):
+        is_surplus = clumps(found.scene, found.best, found.scaled.xy)
+        points = points[found.scaled.rows[~is_surplus]]
+        if not is_surplus.any() or len(points) <= given.freedom:
+            break
+        try:
+            found = _find(problem, points, given)
+        except FitError:
+            break
+    if found is first or diagnostics.is_no_outline(found):
+        return first
+    growth = found.scaled.unit * found.best.curve.ellipse.a / (first.scaled.unit * first.best.curve.ellipse.a)
+    is_rim_of_hole = is_filled(first.scene, first.best) and growth < 2 * BLOB_REACH  # that thinning cut in a blob
+    return first if is_rim_of_hole else found
+
+
+def _find(problem: Problem, points: Points, given: Known) -> Findings:
+    scaled = Scaled.of(points, problem.seed, MAX_POINTS)
+    center = None if given.center is None else scaled.inward(given.center)
+    known = Known(given.shape, center, given.min_radius / scaled.unit, given.max_radius / scaled.unit)
+
+    def among(xy: Points) -> Findings:
+        finalists = _search(xy, scaled.grid_step, known, problem.seed, problem.n_conics)
+        scene = Scene.of(_window(xy, finalists[0])[:MAX_COMPARED], scaled.grid_step)
+        subject = find_subject(scene, finalists, known)
+        selection = select(scene, subject, grow_free(scene, subject, known, problem.seed), known)
+        return Findings(scaled, known, problem.seed, finalists, scene, subject, selection)
+
+    found = among(scaled.xy)
+    if rims := two_rims(found.best, scaled.grid_step, known):
+        return replace(among(found.scene.xy[~rims[1].points]), rims=rims)
+    return found
+
+
+def _search(xy: Points, grid_step: float, known: Known, seed: int, n_samples: int) -> np.ndarray:
+    """The finalists among the first points or, if none of them is plain to see, among all."""
+    finalists = Search(xy[:MAX_COMPARED], grid_step, known, seed).finalists(n_samples)
+    if len(xy) > MAX_COMPARED and not (finalists[:1, IN_BAND] > PLAIN_TO_SEE * MAX_COMPARED).any():
+        finalists = Search(xy, grid_step, known, seed).finalists(n_samples)
+    if len(finalists):
+        return finalists
+    if known.bounded:
+        raise FitError("No outline through the points has radii near those given. Check radius, and its unit.")
+    raise FitError(
+        "No sample of the points gives an ellipse: they lie on lines or an open curve. Check them, or raise n_conics "
+        "if it is small."
     )
 
 
-def _if_plain(problem: Problem, scaled: Scaled, known: Known) -> Fit | None:
-    """The fit to a few points, unless they need the whole method. Its units are those of `scaled` too."""
-    conics = few.conics_in(problem.points.distinct[None], known, problem.seed)
-    if not conics.is_plain[0]:
-        return None
-    choice = conics.choice(0)
-    return replace(
-        placed(problem, scaled, choice.chosen.outline, None, (0, math.inf)),
-        inliers=_inliers(scaled.inward(problem.points.rows), choice.chosen),
-        noise=scaled.unit * choice.chosen.noise,
-        **error_bars(choice, problem.n_angles, scaled.unit)._asdict(),
-    )
+def _window(xy: Points, leader: np.ndarray) -> np.ndarray:
+    """All of a small set; of a large one, the points round the `leader`."""
+    if len(xy) <= MAX_COMPARED:
+        return xy
+    x, y, a = leader[:3]
+    return xy[np.hypot(*(xy - [x, y]).T) < WINDOW * a]
 
 
-def noise_of(problem: Problem, scaled: Scaled, shape: str) -> float:
-    """The noise about the subject's "circle" or "ellipse", in the units of `scaled`.
-
-    Chains are not excused here: where the points depart from the conic, that counts as noise.
-    """
-    known = Known(shape)
-    if len(scaled.xy) <= known.freedom:
-        return 0.0
-    finalists = search(scaled.xy, scaled.grid_step, known, problem.seed, problem.n_conics)
-    scene = Scene.of(scaled.xy, scaled.grid_step)
-    conic = find_subject(scene, finalists, known).conic
-    even = scene.without_chains()
-    return max(refine(even, conic.outline, RELEASE * conic.noise, known), from_all(even, known), key=EVIDENCE).noise
+def _refitted_to_all(found: Findings) -> Selection:
+    """The same models, if the window has more points than chose them."""
+    window = _window(found.scaled.xy, found.finalists[0])
+    if len(window) <= MAX_COMPARED or found.rims:
+        return found.selection
+    scene = Scene.of(window, found.scaled.grid_step)
+    best, rivals, conic = found.selection
+    known = Known() if conic else found.known
+    refitted = refine(scene, best.curve, best.noise, known, best.correlation)
+    refitted = discounted(scene, refitted, known, correlation(refitted))
+    if best.curve.is_free:  # whose rivals' odds do not grow with the number of points
+        gain = refitted.evidence - best.evidence
+        rivals = tuple(rival._replace(evidence=rival.evidence + gain) for rival in rivals)
+    else:
+        rivals = tuple(refine(scene, rival.curve, rival.noise, known, refitted.correlation) for rival in rivals)
+    return Selection(refitted, rivals, conic and conic_through(refitted, found.known))
 
 
 def _exactly(problem: Problem, shape: str, bounds: Pair) -> Fit:
@@ -103,21 +147,37 @@ def _exactly(problem: Problem, shape: str, bounds: Pair) -> Fit:
     return problem.from_ellipse(conic, shape="circle" if is_circle else "ellipse", inliers=inliers)
 
 
-def placed(problem: Problem, scaled: Scaled, outline: Outline, center: Pair | None, bounds: Pair) -> Fit:
-    """The outline in the user's units. It has obeyed what is known to first order, and now does so exactly."""
-    if outline.is_free:
-        xy = scaled.outward(outline.at(vertex_angles(outline.frame, problem.n_angles)))
-        centroid = Contour(xy).centroid if center is None else np.array(center)
+def _described(problem: Problem, scaled: Scaled, selection: Selection, given: Known) -> Fit:
+    bars = error_bars(selection, problem.n_angles, scaled.unit)
+    if bars.ellipse_std and given.center is not None:
+        bars.ellipse_std.update(x=0.0, y=0.0)
+    if bars.ellipse_std and given.min_radius == given.max_radius:
+        bars = bars._replace(area_std=0.0, ellipse_std=bars.ellipse_std | {"a": 0.0, "b": 0.0})
+    return replace(
+        _placed(problem, scaled, selection.curve, given),
+        inliers=_inliers(scaled.inward(problem.points.rows), selection.best),
+        noise=float(scaled.unit * selection.best.noise),
+        departure=scaled.unit * selection.departure if given.is_conic else None,
+        **bars._asdict(),
+    )
+
+
+def _placed(problem: Problem, scaled: Scaled, curve: Curve, given: Known) -> Fit:
+    """The curve in the user's units. It has obeyed what is known to first order, and now does so exactly."""
+    bounds = given.min_radius, given.max_radius
+    if curve.is_free:
+        xy = scaled.outward(curve.at(vertex_angles(curve.ellipse, problem.n_angles)))
+        centroid = Contour(xy).centroid if given.center is None else given.center
         radii = np.hypot(*(xy - centroid).T)
         xy += (xy - centroid) * (radii.clip(*bounds) / radii - 1)[:, None]
         return Fit(xy=xy, center=centroid, points=problem.points.rows)
-    x, y, a, b, theta = scaled.outward_ellipse(outline.frame)
-    x, y = center or (x, y)
+    x, y, a, b, theta = scaled.outward_ellipse(curve.ellipse)
+    x, y = (x, y) if given.center is None else given.center
     a, b = np.clip([a, b], *bounds)
-    return problem.from_ellipse(Ellipse(x, y, a, b, theta if a > b else 0), shape=SHAPES[outline.harmonics])
+    return problem.from_ellipse(Ellipse(x, y, a, b, theta if a > b else 0), shape=SHAPES[curve.harmonics])
 
 
 def _inliers(xy: Points, estimate: Estimate) -> np.ndarray:
-    parts = np.array_split(xy, 1 + len(xy) // ROWS_AT_ONCE)
-    distances = np.concatenate([estimate.outline.residuals(part).distances for part in parts])
+    parts = np.array_split(xy, 1 + len(xy) // MAX_POINTS)  # which bounds the memory
+    distances = np.concatenate([estimate.curve.distances(part) for part in parts])
     return np.abs(distances) < INLIER * estimate.noise

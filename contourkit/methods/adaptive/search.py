@@ -1,40 +1,141 @@
 """Find the ellipses that stand out most, with no threshold given.
 
-Samples are scored by their cover. A sample from a short arc is only roughly right, so the leaders are refitted to the
+Five points from the whole set rarely lie on one small object. So a sample is a random point and others from among
+its nearest neighbours, as in Myatt and others' NAPSAC. The object's size is unknown, so this is done on a pyramid of
+ever smaller random subsets: the neighbours on each level span three times as many points as on the one below.
+Above the pyramid, samples are drawn from all the points, as the paper draws them.
+
+Samples are scored by their coverage. One from a short arc is only roughly right, so the leaders are refitted to the
 points near them and scored again, as in Chum, Matas and Kittler's locally optimised RANSAC.
 """
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
+from scipy.spatial import KDTree
 
-from contourkit.aliases import Floats, Points
-from contourkit.methods.adaptive import cover
-from contourkit.methods.adaptive.cover import COVER, IN_BAND, SALIENCE, SIGNIFICANCE, TOLERANCE, Strips
-from contourkit.methods.adaptive.curves import LOOSE
-from contourkit.methods.adaptive.known import Known
-from contourkit.methods.adaptive.sampling import CIRCLES, Sampler
+from contourkit.aliases import Floats, Mask, Points
+from contourkit.cloud.sampling import without_replacement
+from contourkit.geometry.conics import five_point_ellipses, three_point_circles
+from contourkit.methods.adaptive import coverage
+from contourkit.methods.adaptive.constraints import Known
+from contourkit.methods.adaptive.coverage import (
+    CELL,
+    COLUMNS,
+    COVERAGE,
+    IN_BAND,
+    POLARITY,
+    SALIENCE,
+    SIGNIFICANCE,
+    TOLERANCE,
+    Strips,
+)
+from contourkit.methods.adaptive.curve import CONIC_PRIOR
+
+NEIGHBOURS = 16  # on the lowest level: about the fewest points that show an arc's curvature
+THINNING = 3  # from one level to the next
+LOCAL = 0.5  # samples on the pyramid, for each that is drawn from all the points
+CIRCLES = 0.2  # of the samples. They need fewer clean points, and can be refitted into ellipses.
+CELL_NEIGHBOUR = 6  # along a chain it is three spacings away, so points at random leave only 5% of the cells empty
+MIN_SPAN = 0.05  # of its semi-major axis, that a local sample must span. Larger ones are for the levels above.
+SLACK = 1.5  # the factor by which a sample's axes may miss the known bounds, and still be moved inside them
 
 BAND = 2.5  # standard deviations of the noise in a tolerance
 QUICK_SAMPLES = 100  # samples, which are enough if the best of them holds over 57% of the points
 FIRST_ROUND = 500  # the same for two fifths
-MOST_SAMPLES = 20_000
+MAX_SAMPLES = 20_000
 PER_POINT = 0.25  # local samples, so that the smallest outline that could be seen has a few
 MISS = 0.01  # the accepted chance that no sample lies wholly on an outline as full as the best so far
 STAGES = ((80, 2), (30, 3))  # how many leaders go on, and how many times they are then refitted
 QUICK_STAGE = 8, 3  # the same, for the quick samples
-MOSTLY_THERE = 0.5  # the least cover of an outline that the quick samples may settle on
-FINALISTS = 16  # candidates that go on to EM, which costs far more than scoring their cover
+MOSTLY_THERE = 0.5  # the least coverage of an outline that the quick samples may settle on
+FINALISTS = 16  # candidates that go on to EM, which costs far more than scoring their coverage
 FULLEST = 0.25  # this share of the places goes by significance, so that a sparse or short outline is not lost
 
 UNRIVALLED = 0.7  # share of the points. Beside an outline that holds so many, no other is worth completing.
 GROWN = 6  # finalists, if it holds fewer
-COMPLETE = 0.7  # a cover that leaves nothing to grow into
-LEAST_SIGNIFICANCE = 3.0  # the least significance of an arc that is worth growing
+COMPLETE = 0.7  # a coverage that leaves nothing to grow into
+MIN_SIGNIFICANCE = 3.0  # the least significance of an arc that is worth growing
 EXTENSIONS = 40  # samples in one attempt at growth
 LARGEST_EXTENSION = 4.0  # times the semi-major axis, which bounds what scoring one can cost
 GROWTH = 1.05  # the gain in significance that earns another attempt
-MOST_GROWTH = 6  # attempts
+MAX_GROWTH = 6  # attempts
+
+
+class Sampler:
+    """Draws candidates, as the rows that `coverage` describes."""
+
+    def __init__(self, xy: Points, normals: Floats, known: Known, rng: np.random.Generator) -> None:
+        self.xy = xy
+        self.normals = normals
+        self.known = known
+        self.rng = rng
+        self._tree = KDTree(xy)
+        self.cells = self._tree.query(xy, [min(CELL_NEIGHBOUR + 1, len(xy))])[0][:, 0].clip(np.finfo(float).tiny)
+
+    def draw(self, count: int, per_point: float) -> np.ndarray:
+        """From `count` global samples, and the local ones: at least `per_point` for each point of a level."""
+        samples = np.vstack(list(self._samples(count, per_point)))
+        is_circle = (self.rng.random(len(samples)) < CIRCLES) | (self.known.shape == "circle")
+        is_global = np.arange(len(samples)) >= len(samples) - count
+        return self.through(samples, is_circle, is_global)
+
+    def through(self, samples: np.ndarray, is_circle: Mask, is_global: Mask) -> np.ndarray:
+        """The candidates through rows of indices, without those that are no ellipse or of the wrong size."""
+        corners = self.xy[samples]
+        candidates = np.zeros((len(samples), COLUMNS))
+        candidates[is_circle, :5] = self.circles(corners[is_circle])
+        if not is_circle.all():
+            candidates[~is_circle, :5] = self.ellipses(corners[~is_circle])
+        first = samples[:, 0]
+        candidates[:, CELL] = np.exp(np.log(self.cells[samples[:, :3]]).mean(axis=1))
+        candidates[:, POLARITY] = np.sign(((self.xy[first] - candidates[:, :2]) * self.normals[first]).sum(axis=1))
+        spans_enough = is_global | (np.ptp(corners[:, :3], axis=1).max(axis=1) > MIN_SPAN * candidates[:, 2])
+        not_too_small = candidates[:, 3] > self.known.min_radius / SLACK
+        not_too_large = candidates[:, 2] < self.known.max_radius * SLACK
+        return candidates[spans_enough & not_too_small & not_too_large]  # NaN, for no ellipse, fails these
+
+    def _samples(self, count: int, per_point: float) -> Iterator[np.ndarray]:
+        """Rows of five indices, or of three for circles, from each level in turn."""
+        width = 3 if self.known.shape == "circle" else 5
+        sizes = []
+        size = len(self.xy)
+        while size > 2 * NEIGHBOURS:
+            sizes.append(size)
+            size //= THINNING
+        share = int(LOCAL * count / max(len(sizes), 1))
+        for size in sizes:
+            neighbours = self._neighbourhoods(size, max(share, int(per_point * size)))
+            others = 1 + without_replacement(self.rng.random((len(neighbours), width - 1)), NEIGHBOURS)
+            yield np.hstack([neighbours[:, :1], np.take_along_axis(neighbours, others, axis=1)])
+        anywhere = without_replacement(self.rng.random((count, width)), len(self.xy))
+        yield self.rng.permuted(anywhere, axis=1)  # Floyd's algorithm picks a fair set, but not in a fair order
+
+    def _neighbourhoods(self, size: int, count: int) -> np.ndarray:
+        """Rows of a random point and then its neighbours, in a new random subset of this `size`."""
+        is_whole = size == len(self.xy)
+        subset = np.arange(size) if is_whole else self.rng.choice(len(self.xy), size, replace=False)
+        tree = self._tree if is_whole else KDTree(self.xy[subset])
+        seeds = self.rng.integers(size, size=count)
+        if count > size:  # then it is quicker to look up every point once
+            return subset[tree.query(tree.data, NEIGHBOURS + 1)[1][seeds]]
+        return subset[tree.query(tree.data[seeds], NEIGHBOURS + 1)[1]]
+
+    def circles(self, corners: np.ndarray) -> np.ndarray:
+        """Through the first of each row of `corners`, as many as a known centre leaves room for."""
+        if self.known.center is None:
+            return three_point_circles(corners[:, :3])
+        circles = np.zeros((len(corners), 5))
+        circles[:, :2] = self.known.center
+        circles[:, 2] = circles[:, 3] = np.hypot(*(corners[:, 0] - self.known.center).T)
+        return circles
+
+    def ellipses(self, corners: np.ndarray) -> np.ndarray:
+        """The same; NaN where the conic is no ellipse."""
+        if self.known.center is not None:  # two points and their images through the centre fix it there
+            corners[:, 3:] = 2 * self.known.center - corners[:, :2]
+        return five_point_ellipses(corners.reshape(-1, 2), np.arange(5 * len(corners)).reshape(-1, 5))
 
 
 class Search:
@@ -46,7 +147,7 @@ class Search:
         self.known = known
         self.sampler = Sampler(xy, normals, known, np.random.default_rng(seed))
         self.strips = Strips.of(xy, normals, self.sampler.cells)
-        self.least_tolerance = grid_step / 2  # rounding alone moves a point this far
+        self.min_tolerance = grid_step / 2  # rounding alone moves a point this far
         self.unknowns = np.arange(2 * known.harmonics + 1)  # the harmonics that a refit may change
         if known.center is not None:
             self.unknowns = np.delete(self.unknowns, [1, 2])
@@ -57,7 +158,7 @@ class Search:
         if (best := self._plain_to_see(quick)) is not None:
             return best
         best = self._narrowed(np.vstack([quick, self.drawn(max(min(FIRST_ROUND, n_samples) - QUICK_SAMPLES, 0), 0)]))
-        more = int(min(self._needed(best), n_samples, MOST_SAMPLES)) - FIRST_ROUND
+        more = int(min(self._needed(best), n_samples, MAX_SAMPLES)) - FIRST_ROUND
         if more > 0:
             best = self._narrowed(np.vstack([best, self.drawn(more, PER_POINT)]))
         if len(best) and best[0, IN_BAND] < UNRIVALLED * len(self.xy):
@@ -72,10 +173,10 @@ class Search:
         places, steps = QUICK_STAGE
         pool = leaders(pool, STAGES[0][0])
         best = leaders(self.refitted(leaders(pool, places), steps), places)
-        if self._needed(best) > QUICK_SAMPLES or best[0, COVER] < MOSTLY_THERE:
+        if self._needed(best) > QUICK_SAMPLES or best[0, COVERAGE] < MOSTLY_THERE:
             return None
-        others = pool[cover.unclaimed(self.strips, np.vstack([best[:1], pool]))[1:]]
-        return None if (others[:, SIGNIFICANCE] > LEAST_SIGNIFICANCE).any() else best
+        others = pool[coverage.unclaimed(self.strips, np.vstack([best[:1], pool]))[1:]]
+        return None if (others[:, SIGNIFICANCE] > MIN_SIGNIFICANCE).any() else best
 
     def _needed(self, best: np.ndarray) -> float:
         """RANSAC's own rule for the number of samples."""
@@ -98,20 +199,22 @@ class Search:
 
     def refitted(self, candidates: np.ndarray, steps: int) -> np.ndarray:
         """The candidates after so many damped Gauss–Newton steps, each with a tolerance chosen anew."""
-        damping = np.eye(len(self.unknowns)) / (BAND * LOOSE) ** 2
+        damping = np.eye(len(self.unknowns)) / (BAND * CONIC_PRIOR) ** 2
         for _ in range(steps):
-            matrices, sides = cover.normal_equations(self.strips, candidates)
+            matrices, sides = coverage.normal_equations(self.strips, candidates)
             matrices = matrices[:, self.unknowns[:, None], self.unknowns] + damping
             changes = np.zeros((len(candidates), 5))
             changes[:, self.unknowns] = np.linalg.solve(matrices, sides[:, self.unknowns, None])[..., 0]
-            cover.move(candidates, changes)
+            coverage.move(candidates, changes)
             candidates = self._scored(candidates)
         return candidates
 
     def grown(self, candidates: np.ndarray) -> np.ndarray:
         """The candidates, each extended and refitted for as long as that makes it more significant."""
-        growing = np.flatnonzero((candidates[:, COVER] < COMPLETE) & (candidates[:, SIGNIFICANCE] > LEAST_SIGNIFICANCE))
-        for _ in range(MOST_GROWTH):
+        growing = np.flatnonzero(
+            (candidates[:, COVERAGE] < COMPLETE) & (candidates[:, SIGNIFICANCE] > MIN_SIGNIFICANCE)
+        )
+        for _ in range(MAX_GROWTH):
             if not len(growing):
                 break
             extended = self.refitted(self._extended(candidates[growing]), 2)
@@ -128,8 +231,8 @@ class Search:
         rng = self.sampler.rng
         samples = np.empty((len(candidates), EXTENSIONS, 5), int)
         for candidate, rows in zip(candidates, samples, strict=True):
-            own = cover.within(self.strips, candidate, candidate[TOLERANCE])
-            near = cover.within(self.strips, candidate, 2 * cover.WIDEST * candidate[3])
+            own = coverage.within(self.strips, candidate, candidate[TOLERANCE])
+            near = coverage.within(self.strips, candidate, 2 * coverage.WIDEST * candidate[3])
             rows[:, 0] = near[rng.integers(len(near), size=EXTENSIONS)]
             rows[:, 1:] = own[rng.integers(len(own), size=(EXTENSIONS, 4))]
         trials = np.repeat(candidates, EXTENSIONS, axis=0)
@@ -142,15 +245,15 @@ class Search:
         return trials[EXTENSIONS * np.arange(len(candidates)) + significance.argmax(axis=1)]
 
     def _scored(self, candidates: np.ndarray) -> np.ndarray:
-        candidates[:, 2:4] = candidates[:, 2:4].clip(self.known.least_radius, self.known.most_radius)
-        cover.score(self.strips, candidates, len(self.unknowns), self.least_tolerance)
+        candidates[:, 2:4] = candidates[:, 2:4].clip(self.known.min_radius, self.known.max_radius)
+        coverage.score(self.strips, candidates, len(self.unknowns), self.min_tolerance)
         return candidates
 
 
 def leaders(pool: np.ndarray, places: int) -> np.ndarray:
     """The most salient distinct candidates, and a few of the most significant; in order of salience."""
     n_fullest = int(FULLEST * places)
-    salient = cover.distinct(pool, np.argsort(-pool[:, SALIENCE], kind="stable"), places - n_fullest)
+    salient = coverage.distinct(pool, np.argsort(-pool[:, SALIENCE], kind="stable"), places - n_fullest)
     fullest = np.argsort(-pool[:, SIGNIFICANCE], kind="stable")
-    chosen = pool[cover.distinct(pool, np.r_[salient, fullest], len(salient) + n_fullest)]
+    chosen = pool[coverage.distinct(pool, np.r_[salient, fullest], len(salient) + n_fullest)]
     return chosen[np.argsort(-chosen[:, SALIENCE], kind="stable")]

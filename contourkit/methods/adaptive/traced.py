@@ -1,87 +1,84 @@
-"""The adaptive fit to points that were traced in order round one outline.
+"""The adaptive fit to points that were traced in order round one outline, and to the next frames of a film.
 
-Their order is already a good start and says that there is one subject, so the search is left out. The evidence still
-chooses between an ellipse and a free outline, and strays are still outliers. In a film, one frame's fit is the
-key fit for those that follow: see `warm`.
+Their order is already a good start and says that there is one subject, so the search is left out.
+
+In a film, one frame's fit is the *key fit* for those that follow. What took EM many rounds to learn is kept: the model,
+its prior, the noise and how many neighbours share an error. The rest is a linear problem, so two steps of least
+squares with Tukey's biweight solve it. If the points then lie as close as the earlier ones did, the error bars are the
+earlier ones too, to scale.
 """
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
 
-from contourkit.aliases import Points
+from contourkit.aliases import Floats, Points
 from contourkit.geometry.ellipse import Ellipse, vertex_angles
 from contourkit.geometry.polygons import evenly_spaced, moments
+from contourkit.jit import brief_kernel, kernel, step_of_kernel
 from contourkit.methods import direct
-from contourkit.methods.adaptive import ascent, curves, starts, uncertainty
-from contourkit.methods.adaptive.ascent import INLIER
-from contourkit.methods.adaptive.clutter import Scene
-from contourkit.methods.adaptive.em import Estimate, refine
-from contourkit.methods.adaptive.errorbars import ErrorBars, error_bars
-from contourkit.methods.adaptive.free import LEARNT_PRIOR, SPARE
-from contourkit.methods.adaptive.known import Known
-from contourkit.methods.adaptive.outline import SHAPES, Outline
-from contourkit.methods.adaptive.rungs import Choice, circle_if_better
-from contourkit.methods.adaptive.series import evaluated, variance_series, waves_at
-from contourkit.methods.adaptive.uncertainty import LEAST_KEPT, correlation, discounted
-from contourkit.methods.adaptive.warm import KeyFit
+from contourkit.methods.adaptive.constraints import Known
+from contourkit.methods.adaptive.curve import (
+    CIRCLE,
+    FREE,
+    SHAPES,
+    Curve,
+    even_waves,
+    moved_frame,
+    polar_in,
+    residuals,
+    vertices,
+)
+from contourkit.methods.adaptive.em import INLIER, Estimate, gauss_newton, posterior, refine
+from contourkit.methods.adaptive.mixture import SECTORS, Scene
+from contourkit.methods.adaptive.selection import WIDENING, select, through
+from contourkit.methods.adaptive.subject import Subject
+from contourkit.methods.adaptive.uncertainty import ErrorBars, Selection, error_bars
 from contourkit.methods.result import Fit
 
-FIRST_NOISE = 1.5  # times the RMS distance from a start, so that every point can pull at first
 RUN = 5  # points in a row
 FAR = 10.0  # standard deviations
+STEPS = 2  # the first trusts every point that the earlier fit did, and the second weighs them anew
+TUKEY = 4.685  # standard deviations, at which a point's weight is 0. Gaussian noise then loses 5% of its information.
+LOOSER = 1.25  # times the earlier scatter. From noise alone, a hundred points give more about once in 80 fits.
+TIGHTER = 0.6  # the same. With less, the earlier prior no longer suits the outline.
+MORE_STRAYS = 2  # points
 
 
-def fit(points: Points, shape: str, n_angles: int, least_noise: float) -> tuple[Fit, KeyFit]:
-    """Departures under `least_noise`, in the points' units, never make a point an outlier.
+def fit(points: Points, shape: str, n_angles: int, min_noise: float) -> tuple[Fit, "KeyFit | None"]:
+    """Departures under `min_noise`, in the points' units, never make a point an outlier.
 
     `shape` may also be "conic": a circle or an ellipse, by the evidence.
     """
-    known = Known("ellipse" if shape == "conic" else shape)
-    conic = direct.circle_of(points) if shape == "circle" else direct.ellipse_of(points)
-    box = 4 * conic.a * conic.b  # the area round the conic, over which any strays are taken to be spread
-    scene = Scene.even(points, box, least_noise)
-    chosen = _from(scene, Outline.on(conic, known.harmonics), known)
+    known = Known("auto" if shape == "conic" else shape)
+    start = direct.circle_of(points) if shape == "circle" else direct.ellipse_of(points)
+    scene = Scene.even(points, 4 * start.a * start.b, min_noise)  # any strays are spread over the box round the conic
+    scene, free = (scene, None) if shape == "conic" else _free(scene)
+    conic = _from(scene, Curve.on(start, known.harmonics), known)
+    selection = select(scene, Subject(conic, 0), free, known)
+    if shape == "auto" and selection.curve.harmonics == CIRCLE:  # a drop's least elongation is a measurement too
+        selection = Selection(selection.rivals[0], selection.rivals[1:])
 
-    if shape in ("auto", "free"):
-        cuts_off_a_lobe = _shortfall(chosen) > 0
-        scene, free = _free(scene, known)
-        has_spare_points = free.responsibilities.sum() > free.freedom + SPARE
-        if shape == "free" or (has_spare_points and cuts_off_a_lobe):
-            chosen = free
-        else:
-            chosen = discounted(scene, chosen, known, free.correlation)
-            chosen = free if has_spare_points and free.evidence - LEARNT_PRIOR > chosen.evidence else chosen
-    if not chosen.outline.is_free:
-        chosen = discounted(scene, chosen, known, correlation(chosen))
-
-    if shape == "conic" and (circle := circle_if_better(scene, chosen, known)):
-        chosen, bars = circle, error_bars(Choice(circle, (chosen,)), n_angles, 1)
-    else:
-        bars = _error_bars(points, chosen, n_angles)
-    xy = chosen.outline.at(vertex_angles(chosen.outline.frame, n_angles))
-    return _fit(points, chosen.outline, xy, chosen.noise, bars), KeyFit(chosen, bars)
+    bars = error_bars(selection, n_angles, 1)
+    curve = selection.curve
+    xy = curve.at(vertex_angles(curve.ellipse, n_angles))
+    return _fit(points, curve, xy, selection.best.noise, bars), None if selection.conic else KeyFit(
+        selection.best, bars
+    )
 
 
-def warm_fits(key_fit: KeyFit, sets: np.ndarray, frames: list[Ellipse] | None) -> list[Fit]:
-    """As `KeyFit.refitted`."""
-    refits = zip(sets, key_fit.refitted(sets, frames), strict=False)
-    return [_fit(points, outline, xy, key_fit.estimate.noise, bars) for points, (outline, xy, bars) in refits]
-
-
-def _free(scene: Scene, known: Known) -> tuple[Scene, Estimate]:
+def _free(scene: Scene) -> tuple[Scene, Estimate]:
     """The best free outline; and the scene, with more least noise if that needed it."""
-    start = starts.through(evenly_spaced(scene.xy, len(starts.SAMPLED_ANGLES)))
-    free = _from(scene, start, known)
+    start = through(evenly_spaced(scene.xy, SECTORS))
+    free = _from(scene, start, Known())
     if (shortfall := _shortfall(free)) > 0:
-        lenient = replace(scene, least_noise=shortfall / INLIER)
-        second = _from(lenient, start, known)
-        if np.abs(second.residuals.distances).mean() < np.abs(free.residuals.distances).mean():
-            scene = lenient
-            free = second
-    return scene, discounted(scene, free, known, correlation(free))
+        lenient = replace(scene, min_noise=shortfall / INLIER)
+        second = _from(lenient, start, Known())
+        if np.abs(second.distances).mean() < np.abs(free.distances).mean():
+            return lenient, second
+    return scene, free
 
 
 def _shortfall(estimate: Estimate) -> float:
@@ -89,47 +86,142 @@ def _shortfall(estimate: Estimate) -> float:
 
     Strays come singly. A run is a bend that is too sharp for the series at this noise, such as a drop's neck.
     """
-    distances = np.abs(estimate.residuals.distances)
+    distances = np.abs(estimate.distances)
     if distances.max() <= FAR * estimate.noise:
         return 0.0
     held_off = ndimage.minimum_filter1d(distances, RUN, mode="wrap").max()
     return float(held_off) if held_off > FAR * estimate.noise else 0.0
 
 
-def _from(scene: Scene, start: Outline, known: Known) -> Estimate:
-    distances = start.residuals(scene.xy).distances
-    return refine(scene, start, FIRST_NOISE * math.sqrt(distances @ distances / len(distances)), known)
+def _from(scene: Scene, start: Curve, known: Known) -> Estimate:
+    distances = start.distances(scene.xy)
+    return refine(scene, start, WIDENING * math.sqrt(distances @ distances / len(distances)), known)
 
 
-def _fit(points: Points, outline: Outline, xy: Points, noise: float, bars: ErrorBars) -> Fit:
+def _fit(points: Points, curve: Curve, xy: Points, noise: float, bars: ErrorBars) -> Fit:
     return Fit(
         xy=xy,
-        center=np.array(moments(xy)[1:3]) if outline.is_free else outline.frame.center,
+        center=np.array(moments(xy)[1:3]) if curve.is_free else curve.ellipse.center,
         points=points,
         method="adaptive",
-        shape=SHAPES[outline.harmonics],
-        ellipse=None if outline.is_free else outline.frame,
+        shape=SHAPES[curve.harmonics],
+        ellipse=None if curve.is_free else curve.ellipse,
         noise=noise,
         area_std=bars.area_std,
         radial_std=bars.radial_std,
     )
 
 
-def _error_bars(points: Points, estimate: Estimate, n_angles: int) -> ErrorBars:
-    """Those of `errorbars`, in a tenth of the time.
+@dataclass(frozen=True, eq=False)
+class KeyFit:
+    """An `estimate` that was made in full, and its error `bars`."""
 
-    Among hundreds of points, the information that is lost can be bounded point by point, with no eigenvectors.
+    estimate: Estimate
+    bars: ErrorBars
+
+    def refitted(self, sets: np.ndarray, frames: list[Ellipse] | None) -> list[Fit]:
+        """The fit to each of a stack of sets, until one needs a fit in full.
+
+        `frames` are about their shapes. They are None if the sets are the earlier points, hardly moved.
+        """
+        estimate = self.estimate
+        earlier = self.estimate.curve
+        starts = np.array([tuple(frame) for frame in frames or [earlier.ellipse] * len(sets)])
+        if earlier.harmonics == CIRCLE:
+            starts[:, 2:4] = starts[:, 2:4].mean(axis=1, keepdims=True)
+        start = Curve.on(earlier.frame, earlier.harmonics) if frames else earlier
+        series = np.tile(start.series, (len(sets), 1))
+        weights = np.ones(sets.shape[1]) if frames else estimate.responsibilities
+        scatter, n_strays = _scatter(estimate.distances, estimate.noise)
+        prior = float(earlier.roughness), float(earlier.decay)
+        limits = TIGHTER * scatter, LOOSER * scatter, n_strays + MORE_STRAYS
+        xy = np.empty((len(sets), len(self.bars.radial_std), 2))
+        scatters = np.empty(len(sets))
+        count = _refit_each(
+            sets, starts, series, prior, weights, estimate.noise, estimate.correlation, limits, xy, scatters
+        )
+
+        refits = []
+        for k in range(count):
+            curve = Curve(tuple(starts[k].tolist()), series[k], *prior)
+            widening = scatters[k] / scatter
+            area_std = self.bars.area_std * widening * math.sqrt(curve.ellipse.area / earlier.ellipse.area)
+            bars = ErrorBars(area_std, self.bars.radial_std * widening, None)
+            refits.append(_fit(sets[k], curve, xy[k], estimate.noise, bars))
+        return refits
+
+
+@kernel
+def _refit_each(
+    sets: np.ndarray,
+    frames: np.ndarray,
+    series: Floats,
+    prior: tuple[float, float],
+    weights: Floats,
+    noise: float,
+    correlation: float,
+    limits: tuple[float, float, int],
+    xy: np.ndarray,
+    scatters: np.ndarray,
+) -> int:
+    """Refit the `frames` and `series` in place, and fill in the vertices `xy` and the `scatters`.
+
+    Returns how many sets came before the first whose scatter or number of strays was outside the `limits`.
     """
-    outline = estimate.outline
-    scales = estimate.residuals.scales
-    shared = estimate.correlation
-    waves = curves.polar_in(outline.curve.frame, points, 2 * outline.harmonics).waves
-    lost = uncertainty.lost_precisions(estimate, ascent.point_variances(estimate.covariance, waves, scales, shared))
-    kept = np.maximum(estimate.precisions - lost, LEAST_KEPT * estimate.precisions)
-    covariance = ascent.posterior(outline.curve, waves, scales, kept, shared)[0] * uncertainty.widening(estimate) ** 2
+    for k in range(len(sets)):
+        frame = frames[k]
+        start = Curve((frame[0], frame[1], frame[2], frame[3], frame[4]), series[k], prior[0], prior[1])
+        curve, distances = _reweighted(sets[k], start, weights, noise, correlation)
+        scatters[k], n_strays = _scatter(distances, noise)
+        if not limits[0] < scatters[k] < limits[1] or n_strays > limits[2]:
+            return k
+        frame[0], frame[1], frame[2], frame[3], frame[4] = curve.frame
+        for j in range(series.shape[1]):
+            series[k, j] = curve.series[j]
+        # From the +x direction, as `vertex_angles` has it.
+        first = math.atan2(-frame[2] * math.sin(frame[4]), frame[3] * math.cos(frame[4]))
+        found = vertices(curve, even_waves(first, xy.shape[1], series.shape[1] // 2))
+        for i in range(len(found)):
+            xy[k, i, 0], xy[k, i, 1] = found[i, 0], found[i, 1]
+    return len(sets)
 
-    vertex_waves = waves_at(vertex_angles(outline.frame, n_angles), 2 * outline.harmonics)
-    square_spokes = (outline.frame.a * vertex_waves[1]) ** 2 + (outline.frame.b * vertex_waves[2]) ** 2
-    radial_variances = square_spokes * evaluated(variance_series(covariance), vertex_waves)
-    area_slopes = outline.area_slopes
-    return ErrorBars(math.sqrt(abs(area_slopes @ covariance @ area_slopes)), np.sqrt(np.abs(radial_variances)), None)
+
+@step_of_kernel
+def _reweighted(
+    points: np.ndarray, curve: Curve, weights: Floats, noise: float, correlation: float
+) -> tuple[Curve, np.ndarray]:
+    """The curve after the `STEPS`, of which the first has these `weights`; and the points' distances from it."""
+    harmonics = len(curve.series) // 2
+    polar = polar_in(curve.frame, points, 2 * harmonics)
+    precisions = np.empty(len(points))
+    gradients = np.empty(len(points))
+    for step in range(STEPS + 1):
+        distances, scales = residuals(curve, polar)
+        if step == STEPS:
+            break
+        for i in range(len(points)):
+            weight = max(1 - (distances[i] / (TUKEY * noise)) ** 2, 0.0) ** 2 if step else weights[i]
+            precisions[i] = weight / noise**2
+            gradients[i] = precisions[i] / correlation * scales[i] * distances[i]
+        covariance, _ = posterior(curve, polar.waves, scales, precisions, correlation)
+        change = gauss_newton(curve, covariance, polar.waves, gradients)
+        if harmonics == FREE:
+            for j in range(len(change)):
+                change[j] += curve.series[j]
+            curve = Curve(curve.frame, change, curve.roughness, curve.decay)
+        else:
+            curve = Curve(moved_frame(curve.frame, change), curve.series, curve.roughness, curve.decay)
+            polar = polar_in(curve.frame, points, 2 * harmonics)
+    return curve, distances
+
+
+@brief_kernel
+def _scatter(distances: Floats, noise: float) -> tuple[float, int]:
+    """The RMS distance, with strays counted as just out of reach, and with half the noise as its least; the strays."""
+    squares = 0.0
+    n_strays = 0
+    for distance in distances:
+        is_stray = not abs(distance) < TUKEY * noise
+        squares += (TUKEY * noise if is_stray else distance) ** 2
+        n_strays += is_stray
+    return max(math.sqrt(squares / len(distances)), noise / 2), n_strays

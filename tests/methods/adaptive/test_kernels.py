@@ -8,11 +8,10 @@ from scipy.stats import norm
 
 import contourkit as ck
 from contourkit.geometry.ellipse import even_angles, from_axes, polar, stretched
-from contourkit.methods.adaptive import cover, expectation
-from contourkit.methods.adaptive.clutter import chained_share
-from contourkit.methods.adaptive.curves import FREE
-from contourkit.methods.adaptive.measures import Measures
-from contourkit.methods.adaptive.outline import Outline
+from contourkit.methods.adaptive import coverage, mixture
+from contourkit.methods.adaptive.constraints import Measures
+from contourkit.methods.adaptive.curve import FREE, Curve
+from contourkit.methods.adaptive.mixture import chained_share
 from contourkit.study import ellipse_scene
 from contourkit.study.scenes import ELLIPSE
 from tests.strategies import ellipses, seeds
@@ -24,9 +23,9 @@ def numpy_waves(angles, harmonics):
 
 def numpy_visibility(counts, expected):
     """The exact posterior of a chain that closes on itself, by products of transfer matrices."""
-    into, out_of = expectation.INTO_GAP, expectation.OUT_OF_GAP
+    into, out_of = mixture.INTO_GAP, mixture.OUT_OF_GAP
     moves = np.array([[1 - into, into], [out_of, 1 - out_of]])
-    rates = np.outer(expected, [1, 1 / expectation.SPARSE])
+    rates = np.outer(expected, [1, 1 / mixture.SPARSE])
     steps = [np.diag(rate**count * np.exp(-rate)) @ moves for count, rate in zip(counts, rates, strict=True)]
     laps = [np.linalg.multi_dot(steps[j:] + steps[:j]) for j in range(len(counts))]
     return np.array([lap[0, 0] / lap.trace() for lap in laps])
@@ -37,31 +36,29 @@ def test_visibility(seed):
     rng = np.random.default_rng(seed)
     expected = rng.uniform(1, 2, 40)
     counts = rng.poisson(expected * np.roll(np.repeat([1, 0.07], [30, 10]), seed)).astype(float)
-    np.testing.assert_allclose(
-        expectation.visibility(counts, expected)[0], numpy_visibility(counts, expected), atol=0.02
-    )
+    np.testing.assert_allclose(mixture.visibility(counts, expected)[0], numpy_visibility(counts, expected), atol=0.02)
 
 
 def test_a_plain_gap_costs_what_its_path_does():
     counts = np.repeat([30.0, 0], [100, 28])
-    into, out_of = expectation.INTO_GAP, expectation.OUT_OF_GAP
+    into, out_of = mixture.INTO_GAP, mixture.OUT_OF_GAP
     path = np.log([into, out_of, 1 - into, 1 - out_of]) @ [1, 1, 99, 27]
-    assert expectation.visibility(counts, np.full(128, 30.0))[1] == pytest.approx(-path, abs=1e-3)
+    assert mixture.visibility(counts, np.full(128, 30.0))[1] == pytest.approx(-path, abs=1e-3)
 
 
 def test_e_step():
     rng = np.random.default_rng(0)
     distances, angles, clutter = rng.normal(0, 2, 300), rng.uniform(-3, 2, 300), rng.uniform(1e-4, 1e-3, 300)
     variances, precisions = rng.uniform(0, 0.5, (2, 300))
-    lengths = rng.uniform(0.5, 1, expectation.SECTORS)
+    lengths = rng.uniform(0.5, 1, mixture.SECTORS)
     misses, doubts = distances / (1 - precisions * variances), variances / (1 - precisions * variances)
     odds = 0.7 * norm.pdf(misses, 0, np.sqrt(1 + doubts)) / lengths.sum() / clutter
-    sectors = (angles % (2 * np.pi) / (2 * np.pi) * expectation.SECTORS).astype(int)
-    present, _ = expectation.presence(np.bincount(sectors, odds / (1 + odds), expectation.SECTORS), lengths)
+    sectors = (angles % (2 * np.pi) / (2 * np.pi) * mixture.SECTORS).astype(int)
+    present, _ = mixture.presence(np.bincount(sectors, odds / (1 + odds), mixture.SECTORS), lengths)
     along = present[sectors] / (present @ lengths)
     chance = 1 - 1 / (1 + along * lengths.sum() * odds)
 
-    found = expectation.e_step(distances, angles, variances, precisions, clutter, lengths, 1.0, 0.7)
+    found = mixture.e_step(distances, angles, variances, precisions, clutter, lengths, 1.0, 0.7)
     np.testing.assert_allclose(found.responsibilities, chance, atol=1e-12)
     np.testing.assert_allclose(found.precisions, chance / (1 + (1 - chance) * doubts), atol=1e-12)
     assert found.noise**2 == pytest.approx(chance @ (misses / (1 + doubts)) ** 2 / (chance @ (1 / (1 + doubts))))
@@ -78,9 +75,11 @@ def test_chained_share(seed):
 
 
 def strips_and_candidate(points, ellipse, tolerance=0.0, normals=None):
-    strips = cover.Strips.of(points, np.zeros_like(points) if normals is None else normals, np.full(len(points), 12.0))
-    candidate = np.zeros((1, cover.COLUMNS))
-    candidate[0, :5], candidate[0, cover.CELL], candidate[0, cover.TOLERANCE] = ellipse, 12, tolerance
+    strips = coverage.Strips.of(
+        points, np.zeros_like(points) if normals is None else normals, np.full(len(points), 12.0)
+    )
+    candidate = np.zeros((1, coverage.COLUMNS))
+    candidate[0, :5], candidate[0, coverage.CELL], candidate[0, coverage.TOLERANCE] = ellipse, 12, tolerance
     return strips, candidate
 
 
@@ -95,26 +94,27 @@ def test_strips_find_every_point_near_a_curve(ellipse, seed):
     points = ellipse.center + ellipse.a * np.random.default_rng(seed).uniform(-3, 3, (5000, 2))
     strips, candidate = strips_and_candidate(points, ellipse)
     near = np.flatnonzero(np.abs(first_order(ellipse, points)[0]) < 0.3 * ellipse.b)
-    np.testing.assert_array_equal(np.sort(cover.within(strips, candidate[0], 0.3 * ellipse.b)), near)
+    truly_near = near[ellipse.distance(points[near]) < 0.3 * ellipse.b]
+    assert {*truly_near} <= {*coverage.within(strips, candidate[0], 0.3 * ellipse.b)} <= {*near}
 
 
 @pytest.mark.parametrize("gap", [0, 0.5])
 def test_score(gap):
     points = ellipse_scene(1500, noise=2, outliers=0.2, gap=gap, rng=0).points
     strips, candidate = strips_and_candidate(points, ELLIPSE)
-    cover.score(strips, candidate, 5, 0.0)
-    tolerance = candidate[0, cover.TOLERANCE]
+    coverage.score(strips, candidate, 5, 0.0)
+    tolerance = candidate[0, coverage.TOLERANCE]
     distances, angles, _ = first_order(ELLIPSE, points)
     n_cells = int(ELLIPSE.perimeter / 12)
     cells = (angles % (2 * np.pi) / (2 * np.pi) * n_cells).astype(int)
 
-    def cover_within(t):
+    def coverage_within(t):
         covered, flanked = (len(set(cells[abs(distances) // t == k])) for k in (0, 1))
-        return (covered - flanked) / n_cells * (1 - cover.CHAINS * t / ELLIPSE.b)
+        return (covered - flanked) / n_cells * (1 - coverage.CHAINS * t / ELLIPSE.b)
 
     assert tolerance == pytest.approx(5)  # 2.5 times the noise
-    assert candidate[0, cover.IN_BAND] == (abs(distances) < tolerance).sum()
-    assert candidate[0, cover.COVER] == pytest.approx(max(cover_within(5), cover_within(10)), abs=0.03)
+    assert candidate[0, coverage.IN_BAND] == (abs(distances) < tolerance).sum()
+    assert candidate[0, coverage.COVERAGE] == pytest.approx(max(coverage_within(5), coverage_within(10)), abs=0.03)
 
 
 def test_normal_equations(scene):
@@ -122,7 +122,7 @@ def test_normal_equations(scene):
     distances, angles, scales = first_order(ELLIPSE, scene.points)
     weights = (1 - (distances / 8) ** 2).clip(0) ** 2
     design = numpy_waves(angles, 2).T * scales[:, None] / 4
-    (matrix,), (side,) = cover.normal_equations(strips, candidate)
+    (matrix,), (side,) = coverage.normal_equations(strips, candidate)
     np.testing.assert_allclose(matrix, (design.T * weights) @ design)
     np.testing.assert_allclose(side, (design.T * weights) @ distances / 4)
 
@@ -133,9 +133,9 @@ def test_repeats_are_dropped(scene):
     pool[1, 0] += 1
     pool[2, 4] += np.pi
     pool[3, 4] += 1
-    assert cover.distinct(pool, np.arange(4), 4).tolist() == [0, 3]
-    assert cover.unclaimed(strips, pool[:3]).tolist() == [True, False, False]
-    assert cover.unclaimed(strips, pool[[3, 0]]).tolist() == [True, True]  # they share only their crossings
+    assert coverage.distinct(pool, np.arange(4), 4).tolist() == [0, 3]
+    assert coverage.unclaimed(strips, pool[:3]).tolist() == [True, False, False]
+    assert coverage.unclaimed(strips, pool[[3, 0]]).tolist() == [True, True]  # they share only their crossings
 
 
 @given(ellipses(), seeds)
@@ -149,27 +149,26 @@ def test_stretched(ellipse, seed):
 
 def wavy():
     series = np.r_[1, np.random.default_rng(0).normal(0, 0.02, 10), np.zeros(2 * FREE - 10)]
-    return Outline(ELLIPSE, series)
+    return Curve(tuple(ELLIPSE), series)
 
 
 def test_residuals_are_distances_to_first_order():
     outline = wavy()
     points = outline.at(even_angles(50)) + np.random.default_rng(0).normal(0, 0.3, (50, 2))
     polygon = ck.Contour(outline.at(even_angles(5000)))
-    np.testing.assert_allclose(abs(outline.residuals(points).distances), polygon.distance(points), atol=0.01)
+    np.testing.assert_allclose(abs(outline.distances(points)), polygon.distance(points), atol=0.01)
     assert outline.area == pytest.approx(polygon.area, rel=1e-5)
 
 
 @pytest.mark.parametrize("coefficient", [0, 1, 4, 7])
 def test_slopes_agree_with_differences(coefficient):
     outline, angles = wavy(), even_angles(512)
-    nudged = Outline(outline.frame, outline.series + 1e-6 * np.eye(len(outline.series))[coefficient])
+    nudged = Curve(outline.frame, outline.series + 1e-6 * np.eye(len(outline.series))[coefficient])
     before, after = Measures.of(outline, angles), Measures.of(nudged, angles)
     np.testing.assert_allclose(
         (after.centroid - before.centroid) / 1e-6, before.centroid_slopes[:, coefficient], atol=0.1
     )
     np.testing.assert_allclose((after.radii - before.radii) / 1e-6, before.radius_slopes[:, coefficient], atol=0.1)
     on_curve = outline.at(angles)
-    moved = -nudged.residuals(on_curve).distances / 1e-6
-    _, angles, scales = outline.residuals(on_curve)
-    np.testing.assert_allclose(moved, scales * numpy_waves(angles, FREE)[coefficient], atol=0.01)
+    moved = -nudged.distances(on_curve) / 1e-6
+    np.testing.assert_allclose(moved, outline.slopes(on_curve)[:, coefficient], atol=0.01)

@@ -1,4 +1,4 @@
-"""Points in the units and the order in which the adaptive method works on them."""
+"""Points in the units and the order in which a search works on them."""
 
 from dataclasses import dataclass
 
@@ -11,7 +11,7 @@ SHUFFLE_STREAM = 2**40  # a random stream that no block of conics uses
 FARTHEST = 1e12  # in units. A wilder point is moved in to here, so that its square stays finite.
 GRID_SAMPLE = 2000  # points that are enough to show a grid
 GRID_TOLERANCE = 1e-4  # of a step
-FEWEST_STEPS = 4  # between coordinates, that chance does not make multiples of one
+MIN_STEPS = 4  # between coordinates, that chance does not make multiples of one
 RESOLUTION = 1e-9  # in units. Coordinates that differ by less are the same.
 
 
@@ -62,4 +62,4 @@ def grid_step_of(xy: np.ndarray) -> np.ndarray:
     least = steps.min(axis=-1, where=is_step, initial=FARTHEST)
     multiples = is_step * steps / least[..., None]
     is_on_grid = np.abs(multiples - multiples.round()).max(axis=-1, initial=0) < GRID_TOLERANCE
-    return np.where(is_on_grid & (is_step.sum(axis=-1) >= FEWEST_STEPS), least, 0)
+    return np.where(is_on_grid & (is_step.sum(axis=-1) >= MIN_STEPS), least, 0)

@@ -17,26 +17,23 @@ from contourkit.aliases import Floats, Mask, Points
 from contourkit.errors import InputError, warn
 from contourkit.geometry.ellipse import Ellipse
 from contourkit.geometry.points import PointSet, as_points
-from contourkit.methods.adaptive import cover
-from contourkit.methods.adaptive.clutter import Scene
-from contourkit.methods.adaptive.cover import CELL, COVER, IN_BAND, POLARITY, SIGNIFICANCE, TOLERANCE, Strips
-from contourkit.methods.adaptive.detours import gaps_of
-from contourkit.methods.adaptive.doubts import LEAST_SUPPORT
+from contourkit.geometry.scaled import Scaled
+from contourkit.methods.adaptive import coverage
+from contourkit.methods.adaptive.constraints import Known
+from contourkit.methods.adaptive.coverage import CELL, COVERAGE, IN_BAND, POLARITY, SIGNIFICANCE, TOLERANCE, Strips
+from contourkit.methods.adaptive.diagnostics import MIN_SUPPORT
 from contourkit.methods.adaptive.em import Estimate, refine
-from contourkit.methods.adaptive.errorbars import ErrorBars, error_bars
-from contourkit.methods.adaptive.known import Known
-from contourkit.methods.adaptive.method import MOST_POINTS
-from contourkit.methods.adaptive.rims import two_rims
-from contourkit.methods.adaptive.rungs import Choice
-from contourkit.methods.adaptive.scaled import Scaled
-from contourkit.methods.adaptive.search import LEAST_SIGNIFICANCE, Search
-from contourkit.methods.adaptive.subject import SURE, from_finalist, log_bayes_factor
-from contourkit.methods.adaptive.uncertainty import correlation, discounted
+from contourkit.methods.adaptive.method import MAX_POINTS
+from contourkit.methods.adaptive.mixture import Scene
+from contourkit.methods.adaptive.search import MIN_SIGNIFICANCE, Search
+from contourkit.methods.adaptive.selection import gaps_of
+from contourkit.methods.adaptive.subject import SURE, from_finalist, log_bayes_factor, two_rims
+from contourkit.methods.adaptive.uncertainty import ErrorBars, Selection, correlation, discounted, error_bars
 from contourkit.methods.problem import Problem
 from contourkit.methods.result import Fit, Rows
 
 ELLIPSES = Known("ellipse")
-MOST_SEARCHED = 2_000_000  # points; of more, a random subset
+MAX_SEARCHED = 2_000_000  # points; of more, a random subset
 GLOBAL_SAMPLES = 10_000  # in a round
 GLOBAL_COST = 20_000_000  # the most samples × points, since each of them may pass near every point
 # The significance that a candidate needs to go on, and how many times it is then refitted. The bar starts low because
@@ -47,9 +44,9 @@ CHAIN_REACH = 3  # semi-major axes. A small ellipse has too few points round it 
 
 
 class Standard(NamedTuple):
-    """The least cover and support that an ellipse needs, and whether that is enough where the clutter forms chains."""
+    """The least coverage and support that an ellipse needs, and whether that is enough where clutter forms chains."""
 
-    cover: float
+    coverage: float
     support: float
     among_chains: bool
     widest_band: float = math.inf  # in cells
@@ -57,16 +54,16 @@ class Standard(NamedTuple):
 
 # Each holds until a round finds nothing. A part that was accepted early would break up the whole.
 STANDARDS = (
-    Standard(cover=0.6, support=0.8, among_chains=True, widest_band=2),  # a wider one may be several rings
-    Standard(cover=0.45, support=0.6, among_chains=True),  # ellipses stitched from textures and text seldom reach it
-    Standard(cover=0.2, support=0.3, among_chains=False),  # any smooth chain is an arc of some ellipse
+    Standard(coverage=0.6, support=0.8, among_chains=True, widest_band=2),  # a wider one may be several rings
+    Standard(coverage=0.45, support=0.6, among_chains=True),  # ellipses stitched from textures and text seldom reach it
+    Standard(coverage=0.2, support=0.3, among_chains=False),  # any smooth chain is an arc of some ellipse
 )
 
 
 class Found(NamedTuple):
     """An ellipse, in the units of `Scaled`."""
 
-    candidate: np.ndarray  # as `cover` describes it, with the reach of its points as its tolerance
+    candidate: np.ndarray  # as `coverage` describes it, with the reach of its points as its tolerance
     noise: float
     support: float
     bars: ErrorBars  # in the user's units
@@ -104,7 +101,7 @@ def find_ellipses(
     """
     problem = Problem.posed(points, None, n_angles, rng)
     directions = _unit_normals(normals, problem.points)
-    scaled = Scaled.of(problem.points.distinct, problem.seed, MOST_SEARCHED)
+    scaled = Scaled.of(problem.points.distinct, problem.seed, MAX_SEARCHED)
     found = _peeled(scaled, directions[problem.points.first[scaled.rows]], problem)
 
     members = _members(found, scaled.inward(problem.points.rows), directions)
@@ -129,7 +126,7 @@ def find_ellipses(
 
 
 def _doubts(ellipse: Found) -> tuple[str, ...]:
-    if ellipse.support >= LEAST_SUPPORT:
+    if ellipse.support >= MIN_SUPPORT:
         return ()
     return (
         f"Only {ellipse.support:.0%} of the outline has points on it, and the rest is a guess. Check it with plot().",
@@ -162,7 +159,7 @@ def _peeled(scaled: Scaled, normals: Floats, problem: Problem) -> list[Found]:
             search = Search(xy, scaled.grid_step, ELLIPSES, int(seeds.integers(2**63)), normals)
             unclaimed = np.ones(len(xy), bool)
             for candidate, estimate, support in _confirmed(search, scaled.grid_step, standard, unclaimed):
-                bars = error_bars(Choice(estimate), problem.n_angles, scaled.unit)
+                bars = error_bars(Selection(estimate), problem.n_angles, scaled.unit)
                 found.append(Found(candidate, estimate.noise, support, bars))
             if unclaimed.all():
                 break
@@ -174,13 +171,13 @@ def _peeled(scaled: Scaled, normals: Floats, problem: Problem) -> list[Found]:
 def _promising(search: Search) -> np.ndarray:
     """Refitted candidates that hold mostly different points, the most complete first."""
     pool = search.drawn(min(GLOBAL_SAMPLES, GLOBAL_COST // len(search.xy)), per_point=1)
-    for least_significance, steps in STAGES:
-        pool = pool[pool[:, SIGNIFICANCE] > least_significance]
+    for min_significance, steps in STAGES:
+        pool = pool[pool[:, SIGNIFICANCE] > min_significance]
         per_point = pool[:, SIGNIFICANCE] / pool[:, IN_BAND]  # by the total, a wide band over everything would lead
         pool = pool[np.argsort(-per_point, kind="stable")]
-        pool = search.refitted(pool[cover.unclaimed(search.strips, pool)], steps)
-    pool = search.grown(pool[pool[:, SIGNIFICANCE] > LEAST_SIGNIFICANCE])
-    return pool[np.argsort(-pool[:, COVER], kind="stable")]
+        pool = search.refitted(pool[coverage.unclaimed(search.strips, pool)], steps)
+    pool = search.grown(pool[pool[:, SIGNIFICANCE] > MIN_SIGNIFICANCE])
+    return pool[np.argsort(-pool[:, COVERAGE], kind="stable")]
 
 
 def _confirmed(
@@ -189,16 +186,16 @@ def _confirmed(
     """The ellipses of one round, and the support of each. They take their points out of `unclaimed`."""
     candidates = _promising(search)
     is_narrow = 2 * candidates[:, TOLERANCE] < standard.widest_band * candidates[:, CELL]
-    for candidate in candidates[is_narrow & (candidates[:, COVER] >= standard.cover)]:
-        band = cover.within(search.strips, candidate, candidate[TOLERANCE])
+    for candidate in candidates[is_narrow & (candidates[:, COVERAGE] >= standard.coverage)]:
+        band = coverage.within(search.strips, candidate, candidate[TOLERANCE])
         if np.count_nonzero(unclaimed[band]) <= max(len(band) / 2, ELLIPSES.freedom):
             continue
         window = _window(search, candidate, candidate[3], unclaimed)
-        scene = Scene.of(search.xy[window[:MOST_POINTS]], grid_step)
+        scene = Scene.of(search.xy[window[:MAX_POINTS]], grid_step)
         estimate = from_finalist(scene, candidate, ELLIPSES)
         if rims := two_rims(estimate, grid_step, ELLIPSES):  # the second is left for the next round
             scene = Scene.of(scene.xy[~rims[1].points], grid_step)
-            estimate = refine(scene, estimate.outline, estimate.noise, ELLIPSES)
+            estimate = refine(scene, estimate.curve, estimate.noise, ELLIPSES)
         n_windows = len(search.xy) / len(window)
         if log_bayes_factor(scene, estimate) < SURE + math.log(n_windows):
             continue
@@ -211,9 +208,9 @@ def _confirmed(
         support = gaps_of(scene, estimate).support
         if support < standard.support:
             continue
-        candidate[:5] = estimate.outline.frame
+        candidate[:5] = estimate.curve.ellipse
         candidate[TOLERANCE] = REACH * estimate.noise
-        unclaimed[cover.within(search.strips, candidate, candidate[TOLERANCE])] = False
+        unclaimed[coverage.within(search.strips, candidate, candidate[TOLERANCE])] = False
         yield candidate.copy(), estimate, support
 
 
@@ -224,22 +221,22 @@ def _has_chains_facing_any_way(
     unsigned = candidate.copy()
     unsigned[POLARITY] = 0
     scene = Scene.of(
-        search.xy[_window(search, unsigned, CHAIN_REACH * candidate[2], unclaimed)[:MOST_POINTS]], grid_step
+        search.xy[_window(search, unsigned, CHAIN_REACH * candidate[2], unclaimed)[:MAX_POINTS]], grid_step
     )
-    is_clutter = Ellipse(*estimate.outline.frame).distance(scene.xy) > REACH * estimate.noise
-    return scene.has_chains(is_clutter.astype(float))
+    is_clutter = estimate.curve.ellipse.distance(scene.xy) > REACH * estimate.noise
+    return bool(scene.has_chains(is_clutter.astype(float)))
 
 
 def _window(search: Search, candidate: np.ndarray, reach: float, unclaimed: Mask) -> np.ndarray:
     """The unclaimed rows within `reach` of the candidate's outline. Sorted, they are in random order."""
-    rows = np.sort(cover.within(search.strips, candidate, reach))
+    rows = np.sort(coverage.within(search.strips, candidate, reach))
     return rows[unclaimed[rows]]
 
 
 def _members(found: list[Found], xy: Points, normals: Floats) -> list[np.ndarray]:
     """For each ellipse, the rows of `xy` that are fewer standard deviations from it than from any other."""
     strips = Strips.of(xy, normals, np.ones(len(xy)))
-    reached = [cover.within(strips, ellipse.candidate, ellipse.candidate[TOLERANCE]) for ellipse in found]
+    reached = [coverage.within(strips, ellipse.candidate, ellipse.candidate[TOLERANCE]) for ellipse in found]
     owners = np.full(len(xy), -1)
     least = np.full(len(xy), np.inf)
     for number, (ellipse, rows) in enumerate(zip(found, reached, strict=True)):

@@ -17,13 +17,12 @@ import numpy as np
 
 from contourkit.aliases import Floats, Points
 from contourkit.jit import kernel, step_of_kernel, summing_kernel
-from contourkit.methods.adaptive.curves import CONIC, moved_frame
-from contourkit.methods.adaptive.series import normal_matrix, projected, waves_of
+from contourkit.methods.adaptive.curve import CONIC, moved_frame, normal_matrix, projected, waves_of
 
 OCTAVES = 7  # of tolerance, each half of the last
 WIDEST = 0.2  # tolerance, as a share of the semi-minor axis
-FEWEST_CELLS = 4
-MOST_CELLS = 4096
+MIN_CELLS = 4
+MAX_CELLS = 4096
 NEAREST_CENTRE = 1e-3  # in the frame. A point nearer than this has no direction to speak of.
 # A chain of clutter that runs beside an outline falls in its band with a chance of about tolerance / b. There may be
 # a chain inside the outline and another outside.
@@ -36,10 +35,10 @@ POINTS_PER_STRIP = 256  # in a square patch. Shorter runs would cost more in sea
 CELL = 5  # the length of a cell
 POLARITY = 6  # 1 if the normals of its points face outwards, -1 if inwards, 0 if there are none
 TOLERANCE = 7  # half the width of the band
-COVER = 8  # the share of cells that is covered, beyond chance
+COVERAGE = 8  # the share of cells that is covered, beyond chance
 SALIENCE = 9  # see `_salience`
 IN_BAND = 10  # the number of points there
-SIGNIFICANCE = 11  # their log-likelihood ratio against chance, times the cover: the better guide in sparse points
+SIGNIFICANCE = 11  # their log-likelihood ratio against chance, times the coverage: the better guide in sparse points
 COLUMNS = 12
 
 # The rows of the buffer `near`: the signed distance, the distance per unit of r, and the direction in the frame.
@@ -156,7 +155,7 @@ def _way_round(cos: float, sin: float) -> float:
 
 
 @kernel
-def _cover(cells: np.ndarray, octave: int, relative_tolerance: float) -> float:
+def _coverage(cells: np.ndarray, octave: int, relative_tolerance: float) -> float:
     """The share of the cells that is covered in this octave, beyond what scattered points and chains would cover."""
     band = np.uint8((2 << octave) - 1)
     flanks = np.uint8(2 << octave)
@@ -171,15 +170,15 @@ def _salience(candidate: np.ndarray, n_cells: int, perimeter: float) -> float:
     """How much an outline stands out."""
     # By length alone a sparse curve would beat a full one; by cells alone a fine glint would beat the drop round it.
     size = math.sqrt(n_cells * perimeter)
-    covered = candidate[COVER] * size
-    closure = candidate[COVER] ** 2  # the charge for outline that has no points: two lids must not beat a pupil
+    covered = candidate[COVERAGE] * size
+    closure = candidate[COVERAGE] ** 2  # the charge for outline that has no points: two lids must not beat a pupil
     roundness = math.sqrt(candidate[3] / candidate[2])  # any two chains side by side make a thin ellipse
     sharpness = math.sqrt(min(candidate[CELL] / (2 * candidate[TOLERANCE]), 1))  # a wider band joins several chains
     return covered * closure * roundness * sharpness
 
 
 @step_of_kernel
-def _best_octave(counts: np.ndarray, narrowest: float, freedom: int, least_tolerance: float) -> tuple[int, int, float]:
+def _best_octave(counts: np.ndarray, narrowest: float, freedom: int, min_tolerance: float) -> tuple[int, int, float]:
     """The octave whose band is fullest beside the rest of the ring, its points, and their log-likelihood ratio.
 
     By chance, each point of the ring would fall in the band in proportion to its width.
@@ -194,7 +193,7 @@ def _best_octave(counts: np.ndarray, narrowest: float, freedom: int, least_toler
     for octave in range(OCTAVES):
         hits += counts[octave]
         chance = 0.5 ** (OCTAVES - octave)
-        is_too_narrow = narrowest * (1 << octave) < least_tolerance and octave < OCTAVES - 1
+        is_too_narrow = narrowest * (1 << octave) < min_tolerance and octave < OCTAVES - 1
         if is_too_narrow or hits <= max(chance * tries, 0):
             continue
         ratio = hits * math.log(hits / (chance * tries))
@@ -209,13 +208,13 @@ def _best_octave(counts: np.ndarray, narrowest: float, freedom: int, least_toler
 
 
 @kernel
-def score(strips: Strips, candidates: np.ndarray, freedom: int, least_tolerance: float) -> None:
+def score(strips: Strips, candidates: np.ndarray, freedom: int, min_tolerance: float) -> None:
     """Fill in each candidate's columns from `TOLERANCE` on.
 
     A curve of `freedom` parameters passes through that many points whatever they are, so they prove nothing.
     """
     places, near = _buffers(strips)
-    cells = np.empty(MOST_CELLS + 1, np.uint8)  # bit k: the cell has a point between tolerances k - 1 and k
+    cells = np.empty(MAX_CELLS + 1, np.uint8)  # bit k: the cell has a point between tolerances k - 1 and k
     counts = np.empty(OCTAVES + 2, np.int64)  # the last is of the points beyond the widest
     octaves = np.empty(len(places), np.int32)
     cell_of = np.empty(len(places), np.int32)
@@ -223,7 +222,7 @@ def score(strips: Strips, candidates: np.ndarray, freedom: int, least_tolerance:
         candidate = candidates[row]  # iterating would give another type of array, and compile the helpers twice
         a, b = candidate[2], candidate[3]
         perimeter = math.pi * (3 * (a + b) - math.sqrt((3 * a + b) * (a + 3 * b)))  # Ramanujan's
-        n_cells = int(min(max(perimeter / candidate[CELL], FEWEST_CELLS), MOST_CELLS))
+        n_cells = int(min(max(perimeter / candidate[CELL], MIN_CELLS), MAX_CELLS))
         tolerance = WIDEST * b / 2 ** (OCTAVES - 1)
         cells[: n_cells + 1] = 0
         counts[:] = 0
@@ -240,15 +239,15 @@ def score(strips: Strips, candidates: np.ndarray, freedom: int, least_tolerance:
             cells[cell_of[k]] |= 1 << octaves[k]
             counts[octaves[k]] += 1
 
-        octave, in_band, log_ratio = _best_octave(counts, tolerance, freedom, least_tolerance)
+        octave, in_band, log_ratio = _best_octave(counts, tolerance, freedom, min_tolerance)
         tolerance *= 1 << octave
-        # The best band for counting points leaves their tails in its flanks, so cover may be better on the next.
-        cover = _cover(cells[:n_cells], octave, tolerance / b)
+        # The best band for counting points leaves their tails in its flanks, so coverage may be better on the next.
+        coverage = _coverage(cells[:n_cells], octave, tolerance / b)
         if octave + 1 < OCTAVES:
-            cover = max(cover, _cover(cells[:n_cells], octave + 1, 2 * tolerance / b))
-        cover *= 1 - freedom / max(in_band, freedom)
-        candidate[TOLERANCE], candidate[COVER], candidate[IN_BAND] = tolerance, cover, in_band
-        candidate[SIGNIFICANCE] = cover * log_ratio
+            coverage = max(coverage, _coverage(cells[:n_cells], octave + 1, 2 * tolerance / b))
+        coverage *= 1 - freedom / max(in_band, freedom)
+        candidate[TOLERANCE], candidate[COVERAGE], candidate[IN_BAND] = tolerance, coverage, in_band
+        candidate[SIGNIFICANCE] = coverage * log_ratio
         candidate[SALIENCE] = _salience(candidate, n_cells, perimeter)
 
 
