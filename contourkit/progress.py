@@ -25,6 +25,12 @@ Keep: TypeAlias = Callable[[int, Any], None]  # given each task's position and r
 DELAY = 0.5  # seconds. Quicker work shows no bar.
 
 
+class _Bar(tqdm):
+    """tqdm's own lock is shared between processes. Where those are not forked, making it starts one more."""
+
+    _lock = threading.RLock()
+
+
 class ProgressCounter:
     """Counts the work of one job, which may take several calls of `compute`. Use it in a ``with`` block.
 
@@ -36,7 +42,7 @@ class ProgressCounter:
         self.progress = progress
         self.holds_back = holds_back
         self.done = 0
-        self.bar = tqdm(total=total, unit=unit, delay=DELAY, leave=False, disable=None if progress is True else True)
+        self.bar = _Bar(total=total, unit=unit, delay=DELAY, leave=False, disable=None if progress is True else True)
         # tqdm alone waits for the first task to end. If tasks are long, that shows nothing until the work is all but
         # done, and JupyterLab then logs errors for a widget that was closed before it could be drawn.
         self.timer = threading.Timer(DELAY, self.bar.update, [0])
