@@ -132,7 +132,7 @@ class App(w.VBox, Generic[S]):
                 self.say(f"Redone: {self.state.did}.")
 
     def reset(self) -> None:
-        self.act(lambda state: state.back_to(self.anew(state), "Started again"))
+        self.act(lambda state: state.back_to(self.anew(state), "Reset"))
 
     def refresh(self) -> None:
         """Draw again, and keep the news of the last action."""

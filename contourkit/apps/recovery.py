@@ -34,27 +34,36 @@ class Recovery(w.VBox):
         self._app = app
         self._subject = subject
         self._restore = restore
-        self._path = Path(FOLDER, f"{subject}-{uuid.uuid4().hex[:8]}.nc").absolute()
-        self._in_use.add(self._path)
+        self._folder = Path(FOLDER).absolute()
+        self._paths: dict[str, Path] = {}  # by the title of what was worked on
+        self._title = ""  # of the latest work
         self._held: tuple = ()  # the work that is in the file
         self._restored: list[Path] = []
         self._offered: dict[Path, w.Widget] = {}
         self.has_failed = False
 
     def close(self) -> None:
-        self._in_use.discard(self._path)
+        self._in_use.difference_update(self._paths.values())
         super().close()
 
-    def keep(self, work: tuple = (), table: Callable[[], xr.Dataset] = xr.Dataset, summary: str = "") -> None:
-        """Write the `table`, unless the file holds the objects of that `work`. With none, there is nothing to lose."""
+    def keep(
+        self, work: tuple = (), table: Callable[[], xr.Dataset] = xr.Dataset, summary: str = "", title: str = ""
+    ) -> None:
+        """Write the `table`, unless the file for that `title` holds the objects of that `work`.
+
+        With no work, the latest has been saved, and its file goes.
+        """
         if [*map(id, work)] == [*map(id, self._held)]:
             return
+        self._title = title if work else self._title
+        path = self._paths.setdefault(self._title, self._folder / f"{self._subject}-{uuid.uuid4().hex[:8]}.nc")
+        self._in_use.add(path)
         try:
             if not work:
-                self._path.unlink(missing_ok=True)
+                path.unlink(missing_ok=True)
             else:
-                self._path.parent.mkdir(exist_ok=True)
-                results.save(table().assign_attrs({SUMMARY: summary}), self._path)
+                self._folder.mkdir(exist_ok=True)
+                results.save(table().assign_attrs({SUMMARY: summary}), path)
                 while self._restored:
                     self._restored.pop().unlink(missing_ok=True)
             self._held, self.has_failed = work, False
@@ -66,7 +75,7 @@ class Recovery(w.VBox):
         return path.name.startswith(f"{self._subject}-")
 
     def offer(self, is_wanted: Callable[[Path], bool] = lambda _: True) -> None:
-        paths = {*self._path.parent.glob(f"{self._subject}-*.nc")} - self._in_use - {*self._restored}
+        paths = {*self._folder.glob(f"{self._subject}-*.nc")} - self._in_use - {*self._restored}
         newest = sorted(filter(is_wanted, paths), key=lambda path: path.stat().st_mtime, reverse=True)[:MAX_OFFERS]
         if newest != [*self._offered]:
             for row in self._offered.values():

@@ -64,6 +64,6 @@ class History(Generic[S]):
 
     @property
     def unsaved(self) -> S | None:
-        """The latest state that holds work, unless that has been saved."""
-        latest = next((state for state in (self.now, *reversed(self.past)) if state.work != "none"), None)
+        """The latest state that holds work, or else one that Redo leads to; unless that has been saved."""
+        latest = next((state for state in (self.now, *reversed(self.past), *self.future) if state.work != "none"), None)
         return latest if latest and latest.work == "unsaved" else None

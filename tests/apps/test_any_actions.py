@@ -126,7 +126,8 @@ class Workbench(Using):
         return self.app.state.opened.title
 
     def check_export(self, saved):
-        xr.testing.assert_equal(saved, self.app.fits["adaptive"].to_dataset())
+        reference = "reference_x", "reference_y"
+        xr.testing.assert_equal(saved.drop_vars(reference, errors="ignore"), self.app.fits["adaptive"].to_dataset())
 
     @rule(
         values=typed(

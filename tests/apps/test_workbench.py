@@ -6,6 +6,7 @@ import pytest
 
 import contourkit as ck
 from contourkit.apps import transfer
+from contourkit.apps.points import workbench
 from tests.apps.using import again, answer_offer, click, drag, offers, said, save, set_, upload
 
 RING = ck.Ellipse(0, 0, 9, 6).outline(20)
@@ -76,7 +77,7 @@ def test_the_list_names_the_file_that_is_shown(app):
     set_(app, file="a.csv")
     add(app, 1, 2)
     set_(app, file="b.csv")
-    assert "Undo brings back" in said(app)
+    assert "in place of your edited a.csv" in said(app)
     app.undo()
     assert (app.controls["file"].value, len(app.points)) == ("a.csv", 21)
     set_(app, file="b.csv")
@@ -211,3 +212,27 @@ def test_a_folder_that_takes_no_recovery_file_is_named(app):
     Path(".contourkit-recovery").write_text("a file in the way")
     add(app, 0, 0)
     assert ("No recovery file" in said(app), len(app.points)) == (True, 301)
+
+
+def test_the_edits_of_each_file_are_offered_back_and_undoing_a_restore_keeps_them(app):
+    for name in ("a.csv", "b.csv"):
+        np.savetxt(name, ck.Ellipse(0, 0, 9, 6).outline(20), delimiter=",")
+        set_(app, path=name, tool=workbench.ADD)
+        click(app.plane, 1, 1)
+    app = again(app, ck.apps.edit_points)
+    assert sorted(offer[-6:-1] for offer in offers(app)) == ["a.csv", "b.csv"]
+    answer_offer(app, "Restore it")
+    app.undo()
+    assert len(offers(again(app, ck.apps.edit_points))) == 2
+
+
+def test_a_reference_outline_is_saved_and_a_centre_stays_with_its_file(app):
+    set_(app, file="a.csv", x="0", y="0", tool=workbench.REFERENCE)
+    for corner in ck.Ellipse(0, 0, 9, 6).outline(4):
+        click(app.plane, corner)
+    save(app, "adaptive: everything (.nc)")
+    np.savetxt("far.csv", ck.Ellipse(100, 100, 9, 6).outline(20), delimiter=",")
+    set_(app, path="far.csv")
+    assert app.known == {}
+    set_(app, path="a-adaptive.nc")
+    assert (len(app.state.reference), app.known) == (4, {"center": (0, 0)})

@@ -53,6 +53,7 @@ class Opened(NamedTuple):
     name: str
     source: Source | None = None
     warnings: tuple[str, ...] = ()
+    reference: Points = EMPTY
 
     @property
     def set_name(self) -> str:
@@ -105,8 +106,8 @@ def unedited(state: Editing, opened: Opened) -> Editing:
     path = "" if is_listed or source.content is not None else source.path
     state = state.showing(file=source.path if is_listed else None, path=path)
     state = state.showing(**{name: getattr(source, name) for name in READING})
-    points = opened.points
-    return fitted(replace(state, opened=opened, points=points, extent=points, reference=EMPTY, files={}, work="none"))
+    state = replace(state, opened=opened, points=opened.points, extent=opened.points, reference=opened.reference)
+    return fitted(replace(state, files={}, work="none"))
 
 
 def open_file(state: Editing, source: Source) -> Editing:
@@ -118,7 +119,9 @@ def open_file(state: Editing, source: Source) -> Editing:
             raise
         asked = {f"pending_{name}": getattr(source, name) for name in READING}
         return replace(state.showing(**asked), pending=(source, Advice.of(error)))
-    did = f"Opened {opened.title}" + (". Undo brings back the points that you edited" * (state.work == "unsaved"))
+    if opened.name != state.opened.name:  # a centre and radii belong to their file
+        state = state.showing(x="", y="", least="", most="")
+    did = f"Opened {opened.title}" + f" in place of your edited {state.opened.title}" * (state.work == "unsaved")
     return unedited(state.showing(**settings).step(did, pending=None), opened)
 
 
@@ -139,7 +142,8 @@ def _read(source: Source) -> tuple[Opened, dict[str, Any]]:
     upload = None if source.content is None else io.BytesIO(source.content)
     if results.is_saved(upload or source.path):
         table = results.decode(upload, name) if upload else results.load(source.path)
-        return Opened(_points_in(table, "point", name), name, source), _settings_in(table)
+        reference = _points_in(table, "reference", name) if "reference_x" in table else EMPTY
+        return Opened(_points_in(table, "point", name), name, source, reference=reference), _settings_in(table)
     columns = [column.strip() for column in source.columns.split(",")] if source.columns.strip() else None
     decimal = None if source.decimal == ANY else source.decimal
     which = key_in(source.which.strip())
@@ -194,11 +198,11 @@ def exports_of(state: Editing) -> dict[str, Export]:
     exports = {}
     for method, fit in state.comparison.fits.items():
         stem = as_stem("-".join(filter(None, [Path(opened.name).stem, opened.set_name and "set", opened.set_name])))
-        whole = partial(_whole, fit, opened)
+        whole = partial(_whole, fit, state)
         kinds: dict[str, tuple[str, Callable[[], xr.Dataset], bool]] = {
-            "outline (.csv)": (".csv", whole, False),
+            "outline (.csv)": (".csv", fit.to_dataset, False),
             "parameters with errors (.csv)": ("-parameters.csv", fit.parameter_table, False),
-            "points with inlier flags (.csv)": ("-points.csv", fit.point_table, True),
+            "points with inlier flags (.csv)": ("-points.csv", fit.point_table, not len(state.reference)),
             "everything (.nc)": (".nc", whole, True),
         }
         for label, (ending, table, holds_points) in kinds.items():
@@ -207,8 +211,10 @@ def exports_of(state: Editing) -> dict[str, Export]:
     return exports
 
 
-def _whole(fit: Fit, opened: Opened) -> xr.Dataset:
-    return fit.to_dataset().assign_attrs(source=opened.name, which=opened.set_name or None)
+def _whole(fit: Fit, state: Editing) -> xr.Dataset:
+    table = fit.to_dataset().assign_attrs(source=state.opened.name, which=state.opened.set_name or None)
+    x, y = state.reference.T
+    return table.assign(reference_x=("reference", x), reference_y=("reference", y)) if len(x) else table
 
 
 def _encoded(table: Callable[[], xr.Dataset], suffix: str) -> bytes:

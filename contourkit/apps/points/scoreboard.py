@@ -49,7 +49,10 @@ def remarks_on(comparison: Comparison) -> list[Advice]:
 
 def _geometry(fit: Fit) -> dict[str, str]:
     errors = fit.ellipse_std or {}
-    rows = {f"centre {axis}": _with_error(fit.centroid[i], errors.get(axis), 7) for i, axis in enumerate("xy")}
+    rows = {
+        f"centre {axis}": _with_error(fit.centroid[i], errors.get(axis), 9 if errors else 7)
+        for i, axis in enumerate("xy")
+    }
     if fit.ellipse and fit.shape == "circle":
         return rows | {"radius": _with_error(fit.ellipse.a, fit.area_std and fit.area_std / fit.perimeter)}
     if fit.ellipse:

@@ -172,7 +172,8 @@ class Workbench(App[Editing]):
     def settled(self) -> None:
         if state := self.history.unsaved:
             work = state.comparison, state.reference
-            self.recovery.keep(work, partial(editing.as_table, state), f"your edits to {state.opened.title}")
+            title = state.opened.title
+            self.recovery.keep(work, partial(editing.as_table, state), f"your edits to {title}", title)
         else:
             self.recovery.keep()
         self.recovery.offer()

@@ -57,6 +57,8 @@ def fit(points: Points, shape: str, n_angles: int, min_noise: float) -> tuple[Fi
     scene = Scene.even(points, 4 * start.a * start.b, min_noise)  # any strays are spread over the box round the conic
     scene, free = (scene, None) if shape == "conic" else _free(scene)
     conic = _from(scene, Curve.on(start, known.harmonics), known)
+    if free and not known.is_conic and _shortfall(conic) > 0:  # the trace says that the lobe which it cuts off belongs
+        conic = conic._replace(evidence=-math.inf)
     selection = select(scene, Subject(conic, 0), free, known)
     if shape == "auto" and selection.curve.harmonics == CIRCLE:  # a drop's least elongation is a measurement too
         selection = Selection(selection.rivals[0], selection.rivals[1:])
