@@ -10,6 +10,7 @@ from contourkit.cli.outputs import Output
 from contourkit.errors import FitError, InputError
 
 if TYPE_CHECKING:
+    import numpy as np
     import xarray as xr
 
 
@@ -26,6 +27,12 @@ if TYPE_CHECKING:
 @click.option("--channel", metavar="N|NAME", callback=options.key, help="One channel; or red, green or blue.")
 @click.option("--roi", metavar="LEFT,TOP,RIGHT,BOTTOM", help="The pixels to search.")
 @click.option("--start", metavar="X,Y", help="A point inside the wanted drop.")
+@click.option(
+    "--guess", type=options.PATH, metavar="FILE", help="Points round the drop in the first frame, or its mask."
+)
+@click.option(
+    "--baseline", metavar="X1,Y1,X2,Y2", callback=options.numbers, help="A surface or a mirror, at any angle."
+)
 @click.option("--shape", metavar="NAME", default="auto", help="circle or ellipse completes a drop that is cut off.")
 @click.option("--polarity", type=click.Choice(["dark", "bright"]), help="The drop, beside what is round it.")
 @click.option(
@@ -57,8 +64,9 @@ def measure(
     from contourkit.io import results
     from contourkit.methods.table import DEFAULT
 
-    if every and settings.pop("start") is not None:
-        raise click.UsageError("--start picks one drop, and --all measures them all. Give one of the two.")
+    for name in ("start", "guess", "baseline") if every else ():
+        if settings.pop(name) is not None:
+            raise click.UsageError(f"--{name} is for one drop, and --all measures them all. Give one of the two.")
     suffix = results.check_suffix(output) if output else ""
     page_path = None if report is None else Path(report) if report else (output or Path("report")).with_suffix(".html")
     if page_path and page_path.suffix.lower() not in (".html", ".htm"):
@@ -69,6 +77,8 @@ def measure(
     if not len(frames := whole[span]):
         raise InputError(f"--frames picks no frame. There are {len(whole):,}, counted from 0.")
     settings |= {name: settings[name].split(",") for name in ("roi", "start") if settings.get(name) is not None}
+    if settings.get("guess"):
+        settings["guess"] = _guess_in(settings["guess"])
     try:
         table = (ck.measure_drops if every else ck.measure_frames)(frames, method or DEFAULT, rng=seed, **settings)
     except (KeyboardInterrupt, Exception) as error:
@@ -87,6 +97,19 @@ def measure(
     if not every and not (table.status == "ok").any():
         raise FitError("No frame could be measured. If the drop is small or faint, give --roi or --start.")
     return 0 if is_saved else 1
+
+
+def _guess_in(path: Path) -> "np.ndarray":
+    """Points, or else a mask."""
+    import contourkit as ck
+
+    try:
+        return ck.read_points(path)
+    except InputError as not_points:
+        try:
+            return ck.open_frames(path)[0].values
+        except InputError:
+            raise not_points from None
 
 
 def _report(table: "xr.Dataset", frames: "xr.DataArray", page: Output | None, every: bool) -> bool:

@@ -127,6 +127,7 @@ def measure_again(
     track, rows = _editable(track), _rows(track, frames)
     source = footage_of(track, footage).sel(frame=track.frame.values[rows])
     settings = settings_of(track)
+    settings.pop("guess", None)
     settings["start"] = start
     again = measure_frames(source, **settings, progress=progress)
     is_free = np.isin(track.edited.values[rows], ["", REMEASURED])

@@ -7,7 +7,9 @@ The drop is found by its edges, which is our own way. The paper's threshold (sec
 fits each trace, judges the outline and measures it, and the readings become the rows of the track.
 """
 
+import json
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,17 +17,21 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from contourkit import checks
-from contourkit.aliases import FrameSource
+from contourkit.aliases import FrameSource, Points
 from contourkit.droplets.jobs import Job
 from contourkit.droplets.measures import MEASURES
 from contourkit.droplets.readings import Reading, tabulated, with_velocities
+from contourkit.errors import InputError
+from contourkit.geometry.contour import Contour
 from contourkit.io.choosing import Key
 from contourkit.io.frames import fingerprint, open_frames
 from contourkit.methods.table import DEFAULT
 from contourkit.progress import Progress
-from contourkit.vision import sequence
+from contourkit.vision import hints, link, sequence
 from contourkit.vision.outlines import CONICS, VERTICES
 from contourkit.vision.settings import Roi, Wanted
+from contourkit.vision.trace import rough_outline
+from contourkit.vision.tracing import Trace
 
 DIP = 0.7  # of the area before and after, below which an outline is round a piece of the drop
 DIP_WINDOW = 7  # frames on each side
@@ -42,6 +48,8 @@ def measure_frames(
     channel: Key = None,
     roi: Roi = None,
     start: ArrayLike | None = None,
+    guess: hints.Guess | None = None,
+    baseline: ArrayLike | None = None,
     shape: str = "auto",
     polarity: str | None = None,
     diameter: ArrayLike | None = None,
@@ -68,6 +76,12 @@ def measure_frames(
         The pixels to search; right and bottom are excluded. ``numpy.s_[rows, columns]`` also works.
     start : (x, y), optional
         A point inside the wanted drop, in the first frame where one covers it. The innermost drop is taken.
+    guess : outline, or dict of outlines by frame number, optional
+        Roughly the drop: points in order, an `Ellipse`, a `Contour` or a mask. One alone is for the first frame. It
+        is moved to the image's edge, and followed both ways in time.
+    baseline : ((x1, y1), (x2, y2)), optional
+        A surface or a mirror, at any angle, along which the outline closes. The drop is on the side of `guess` or
+        `start`; without those, it is above a line that runs from left to right.
     shape : {"auto", "circle", "ellipse", "free"}
         With "auto", adaptive chooses an ellipse or a free outline. With "circle" or "ellipse", a drop that the border
         cuts is measured from its visible arcs.
@@ -113,18 +127,51 @@ def measure_frames(
     wanted = Wanted.checked(shape, polarity, diameter)
     frames = open_frames(frames, fps, series=series, channel=channel)
     job = Job.checked(frames, method, pixel_size, roi, start, wanted, n_conics, n_angles, rng)
-    worker = sequence.RunWorker(wanted, job.area.inner_start, job.reader)
+    if guess is not None and start is not None:
+        raise InputError("start and guess both say which drop is meant. Give one of the two.")
+    numbers = frames.frame.values
+    guesses = {} if guess is None else hints.checked_guesses(guess, numbers, frames.shape[1:], job.area)
+    ends = None if baseline is None else hints.checked_baseline(baseline)
+    given: dict[str, Any] = (
+        {"guess": json.dumps({number: xy.tolist() for number, xy in guesses.items()})} if guesses else {}
+    )
+    given |= {} if ends is None else {"baseline": ends.ravel().tolist()}
+
     collected: sequence.Results[Reading] = sequence.Results(len(frames))
-    with job.keeping(collected.settled, partial(_track, job, collected)):
-        sequence.through(frames, job.area, worker, collected, progress)
-        return _track(job, collected, np.arange(len(frames)))
+    with job.keeping(collected.settled, partial(_track, job, collected, given)):
+        if given:
+            by_position = {numbers.tolist().index(number): xy - job.area.corner for number, xy in guesses.items()}
+            _follow(job, by_position, ends, collected, progress)
+        else:
+            worker = sequence.RunWorker(wanted, job.area.inner_start, job.reader)
+            sequence.through(frames, job.area, worker, collected, progress)
+        return _track(job, collected, given, np.arange(len(frames)))
 
 
-def _track(job: Job, collected: sequence.Results[Reading], positions: np.ndarray) -> xr.Dataset:
+def _follow(
+    job: Job, guesses: dict[int, Points], ends: Points | None, collected: sequence.Results[Reading], progress: Progress
+) -> None:
+    """From the `guesses`, by position; or else from the drop that a search chooses, on the right side of the line."""
+    on_side = Contour(next(iter(guesses.values()))).centroid if guesses else job.area.inner_start
+    line = None if ends is None else hints.line_through(ends - job.area.corner, on_side)
+    if line and not guesses:
+        searched: sequence.Results[Trace] = sequence.Results(len(job.frames))
+        worker = sequence.RunWorker(job.reader.wanted, on_side, lambda stretch: [drop for _, drop in stretch])
+        sequence.through(job.frames, job.area, worker, searched, False)
+        if (chosen := searched.chosen) is None:
+            return
+        outline = rough_outline(chosen.drop.points, chosen.drop.gaps)
+        is_reflection = line.heights(outline).max() < -line.heights(outline).min() / 10
+        guesses = {chosen.position: 2 * line.foot_of(outline) - outline if is_reflection else outline}
+    follower = link.Follower(job.reader.wanted, job.reader.settings, line, job.reader.read)
+    link.follow(job.frames, job.area, follower, guesses, collected, progress)
+
+
+def _track(job: Job, collected: sequence.Results[Reading], given: dict[str, Any], positions: np.ndarray) -> xr.Dataset:
     readings = _without_fragments([Reading(*collected.results[position]) for position in positions])
     is_bright = collected.chosen is not None and not collected.chosen.drop.dark
     attrs = job.attrs(job.reader.wanted.polarity or ("bright" if is_bright else "dark"), readings)
-    attrs |= fingerprint.as_attrs(collected.fingerprints)
+    attrs |= given | fingerprint.as_attrs(collected.fingerprints)
     track = tabulated(readings, "frame", job.time[positions], attrs)
     stretches = np.split(np.arange(len(positions)), np.flatnonzero(np.diff(positions) > 1) + 1)
     return with_velocities(track.assign_coords(frame=job.frames.frame.values[positions]), stretches)

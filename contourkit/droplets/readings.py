@@ -15,7 +15,7 @@ from contourkit.vision.exposure import is_overexposed
 from contourkit.vision.outlines import FitSettings, Outline
 from contourkit.vision.settings import Wanted
 from contourkit.vision.tracing import Trace
-from contourkit.vision.verdict import judge_steady
+from contourkit.vision.verdict import Sighting, judge_steady
 
 
 class Reading(NamedTuple):
@@ -36,7 +36,13 @@ class Reader:
 
     def __call__(self, stretch: list[tuple[np.ndarray, Trace]]) -> list[Reading]:
         """Of one drop in some images, in each of which after the first it is steady."""
-        sightings = judge_steady([drop for _, drop in stretch], stretch[0][0].shape, self.wanted, self.settings)
+        traces = [drop for _, drop in stretch]
+        return self._read(stretch, judge_steady(traces, stretch[0][0].shape, self.wanted, self.settings))
+
+    def read(self, image: np.ndarray, sighting: Sighting) -> Reading:
+        return self._read([(image, sighting.trace)], [sighting])[0]
+
+    def _read(self, stretch: list[tuple[np.ndarray, Trace]], sightings: list[Sighting]) -> list[Reading]:
         outlines = {k: one.outline for k, one in enumerate(sightings) if one.outline and one.status == "ok"}
         believed = [stretch[k] for k in outlines]
         values = dict(zip(outlines, measures_of(list(outlines.values()), baseline.areas(believed)), strict=True))

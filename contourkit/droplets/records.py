@@ -1,5 +1,6 @@
 """What a result records of its making: its footage, its settings, and the call that repeats it."""
 
+import json
 from pathlib import Path
 from typing import Any
 
@@ -52,12 +53,14 @@ def settings_of(table: xr.Dataset) -> dict[str, Any]:
     """The keywords of `measure_frames` or `measure_drops` that were not at their defaults."""
     attrs = {name: np.asarray(value).tolist() for name, value in table.attrs.items()}
     height, width = attrs.get("frame_size", (None, None))
-    settings = {  # each with its default
+    settings: dict[str, tuple[Any, Any]] = {  # each with its default
         "method": (attrs.get("method", DEFAULT), DEFAULT),
         "pixel_size": (attrs.get("pixel_size"), None),
         "fps": (attrs["fps"] if attrs.get("fps_source") == "given" else None, None),
         "roi": (tuple(attrs["roi"]), (0, 0, width, height)),
         "start": (tuple(attrs.get("start", ())), ()),
+        "guess": ({int(number): xy for number, xy in json.loads(attrs.get("guess", "{}")).items()}, {}),
+        "baseline": (tuple(map(tuple, np.reshape(attrs.get("baseline", ()), (-1, 2)).tolist())), ()),
         "shape": (attrs.get("shape", "auto"), "auto"),
         "polarity": (attrs.get("known_polarity"), None),
         "diameter": (tuple(attrs.get("diameter_range", ())), ()),

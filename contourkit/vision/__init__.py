@@ -7,6 +7,9 @@ first three and ranks the drops, and `crowd` does the same for very many.
 
 In a film, `subject` chooses the drop, `following` goes from frame to frame, by `steady` where it can, and `sequence`
 shares out the work. `drifting` follows a crowd.
+
+A user's `hints` start from a rough outline instead: `trace` moves it to the edge, `support` closes it, `verify` tests
+it against the pixels, and `link` carries it through the film.
 """
 
 import lazy_loader

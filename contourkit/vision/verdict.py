@@ -59,7 +59,7 @@ def judge_steady(
     while len(sightings) < len(traces):
         sightings.append(first := judge(traces[len(sightings)], frame_shape, wanted, settings))
         if first.status == "ok" and first.outline and first.outline.key_fit:
-            sharp = list(takewhile(lambda trace: not _why_blurred(trace), traces[len(sightings) :]))
+            sharp = list(takewhile(lambda trace: not why_blurred(trace), traces[len(sightings) :]))
             outlines = warm_outlines(first.outline.key_fit, sharp, wanted.shape)
             sightings += [Sighting(trace, outline, "ok", "") for trace, outline in zip(sharp, outlines, strict=False)]
     return sightings
@@ -72,14 +72,14 @@ def judge(trace: Trace, frame_shape: tuple[int, ...], wanted: Wanted, settings: 
         doubt = _why_poor(trace, outline, wanted)
     except (FitError, InputError, np.linalg.LinAlgError) as error:
         outline, doubt = None, f"no outline fits its {len(trace.points)} edge points: {error}"
-    clipping = None if wanted.is_conic else _why_clipped(trace, outline, frame_shape)
-    for status, reason in (("clipped", clipping), ("blurred", _why_blurred(trace)), ("poor_fit", doubt)):
+    clipping = None if wanted.is_conic else why_clipped(trace, outline, frame_shape)
+    for status, reason in (("clipped", clipping), ("blurred", why_blurred(trace)), ("poor_fit", doubt)):
         if reason:
             return Sighting(trace, outline, status, reason)
     return Sighting(trace, outline, "ok", "")
 
 
-def _why_clipped(trace: Trace, outline: Outline | None, frame_shape: tuple[int, ...]) -> str | None:
+def why_clipped(trace: Trace, outline: Outline | None, frame_shape: tuple[int, ...]) -> str | None:
     xy = trace.points if outline is None else outline.xy
     x, y = xy.T
     height, width = frame_shape
@@ -92,7 +92,7 @@ def _why_clipped(trace: Trace, outline: Outline | None, frame_shape: tuple[int, 
     return f"the border of the area searched cuts off {share:.0%} of the outline; {REMEDIES['clipped']}"
 
 
-def _why_blurred(trace: Trace) -> str | None:
+def why_blurred(trace: Trace) -> str | None:
     width = trace.profile.width
     if width <= max(LEAST_BLUR, MOST_BLUR * trace.radius):
         return None

@@ -44,7 +44,8 @@ def area_of(state: Analysis, **changes: ArrayLike | None) -> SearchArea:
 
 
 def pick(state: Analysis, at: np.ndarray) -> Analysis:
-    return state.step("Picked a drop", marks={**state.marks, "start": area_of(state, start=at.round(1)).start})
+    marks = {name: mark for name, mark in state.marks.items() if name != "guess"}  # which says the same in another way
+    return state.step("Picked a drop", marks={**marks, "start": area_of(state, start=at.round(1)).start})
 
 
 def set_box(state: Analysis, ends: Points) -> Analysis:
