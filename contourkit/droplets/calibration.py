@@ -20,7 +20,7 @@ def calibrated(table: xr.Dataset, pixel_size: float | None, frames: xr.DataArray
     table.attrs = {name: value for name, value in table.attrs.items() if name not in (*CLOCK, "pixel_size")}
     table.attrs |= {name: frames.attrs[name] for name in CLOCK if name in frames.attrs}
     table.attrs |= {"pixel_size": pixel_size} if pixel_size else {}
-    for name, (units, _) in MEASURES.items():
+    for name, (units, _) in (MEASURES | {"base_width": ("L", "")}).items():
         if units in POWERS and name in table:
             described = table[name].attrs | {"units": units.replace("L", "mm" if pixel_size else "px")}
             table[name] = table[name].dims, table[name].values * ratio ** POWERS[units], described

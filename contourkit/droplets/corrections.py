@@ -18,7 +18,7 @@ from contourkit.droplets.edits import ACCEPTED, CORRECTIONS, DRAWN, EXCLUDED, RE
 from contourkit.droplets.events import check_track
 from contourkit.droplets.measures import MEASURES, POWERS, measures_by_hand
 from contourkit.droplets.measuring import measure_frames
-from contourkit.droplets.readings import with_velocities
+from contourkit.droplets.readings import SUPPORT, with_velocities
 from contourkit.droplets.records import footage_of, settings_of
 from contourkit.errors import InputError
 from contourkit.geometry.contour import Contour
@@ -134,6 +134,8 @@ def measure_again(
     for name in (*MEASURES, "attached", "contour_x", "contour_y", "doubted_x", "doubted_y"):
         track[name].values[rows[is_free]] = again[name].values[is_free]
     _mark(track, rows[is_free], REMEASURED, again.status.values[is_free], again.reason.values[is_free])
+    for name in set(SUPPORT) & set(track):
+        track[name].values[rows[is_free]] = again[name].values[is_free]
     return _finished(track, "measure_again", _numbers(track, rows), [float(value) for value in again.start])
 
 
@@ -244,8 +246,11 @@ def _mark(track: xr.Dataset, rows: np.ndarray, edit: str, status: ArrayLike = "o
     track.edited.values[rows] = edit
     track.status.values[rows] = status
     track.reason.values[rows] = reason
+    for name in set(SUPPORT) & set(track):
+        track[name].values[rows] = "" if name == "support" else np.nan
 
 
 def _finished(track: xr.Dataset, name: str, *arguments: object) -> xr.Dataset:
     track = with_call(track.assign(status=track.status.astype(str)), name, *arguments)
+    track = track[sorted(track, key=lambda variable: variable in SUPPORT)]  # so that `edited` keeps its column in a CSV
     return with_velocities(track, stretches_of(track))

@@ -20,7 +20,7 @@ from contourkit import checks
 from contourkit.aliases import FrameSource, Points
 from contourkit.droplets.jobs import Job
 from contourkit.droplets.measures import MEASURES
-from contourkit.droplets.readings import Reading, tabulated, with_velocities
+from contourkit.droplets.readings import Reading, tabulated, with_supports, with_velocities
 from contourkit.errors import InputError
 from contourkit.geometry.contour import Contour
 from contourkit.io.choosing import Key
@@ -101,7 +101,8 @@ def measure_frames(
     xarray.Dataset
         Over ``frame``: ``status``, ``time``, ``x``, ``y``, ``area``, ``area_std``, ``morphological_area``,
         ``perimeter``, ``diameter``, ``volume``, ``deformation``, ``width``, ``height``, ``major_axis``,
-        ``minor_axis``, ``aspect_ratio``, ``tilt``, ``attached``, ``reason``, ``velocity_x``, ``velocity_y``, and the
+        ``minor_axis``, ``aspect_ratio``, ``tilt``, ``attached``, ``reason``, ``velocity_x``, ``velocity_y``,
+        ``support``, ``base_x1``, ``base_y1``, ``base_x2``, ``base_y2``, ``base_width``, and the
         outline ``contour_x``, ``contour_y``. The attributes hold the settings.
 
         ``status`` is "ok", "clipped", "blurred", "poor_fit", "fragment", "empty", "unreadable" or "wrong_size". Any
@@ -174,7 +175,8 @@ def _track(job: Job, collected: sequence.Results[Reading], given: dict[str, Any]
     attrs |= given | fingerprint.as_attrs(collected.fingerprints)
     track = tabulated(readings, "frame", job.time[positions], attrs)
     stretches = np.split(np.arange(len(positions)), np.flatnonzero(np.diff(positions) > 1) + 1)
-    return with_velocities(track.assign_coords(frame=job.frames.frame.values[positions]), stretches)
+    track = with_velocities(track.assign_coords(frame=job.frames.frame.values[positions]), stretches)
+    return with_supports(track, readings)
 
 
 def _without_fragments(readings: list[Reading]) -> list[Reading]:

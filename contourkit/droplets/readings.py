@@ -11,11 +11,15 @@ from contourkit.droplets import baseline
 from contourkit.droplets.measures import MEASURES, POWERS, measures_of, rates
 from contourkit.geometry.contour import Contour
 from contourkit.geometry.ellipse import even_angles
+from contourkit.geometry.vectors import length
 from contourkit.vision.exposure import is_overexposed
 from contourkit.vision.outlines import FitSettings, Outline
 from contourkit.vision.settings import Wanted
+from contourkit.vision.supports import Gap
 from contourkit.vision.tracing import Trace
 from contourkit.vision.verdict import Sighting, judge_steady
+
+SUPPORT = "support", "base_x1", "base_y1", "base_x2", "base_y2", "base_width"  # a track's last variables
 
 
 class Reading(NamedTuple):
@@ -27,6 +31,7 @@ class Reading(NamedTuple):
     xy: Points | None = None
     attached: bool = False
     overexposed: bool = False
+    support: Gap | None = None
 
 
 @dataclass(frozen=True)
@@ -48,9 +53,9 @@ class Reader:
         values = dict(zip(outlines, measures_of(list(outlines.values()), baseline.areas(believed)), strict=True))
         overexposed = bool(believed) and is_overexposed(*believed[0])
         return [
-            Reading(
-                status, reason, values.get(k), self._vertices(drop, outline), drop.attached, overexposed and k in values
-            )
+            Reading(status, reason, values[k], self._vertices(drop, outline), drop.attached, overexposed, drop.support)
+            if k in values
+            else Reading(status, reason, None, self._vertices(drop, outline), drop.attached)
             for k, (drop, outline, status, reason) in enumerate(sightings)
         ]
 
@@ -100,3 +105,19 @@ def with_velocities(table: xr.Dataset, paths: list[np.ndarray]) -> xr.Dataset:
         description = {"units": units, "long_name": f"of the centroid, along {axis}"}
         table = table.assign({f"velocity_{axis}": (table.time.dims, velocity, description)})
     return table
+
+
+def with_supports(track: xr.Dataset, readings: list[Reading]) -> xr.Dataset:
+    """What holds the drop in each frame that is "ok", and the chord that closes it there, from left to right."""
+    kinds = np.full(len(readings), "", object)
+    ends = np.full((len(readings), 2, 2), np.nan)
+    for row, reading in enumerate(readings):
+        if reading.status == "ok" and (gap := reading.support):
+            kinds[row] = gap.kind
+            if gap.closes:
+                ends[row] = sorted([gap.start.tolist(), gap.end.tolist()])
+    ends += track.attrs["roi"][:2]
+    widths = length(ends[:, 1] - ends[:, 0]) * track.attrs.get("pixel_size", 1)
+    columns = [kinds, *ends.reshape(-1, 4).T, widths]
+    descriptions = [{}, *[{"units": "px"}] * 4, {"units": track.diameter.units}]
+    return track.assign({name: ("frame", *parts) for name, *parts in zip(SUPPORT, columns, descriptions, strict=True)})

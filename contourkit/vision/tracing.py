@@ -84,6 +84,12 @@ class Trace:
         return any(gap.kind in TOUCHING for gap in self.gaps)
 
     @property
+    def support(self) -> Gap | None:
+        """The widest gap at which something touches the drop. One that closes it comes first."""
+        touching = [gap for gap in self.gaps if gap.kind in TOUCHING]
+        return max(touching, key=lambda gap: (gap.closes, length(gap.end - gap.start)), default=None)
+
+    @property
     def closures(self) -> list[Gap]:
         """The gaps at which the drop ends, so that the fit is not continued across them."""
         return [gap for gap in self.gaps if gap.closes]

@@ -13,6 +13,7 @@ from scipy.special import ndtr
 
 import contourkit as ck
 from contourkit.cli import main
+from contourkit.droplets.calibration import calibrated
 from contourkit.droplets.records import call_of
 
 Y, X = np.indices((160, 200))
@@ -104,6 +105,9 @@ def test_a_surface_or_a_mirror_closes_the_drop_at_any_angle(angle, is_mirror, is
     image, guess, area, baseline = cap(angle, is_mirror)
     track = ck.measure_frames(-image if is_negative else image, guess=guess, baseline=baseline if is_given else None)
     assert (track.area.item(), track.attached.item()) == (pytest.approx(area, rel=0.015), True)
+    assert track.support.item() == ("mirror" if is_mirror else "surface")
+    assert track.base_width.item() == pytest.approx(44 * np.sqrt(3), abs=2.5)
+    assert (track.base_x1 + track.base_x2).item() / 2 == pytest.approx(100, abs=1.5)
 
 
 def test_a_baseline_alone_takes_the_drop_above_it_and_start_takes_its_own_side():
@@ -154,3 +158,13 @@ def test_the_command_line(name, tmp_path, monkeypatch):
 def test_a_malformed_one_is_refused(options, cause):
     with pytest.raises(ck.InputError, match=cause):
         ck.measure_frames(FILM, **options)
+
+
+def test_the_base_follows_a_new_scale_and_goes_with_an_excluded_frame():
+    image, guess, _, baseline = cap(0, is_mirror=False)
+    track = ck.measure_frames(np.array([image, image]), guess=guess, baseline=baseline)
+    scaled = calibrated(track, 0.5, ck.open_frames(np.array([image, image])))
+    assert (scaled.base_width[0], scaled.base_width.units) == (track.base_width[0] / 2, "mm")
+    edited = ck.droplets.exclude_frames(track, [1])
+    assert (list(edited.support.values), np.isnan(edited.base_width[1])) == (["surface", ""], True)
+    assert list(edited)[-7:-5] == ["edited", "support"]
