@@ -43,13 +43,13 @@ def cut_drop(answer: object) -> str:
     error = as_number(result_of(answer, burn.frames.values[0, :, :CUT])) / true_area - 1
     if np.isnan(error):
         raise Mistake('The frame is "clipped", so its area is NaN. Which setting says what the hidden part is like?')
-    if error < -AREA_TOLERANCE:
+    if error < -5 * AREA_TOLERANCE:
         raise Mistake(
             f"That is {-error:.0%} too small. Give the area of the whole drop in pixels, hidden part and all."
         )
-    if error > AREA_TOLERANCE:
+    if abs(error) > AREA_TOLERANCE:
         raise Mistake(
-            f"That is {error:.0%} too large. A hanging drop is not quite a circle, and the wires are not drop."
+            f"That is {abs(error):.0%} off. A hanging drop is not quite a circle, and the wires are not drop."
         )
     return "What you know of the shape stands in for what the camera did not see."
 

@@ -15,6 +15,8 @@ from contourkit.geometry.contour import Contour
 from contourkit.geometry.gaps import gaps_at
 from contourkit.geometry.polygons import nearest
 from contourkit.geometry.vectors import length
+from contourkit.methods.adaptive.diagnostics import MATERIAL
+from contourkit.methods.adaptive.em import INLIER
 from contourkit.vision.outlines import FitSettings, Outline, outline_of, warm_outlines
 from contourkit.vision.settings import REMEDIES, Wanted
 from contourkit.vision.supports import Gap
@@ -33,7 +35,7 @@ LONGEST_OVERLAP = 0.45  # of an ellipse among others. With half hidden, it could
 MOST_HIDDEN = 0.7  # in all the gaps together, however short each is
 LEAST_ARC = {"circle": 0.15, "ellipse": 0.3}  # of the perimeter, where the user has given the shape
 MOST_AREA_ERROR = 0.02  # its standard error, as a share of it
-MOST_OVERLAPPED_AREA_ERROR = 0.06  # the same for a drop that others hide
+MOST_OVERLAPPED_AREA_ERROR = 0.06  # the same for a drop that others hide, or that departs from the shape asked for
 WIDEST_BAND = 0.06  # of the radius: the standard error of the least certain vertex
 LEAST_BAND = 1.0  # pixels
 
@@ -102,6 +104,10 @@ def why_blurred(trace: Trace) -> str | None:
 def _why_poor(trace: Trace, outline: Outline, wanted: Wanted) -> str | None:
     fit = outline.fit
     tolerance = max(LEAST_ON_EDGE, ON_EDGE * trace.radius, trace.is_elliptical * ON_BLURRED_EDGE * trace.profile.width)
+    if fit.departure:
+        if fit.departure > MATERIAL * trace.radius:
+            return f"the edge departs from the {fit.shape} by {fit.departure / trace.radius:.0%} of the radius"
+        tolerance += INLIER * fit.departure
     polygon = outline.shape if isinstance(outline.shape, Contour) else Contour(outline.xy)
     distances, places = nearest(polygon.xy, trace.points)
     places = places[distances < tolerance]
@@ -121,7 +127,7 @@ def _why_poor(trace: Trace, outline: Outline, wanted: Wanted) -> str | None:
     if fit.radial_std is not None:
         if (band := fit.radial_std[outline.fitted].max(initial=0)) > max(LEAST_BAND, WIDEST_BAND * trace.radius):
             return f"part of the outline is uncertain by {band:.1f} px"
-        most_error = MOST_OVERLAPPED_AREA_ERROR if trace.is_elliptical else MOST_AREA_ERROR
+        most_error = MOST_OVERLAPPED_AREA_ERROR if trace.is_elliptical or fit.departure else MOST_AREA_ERROR
         if (error := area_std(outline) / outline.shape.area) > most_error:
             return f"the area is uncertain by {error:.1%}"
     return None

@@ -5,6 +5,7 @@ from playwright.sync_api import expect
 
 expect.set_options(timeout=60_000)
 
+LATE = "Comm not found"  # what JupyterLab logs of a message that was on its way when its app was closed
 RING = "ck.apps.edit_points(ck.Ellipse(0, 0, 9, 6).outline(40))"
 FILM = "ck.apps.explore_frames(ck.droplets.simulate_burn(12, rng=0).frames)"
 
@@ -73,6 +74,7 @@ def test_edits_outlive_the_cell_and_the_kernel(running):
         expect(app.status).to_contain_text("40 points")
         app.press("Restore it")
         expect(app.status).to_contain_text("41 points")
+    notebook.forgive(LATE)
 
 
 def test_corrections_outlive_the_cell_and_the_kernel(running):
@@ -87,10 +89,12 @@ def test_corrections_outlive_the_cell_and_the_kernel(running):
         expect(app.root).not_to_contain_text("1 excluded")
         app.press("Restore it")
     expect(app.root).to_contain_text("1 excluded")
+    notebook.forgive(LATE)
 
 
-def test_delete_reaches_a_few_pixels_of_the_screen(running):
-    app = running(RING).app()
+def test_delete_reaches_a_few_pixels_of_the_screen_and_an_error_can_be_read_in_the_dark(running):
+    notebook = running(RING)
+    app = notebook.app()
     left, right, pixels = app.view(0)[0]
     app.press("Delete a point")
     app.click(0, 9 - 16 * (right - left) / pixels, 0)
@@ -98,9 +102,6 @@ def test_delete_reaches_a_few_pixels_of_the_screen(running):
     app.click(0, 9 - 5 * (right - left) / pixels, 0)
     expect(app.status).to_contain_text("39 points")
 
-
-def test_an_error_can_be_read_in_the_dark(running):
-    notebook = running(RING)
     notebook.darken()
     app = notebook.app()
     app.type("or path", "missing.csv")

@@ -60,4 +60,4 @@ def test_cut_drop(lesson):
 
     lesson.solve("cut drop", {"not quite a circle": as_circle, "hidden part": lambda image: (image < 100).sum() - 700})
     assert lesson.cut.status == "clipped"
-    lesson.says(f"gives {as_circle(lesson.image[:, :120]) / lesson.true_area - 1:.0%} too much")
+    lesson.says(f"gives {1 - as_circle(lesson.image[:, :120]) / lesson.true_area:.0%} too little")

@@ -66,9 +66,10 @@ def fit(points: Points, shape: str, n_angles: int, min_noise: float) -> tuple[Fi
     bars = error_bars(selection, n_angles, 1)
     curve = selection.curve
     xy = curve.at(vertex_angles(curve.ellipse, n_angles))
-    return _fit(points, curve, xy, selection.best.noise, bars), None if selection.conic else KeyFit(
-        selection.best, bars
-    )
+    result = _fit(points, curve, xy, selection.best.noise, bars)
+    if selection.conic:  # it takes two fits, so it is no key fit
+        return replace(result, departure=selection.departure), None
+    return result, KeyFit(selection.best, bars)
 
 
 def _free(scene: Scene) -> tuple[Scene, Estimate]:
