@@ -61,9 +61,7 @@ def clutter():
         cases["real skull ridges"] = real, SKULL_OVERLAP
     rows = {}
     for name, (group, least) in cases.items():
-        start = time.perf_counter()
         fits = [ck.fit(scene.points, rng=0) for scene in group]
-        seconds = (time.perf_counter() - start) / len(group)
         by_ransac = [ck.fit(scene.points, "ransac", rng=0) for scene in group]
         right, ransac = (
             np.array([overlap(fit.xy, s.truth.outline(200)) >= least for fit, s in zip(found, group, strict=True)])
@@ -72,7 +70,7 @@ def clutter():
         warned = np.array([bool(fit.warnings) for fit in fits])
         shares = {"right": right, "wrong, no warning": ~right & ~warned, "right, warned": right & warned}
         shares["ransac right"] = ransac
-        rows[name] = {"overlap": least, **{key: f"{v.mean():.0%}" for key, v in shares.items()}, "ms": 1e3 * seconds}
+        rows[name] = {"overlap": least, **{key: f"{v.mean():.0%}" for key, v in shares.items()}}
     yield pd.DataFrame(rows).T
 
     for kind in ("uniform", "normal"):
