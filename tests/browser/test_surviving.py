@@ -99,6 +99,7 @@ def test_delete_reaches_a_few_pixels_of_the_screen_and_an_error_can_be_read_in_t
     app.press("Delete a point")
     app.click(0, 9 - 16 * (right - left) / pixels, 0)
     expect(app.status).to_contain_text("There is no point there")
+    app.page.wait_for_timeout(600)  # or Bokeh may take the two for a double click
     app.click(0, 9 - 5 * (right - left) / pixels, 0)
     expect(app.status).to_contain_text("39 points")
 
