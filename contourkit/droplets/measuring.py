@@ -33,6 +33,7 @@ from contourkit.vision.settings import Roi, Wanted
 from contourkit.vision.trace import rough_outline
 from contourkit.vision.tracing import Trace
 
+OVERSHOOT = 0.1  # of its depth, by which the rough outline of a reflection may reach over the baseline
 DIP = 0.7  # of the area before and after, below which an outline is round a piece of the drop
 DIP_WINDOW = 7  # frames on each side
 STEADY = 0.3  # the most by which the logarithms of the areas before and after a dip differ
@@ -133,10 +134,11 @@ def measure_frames(
     numbers = frames.frame.values
     guesses = {} if guess is None else hints.checked_guesses(guess, numbers, frames.shape[1:], job.area)
     ends = None if baseline is None else hints.checked_baseline(baseline)
-    given: dict[str, Any] = (
-        {"guess": json.dumps({number: xy.tolist() for number, xy in guesses.items()})} if guesses else {}
-    )
-    given |= {} if ends is None else {"baseline": ends.ravel().tolist()}
+    given: dict[str, Any] = {}  # as the track records them
+    if guesses:
+        given["guess"] = json.dumps({number: xy.tolist() for number, xy in guesses.items()})
+    if ends is not None:
+        given["baseline"] = ends.ravel().tolist()
 
     collected: sequence.Results[Reading] = sequence.Results(len(frames))
     with job.keeping(collected.settled, partial(_track, job, collected, given)):
@@ -162,7 +164,8 @@ def _follow(
         if (chosen := searched.chosen) is None:
             return
         outline = rough_outline(chosen.drop.points, chosen.drop.gaps)
-        is_reflection = line.heights(outline).max() < -line.heights(outline).min() / 10
+        heights = line.heights(outline)
+        is_reflection = heights.max() < -OVERSHOOT * heights.min()
         guesses = {chosen.position: 2 * line.foot_of(outline) - outline if is_reflection else outline}
     follower = link.Follower(job.reader.wanted, job.reader.settings, line, job.reader.read)
     link.follow(job.frames, job.area, follower, guesses, collected, progress)
