@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     import h5py
 
 Floats: TypeAlias = NDArray[np.floating]
+Complexes: TypeAlias = NDArray[np.complexfloating]  # points or directions, as x + iy
 Numbers: TypeAlias = Any  # a number or an array of them, whichever was given, as NumPy's functions return
 Points: TypeAlias = NDArray[np.floating]  # (N, 2): a row of x and y for each
 Pair: TypeAlias = Sequence[float] | NDArray  # one x and y

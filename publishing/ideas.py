@@ -154,7 +154,7 @@ def several() -> Figure:
 
 
 def path_of_a_frame() -> Figure:
-    figure, row = sketch.panels("1. Edges", "2. Candidates", "3. Trace", "4. Fit", height=2.5)
+    figure, row = sketch.panels("Edges", "Propose", "Trace and close", "Fit and verify", height=2.5)
     frame = ck.droplets.simulate_burn(1, explosions=[0], rng=0).frames.values[0]
     trace = ck.vision.trace_edge(frame)
     track = ck.measure_frames(frame, rng=0).isel(frame=0)
@@ -163,7 +163,7 @@ def path_of_a_frame() -> Figure:
         sketch.image(axes, frame)
     row[0].plot(*ck.vision.find_edges(frame).xy.T, ".", color=style.DOUBTED, markersize=1)
     for candidate in ck.vision.find_candidates(frame, 4):
-        sketch.outline(row[1], candidate.ellipse.outline(), style.YELLOW, "rough ellipses", 1.5)
+        sketch.outline(row[1], candidate.outline, style.YELLOW, "rough outlines", 1.5)
     row[2].plot(*trace.points.T, ".", color=style.DOUBTED, markersize=3, label="edge points")
     for gap in trace.gaps:
         row[2].plot(

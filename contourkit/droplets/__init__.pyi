@@ -5,9 +5,9 @@ from .corrections import exclude_frames as exclude_frames
 from .corrections import measure_again as measure_again
 from .corrections import set_burning_window as set_burning_window
 from .linking import link_drops as link_drops
-from .scoring import score_frames as score_frames
+from .paper.scoring import score_frames as score_frames
+from .paper.stages import Stages as Stages
+from .paper.stages import inspect_frame as inspect_frame
 from .simulator import simulate_burn as simulate_burn
-from .stages import Stages as Stages
-from .stages import inspect_frame as inspect_frame
 from .swarm_simulator import simulate_swarm as simulate_swarm
 from .swarms import track_of as track_of

@@ -25,6 +25,7 @@ from contourkit.geometry.contour import Contour
 from contourkit.geometry.points import as_points
 from contourkit.geometry.polygons import is_simple
 from contourkit.progress import Progress
+from contourkit.vision.hints import Guess
 
 Numbers: TypeAlias = int | Sequence[int] | np.ndarray
 
@@ -102,14 +103,16 @@ def draw_outline(track: xr.Dataset, frame: int, points: ArrayLike) -> xr.Dataset
 def measure_again(
     track: xr.Dataset,
     frames: Numbers,
-    start: ArrayLike,
+    start: ArrayLike | None = None,
+    guess: Guess | None = None,
     *,
     footage: FrameSource | None = None,
     progress: Progress = True,
 ) -> xr.Dataset:
-    """Measure some frames again, with the track's settings, for the drop that covers `start` in the first of them.
+    """Measure some frames again, with the track's settings, for the drop at `start` or else at `guess`.
 
-    Frames that a person has excluded, accepted or drawn stay as they are.
+    Those two are as in `measure_frames`. Frames that a person has excluded, accepted or drawn stay as
+    they are.
 
     Parameters
     ----------
@@ -126,9 +129,10 @@ def measure_again(
     """
     track, rows = _editable(track), _rows(track, frames)
     source = footage_of(track, footage).sel(frame=track.frame.values[rows])
+    if start is None and guess is None:
+        raise InputError("Say which drop to measure again, with start or with guess.")
     settings = settings_of(track)
-    settings.pop("guess", None)
-    settings["start"] = start
+    settings.update(start=start, guess=guess)
     again = measure_frames(source, **settings, progress=progress)
     is_free = np.isin(track.edited.values[rows], ["", REMEASURED])
     for name in (*MEASURES, "attached", "contour_x", "contour_y", "doubted_x", "doubted_y"):
@@ -136,7 +140,8 @@ def measure_again(
     _mark(track, rows[is_free], REMEASURED, again.status.values[is_free], again.reason.values[is_free])
     for name in set(SUPPORT) & set(track):
         track[name].values[rows[is_free]] = again[name].values[is_free]
-    return _finished(track, "measure_again", _numbers(track, rows), [float(value) for value in again.start])
+    given = [[float(value) for value in again.start]] if guess is None else [None, settings_of(again)["guess"]]
+    return _finished(track, "measure_again", _numbers(track, rows), *given)
 
 
 def set_burning_window(track: xr.Dataset, frames: Numbers | None) -> xr.Dataset:

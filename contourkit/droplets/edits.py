@@ -39,6 +39,7 @@ def calls_of(table: xr.Dataset) -> list[Call]:
     for name, frames, *arguments in _recorded(table):
         if isinstance(frames, dict):
             frames = range(int(frames["first"]), int(frames["last"]) + 1)
+        arguments = [{int(key): xy for key, xy in one.items()} if isinstance(one, dict) else one for one in arguments]
         calls.append(Call(name, frames, arguments))
     return calls
 

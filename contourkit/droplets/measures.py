@@ -11,7 +11,6 @@ from contourkit.geometry.ellipse import Ellipse
 from contourkit.geometry.polygons import bounds
 from contourkit.jit import brief_kernel
 from contourkit.vision.outlines import Outline
-from contourkit.vision.verdict import area_std
 
 # The units of each measure, with L for the unit of length, and its description. The centroid stays in pixels.
 MEASURES = {
@@ -34,13 +33,10 @@ MEASURES = {
 POWERS = {"L": 1, "L²": 2, "L³": 3}
 
 
-def measures_of(outlines: list[Outline], morphological_areas: list[float]) -> list[list[float]]:
-    """For each outline, in pixels and in the order of `MEASURES`."""
-    if not outlines:
-        return []
-    misfits = misfits_of(np.array([outline.xy for outline in outlines])).tolist()
-    rows = zip(outlines, morphological_areas, misfits, strict=True)
-    return [_measures(outline.shape, outline.xy, area_std(outline), area, misfit) for outline, area, misfit in rows]
+def measures_of(outline: Outline, morphological_area: float) -> list[float]:
+    """In pixels, and in the order of `MEASURES`."""
+    misfit = float(misfits_of(outline.xy[None])[0])
+    return _measures(outline.shape, outline.xy, outline.area_std, morphological_area, misfit)
 
 
 def measures_by_hand(xy: Points) -> list[float]:

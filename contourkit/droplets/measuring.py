@@ -1,10 +1,10 @@
 """The size and shape of the drop in every frame: the measures of section 6.2.
 
-The drop is found by its edges, which is our own way. The paper's threshold (section 6.1) is in `stages`, and
-`baseline` gives the ``morphological_area`` that it would.
+The drop is found by its edges, which is our own way. The paper's threshold (section 6.1) is in `paper`, and gives the
+``morphological_area``.
 
-`io.frames` opens the film. `vision.sequence` chooses the drop and traces its edge in each frame. A `readings.Reader`
-fits each trace, judges the outline and measures it, and the readings become the rows of the track.
+`io.frames` opens the film. `vision.pipeline` chooses the drop, and traces, fits and verifies its outline in each frame.
+A `readings.Reader` measures that, and the readings become the rows of the track.
 """
 
 import json
@@ -12,31 +12,25 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from contourkit import checks
-from contourkit.aliases import FrameSource, Points
+from contourkit.aliases import FrameSource
 from contourkit.droplets.jobs import Job
 from contourkit.droplets.measures import MEASURES
 from contourkit.droplets.readings import Reading, tabulated, with_supports, with_velocities
-from contourkit.errors import InputError
+from contourkit.errors import InputError, warn
 from contourkit.geometry.contour import Contour
 from contourkit.io.choosing import Key
 from contourkit.io.frames import fingerprint, open_frames
 from contourkit.methods.table import DEFAULT
 from contourkit.progress import Progress
-from contourkit.vision import hints, link, sequence
+from contourkit.vision import hints, link
+from contourkit.vision.follow import Follower
 from contourkit.vision.outlines import CONICS, VERTICES
+from contourkit.vision.pipeline import Film
 from contourkit.vision.settings import Roi, Wanted
-from contourkit.vision.trace import rough_outline
-from contourkit.vision.tracing import Trace
-
-OVERSHOOT = 0.1  # of its depth, by which the rough outline of a reflection may reach over the baseline
-DIP = 0.7  # of the area before and after, below which an outline is round a piece of the drop
-DIP_WINDOW = 7  # frames on each side
-STEADY = 0.3  # the most by which the logarithms of the areas before and after a dip differ
 
 
 def measure_frames(
@@ -117,7 +111,8 @@ def measure_frames(
     Warns
     -----
     FitWarning
-        Once, if the sensor is saturated beside the edge.
+        Once, if another drop or another surface is nearly as likely; and once if the sensor is saturated beside the
+        edge. The track keeps these as its attributes ``doubt`` and ``overexposure``.
 
     Examples
     --------
@@ -140,58 +135,39 @@ def measure_frames(
     if ends is not None:
         given["baseline"] = ends.ravel().tolist()
 
-    collected: sequence.Results[Reading] = sequence.Results(len(frames))
-    with job.keeping(collected.settled, partial(_track, job, collected, given)):
-        if given:
-            by_position = {numbers.tolist().index(number): xy - job.area.corner for number, xy in guesses.items()}
-            _follow(job, by_position, ends, collected, progress)
-        else:
-            worker = sequence.RunWorker(wanted, job.area.inner_start, job.reader)
-            sequence.through(frames, job.area, worker, collected, progress)
-        return _track(job, collected, given, np.arange(len(frames)))
-
-
-def _follow(
-    job: Job, guesses: dict[int, Points], ends: Points | None, collected: sequence.Results[Reading], progress: Progress
-) -> None:
-    """From the `guesses`, by position; or else from the drop that a search chooses, on the right side of the line."""
-    on_side = Contour(next(iter(guesses.values()))).centroid if guesses else job.area.inner_start
+    by_position = {numbers.tolist().index(number): xy - job.area.corner for number, xy in guesses.items()}
+    on_side = Contour(next(iter(by_position.values()))).centroid if guesses else job.area.inner_start
     line = None if ends is None else hints.line_through(ends - job.area.corner, on_side)
-    if line and not guesses:
-        searched: sequence.Results[Trace] = sequence.Results(len(job.frames))
-        worker = sequence.RunWorker(job.reader.wanted, on_side, lambda stretch: [drop for _, drop in stretch])
-        sequence.through(job.frames, job.area, worker, searched, False)
-        if (chosen := searched.chosen) is None:
-            return
-        outline = rough_outline(chosen.drop.points, chosen.drop.gaps)
-        heights = line.heights(outline)
-        is_reflection = heights.max() < -OVERSHOOT * heights.min()
-        guesses = {chosen.position: 2 * line.foot_of(outline) - outline if is_reflection else outline}
-    follower = link.Follower(job.reader.wanted, job.reader.settings, line, job.reader.read)
-    link.follow(job.frames, job.area, follower, guesses, collected, progress)
+    film = Film(frames, job.area, Follower(wanted, job.reader.settings), line, job.reader.read)
+    with job.keeping(lambda: np.array(sorted(film.measured.results), int), partial(_track, job, film, given)):
+        film.run(by_position, progress)
+        return _track(job, film, given, np.arange(len(frames)))
 
 
-def _track(job: Job, collected: sequence.Results[Reading], given: dict[str, Any], positions: np.ndarray) -> xr.Dataset:
-    readings = _without_fragments([Reading(*collected.results[position]) for position in positions])
-    is_bright = collected.chosen is not None and not collected.chosen.drop.dark
-    attrs = job.attrs(job.reader.wanted.polarity or ("bright" if is_bright else "dark"), readings)
-    attrs |= given | fingerprint.as_attrs(collected.fingerprints)
+def _track(job: Job, film: Film, given: dict[str, Any], positions: np.ndarray) -> xr.Dataset:
+    readings = _without_jumps([Reading(*film.measured.results[position]) for position in positions.tolist()])
+    attrs = job.attrs(job.reader.wanted.polarity or ("dark" if film.is_dark else "bright"), readings)
+    attrs |= given | fingerprint.as_attrs(film.measured.fingerprints)
+    if film.doubts:
+        attrs["doubt"] = str(film.doubts[0])
+        warn(film.doubts[0])
     track = tabulated(readings, "frame", job.time[positions], attrs)
     stretches = np.split(np.arange(len(positions)), np.flatnonzero(np.diff(positions) > 1) + 1)
     track = with_velocities(track.assign_coords(frame=job.frames.frame.values[positions]), stretches)
     return with_supports(track, readings)
 
 
-def _without_fragments(readings: list[Reading]) -> list[Reading]:
-    """A fine outline round a piece of the drop shows only as a dip in area, between frames that agree."""
+def _without_jumps(readings: list[Reading]) -> list[Reading]:
+    """A fine outline round a piece of the drop, or round more than the drop, shows only as a jump in its area."""
     column = list(MEASURES).index("area")
-    areas = pd.Series({i: reading.values[column] for i, reading in enumerate(readings) if reading.values}, dtype=float)
-    before = areas.shift(1).rolling(DIP_WINDOW, 2).median()
-    after = areas[::-1].shift(1).rolling(DIP_WINDOW, 2).median()[::-1]
-    shares = areas / np.minimum(before, after)
+    areas = {row: reading.values[column] for row, reading in enumerate(readings) if reading.values}
     readings = list(readings)
-    is_dip = (shares < DIP) & (abs(np.log(before / after)) < STEADY)
-    for i, share in shares[is_dip].items():
-        reason = f"the area is {share:.0%} of that in the frames before and after"
-        readings[i] = readings[i]._replace(status="fragment", reason=reason, values=None)
+    for row, share in zip(
+        areas, link.jumps(np.array(list(areas), int), np.array(list(areas.values()))).tolist(), strict=True
+    ):
+        if share != 1:
+            reason = f"the area is {share:.0%} of that in the frames before and after"
+            readings[row] = readings[row]._replace(
+                status="fragment" if share < 1 else "poor_fit", reason=reason, values=None
+            )
     return readings

@@ -6,18 +6,17 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from contourkit.aliases import Points
-from contourkit.droplets import baseline
+from contourkit.aliases import Pixels, Points
 from contourkit.droplets.measures import MEASURES, POWERS, measures_of, rates
+from contourkit.droplets.paper.segmentation import morphological_area
 from contourkit.geometry.contour import Contour
 from contourkit.geometry.ellipse import even_angles
 from contourkit.geometry.vectors import length
 from contourkit.vision.exposure import is_overexposed
-from contourkit.vision.outlines import FitSettings, Outline
+from contourkit.vision.gaps import Gap
+from contourkit.vision.outlines import FitSettings
 from contourkit.vision.settings import Wanted
-from contourkit.vision.supports import Gap
-from contourkit.vision.tracing import Trace
-from contourkit.vision.verdict import Sighting, judge_steady
+from contourkit.vision.verify import Sighting
 
 SUPPORT = "support", "base_x1", "base_y1", "base_x2", "base_y2", "base_width"  # a track's last variables
 
@@ -39,31 +38,15 @@ class Reader:
     wanted: Wanted
     settings: FitSettings
 
-    def __call__(self, stretch: list[tuple[np.ndarray, Trace]]) -> list[Reading]:
-        """Of one drop in some images, in each of which after the first it is steady."""
-        traces = [drop for _, drop in stretch]
-        return self._read(stretch, judge_steady(traces, stretch[0][0].shape, self.wanted, self.settings))
-
-    def read(self, image: np.ndarray, sighting: Sighting) -> Reading:
-        return self._read([(image, sighting.trace)], [sighting])[0]
-
-    def _read(self, stretch: list[tuple[np.ndarray, Trace]], sightings: list[Sighting]) -> list[Reading]:
-        outlines = {k: one.outline for k, one in enumerate(sightings) if one.outline and one.status == "ok"}
-        believed = [stretch[k] for k in outlines]
-        values = dict(zip(outlines, measures_of(list(outlines.values()), baseline.areas(believed)), strict=True))
-        overexposed = bool(believed) and is_overexposed(*believed[0])
-        return [
-            Reading(status, reason, values[k], self._vertices(drop, outline), drop.attached, overexposed, drop.support)
-            if k in values
-            else Reading(status, reason, None, self._vertices(drop, outline), drop.attached)
-            for k, (drop, outline, status, reason) in enumerate(sightings)
-        ]
-
-    def _vertices(self, drop: Trace, outline: Outline | None) -> np.ndarray:
-        count = self.settings.n_angles
-        if outline is None:
-            return drop.ellipse.outline(count)
-        return outline.xy if len(outline.xy) == count else Contour(outline.xy).outline(count)
+    def read(self, image: Pixels, sighting: Sighting) -> Reading:
+        drop, outline, status, reason = sighting
+        xy = drop.outline if outline is None else outline.xy
+        if len(xy) != self.settings.n_angles:
+            xy = Contour(xy).outline(self.settings.n_angles)
+        if outline is None or status != "ok":
+            return Reading(status, reason, None, xy, drop.attached)
+        values = measures_of(outline, morphological_area(image, drop))
+        return Reading(status, reason, values, xy, drop.attached, is_overexposed(image, drop), drop.support)
 
 
 def tabulated(readings: list[Reading], dim: str, time: xr.Variable, attrs: dict) -> xr.Dataset:

@@ -38,6 +38,8 @@ def summarise(track: xr.Dataset) -> Summary:
         lines["attached"] = f"a support touches the drop in {count} of the ok frames"
     if "overexposure" in track.attrs:
         lines["exposure"] = track.overexposure
+    if "doubt" in track.attrs:
+        lines["doubt"] = track.doubt
     if len(good):
         lines["diameter"] = f"{good[0]:.5g} {track.diameter.units} at first, {good[-1]:.5g} at last"
         with suppress(FitError):

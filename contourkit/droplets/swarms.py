@@ -1,7 +1,6 @@
 """Every drop in every frame: a table of sightings, and one drop's track out of it."""
 
 import sys
-from collections import defaultdict
 from dataclasses import replace
 from functools import partial
 from typing import TypeAlias
@@ -21,19 +20,15 @@ from contourkit.io import choosing
 from contourkit.io.frames import FAULTS, fingerprint, open_frames
 from contourkit.methods.table import DEFAULT
 from contourkit.progress import Progress, compute
-from contourkit.vision.drifting import drops_in
-from contourkit.vision.footage import Footage, runs_of
+from contourkit.vision.crowd import drops_in, usual_polarity
+from contourkit.vision.footage import Footage, frames_at, in_runs
 from contourkit.vision.outlines import CONICS, SWARM_VERTICES
-from contourkit.vision.pixels import usable
-from contourkit.vision.polarity import usual_polarity
 from contourkit.vision.settings import Roi, Wanted
-from contourkit.vision.steady import KeyTrace
-from contourkit.vision.tracing import Trace
+from contourkit.vision.verify import verify
 
 Found: TypeAlias = tuple[str, list[Reading]]  # a frame's fault, and its drops
 
 RUN = 16  # frames in one task, of which the first is searched in full. In a crowd, each may take seconds.
-POLARITY_SAMPLES = 3  # frames
 
 
 def measure_drops(
@@ -77,14 +72,14 @@ def measure_drops(
     wanted = Wanted.checked(shape, polarity, diameter)
     frames = open_frames(frames, fps, series=series, channel=channel)
     job = Job.checked(frames, method, pixel_size, roi, None, wanted, n_conics, n_angles, rng)
-    pixels = job.area.crop(job.frames.data)
     if polarity is None:
-        picks = np.unique(np.linspace(0, len(pixels) - 1, POLARITY_SAMPLES).astype(int))
-        samples = compute([dask.delayed(usable)(pixels[pick]) for pick in picks], False, "frame")
-        polarity = usual_polarity(samples)
+        picks = [len(frames) // 2, 0, len(frames) - 1]
+        polarity = usual_polarity(
+            frame.image for pick in dict.fromkeys(picks) for frame in frames_at(frames, job.area, [pick])
+        )
 
     reader = replace(job.reader, wanted=replace(wanted, polarity=polarity))
-    runs, sizes = runs_of(job.frames, job.area, RUN)
+    runs, sizes = in_runs(job.frames, job.area, RUN)
     found: dict[int, Found] = {}
     fingerprints: dict[int, np.ndarray] = {}
 
@@ -119,13 +114,12 @@ def _table(job: Job, polarity: str, found: dict[int, Found], searched: np.ndarra
 
 
 def _read(footage: Footage, reader: Reader) -> tuple[list[Found], dict[int, np.ndarray]]:
-    members = list(drops_in(footage.frames(), reader.wanted))
-    stretches: dict[KeyTrace, list[tuple[np.ndarray, Trace]]] = defaultdict(list)
-    for frame, in_frame in members:
-        for drop, key in in_frame:
-            stretches[key].append((frame.image, drop))
-    readings = {key: iter(reader(stretch)) for key, stretch in stretches.items()}
-    found = {frame.position: [next(readings[key]) for _, key in in_frame] for frame, in_frame in members}
+    found = {
+        frame.position: [
+            reader.read(frame.image, verify(frame.image, drop, reader.wanted, reader.settings)) for drop in drops
+        ]
+        for frame, drops in drops_in(footage.frames(), reader.wanted)
+    }
     faults = enumerate(footage.faults, footage.first)
     return [(FAULTS[fault], found.get(position, [])) for position, fault in faults], footage.fingerprints()
 

@@ -6,6 +6,8 @@ from contourkit.aliases import Floats, Numbers, Points
 from contourkit.checks import SMALLEST
 from contourkit.geometry.vectors import length
 
+MAD_TO_STD = 1.4826  # the standard deviation of Gaussian noise, over its median absolute deviation
+
 
 def median(values: np.ndarray, axis: int = -1) -> Numbers:
     """By sorting, which is quickest up to thousands of values."""

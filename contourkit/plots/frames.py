@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from contourkit.droplets.burning import BurningRate
 from contourkit.droplets.events import check_track
-from contourkit.droplets.stages import Stages
+from contourkit.droplets.paper.stages import Stages
 from contourkit.errors import InputError
 from contourkit.plots import style
 from contourkit.plots.style import YELLOW, Size, color, dots, line, loops

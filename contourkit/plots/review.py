@@ -12,7 +12,7 @@ from contourkit.droplets.records import is_of_many, numbers_of
 from contourkit.plots import style
 from contourkit.plots.style import BELIEVED, DOUBTED, EMPTY, Size, color, dots, line, loops
 
-BOX, RULER, START, GUESS = "#7CFC00", "#FF4FD8", "#FF3B30", "#BBBBBB"
+BOX, RULER, START, GUESS, BASELINE = "#7CFC00", "#FF4FD8", "#FF3B30", "#BBBBBB", "#FFD60A"
 TIMELINE_COLOURS = {
     "ok": "#56B4E9",
     "flagged": "#D55E00",
@@ -31,6 +31,8 @@ class Marks(NamedTuple):
     box: np.ndarray = EMPTY
     ruler: np.ndarray = EMPTY
     start: np.ndarray = EMPTY
+    sketch: np.ndarray = EMPTY
+    baseline: np.ndarray = EMPTY
     handles: np.ndarray = EMPTY
     edges: np.ndarray = EMPTY
 
@@ -46,6 +48,8 @@ MEANINGS = {
     "box": ("search box", BOX),
     "ruler": ("ruler", RULER),
     "start": ("picked point", START),
+    "sketch": ("your sketch", START),
+    "baseline": ("baseline", BASELINE),
     "handles": ("your points", "#FFFFFF"),
     "edges": ("edge points", style.YELLOW),
 }
@@ -63,6 +67,8 @@ def marked(
         line(marks.doubted, DOUBTED, line_dash="dashed", line_width=2.5),
         line(marks.box, BOX),
         line(marks.ruler, RULER, line_width=3),
+        line(marks.sketch, START, line_width=style.THIN),
+        line(marks.baseline, BASELINE),
         dots(marks.start, START, marker="cross", size=16, line_width=3),
         dots(marks.handles, "white", size=8, line_color="black"),
         dots(marks.edges, style.YELLOW, size=3),

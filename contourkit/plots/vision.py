@@ -6,10 +6,11 @@ from numpy.typing import ArrayLike
 
 from contourkit.errors import InputError
 from contourkit.plots import style
-from contourkit.plots.style import PALETTE, YELLOW, Size, dots, line, loops
-from contourkit.vision.candidates import Candidate
+from contourkit.plots.style import BELIEVED, DOUBTED, PALETTE, YELLOW, Size, dots, line, loops
 from contourkit.vision.edges import Edges
-from contourkit.vision.tracing import Trace
+from contourkit.vision.propose import Candidate
+from contourkit.vision.trace import Trace
+from contourkit.vision.verify import Sighting
 
 MOST_NORMALS = 400
 NORMAL = 5  # pixels of the level
@@ -19,13 +20,13 @@ GAP_COLORS = PALETTE[5], PALETTE[1], PALETTE[2], PALETTE[7], PALETTE[6], PALETTE
 
 def step(
     image: ArrayLike,
-    found: Edges | list[Candidate] | Trace,
+    found: Edges | list[Candidate] | Trace | Sighting,
     *,
     size: Size = (330, 330),
     title: str = "",
     legend: str | None = "right",
 ) -> hv.Overlay:
-    """A frame under the result of `vision.find_edges`, `vision.find_candidates` or `vision.trace_edge`.
+    """A frame under the result of `vision.find_edges`, `find_candidates`, `trace_edge` or `verify_edge`.
 
     Examples
     --------
@@ -36,10 +37,13 @@ def step(
         layers = _edges(found)
     elif isinstance(found, Trace):
         layers = _trace(found)
+    elif isinstance(found, Sighting):
+        xy = found.outline.xy if found.outline else found.trace.outline
+        layers = [line(loops([xy]), BELIEVED if found.status == "ok" else DOUBTED, f"outline: {found.status}")]
     elif isinstance(found, list) and all(isinstance(candidate, Candidate) for candidate in found):
         layers = _candidates(found)
     else:
-        raise InputError("Give the result of find_edges, find_candidates or trace_edge in ck.vision.")
+        raise InputError("Give the result of find_edges, find_candidates, trace_edge or verify_edge in ck.vision.")
     return style.plane([style.picture(image), *layers], style.corners(image), size, title, on_image=True, legend=legend)
 
 
@@ -53,8 +57,8 @@ def _edges(edges: Edges) -> list[hv.Element]:
 
 
 def _candidates(candidates: list[Candidate]) -> list[hv.Element]:
-    dark = loops(candidate.ellipse.outline() for candidate in candidates if candidate.dark)
-    bright = loops(candidate.ellipse.outline() for candidate in candidates if not candidate.dark)
+    dark = loops(candidate.outline for candidate in candidates if candidate.dark)
+    bright = loops(candidate.outline for candidate in candidates if not candidate.dark)
     return [
         line(dark, ORANGE, "dark inside", line_width=style.MEDIUM),
         line(bright, SKY, "bright inside", line_width=style.MEDIUM),

@@ -1,15 +1,16 @@
 """From pixels to the outline of a drop, by its edges and with no threshold on grey levels.
 
-This is not the paper's section 6.1, which is `droplets.stages`.
+This is not the paper's section 6.1, which is `droplets.paper`. There is one way, for a still, a film and a crowd:
 
-One frame goes through `edges`, `candidates`, `tracing`, `outlines` and `verdict`, in that order. `detection` joins the
-first three and ranks the drops, and `crowd` does the same for very many.
+1. **Propose** rough outlines: `edges`, `propose`; or take the user's `hints`, or the last frame's.
+2. **Trace** each to the edge: `path`, `subpixel`. `trace` joins this step and the next.
+3. **Close** its gaps: `tails`, `accounts`, `support`.
+4. **Fit** it: `outlines`.
+5. **Verify** the outline against the pixels: `evidence`, `verify`.
+6. **Link** sightings into identities: `link`.
 
-In a film, `subject` chooses the drop, `following` goes from frame to frame, by `steady` where it can, and `sequence`
-shares out the work. `drifting` follows a crowd.
-
-A user's `hints` start from a rough outline instead: `trace` moves it to the edge, `support` closes it, `verify` tests
-it against the pixels, and `link` carries it through the film.
+`search` takes one frame through the first three, and `rank` says which traces are drops. `pipeline` takes one drop
+through a film, by `subject` and `follow`. `crowd` does the same for very many.
 """
 
 import lazy_loader

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
+from contourkit.geometry.ellipse import Ellipse
 from contourkit.geometry.vectors import length
 from contourkit.vision.edges import SPAN, Edges
 
@@ -21,10 +22,23 @@ COUNTER = 0.45  # of its height, that the hole in a 0 has
 CROOKED = math.radians(90)  # the concave turns, in all, of a mark that is no drop
 
 
+def is_lettering(ellipse: Ellipse, captions: np.ndarray) -> bool:
+    """Whether it lies in one of the `captions`, and is no larger than their letters."""
+    low, high = captions[:, :2], captions[:, 2:]
+    is_within = ((low < ellipse.center) & (ellipse.center < high)).all(axis=1)
+    return bool((is_within & (ellipse.b < (high - low).min(axis=1))).any())
+
+
 def captions_in(edges: Edges) -> np.ndarray:
-    """Rows of left, top, right and bottom round each row of letters, in pixels of the frame."""
+    """Rows of left, top, right and bottom round each line of text, whether it runs across the frame or down it."""
     if not len(edges.xy):
         return np.empty((0, 4))
+    down = _lines_in(edges._replace(xy=edges.xy[:, ::-1]))
+    return np.vstack([_lines_in(edges), down[:, [1, 0, 3, 2]]])
+
+
+def _lines_in(edges: Edges) -> np.ndarray:
+    """Those that run along x. Each is longer than its marks, in case a letter at its end was not seen as one."""
     firsts = edges.starts[:-1]
     lasts = edges.starts[1:] - 1
     boxes = np.hstack([np.minimum.reduceat(edges.xy, firsts), np.maximum.reduceat(edges.xy, firsts)])
@@ -45,7 +59,8 @@ def captions_in(edges: Edges) -> np.ndarray:
         span = boxes[row, 2].max() - boxes[row, 0].min()
         n_letters = np.maximum(np.rint(width[row] / height[row]), 1) @ (is_crooked | is_nought)[row]
         if n_letters >= max(FEWEST_LETTERS, len(row) / 2) and span > height[row].max():
-            captions.append([*boxes[row, :2].min(axis=0), *boxes[row, 2:].max(axis=0)])
+            margin = 5 * height[row].max(), 0
+            captions.append([*(boxes[row, :2].min(axis=0) - margin), *(boxes[row, 2:].max(axis=0) + margin)])
     return np.reshape(captions, (-1, 4))
 
 
@@ -56,7 +71,7 @@ def _side_by_side(boxes: np.ndarray) -> np.ndarray:
     taller = np.maximum.outer(height, height)
     space = np.maximum.outer(left, left) - np.minimum.outer(right, right)
     is_next = (space > -BASELINE * taller) & (space < SPACING * taller)
-    is_in_line = np.abs(np.subtract.outer(bottom, bottom)) < BASELINE * taller
+    is_in_line = np.minimum(*(np.abs(np.subtract.outer(side, side)) for side in (top, bottom))) < BASELINE * taller
     return is_next & is_in_line & (np.minimum.outer(height, height) > SMALL_LETTERS * taller)
 
 

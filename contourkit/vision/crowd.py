@@ -1,12 +1,16 @@
-"""Every drop in one frame, however many there are.
+"""Every drop in a frame, however many there are; and in each of a run of frames.
 
-The steps are those of `detection`, with no bound on the candidates. Drops compete for edge: the roundest and most
-complete are taken first, so two that overlap are preferred to one outline round both.
+The steps are those of `search`, with no bound on the candidates, and with a stiffer shape for a drop that others
+touch. Drops compete for edge. The roundest and most complete are taken first, so two that overlap are preferred to one
+outline round both.
+
+In a run, each drop is traced from its last outline. The frame is searched only where something else has changed.
 """
 
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -14,58 +18,55 @@ from scipy.spatial import KDTree
 from contourkit.aliases import Pixels
 from contourkit.errors import Advice, InputError
 from contourkit.geometry.ellipse import Ellipse
-from contourkit.geometry.vectors import angle_between, length
-from contourkit.vision import detection
-from contourkit.vision.arcs import NOTCH
-from contourkit.vision.candidates import Candidate, candidates_among
-from contourkit.vision.captions import captions_in
-from contourkit.vision.edges import SPAN, edges_in, pyramid
-from contourkit.vision.overlaps import is_touched, trace_along
-from contourkit.vision.pairs import as_two_circles
-from contourkit.vision.pixels import Window
+from contourkit.vision import changes, link, rank
+from contourkit.vision.footage import Frame
+from contourkit.vision.gaps import Gap
+from contourkit.vision.image import Window, as_xy
+from contourkit.vision.loops import normals_of
+from contourkit.vision.path import spaced, unit_of
+from contourkit.vision.propose import Candidate, propose
+from contourkit.vision.search import search, worth_tracing
 from contourkit.vision.settings import Wanted
-from contourkit.vision.tracing import Trace, trace
+from contourkit.vision.trace import NARROW, NEAR, WIDE, Trace, trace
+from contourkit.vision.verify import MAX_CONIC_GAP, MIN_SEEN
 
-MOST_DROPS = 20_000  # in one frame. Dense sprays and foams that can still be sized show a few thousand.
-LEAST_COVER = 0.3  # of a candidate that is worth tracing
-LONE_COVER, MOST_LONE = 0.1, 5  # the same for a few of each level, which may be shallow caps on a surface
-REFITS = 8  # of a candidate. Here it is the outline's start, and not only a guess for choosing arcs.
+MAX_DROPS = 20_000  # in one frame. Dense sprays and foams that can still be sized show a few thousand.
 SQUARE = 64  # pixels: the side of the squares by which neighbours are found
-SHARED = 0.4  # the share of a drop's points that may be on the edges of better ones
-SAME_EDGE, LEAST_SAME_EDGE = 0.06, 1.5  # between points of one edge, in radii and in pixels
-TWINS = 0.4  # of the radius. Two outlines that are nowhere farther apart are one drop's.
-CLUTTER = 0.15  # round a drop that is clear of others
+SHARED = 0.4  # the share of its edge, or of its radius, by which a drop must differ from those that are better
 EXACT = 0.1  # pixels, RMS. An edge that is so near an ellipse is one, and a bulge on it is another drop.
-FULL_COVER = 0.7  # which chance arcs do not give
-LONGEST = 2.0  # times its width. Two chance arcs make a longer ellipse more often than a drop does.
+MIN_RIM = 0.85  # of the way round. Chance arcs of a mottled background make ellipses that are dark for less of it.
 
 
 class Neighbourhood:
     """Drops, filed by the squares that they reach, so that no search goes through them all."""
 
     def __init__(self) -> None:
+        self.drops: list[Trace] = []
         self._squares: dict[tuple[int, int], list[Trace]] = defaultdict(list)
 
     def add(self, drop: Trace) -> None:
+        self.drops.append(drop)
         for square in _squares_under(drop.ellipse):
             self._squares[square].append(drop)
 
-    def near(self, ellipse: Ellipse) -> list[Trace]:
-        drops = {id(drop): drop for square in _squares_under(ellipse) for drop in self._squares.get(square, ())}
-        return [drop for drop in drops.values() if _may_touch(drop.ellipse, ellipse)]
-
     def holds_most_of(self, other: Candidate | Trace) -> bool:
-        """Whether most of its points are on the edges of these drops, or it is much the same as one of them."""
-        if not (drops := self.near(other.ellipse)):
+        """Whether much of its edge is that of these drops, or it is much the same as one of them."""
+        filed = (drop for square in _squares_under(other.ellipse) for drop in self._squares.get(square, ()))
+        near = [drop for drop in dict.fromkeys(filed) if _apart(drop, other) < drop.ellipse.a + other.ellipse.a]
+        if not near:
             return False
-        distances = KDTree(np.vstack([drop.points for drop in drops])).query(other.points)[0]
-        is_shared = np.mean(distances < max(SAME_EDGE * other.ellipse.b, LEAST_SAME_EDGE)) > SHARED
-        return bool(is_shared) or any(_are_twins(drop.ellipse, other.ellipse) for drop in drops)
+        distances = KDTree(np.vstack([drop.points for drop in near])).query(other.points)[0]
+        is_shared = np.mean(distances < max(NARROW[0] * other.ellipse.b, near[0].evidence.path.spacing)) > SHARED
+        return bool(is_shared) or any(_are_twins(drop, other) for drop in near)
 
 
-def _are_twins(first: Ellipse, second: Ellipse) -> bool:
-    apart = math.hypot(first.x - second.x, first.y - second.y) + abs(first.a + first.b - second.a - second.b) / 2
-    return apart < TWINS * max(first.b, second.b)
+def _apart(one: Trace, other: Candidate | Trace) -> float:
+    return math.hypot(one.ellipse.x - other.ellipse.x, one.ellipse.y - other.ellipse.y)
+
+
+def _are_twins(one: Trace, other: Candidate | Trace) -> bool:
+    first, second = one.ellipse, other.ellipse
+    return _apart(one, other) + abs(first.a + first.b - second.a - second.b) / 2 < SHARED * max(first.b, second.b)
 
 
 def _squares_under(ellipse: Ellipse) -> Iterator[tuple[int, int]]:
@@ -74,8 +75,13 @@ def _squares_under(ellipse: Ellipse) -> Iterator[tuple[int, int]]:
             yield column, row
 
 
-def _may_touch(first: Ellipse, second: Ellipse) -> bool:
-    return (first.x - second.x) ** 2 + (first.y - second.y) ** 2 < (first.a + second.a) ** 2
+def usual_polarity(images: Iterable[Pixels]) -> str:
+    """That of the likeliest drops in the first of the `images` that has any."""
+    for image in images:
+        if drops := search(image, Wanted()):
+            votes = sum(math.sqrt(rank.score(drop)) * (1 if drop.dark else -1) for drop in drops)
+            return "dark" if votes >= 0 else "bright"
+    return "dark"
 
 
 def every_drop(
@@ -84,89 +90,131 @@ def every_drop(
     known: Iterable[Trace] = (),
     is_promising: Callable[[Candidate], bool] = lambda _: True,
 ) -> list[Trace]:
-    """The drops of the `wanted` polarity in a `usable` image, from the top down.
+    """The drops of the `wanted` polarity in a `usable` image.
 
     Those that are `known` already are among them. Of the other candidates, only the promising are traced.
     """
-    candidates, captions = _candidates_in(image, wanted)
+    proposals = propose(image, None)
+    ellipses = worth_tracing(proposals.ellipses, wanted)
+    candidates = [one for one in ellipses + worth_tracing(proposals.loops, wanted) if one.cover > MIN_SEEN]
+    if sum(one.step == 1 for one in candidates) > MAX_DROPS:
+        problem = f"A frame shows too many drops. The limit is {MAX_DROPS:,}."
+        raise InputError(Advice(problem, "Search a part of it with {roi}, or leave out specks with {diameter}."))
     taken = Neighbourhood()
-    drops = list(known)
-    for drop in drops:
+    for drop in known:
         taken.add(drop)
     for candidate in sorted(candidates, key=_claim, reverse=True):
-        if detection.is_lettering(candidate.ellipse, captions) or not is_promising(candidate):
-            continue
-        if taken.holds_most_of(candidate):
-            continue
-        for found in [found for found in _traced(image, candidate) if not taken.holds_most_of(found)]:
-            taken.add(found)
-            drops.append(found)
-    drops = [drop for drop in drops if not any(_is_mark_on(other, drop) for other in taken.near(drop.ellipse))]
-    return from_the_top(drop for drop in drops if wanted.allows(drop.dark, drop.radius))
+        if is_promising(candidate) and not taken.holds_most_of(candidate):
+            found = _traced(image, candidate)
+            if found and not taken.holds_most_of(found):
+                taken.add(found)
+    for candidate in ellipses[:2]:  # the most salient may be a shallow cap, which is no ellipse to speak of
+        if is_promising(candidate) and not taken.holds_most_of(candidate):
+            found = _free(image, candidate, WIDE)
+            if found and not taken.holds_most_of(found):
+                taken.add(found)
+    return [drop for drop in rank.without_images(taken.drops) if wanted.allows(drop.dark, drop.radius)]
 
 
-def from_the_top(drops: Iterable[Trace]) -> list[Trace]:
-    return sorted(drops, key=lambda drop: (drop.ellipse.y, drop.ellipse.x))
-
-
-def _candidates_in(image: Pixels, wanted: Wanted) -> tuple[list[Candidate], np.ndarray]:
-    candidates = []
-    captions = []
-    for level in pyramid(Window.whole(image)):
-        edges = edges_in(level)
-        found = [one for one in candidates_among(edges, len(edges.xy), refits=REFITS) if detection.may_be(one, wanted)]
-        caps = sorted((one for one in found if LONE_COVER < one.cover <= LEAST_COVER), key=lambda one: -one.salience)
-        found = [one for one in found if one.cover > LEAST_COVER] + caps[:MOST_LONE]
-        if len(found) > MOST_DROPS:
-            problem = f"A frame shows about {len(found):,} drops, and the limit is {MOST_DROPS:,}."
-            raise InputError(Advice(problem, "Search a part of it with {roi}, or leave out specks with {diameter}."))
-        candidates += found
-        captions.append(captions_in(edges))
-    return candidates, np.vstack(captions)
+def _is_loop(candidate: Candidate) -> bool:
+    return candidate.outline is candidate.points
 
 
 def _claim(candidate: Candidate) -> float:
+    """One round two drops that overlap deeply is a loop, or else a loose ellipse."""
     ellipse = candidate.ellipse
-    return candidate.cover * math.sqrt(ellipse.b / ellipse.a)
+    looseness = 1 + _is_loop(candidate) + candidate.tolerance / (NEAR[0] * ellipse.b)
+    return candidate.cover * math.sqrt(ellipse.b / ellipse.a) / looseness
 
 
-def _traced(image: Pixels, candidate: Candidate) -> list[Trace]:
-    """By its arcs, which suits any shape, unless other drops may have a part in them. Then as an ellipse, or two."""
-    whole = trace(image, candidate.ellipse, candidate.dark)
-    if whole and not whole.closures and (circles := as_two_circles(whole)):
-        return _as_ellipses(image, circles)
-    if whole and not detection.is_drop(whole):
-        whole = None
-    if whole and _is_alone(image, whole):
-        return [whole]
-    ellipses = _as_ellipses(image, [candidate]) if candidate.cover > LEAST_COVER else []
-    if whole is None or whole.clutter > CLUTTER:
-        return ellipses
-    return [found for found in ellipses if found.misfit < EXACT] or [whole]
+def _traced(image: Pixels, candidate: Candidate) -> Trace | None:
+    """As an ellipse among others, unless it is clear of them or ends at a support. A loop is never an ellipse."""
+    stiff = trace(image, candidate.outline, candidate.dark, NARROW, is_elliptical=True)
+    if stiff is None or not (stiff.gaps or stiff.evidence.kinks):
+        return stiff if stiff and rank.is_drop(stiff) else None
+    if _is_loop(candidate):
+        return _free(image, candidate, NEAR)
+    free = _free(image, candidate, NEAR) if len(stiff.gaps) <= 2 else None
+    if free and (free.closures or stiff.misfit > EXACT or not stiff.attached):
+        return free
+    # Two chance arcs make a long ellipse more often than a drop does.
+    is_plausible = stiff.ellipse.a < 2 * stiff.ellipse.b or 1 - stiff.seen < MAX_CONIC_GAP
+    return stiff if is_plausible and rank.is_drop(stiff) and _has_whole_rim(stiff) else free
 
 
-def _as_ellipses(image: Pixels, candidates: list[Candidate]) -> list[Trace]:
-    return [found for one in candidates if (found := trace_along(image, one)) and _is_drop(found, one)]
+def _free(image: Pixels, candidate: Candidate, reaches: tuple[float, ...]) -> Trace | None:
+    """Of any shape, if it has no kink and touches no other drop."""
+    found = trace(image, candidate.outline, candidate.dark, reaches)
+    is_alone = found and not found.evidence.kinks and all(_is_support(gap, found) for gap in found.gaps)
+    return found if found and is_alone and rank.is_drop(found) else None
 
 
-def _is_alone(image: Pixels, found: Trace) -> bool:
-    if _has_notch(found):
-        return False
-    if found.gaps:
-        return found.clutter < CLUTTER and all(gap.closes for gap in found.gaps)
-    return not is_touched(image, found)
+def _is_support(gap: Gap, drop: Trace) -> bool:
+    """What seems one may be a neighbour, unless it is a paler reflection, a thin needle or a long, dark surface."""
+    window, profile = drop.evidence.gradient.window, drop.profile
+    if gap.kind == "surface":
+        along = (gap.end - gap.start) / gap.width * drop.radius
+        under = np.array([gap.start - along, gap.end + along]) - profile.width * gap.line.normal
+        return bool((window.at(under) < profile.inner + profile.contrast / 2).all())
+    if gap.kind == "mirror":
+        rim = drop.points + profile.offsets[profile.darkest] * drop.normals
+        rim = rim[gap.line.heights(rim) < drop.radius / 2]
+        own, reflected = window.at(np.array([rim, gap.line.reflected(rim)]))
+        return len(rim) > 0 and bool(np.median(reflected - own) > profile.contrast / 10)
+    beside = (gap.start + gap.end) / 2 - drop.radius * gap.line.normal + np.outer([-1, 1], gap.end - gap.start)
+    return gap.kind == "needle" and bool((window.at(beside) > profile.inner + profile.contrast / 2).all())
 
 
-def _has_notch(found: Trace) -> bool:
-    turns = angle_between(found.normals, np.roll(found.normals, -2 * SPAN, axis=0))
-    is_linked = length(np.roll(found.points, -2 * SPAN, axis=0) - found.points) < found.radius
-    return bool((turns[is_linked] < -NOTCH / 2).any())
+def _has_whole_rim(drop: Trace) -> bool:
+    """A neighbour hides the edge, but does not lighten the rim."""
+    points = spaced(drop.outline, unit_of(drop.outline))
+    depths = drop.profile.offsets[drop.profile.darkest] * np.array([1 / 2, 1, 3 / 2])
+    rim = drop.evidence.gradient.window.at(as_xy(points + np.outer(depths, normals_of(points)))).min(axis=0)
+    return bool(np.mean(rim < drop.profile.inner + drop.profile.contrast / 2) > MIN_RIM)
 
 
-def _is_drop(found: Trace, candidate: Candidate) -> bool:
-    is_plausible = found.ellipse.a < LONGEST * found.ellipse.b or candidate.cover > FULL_COVER
-    return is_plausible and found.ellipse.b > detection.LEAST_RADIUS and not detection.is_stain(found)
+def drops_in(frames: Iterable[Frame], wanted: Wanted) -> Iterator[tuple[Frame, list[Trace]]]:
+    """Each frame with its drops, from the top down."""
+    drops: list[Trace] = []
+    shifts: list[np.ndarray] = []
+    searched: tuple[Window, list[Trace]] | None = None  # the last frame that was, and its drops
+    for frame in frames:
+        thumbnail = changes.thumbnail(frame.image)
+        moved = {drop: _moved(frame.image, drop, shift) for drop, shift in zip(drops, shifts, strict=True)}
+        drops = [drop for drop in moved.values() if drop and wanted.allows(drop.dark, drop.radius)]
+        if searched is None:
+            changed = thumbnail._replace(pixels=np.ones_like(thumbnail.pixels))
+        else:
+            changed = changes.change(searched[0], thumbnail, [drop.outline for drop in [*searched[1], *drops]])
+        for lost in (drop for drop, onward in moved.items() if onward is None):
+            changes.round_outline(changed, lost.outline)[:] = 1
+        if changed.pixels.any():
+            drops = every_drop(frame.image, wanted, drops, partial(_is_where_changed, changed))
+            searched = thumbnail, drops
+        drops = sorted(drops, key=lambda drop: (drop.ellipse.y, drop.ellipse.x))
+        shifts = _shifts(list(moved), drops)
+        yield frame, drops
 
 
-def _is_mark_on(drop: Trace, found: Trace) -> bool:
-    return drop is not found and drop.hidden < detection.MOST_FADED and detection.holds(drop, found)
+def _is_where_changed(changed: Window, candidate: Candidate) -> bool:
+    return bool(changes.round_outline(changed, candidate.points).any())
+
+
+def _moved(image: Pixels, drop: Trace, shift: np.ndarray) -> Trace | None:
+    """None if it has changed. One that others hide is searched for anew, since its last outline is partly a guess."""
+    if drop.is_elliptical:
+        return None
+    reaches = NARROW if shift.any() else NEAR
+    found = trace(image, drop.outline + shift, drop.dark, reaches, is_elliptical=not drop.closures)
+    if found is None or found.evidence.kinks or [gap.kind for gap in found.gaps] != [gap.kind for gap in drop.gaps]:
+        return None
+    return found if abs(math.log(found.radius / drop.radius)) < link.SIZE_CHANGE and rank.is_drop(found) else None
+
+
+def _shifts(earlier: list[Trace], drops: list[Trace]) -> list[np.ndarray]:
+    """Of each of the `drops` since the frame before; 0 for a new one."""
+    known = [link.Identity(0).seen(link.Moment(0, 0), drop.ellipse.center, drop.radius, True) for drop in earlier]
+    centers = np.array([drop.ellipse.center for drop in drops])
+    radii = np.array([drop.radius for drop in drops])
+    pairs = link.paired(known, link.Moment(1, 1), centers, radii, np.ones(len(drops), bool), None)
+    return [center - pairs[k].expected(0) if k in pairs else np.zeros(2) for k, center in enumerate(centers)]

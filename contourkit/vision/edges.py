@@ -12,18 +12,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from contourkit.aliases import Floats, Mask
+from contourkit.aliases import Complexes, Floats, Mask
 from contourkit.jit import brief_kernel, kernel
-from contourkit.vision.pixels import Window, smoothed
+from contourkit.vision.image import Window, slopes_of
 
-BINOMIAL = np.array([1, 4, 6, 4, 1], np.float32) / 16  # a filter whose standard deviation is one pixel
 SPAN = 3  # points each way over which a turn is measured. Smoothing spreads a sharp corner about this far.
 SHORTEST_CHAIN = 4  # points
 SMALLEST_LEVEL = 16  # pixels, on the shorter side
-NOISE_SAMPLES = 4000
 QUARTILE = math.sqrt(-2 * math.log(0.75))  # the lower quartile of the gradient of white noise, in standard deviations
 WEAK, STRONG = 3.0, 6.0  # standard deviations of the gradient: what every point of a chain needs, and what one does
-FAINTEST = 0.03  # of the strongest edge. Where there is no noise, rounding and compression still make fainter ones.
+FAINTEST = 0.015  # of the strongest edge. Where there is no noise, rounding and compression still make fainter ones.
+SPECK = 50  # pixels: those over which smoothing spreads one that is wild. They are not the strongest edge.
 LINK_REACH = 2  # pixels
 STRENGTH = 4  # its column in a row of `_crests`
 
@@ -85,11 +84,12 @@ def pyramid(window: Window) -> Iterator[Window]:
 
 def edges_in(window: Window, most: int | None = None) -> Edges:
     """The window's edges; of more than `most` points, the chains that are strongest in all."""
-    gx, gy, magnitude = _gradient(smoothed(window.pixels, BINOMIAL))
-    sample = magnitude.ravel()[:: 1 + 2 * (magnitude.size // NOISE_SAMPLES // 2)]
-    noise = float(np.sort(sample)[len(sample) // 4]) / QUARTILE
-    faintest = FAINTEST * float(magnitude.max())
-    crests, at_pixel = _crests(gx, gy, magnitude, max(WEAK * noise, faintest))
+    slopes = slopes_of(window.pixels)
+    magnitude = np.abs(slopes)
+    known = np.append(magnitude[magnitude >= 0], np.zeros(SPECK, np.float32))
+    quartile, strongest = np.partition(known, [len(known) // 4, -SPECK])[[len(known) // 4, -SPECK]].tolist()
+    noise = quartile / QUARTILE
+    crests, at_pixel = _crests(slopes, magnitude, max(WEAK * noise, FAINTEST * strongest))
     order, starts, closed = _chains(_successors(crests, at_pixel))
 
     counts = starts[1:] - starts[:-1]
@@ -137,22 +137,7 @@ def _turn(normals: Floats, before: np.ndarray, after: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _gradient(smooth: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Its x and y components and its magnitude, which are 0 on the border."""
-    gx, gy = np.zeros(smooth.shape, np.float32), np.zeros(smooth.shape, np.float32)
-    magnitude = np.zeros(smooth.shape, np.float32)
-    for y in range(1, smooth.shape[0] - 1):
-        for x in range(smooth.shape[1] - 2):
-            across = (smooth[y, x + 2] - smooth[y, x]) / 2
-            down = (smooth[y + 1, x + 1] - smooth[y - 1, x + 1]) / 2
-            gx[y, x + 1] = across
-            gy[y, x + 1] = down
-            magnitude[y, x + 1] = math.sqrt(across * across + down * down)
-    return gx, gy, magnitude
-
-
-@kernel
-def _crests(gx: np.ndarray, gy: np.ndarray, magnitude: np.ndarray, least: float) -> tuple[np.ndarray, np.ndarray]:
+def _crests(slopes: Complexes, magnitude: np.ndarray, least: float) -> tuple[np.ndarray, np.ndarray]:
     """Rows of x, y, the normal and the strength; and for each pixel, its row or else -1."""
     height, width = magnitude.shape
     crests = np.empty((height * width // 2, 5))
@@ -163,13 +148,14 @@ def _crests(gx: np.ndarray, gy: np.ndarray, magnitude: np.ndarray, least: float)
             here = magnitude[y, x]
             if not here > least or count == len(crests):
                 continue
-            dx = int(abs(gx[y, x]) > abs(gy[y, x]))  # Devernay: compare along the nearer axis, never a diagonal
+            normal = slopes[y, x] / here
+            dx = int(abs(normal.real) > abs(normal.imag))  # Devernay: compare along the nearer axis, never a diagonal
             dy = 1 - dx
             before, after = magnitude[y - dy, x - dx], magnitude[y + dy, x + dx]
             if before < here >= after:
                 offset = (before - after) / (before - 2 * here + after) / 2
                 crests[count, 0], crests[count, 1] = x + dx * offset, y + dy * offset
-                crests[count, 2], crests[count, 3] = gx[y, x] / here, gy[y, x] / here
+                crests[count, 2], crests[count, 3] = normal.real, normal.imag
                 crests[count, 4] = here
                 at_pixel[y, x] = count
                 count += 1

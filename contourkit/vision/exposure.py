@@ -4,8 +4,8 @@ import numpy as np
 
 from contourkit.aliases import Pixels
 from contourkit.geometry.polygons import bounds
-from contourkit.vision.pixels import Window
-from contourkit.vision.tracing import Trace
+from contourkit.vision.image import Window
+from contourkit.vision.trace import Trace
 
 FLAT = 0.005  # of the contrast. Noise alone keeps a level that is not clipped farther below the brightest pixel.
 TOE, SHOULDER = 0.05, 0.95  # shares of the contrast
@@ -19,4 +19,5 @@ def is_overexposed(image: Pixels, drop: Trace) -> bool:
     bright_side = profile.outer if drop.dark else -profile.inner
     toe, half_way, shoulder = profile.offset_at(np.array([TOE, 0.5, SHOULDER])).tolist()
     dark_half, bright_half = (half_way - toe, shoulder - half_way)[:: 1 if drop.dark else -1]
-    return bool(bright_side > brightest - FLAT * profile.contrast and dark_half > LOPSIDED * bright_half)
+    has_shape = profile.width > LOPSIDED  # an edge that is one pixel wide has none
+    return bool(has_shape and bright_side > brightest - FLAT * profile.contrast and dark_half > LOPSIDED * bright_half)

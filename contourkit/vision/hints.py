@@ -15,9 +15,9 @@ from contourkit.geometry.ellipse import Ellipse
 from contourkit.geometry.points import as_numbers, as_points
 from contourkit.geometry.polygons import is_simple
 from contourkit.geometry.vectors import perpendicular, unit
+from contourkit.vision.gaps import Line
 from contourkit.vision.image import size_of
 from contourkit.vision.settings import SearchArea
-from contourkit.vision.support import Line
 from contourkit.vision.trace import MIN_RADIUS
 
 Guess: TypeAlias = Shape | Mapping[int, Shape]
@@ -90,5 +90,5 @@ def checked_baseline(baseline: ArrayLike) -> Points:
 
 def line_through(ends: Points, on_side: np.ndarray | None) -> Line:
     """With no point that is `on_side`, the drop is above a line that runs from left to right."""
-    line = Line(ends[0], -perpendicular(unit(ends[1] - ends[0])))
-    return line if on_side is None or line.heights(on_side) >= 0 else Line(line.point, -line.normal)
+    line = Line(ends[0], -perpendicular(unit(ends[1] - ends[0])), is_fixed=True)
+    return line if on_side is None or line.heights(on_side) >= 0 else line._replace(normal=-line.normal)

@@ -1,170 +1,108 @@
-"""Follow a drop from a rough outline, in both directions of time.
+"""Link sightings into identities, and find the frames in which one jumps.
 
-If each frame's outline were the next one's guess, a dent that a glint or a lid had made would stay and grow. So the
-guess keeps the user's shape, stretched on to the last outline. That outline itself is tried only if this fails.
+Frame by frame, each drop that was seen lately is expected where its velocity takes it, and at its size. Drops and
+sightings are then paired so that the sum of their mismatches is least (Crocker and Grier, 1996), by SciPy's sparse
+solver of the assignment problem. A drop may go unpaired, and a sighting that does is a new drop.
 """
 
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from itertools import groupby
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import dask
 import numpy as np
-import xarray as xr
+from scipy import ndimage
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import min_weight_full_bipartite_matching
+from scipy.spatial import KDTree
 
-from contourkit.aliases import Pixels, Points
-from contourkit.geometry.contour import Contour, equivalent_ellipse
-from contourkit.geometry.ellipse import Ellipse
-from contourkit.geometry.vectors import unit
-from contourkit.io.frames import FAULTS
-from contourkit.progress import Progress, ProgressCounter
-from contourkit.vision.following import TrackState
-from contourkit.vision.footage import Footage, runs_of
-from contourkit.vision.image import TINY, Gradient, edge_score, normals_of, oriented, size_of, with_holes
-from contourkit.vision.outlines import FitSettings
-from contourkit.vision.sequence import RUN, Absence, Measured, Results
-from contourkit.vision.settings import SearchArea, Wanted
-from contourkit.vision.support import Line
-from contourkit.vision.trace import REACHES, trace
-from contourkit.vision.verdict import Sighting
-from contourkit.vision.verify import COARSE_RADIUS, verify
+from contourkit.aliases import Floats, Mask, Points
 
-MAX_GROWTH = 1 + REACHES[0]  # the factor by which a radius may change between frames: the tracer reaches no farther
-MAX_FADING = 3.0  # the same for the contrast. A fainter edge would not be seen on the same outline.
-NARROW = REACHES[1] / 2, REACHES[1] / 2  # strips that suffice for a steady drop, and leave out a glint near its rim
-MAX_HIDING = 0.1  # the share of the edge that may go out of sight in those, before wider ones are tried
-NO_EDGE_AT_GUESS = Absence("empty", "the image shows no edge near the guess; draw it closer to the drop's edge")
-LOST = Absence("empty", "the drop is not found near its last outline; give a guess for this frame too")
+MEMORY = 8  # frames for which a drop may be missed
+HISTORY = 4  # sightings over which its velocity is taken
+FIRST_STEP = 3.0  # radii that a drop whose velocity is not yet known may move in a frame
+SWERVE = 1.0  # radii by which one may miss the place where it is expected
+SIZE_CHANGE = math.log(1.3)  # the most from one sighting to the next
+DOUBTED_SIZE_CHANGE = math.log(2)  # the same if one of them is flagged, and its size is a guess
+MAX_RIVALS = 8  # sightings that are considered for one drop, the nearest first
+DOUBTED = 0.3  # the extra cost of a flagged sighting, which its wider limit would otherwise favour
+MISSED = 0.3  # the same for a drop that was missed in the last frame, and so may be farther away
+UNPAIRED = 2 + DOUBTED + MISSED  # the cost of leaving a drop unpaired: that of a sighting at all its limits
+JUMP_WINDOW = 7  # frames on each side, with which a frame is compared
+MIN_JUMP = 0.035  # of the area. A line that moves by one step of the tracer changes a half disc's by about this.
 
 
-class Followed(NamedTuple):
-    """The user's `guess`, the `last` sighting if there has been one, and its `shift` since the one before."""
+class Moment(NamedTuple):
+    """A frame's `position`; and its `time` in usual intervals, which runs ahead of that if frames were dropped."""
 
-    guess: Points
-    last: Sighting | None = None
-    shift: np.ndarray = np.zeros(2)
-
-
-@dataclass(frozen=True)
-class Follower:
-    """`measure` makes a frame's result from its image and its sighting."""
-
-    wanted: Wanted
-    settings: FitSettings
-    baseline: Line | None
-    measure: Callable[[Pixels, Sighting], Any]
-
-    def snapped(self, image: Pixels, guess: Points) -> Sighting | None:
-        """The drop that a user means by a rough outline. Of a rim's two edges that is the outer, unless it is faint."""
-        sides = (dark for dark in (True, False) if self.wanted.allows_polarity(dark))
-        found = [one for dark in sides if (one := self._sighting(image, guess, dark))]
-        if len(found) < 2:
-            return next(iter(found), None)
-        inner, outer = sorted(found, key=lambda one: one.trace.radius)
-        misses = [Contour(guess).distance(one.trace.points).mean() / size_of(guess) for one in (inner, outer)]
-        if max(misses) > 2 / 3 * REACHES[0]:  # at the side of the strip, where the user would not have missed it
-            return (inner, outer)[int(np.argmin(misses))]
-        return outer if outer.trace.profile.contrast > inner.trace.profile.contrast / 2 else inner
-
-    def _sighting(
-        self, image: Pixels, guess: Points, dark: bool, reaches: tuple[float, ...] = REACHES
-    ) -> Sighting | None:
-        edge = trace(image, guess, dark, self.baseline, reaches)
-        if edge is None or not self.wanted.allows(dark, edge.radius):
-            return None
-        found = verify(image, edge, self.wanted, self.settings)
-        return None if found.status == "empty" else found
-
-    def _next(self, image: Pixels, state: Followed) -> Sighting | None:
-        if (last := state.last) is None:
-            return self.snapped(image, state.guess)
-        seen = []
-        for guess, reaches in _guesses(image, state, last):
-            found = self._sighting(image, guess, last.trace.dark, reaches)
-            if found and _is_like(found, last):
-                if found.status == "ok" and (
-                    reaches == REACHES or found.trace.hidden <= last.trace.hidden + MAX_HIDING
-                ):
-                    return found
-                seen.append(found)
-        return min(seen, key=lambda found: (found.status != "ok", found.trace.hidden), default=None)
-
-    def along(self, footage: Footage, positions: list[int], state: Followed) -> tuple[Followed, Measured]:
-        """Through some frames of one run, in the order given."""
-        results = {}
-        for position in positions:
-            if fault := footage.faults[position - footage.first]:
-                results[position] = Absence(FAULTS[fault], f"the frame is {FAULTS[fault]}")
-                continue
-            found = self._next(with_holes(footage.images[position - footage.first]), state)
-            if found is None or found.outline is None:
-                results[position] = LOST if state.last else NO_EDGE_AT_GUESS
-                continue
-            results[position] = self.measure(footage.image_at(position), found)
-            shift = found.trace.ellipse.center - (state.last or found).trace.ellipse.center
-            state = Followed(state.guess, found, shift)
-        chosen = state.last and TrackState(state.last.trace, 0, 0)
-        return state, Measured(chosen, results, footage.fingerprints())
+    position: int
+    time: float
 
 
-def _guesses(image: Pixels, state: Followed, last: Sighting) -> Iterator[tuple[Points, tuple[float, ...]]]:
-    """With their strips, the likeliest first: it has gone on as before, or is wherever it best lies along an edge."""
-    assert last.outline
-    was, now = equivalent_ellipse(state.guess), equivalent_ellipse(last.outline.xy)
-    stretched = now.center + (state.guess - was.center) @ np.linalg.solve(_stretch(was), _stretch(now))
-    yield stretched + state.shift, NARROW
-    yield stretched + state.shift, REACHES
-    yield last.outline.xy + _best_shift(image, last.outline.xy, last.trace.dark), REACHES
+class Identity(NamedTuple):
+    """One drop, as far as it has been seen. Its last few `places` are rows of time, x and y."""
+
+    number: int
+    radius: float = 0.0
+    is_sized: bool = False
+    last_seen: int = 0  # the position of that frame
+    places: np.ndarray = np.empty((0, 3))
+
+    def seen(self, now: Moment, xy: np.ndarray, radius: float, is_ok: bool) -> "Identity":
+        """The size of a flagged sighting counts only until there is a better."""
+        places = np.vstack([self.places[1 - HISTORY :], [now.time, *xy]])
+        radius = radius if is_ok or not self.is_sized else self.radius
+        return Identity(self.number, radius, is_ok or self.is_sized, now.position, places)
+
+    @property
+    def velocity(self) -> np.ndarray:
+        travel = self.places[-1] - self.places[0]
+        return travel[1:] / (travel[0] or 1)
+
+    def expected(self, time: float) -> np.ndarray:
+        return self.places[-1, 1:] + self.velocity * (time - self.places[-1, 0])
+
+    def reach(self, time: float) -> float:
+        """How far from there it may be. While it was missed, it may have stopped."""
+        unseen = math.hypot(*self.velocity) * max(abs(time - self.places[-1, 0]) - 1, 0)
+        return self.radius * (SWERVE if len(self.places) > 1 else FIRST_STEP) + unseen
 
 
-def _stretch(ellipse: Ellipse) -> np.ndarray:
-    """The symmetric matrix that makes it from a unit circle."""
-    return unit(ellipse.axes).T @ ellipse.axes
+def paired(
+    known: list[Identity], now: Moment, xy: Points, radii: Floats, is_ok: Mask, max_step: float | None
+) -> dict[int, Identity]:
+    """The drop of each sighting in one frame that has one."""
+    if not known or not len(xy) or max_step == 0:
+        return {}
+    reaches = np.array([max_step or drop.reach(now.time) for drop in known])[:, None]
+    rivals = np.arange(1, min(MAX_RIVALS, len(xy)) + 1)
+    distances, nearest = KDTree(xy).query([drop.expected(now.time) for drop in known], rivals)
+    is_sure = np.array([drop.is_sized for drop in known])[:, None] & is_ok[nearest]
+    growth = np.abs(np.log(radii[nearest] / np.array([drop.radius for drop in known])[:, None]))
+    shifts = distances / reaches
+    changes = growth / np.where(is_sure, SIZE_CHANGE, DOUBTED_SIZE_CHANGE)
+    is_possible = (shifts < 1) & (changes < 1)
+
+    # Each drop also has a column of its own, which stands for no sighting. The solver takes 0 for no edge.
+    each = np.arange(len(known))
+    rows = np.r_[np.nonzero(is_possible)[0], each].astype(np.int32)
+    columns = np.r_[nearest[is_possible], len(xy) + each].astype(np.int32)
+    was_missed = np.array([abs(now.position - drop.last_seen) > 1 for drop in known])[:, None]
+    costs = shifts**2 + changes**2 + DOUBTED * ~is_sure + MISSED * was_missed
+    costs = 1 + np.r_[costs[is_possible], np.full(len(known), UNPAIRED)]
+    matched = min_weight_full_bipartite_matching(csr_array((costs, (rows, columns))))
+    return {column: known[row] for row, column in zip(*matched, strict=True) if column < len(xy)}
 
 
-def _best_shift(image: Pixels, outline: Points, dark: bool) -> np.ndarray:
-    """Within two radii."""
-    outline = oriented(Contour(outline).outline(4 * COARSE_RADIUS))
-    radius = size_of(outline)
-    center = outline.mean(axis=0)
-    gradient = Gradient.round(center + 2 * (outline - center), image, dark, 2 * COARSE_RADIUS)
-    steps = np.arange(-2 * COARSE_RADIUS, 2 * COARSE_RADIUS + 1) * radius / COARSE_RADIUS
-    shifts = np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2)
-    rise, cosine = gradient.across(outline + shifts[:, None], normals_of(outline))
-    typical = max(np.nan_to_num(rise).max() / MAX_FADING, TINY)
-    return shifts[edge_score(rise, cosine, typical).sum(axis=1).argmax()]
+def jumps(positions: np.ndarray, areas: Floats) -> Floats:
+    """For each of a drop's `areas`, its share of those before and after if it jumps away from both; or else 1.
 
-
-def _is_like(found: Sighting, last: Sighting) -> bool:
-    growth = found.trace.radius / last.trace.radius
-    fading = found.trace.profile.contrast / last.trace.profile.contrast
-    return abs(math.log(growth)) < math.log(MAX_GROWTH) and 1 / MAX_FADING < fading < MAX_FADING
-
-
-def follow(
-    frames: xr.DataArray,
-    area: SearchArea,
-    follower: Follower,
-    guesses: dict[int, Points],
-    collected: Results,
-    progress: Progress,
-) -> None:
-    """Enter each frame's result in the `collected`. It is followed from the nearest of the `guesses`, by position."""
-    runs, sizes = runs_of(frames, area, RUN)
-    starts = np.array(sorted(guesses))
-    owners = np.split(np.arange(len(frames)), (starts[:-1] + starts[1:]) // 2 + 1)
-
-    def through(positions: np.ndarray, state: Followed) -> Followed:
-        for number, part in groupby(positions.tolist(), lambda position: position // sizes[0]):
-            task = dask.delayed(follower.along)(runs[number], own := list(part), dask.delayed(state, traverse=False))
-            ((state, measured),) = counter.compute([task], [len(own)])
-            collected.enter(measured)
-        return state
-
-    with ProgressCounter(len(frames), "frame", progress, holds_back=True) as counter:
-        for start, own in zip(starts.tolist(), owners, strict=True):
-            first = through(own[own == start], Followed(guesses[start]))
-            through(own[own > start], first)
-            through(own[own < start][::-1], first)
+    A bounce changes the area quickly too, but in every frame. So a jump must exceed what the usual step adds up to.
+    """
+    if len(breaks := np.flatnonzero(np.diff(positions) > JUMP_WINDOW) + 1):
+        return np.concatenate(list(map(jumps, np.split(positions, breaks), np.split(areas, breaks))))
+    if len(areas) < 5:
+        return np.ones(len(areas))
+    levels = np.log(areas)
+    size = 2 * JUMP_WINDOW + 1
+    departures = levels - ndimage.median_filter(levels, size, mode="nearest")
+    usual_steps = ndimage.median_filter(np.abs(np.diff(levels, prepend=levels[1])), size, mode="mirror")
+    return np.where(np.abs(departures) > MIN_JUMP + JUMP_WINDOW * usual_steps, np.exp(departures), 1)

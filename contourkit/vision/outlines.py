@@ -1,13 +1,21 @@
-"""Fit an outline to a trace, and close it at a surface, a mirror or a needle's tip."""
+"""Fit an outline to a trace, and close it at a surface, a mirror or a needle's tip.
 
+Where no curve round a centre can follow a well-seen edge, the smoothed trace is the outline.
+"""
+
+import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage, signal
 
 from contourkit.aliases import Points
+from contourkit.geometry.averages import MAD_TO_STD, median
 from contourkit.geometry.contour import Contour
 from contourkit.geometry.ellipse import Ellipse
+from contourkit.geometry.polygons import evenly_spaced, nearest
 from contourkit.geometry.vectors import dot, length, perpendicular, unit
+from contourkit.methods import direct
 from contourkit.methods.adaptive import traced
 from contourkit.methods.adaptive.traced import KeyFit
 from contourkit.methods.fitting import solve
@@ -15,16 +23,16 @@ from contourkit.methods.options import checked_options
 from contourkit.methods.problem import Problem
 from contourkit.methods.result import Fit
 from contourkit.methods.table import DEFAULT
-from contourkit.vision.supports import Gap
-from contourkit.vision.tracing import Trace
+from contourkit.vision.gaps import Gap
+from contourkit.vision.image import TINY
+from contourkit.vision.path import BLUR
+from contourkit.vision.trace import Trace
 
 CONICS = 500  # edge points are clean enough that more change nothing
 VERTICES, SWARM_VERTICES = 200, 64  # that are kept by default, for one drop and for each of many
-LEAST_NOISE = 0.02  # pixels: what interpolation alone does to a crossing
-FEWEST_VERTICES = 200  # with which an outline is measured, however few are kept in the end
-NECKED = "needle", "ligament"
-NECK = 0.2  # the share of the edge points, on each side of a needle, that may be its neck
-MISSED = 0.5  # pixels from the curve
+MIN_NOISE = 0.02  # pixels: what interpolation alone does to a crossing
+MIN_VERTICES = 200  # with which an outline is measured, however few are kept in the end
+MISSED = 0.5  # pixels from the outline. With less, a fit has missed no part of the edge.
 CORNER_REACH = 0.1  # of a chord's length. Farther from its contact than this, the curve does not meet it there.
 
 
@@ -36,61 +44,73 @@ class FitSettings(NamedTuple):
 
 
 class Outline(NamedTuple):
-    """The vertices `xy` of a drop's whole outline, the first in the +x direction, and the `fit` that they follow."""
+    """The vertices `xy` of a drop's whole outline, the first in the +x direction, and the `fit` that they follow.
+
+    `area_std` is NaN if the method gives none. `key_fit` is what an adaptive fit hands on to the next frame.
+    """
 
     xy: Points
     shape: Ellipse | Contour
     fit: Fit
-    fitted: np.ndarray  # which of the fit's vertices are part of the outline
-    key_fit: KeyFit | None = None  # that the adaptive fit has set or followed
+    area_std: float
+    key_fit: KeyFit | None = None
 
 
-def outline_of(trace: Trace, shape: str, settings: FitSettings) -> Outline:
-    n_angles = max(settings.n_angles, FEWEST_VERTICES)
-    if settings.method == "adaptive":
+def outline_of(trace: Trace, shape: str, settings: FitSettings, key_fit: KeyFit | None = None) -> Outline:
+    n_angles = max(settings.n_angles, MIN_VERTICES)
+    if settings.method != "adaptive":
+        problem = Problem.posed(trace.points, settings.n_conics, n_angles, settings.seed)
+        return _ended(trace, solve(problem, settings.method, checked_options(settings.method, shape, {})))
+
+    may_be_free = shape in ("auto", "free") and not trace.is_elliptical
+    if key_fit and key_fit.estimate.curve.is_free and shape == "auto" and trace.misfit < 2 * key_fit.estimate.noise:
+        key_fit = None  # the drop has come to rest, and may be an ellipse again
+    fit = key_fit.refitted(trace.points, direct.ellipse_of(trace.points)) if key_fit else None
+    if fit is None:
         allowed = "conic" if trace.is_elliptical and shape == "auto" else shape
-        return _ended(trace, shape, *traced.fit(trace.points, allowed, n_angles, LEAST_NOISE))
-    problem = Problem.posed(trace.points, settings.n_conics, n_angles, settings.seed)
-    fit = solve(problem, settings.method, checked_options(settings.method, shape, {}))
-    return _ended(trace, shape, fit, None)
+        fit, key_fit = traced.fit(trace.points, allowed, n_angles, MIN_NOISE)
+    outline = _ended(trace, fit)._replace(key_fit=key_fit)
+    if may_be_free and _cuts_a_corner(outline, trace):
+        return _as_traced(trace, fit)._replace(key_fit=key_fit)
+    return outline
 
 
-def warm_outlines(key_fit: KeyFit, traces: list[Trace], shape: str) -> list[Outline]:
-    """Of a drop that has been steady since the `key_fit`, until its points no longer fit as well."""
-    if not traces:
-        return []
-    frames = None if traces[0].gaps else [trace.ellipse for trace in traces]
-    fits = key_fit.refitted(np.array([trace.points for trace in traces]), frames)
-    return [_ended(trace, shape, fit, key_fit) for trace, fit in zip(traces, fits, strict=False)]
+def _ended(trace: Trace, fit: Fit) -> Outline:
+    """The area's error is that of the part of the fit which is kept."""
+    area_std = math.nan if fit.area_std is None or fit.radial_std is None else fit.area_std
+    if not trace.closures:
+        return Outline(fit.xy, fit.ellipse or Contour(fit.xy), fit, area_std)
+    xy, is_kept = _closed(fit.xy, trace.closures)
+    if fit.radial_std is not None:
+        area_std *= float(fit.radial_std[is_kept].sum() / max(fit.radial_std.sum(), TINY))
+    return _polygon(xy, fit, area_std)
 
 
-def _ended(trace: Trace, shape: str, fit: Fit, key_fit: KeyFit | None) -> Outline:
-    closures = trace.closures
-    n_angles = len(fit.xy)
-    if not closures:
-        return Outline(fit.xy, fit.ellipse or Contour(fit.xy), fit, np.ones(n_angles, bool), key_fit)
-
-    if fit.method == "adaptive" and shape in ("auto", "free"):
-        closures = [_with_neck(gap, trace.points, fit) if gap.kind in NECKED else gap for gap in closures]
-    xy, fitted = _closed(fit.xy, closures)
+def _polygon(xy: Points, fit: Fit, area_std: float) -> Outline:
     contour = Contour(xy)
     towards_x = unit(xy - contour.centroid)[:, 0].argmax()
-    return Outline(Contour(np.roll(xy, -towards_x, axis=0)).outline(n_angles), contour, fit, fitted, key_fit)
+    return Outline(Contour(np.roll(xy, -towards_x, axis=0)).outline(len(fit.xy)), contour, fit, area_std)
 
 
-def _with_neck(gap: Gap, points: Points, fit: Fit) -> Gap:
-    """The gap, widened to where the curve follows the edge, with the edge points of the neck as its path.
+def _noise_of(trace: Trace) -> float:
+    """Of one edge point, from third differences along the normals. Those have 20 times its variance, and no curve."""
+    bulges = dot(np.diff(trace.points, 2, axis=0), trace.normals[1:-1])
+    return max(MAD_TO_STD * float(median(np.abs(np.diff(bulges)))) / math.sqrt(20), MIN_NOISE)
 
-    A series in the angle round the centre cannot follow a side that runs straight away from it.
-    """
-    last, first = (int(length(points - contact).argmin()) for contact in (gap.start, gap.end))
-    reach = np.arange(int(NECK * len(points)))
-    sides = []
-    for side in (points[(last - reach) % len(points)], points[(first + reach) % len(points)]):
-        missed = np.flatnonzero(fit.distance(side) > MISSED)
-        sides.append(side[: missed[-1] + 2] if len(missed) else side[:0])
-    path = np.vstack([sides[0][::-1], gap.start, gap.path, gap.end, sides[1]])
-    return Gap(gap.kind, path[0], path[-1], path[1:-1])
+
+def _cuts_a_corner(outline: Outline, trace: Trace) -> bool:
+    """Whether it misses a run of points. A series in the angle round the centre cannot follow a neck or a tail."""
+    distances = nearest(outline.xy, trace.points)[0]
+    if all(gap.closes for gap in trace.gaps):  # nor may it overshoot where nothing is to be bridged
+        distances = np.r_[distances, nearest(trace.outline, outline.xy)[0] / 3]
+    missed_by = ndimage.minimum_filter1d(distances, BLUR + 1, mode="wrap").max()
+    return bool(missed_by > max(MISSED, 5 * _noise_of(trace)))
+
+
+def _as_traced(trace: Trace, fit: Fit) -> Outline:
+    """Through the edge points themselves, smoothed by a local parabola."""
+    xy = signal.savgol_filter(evenly_spaced(trace.outline, 2 * len(trace.outline)), 7, 2, axis=0, mode="wrap")
+    return _polygon(xy, fit, _noise_of(trace) * Contour(xy).perimeter / math.sqrt(len(trace.points) / 2))
 
 
 def _closed(curve: np.ndarray, closures: list[Gap]) -> tuple[np.ndarray, np.ndarray]:
@@ -101,15 +121,13 @@ def _closed(curve: np.ndarray, closures: list[Gap]) -> tuple[np.ndarray, np.ndar
     for gap in closures:
         (first, start), (last, end) = (_corner(curve, gap, contact) for contact in (gap.start, gap.end))
         is_kept &= (places - first) % len(curve) > (last - first) % len(curve)
-        corners += [(first, *point) for point in (start, *gap.path)] + [(last, *end)]
+        corners += [(first, *start), (last, *end)]
     rows = np.vstack([np.column_stack([places, curve])[is_kept], corners])
     return rows[np.argsort(rows[:, 0], kind="stable"), 1:], is_kept
 
 
 def _corner(curve: np.ndarray, gap: Gap, contact: np.ndarray) -> tuple[float, np.ndarray]:
     """Where the curve crosses the gap's line beside a `contact`: the place among its vertices, and the point."""
-    if len(gap.path):
-        return float(length(curve - contact).argmin()), contact
     heights = dot(curve - gap.start, perpendicular(unit(gap.end - gap.start)))
     following = np.roll(curve, -1, axis=0)
     next_heights = np.roll(heights, -1)

@@ -1,20 +1,26 @@
 """The steps of `measure_frames`, each to be run alone on one frame. `plots.step` draws the result of any."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from contourkit import checks
 from contourkit.aliases import FrameSource
 from contourkit.errors import FitError, InputError
-from contourkit.geometry.ellipse import Ellipse
+from contourkit.geometry.contour import Contour, Shape
 from contourkit.io.frames import open_frames
-from contourkit.vision import detection
-from contourkit.vision.candidates import Candidate
+from contourkit.methods.options import checked_options
+from contourkit.methods.table import DEFAULT, check_method
+from contourkit.vision import hints
 from contourkit.vision.edges import Edges, edges_in, pyramid
-from contourkit.vision.pixels import Window, usable
+from contourkit.vision.image import Window, usable
+from contourkit.vision.outlines import FitSettings
+from contourkit.vision.propose import Candidate, propose
+from contourkit.vision.search import MAX_TRACED, search, snap
 from contourkit.vision.settings import SearchArea, Wanted
-from contourkit.vision.tracing import Trace, trace
+from contourkit.vision.trace import Trace
+from contourkit.vision.verify import Sighting, verify
 
-MOST_CANDIDATES = 1000
+MAX_CANDIDATES = 1000
 
 
 def find_edges(image: FrameSource, level: int = 0) -> Edges:
@@ -37,9 +43,9 @@ def find_edges(image: FrameSource, level: int = 0) -> Edges:
 
 
 def find_candidates(image: FrameSource, count: int = 8) -> list[Candidate]:
-    """Up to `count` rough ellipses along which the edges of some level face one way, the most salient first.
+    """Up to `count` rough outlines at which a drop may be. Those along edges come first, by their salience.
 
-    Each has its ``ellipse``, and says whether it is ``dark`` inside. Many are not drops.
+    Each has its ``outline`` and an ``ellipse`` like it, and says whether it is ``dark`` inside. Many are not drops.
 
     Examples
     --------
@@ -47,18 +53,21 @@ def find_candidates(image: FrameSource, count: int = 8) -> list[Candidate]:
     >>> bool(find_candidates(image)[0].dark)
     True
     """
-    count = checks.count("count", count, 1, MOST_CANDIDATES)
+    count = checks.count("count", count, 1, MAX_CANDIDATES)
+    loops, ellipses, blobs, rings, _ = propose(_pixels(image), 2 * MAX_TRACED)
     distinct: list[Candidate] = []
-    for candidate in detection.candidates_in(_pixels(image))[0]:
-        if not any(detection.is_same(candidate, other) for other in distinct):
+    for candidate in sorted(ellipses + loops, key=lambda one: -one.salience) + blobs + rings:
+        if not any(map(candidate.is_like, distinct)):
             distinct.append(candidate)
     return distinct[:count]
 
 
-def trace_edge(image: FrameSource, guess: Ellipse | None = None, polarity: str | None = None) -> Trace:
-    """The sub-pixel edge of the drop that is about where `guess` is; with no guess, of the likeliest drop.
+def trace_edge(
+    image: FrameSource, guess: Shape | None = None, polarity: str | None = None, *, baseline: ArrayLike | None = None
+) -> Trace:
+    """The sub-pixel edge of the drop that is about where `guess` is, and its gaps; with no guess, the likeliest drop's.
 
-    `polarity` is "dark" or "bright". With a guess it is "dark" unless it is given.
+    `guess`, `polarity` and `baseline` are as in `measure_frames`.
 
     Examples
     --------
@@ -68,15 +77,36 @@ def trace_edge(image: FrameSource, guess: Ellipse | None = None, polarity: str |
     """
     pixels = _pixels(image)
     wanted = Wanted.checked("auto", polarity, None)
-    if guess is None:
-        found = next(iter(detection.detect(pixels, wanted)), None)
-    elif isinstance(guess, Ellipse):
-        found = trace(pixels, guess, polarity != "bright")
-    else:
-        raise InputError(f"guess must be an Ellipse, such as a candidate's ellipse; got a {type(guess).__name__}.")
+    area = SearchArea.checked(pixels.shape, None, None)
+    outline = None if guess is None else hints.checked_guesses(guess, np.arange(1), pixels.shape, area)[0]
+    on_side = None if outline is None else Contour(outline).centroid
+    line = None if baseline is None else hints.line_through(hints.checked_baseline(baseline), on_side)
+    found = (
+        next(iter(search(pixels, wanted, None, line)), None) if outline is None else snap(pixels, outline, wanted, line)
+    )
     if found is None:
         raise FitError("No drop's edge was found. Give a guess that is closer to it, or the other polarity.")
     return found
+
+
+def verify_edge(image: FrameSource, trace: Trace, method: str = DEFAULT, *, shape: str = "auto") -> Sighting:
+    """Fit an outline to the `trace` of one frame, and test that against the frame's pixels.
+
+    Returns
+    -------
+    Sighting
+        With the frame's ``status`` and ``reason``, as in a track; and ``outline.xy``, unless nothing fits.
+
+    Examples
+    --------
+    >>> image = ck.droplets.simulate_burn(rng=0).frames[0]
+    >>> verify_edge(image, trace_edge(image)).status
+    'ok'
+    """
+    if not isinstance(trace, Trace) or trace.evidence is None:
+        raise InputError("Give the result of trace_edge for this frame.")
+    checked_options(check_method(method), shape, {})
+    return verify(_pixels(image), trace, Wanted(shape), FitSettings(method))
 
 
 def _pixels(image: FrameSource) -> np.ndarray:

@@ -1,147 +1,153 @@
-"""Choose the drop to follow, as a person would: what moves, and of that what is plainest.
+"""Choose the drop to follow as a person would, and the surface that it is on; and say if another is nearly as likely.
 
-Few frames are searched: those least like any that was searched before. A drop that passes in a few frames is then
-in one of them. Once there is a subject, its own changes do not count, nor do any too slight to be a better one.
+The subject is what lasts and changes, and of that what is most like a drop. Few frames are searched: the first, the
+middle one, and that which is least like the first. A drop that passes in a few frames is then in one of them.
 """
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
-from functools import cache, partial
-from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 
-from contourkit.aliases import Pixels
-from contourkit.vision import changes
-from contourkit.vision.candidates import EDGE_WIDTH, Candidate
-from contourkit.vision.detection import SHARPEST, SIZE_POWER, Detector, detect, is_part_of, merit
-from contourkit.vision.following import Frame, TrackState
-from contourkit.vision.pixels import Window
+from contourkit.vision import changes, link
+from contourkit.vision.footage import Footage, Frame
+from contourkit.vision.gaps import LINES, Gap, Line
+from contourkit.vision.image import Window
+from contourkit.vision.path import BLUR
+from contourkit.vision.propose import Candidate
+from contourkit.vision.rank import UNLIKE, holds, likeness, score
+from contourkit.vision.search import is_sure, search
 from contourkit.vision.settings import Wanted
-from contourkit.vision.tracing import Trace
+from contourkit.vision.subpixel import half_intensity
+from contourkit.vision.tails import TAIL
+from contourkit.vision.trace import MIN_RADIUS, WIDE, Trace, trace
 
-FEWEST_SEARCHED, MOST_SEARCHED = 2, 4  # in a run. More than the fewest are searched only while no drop has been found.
-MOTION = 32.0  # the merit that moving gains: a drop of a quarter the radius and half the contrast still wins
-AS_GOOD = 0.5  # of the greatest merit. Of subjects that have this much, the first to appear is taken.
-NEAR_START = 32  # pixels. A drop that comes to cover a point changes something within this.
-HOLLOW = 0.5  # the share of a drop that may be no darker than what it hides
-UNDERRATED = 8.0  # the factor by which a drop's merit may exceed its candidate's, as it does with a long tail
-ROUGH_COVER = 2.0  # the factor by which a trace may show more of a drop's edge than its candidate did
+MOTION = 12  # the factor that changing gains a score: a drop of a third the radius and half the contrast still wins
+RIVAL = 0.6  # of the best score. A drop that has this much is nearly as likely.
+
+
+class Scored(NamedTuple):
+    score: float
+    drop: Trace
+    frame: Frame
 
 
 class Subject(NamedTuple):
-    state: TrackState
-    merit: float
+    """A `drop` in one `frame`, and any `rival` there that is nearly as likely to be what the user means."""
+
+    drop: Trace
+    frame: Frame
+    rival: Trace | None = None
 
 
-class View(NamedTuple):
-    """The `thumbnail` of a frame, and the subject if that is in it."""
+def least_usual(footage: Footage, opening: Window) -> tuple[float, Frame] | None:
+    """By how much some frame of a run differs most from the `opening` thumbnail of the film, and that frame.
 
-    thumbnail: Window
-    subject: Trace | None
-
-
-@dataclass(frozen=True)
-class SubjectSearch:
-    """What is known of a film so far: its `opening` image, the last `view` that was searched, and the best `merit`."""
-
-    opening: Pixels
-    view: View | None = None
-    merit: float = 0.0
-
-    def after(
-        self, frames: list[Frame], thumbnails: list[Window], followed: dict[int, Trace], wanted: Wanted
-    ) -> tuple["SubjectSearch", TrackState | None]:
-        """After a run in which the subject was `followed`, by position; and a much better subject, if it has one."""
-        positions = [frame.position for frame in frames]
-        views = dict(zip(positions, map(View, thumbnails, map(followed.get, positions)), strict=True))
-        to_beat = self.merit
-        if last := next((frame for frame in reversed(frames) if frame.position in followed), None):
-            to_beat = max(to_beat, _worth(followed[last.position], last.image, [self.opening, frames[0].image], wanted))
-        view, rivals = self._search(frames, list(views.values()), to_beat, wanted)
-
-        best = max((rival.merit for rival in rivals), default=0)
-        if AS_GOOD * best <= to_beat:
-            return SubjectSearch(self.opening, view, to_beat), None
-        state = min((rival.state for rival in rivals if rival.merit >= AS_GOOD * best), key=attrgetter("position"))
-        thumbnail, subject = views[state.position]
-        is_the_subject = subject is not None and is_part_of(state.drop, subject) and is_part_of(subject, state.drop)
-        return SubjectSearch(self.opening, View(thumbnail, state.drop), best), None if is_the_subject else state
-
-    def _search(
-        self, frames: list[Frame], views: list[View], to_beat: float, wanted: Wanted
-    ) -> tuple[View, list[Subject]]:
-        """The last view to be searched, and the best drop in each. The subject's merit is `to_beat`."""
-        view = self.view or views[0]
-        rivals = list[Subject]()
-        is_opening = self.view is None
-        searched = [0] if is_opening else []
-
-        def search(place: int) -> None:
-            others = [self.opening, *(frames[other].image for other in {0, len(frames) - 1, *searched} - {place})]
-            bar = max([to_beat / AS_GOOD, *(AS_GOOD * rival.merit for rival in rivals)])
-            rivals.extend(_best_in(frames[place], others, bar, wanted))
-
-        # The next is the frame that could hold the best drop which no frame searched so far shows.
-        potential = np.full(len(frames), np.inf)
-        while len(searched) < (FEWEST_SEARCHED if rivals or to_beat else MOST_SEARCHED):
-            potential = np.minimum(potential, _potential(view, views))
-            if not AS_GOOD * potential.max() > to_beat:
-                break
-            searched.append(int(potential.argmax()))
-            search(searched[-1])
-            view = views[searched[-1]]
-        if is_opening:
-            search(0)  # the film's first frame comes last, when there is a bar that spares most of its candidates
-        return view, rivals
+    Of those that differ about as much, the middle one is taken. It is the least likely to be cut by the border.
+    """
+    frames = footage.frames()
+    changed = (changes.change(opening, changes.thumbnail(frame.image)) for frame in frames)
+    amounts = np.array([np.square(window.pixels, dtype=float).sum() for window in changed])
+    if not amounts.any():
+        return None
+    near_most = np.flatnonzero(amounts > 0.9 * amounts.max())
+    frame = frames[near_most[len(near_most) // 2]]
+    return amounts.max(), frame._replace(image=frame.image.copy())  # so that the run is not kept
 
 
-def _potential(searched: View, views: list[View]) -> np.ndarray:
-    """For each view, the merit of a sharp moving drop that would make all its change, away from the subject."""
-    excused = (filter(None, (searched.subject, view.subject)) for view in views)
-    energy, area = changes.changes_from(searched.thumbnail, [view.thumbnail for view in views], excused)
-    square_contrast = energy / area.clip(1) / HOLLOW
-    radius = np.sqrt(area / math.pi)
-    return MOTION * square_contrast * radius**SIZE_POWER / SHARPEST
+def drops_in(frame: Frame, others: list[Frame], wanted: Wanted, surface: Line | None) -> list[Scored]:
+    """The best first. A score is raised if the drop is not the same in the `others`."""
+    here = changes.thumbnail(frame.image)
+    changed = [changes.change(here, changes.thumbnail(other.image)) for other in others]
+
+    def weight(candidate: Candidate) -> float:
+        return MOTION**2 if any(np.median(window.at(candidate.points)) > 0 for window in changed) else 1
+
+    def scored(drop: Trace) -> Scored:
+        has_moved = any(changes.has_moved(drop, frame.image, other.image) for other in others)
+        return Scored(score(drop, wanted.is_conic) * (MOTION if has_moved else 1), drop, frame)
+
+    return sorted(map(scored, search(frame.image, wanted, None, surface, weight)), key=lambda one: -one.score)
 
 
-def _best_in(frame: Frame, others: list[np.ndarray], bar: float, wanted: Wanted) -> list[Subject]:
-    """The best drop of one frame, if there is any. Still ones that are far under the `bar` may be missed."""
-    worth = cache(partial(_worth, image=frame.image, others=others, wanted=wanted))
-    has_moved = partial(changes.has_moved, image=frame.image, others=others)
-    is_moving = cache(has_moved)
+def likeliest(by_frame: list[list[Scored]]) -> Subject | None:
+    """Among the drops of each frame that was searched. Of those that are about as likely, the first to appear."""
 
-    def is_promising(candidate: Candidate, traces: list[Trace]) -> bool:
-        # A bright outline may yet turn out to be an opening in something else.
-        sure = [drop for drop in traces if (drop.dark or wanted.polarity) and wanted.allows(drop.dark, drop.radius)]
-        least = max([bar, *(worth(drop) for drop in sure if is_moving(drop))])
-        return UNDERRATED * _rough_merit(candidate) > least or has_moved(candidate)
+    def n_showing(drop: Trace) -> int:
+        """The frames among whose best few drops there is one like it."""
+        best = ([one.drop for one in drops[:UNLIKE] if one.drop.dark == drop.dark] for drops in by_frame)
+        growths = ([abs(math.log(other.radius / drop.radius)) for other in others] for others in best)
+        return max(sum(min(some, default=math.inf) < link.DOUBTED_SIZE_CHANGE for some in growths), 1)
 
-    best = sorted(Detector(frame.image, wanted).drops(is_promising, is_moving), key=worth, reverse=True)[:1]
-    return [Subject(TrackState(drop, frame.position, frame.number), worth(drop)) for drop in best]
-
-
-def _worth(drop: Trace, image: Pixels, others: list[np.ndarray], wanted: Wanted) -> float:
-    return (MOTION if changes.has_moved(drop, image, others) else 1) * merit(drop, image.shape, wanted)
-
-
-def _rough_merit(candidate: Candidate) -> float:
-    """What the drop of a candidate would have if it were round and sharp, without moving."""
-    square_contrast = EDGE_WIDTH**2 * candidate.salience / max(candidate.cover * len(candidate.points), 1)
-    radius = math.sqrt(candidate.ellipse.a * candidate.ellipse.b)
-    return square_contrast * radius**SIZE_POWER / SHARPEST * min(ROUGH_COVER * candidate.cover, 1) ** 2
+    every = [one._replace(score=one.score * n_showing(one.drop)) for drops in by_frame for one in drops]
+    every.sort(key=lambda one: -one.score)
+    leaders = [one for one in every if one.score >= math.sqrt(RIVAL) * every[0].score]
+    if not leaders:
+        return None
+    chosen = min(leaders, key=lambda one: one.frame.position)
+    rivals = (one.drop for one in every if one.frame is chosen.frame and one is not chosen and _is_rival(one, chosen))
+    return Subject(chosen.drop, chosen.frame, next(rivals, None))
 
 
-def pointed_at(frames: Iterable[Frame], start: np.ndarray, wanted: Wanted) -> TrackState | None:
+def _is_rival(other: Scored, chosen: Scored) -> bool:
+    """One with a far lower score is a rival too if it is much more like a drop, or lies within as a pupil does."""
+    relative_likeness = likeness(other.drop) / max(likeness(chosen.drop), np.finfo(float).tiny)
+    if other.score > RIVAL * chosen.score / (UNLIKE**2 / 2 if relative_likeness > UNLIKE else 1):
+        return True
+    is_within = other.drop.dark == chosen.drop.dark and holds(chosen.drop, other.drop.points)
+    return is_within and relative_likeness > 1 and is_sure(other.drop)
+
+
+def pointed_at(frames: Iterable[Frame], start: np.ndarray, wanted: Wanted, surface: Line | None) -> Subject | None:
     """The innermost drop round `start`, in the first frame that has one."""
     searched = None
     for frame in frames:
-        thumbnail = changes.thumbnail(Window.cut(frame.image, start - NEAR_START, start + NEAR_START).pixels)
-        if searched is not None and not changes.differ(searched, thumbnail):
-            continue
-        if drops := detect(frame.image, wanted, start):
-            return TrackState(drops[0], frame.position, frame.number)
-        searched = thumbnail
+        thumbnail = changes.thumbnail(frame.image)
+        if searched is None or changes.is_near(changes.change(searched, thumbnail), start, 4 * MIN_RADIUS):
+            if drops := search(frame.image, wanted, start, surface):
+                return Subject(drops[0], frame)
+            searched = thumbnail
     return None
+
+
+def surface_of(drop: Trace, frames: list[Frame]) -> Line | None:
+    """The line at which a drop ends in most of some `frames`, if there is one in two of them.
+
+    Where a mirror's kink is too slight to see, the drop seems to end at the near side of the plate. So a mirror that
+    shows twice is believed before any surface.
+    """
+    traces = [drop, *(trace(frame.image, drop.ellipse.outline(), drop.dark, WIDE) for frame in frames)]
+    gaps = [gap for found in traces if found for gap in found.gaps if gap.kind in LINES]
+    if not gaps:
+        return None
+    ends = np.array([[gap.start, gap.end] for gap in gaps])
+    agree = np.array([(np.abs(gap.line.heights(ends)) < drop.evidence.path.spacing).all(axis=1) for gap in gaps])
+    votes = agree.sum(axis=1)
+    mirror_votes = agree @ np.array([gap.kind == "mirror" for gap in gaps], int)
+    best = int(np.lexsort([votes, mirror_votes * (mirror_votes > 1)])[-1])
+    if votes[best] < 2:
+        return None
+    line = gaps[best].line
+    heights = np.median(line.heights(ends[agree[best]]), axis=0)
+    start, end = ends[best] + np.outer(heights, line.normal)
+    return Gap("surface", start, end).line
+
+
+def blurred_surface(drop: Trace) -> float:
+    """The width of the edge of the surface that a drop ends on, if that leaves its area in doubt; or else 0.
+
+    A surface that is far less sharp than the drop is the near or the far side of the plate, and not where the drop is.
+    """
+    path = drop.evidence.path
+    for gap in (gap for gap in drop.gaps if gap.kind == "surface"):
+        steps = np.outer(np.arange(2 * BLUR, TAIL) * path.spacing, (gap.end - gap.start) / gap.width)
+        tails = np.vstack([gap.start - steps, gap.end + steps])
+        normals = np.tile(gap.line.normal, (len(tails), 1))
+        profile = half_intensity(
+            drop.evidence.gradient.window.filled(), tails, normals, path.spacing, drop.radius
+        ).profile
+        is_blurred = profile.width > 2 * drop.profile.width and UNLIKE * profile.contrast > drop.profile.contrast
+        if is_blurred and profile.width / 2 * gap.width > link.MIN_JUMP * drop.ellipse.area:
+            return profile.width
+    return 0.0

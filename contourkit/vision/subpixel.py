@@ -10,9 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from contourkit.aliases import Floats, Numbers, Pixels, Points
-from contourkit.geometry.averages import mean
+from contourkit.geometry.averages import mean, median
+from contourkit.geometry.vectors import dot
 from contourkit.jit import brief_kernel, kernel, step_of_kernel
-from contourkit.vision.pixels import Window, levels_across, quantile
+from contourkit.vision.image import TINY, Window, levels_across
+from contourkit.vision.loops import running_median
 
 SAMPLES = 25  # along each normal; odd, so that one is on the point
 CENTER = SAMPLES // 2
@@ -21,12 +23,11 @@ PLATEAU = 3  # samples that are averaged for a level: one and its two neighbours
 REACH = 1.2  # edge widths each way, three standard deviations of the blur, where the profile has levelled off
 MARGIN = 1.5  # pixels more, for a point that is not yet on the edge
 DEEPEST = 0.7  # of the radius, past which a profile would meet the far side's blur
-MOST_PASSES = 4
+MAX_PASSES = 4
 SETTLED = 1.2  # a reach that wants to grow by a smaller factor is long enough
 NEIGHBOURHOOD = 1 / 8  # of the points, each way, that share their levels
 UNLIKE = 0.15  # of the contrast. A level that differs more from its neighbours' is real, and no noise.
 WEAKEST = 0.2  # of the usual contrast, below which a profile shows no edge
-TINY = 1e-300  # keeps the width of no edge finite
 
 
 class Profile(NamedTuple):
@@ -75,31 +76,35 @@ def half_intensity(window: Window, xy: Points, normals: Floats, slack: float, ra
     xy = np.ascontiguousarray(xy)
     normals = np.ascontiguousarray(normals)
     reach = 2 * slack + MARGIN
-    for number in range(MOST_PASSES):
+    for _ in range(MAX_PASSES):
         offsets = reach * UNIT_OFFSETS
-        xy, found, levels, _, _ = one_pass(window.pixels, window.corner, float(window.step), xy, normals, offsets)
+        moved, found, levels = _one_pass(window.pixels, window.corner, float(window.step), xy, normals, offsets)
         usual = Profile(offsets, levels)
-        wanted = reach_for(usual.width, float(radius))
-        if number and wanted < SETTLED * reach:
+        wanted = _reach_for(usual.width, float(radius))
+        if reach / SETTLED < wanted < SETTLED * reach:
             break
         reach = wanted
-    return Crossings(xy[found], found, usual)
+
+    # A glint or a lid beside the edge moves the crossing far more than it moves the crest, where the point was.
+    shifts = dot(moved - xy, normals)
+    usual_shift = median(shifts[found]) if found.any() else 0
+    leeway = max(usual.width / 3, slack / 2)
+    shifts = usual_shift + (shifts - usual_shift).clip(-leeway, leeway)
+    return Crossings((xy + shifts[:, None] * normals)[found], found, usual)
 
 
-@brief_kernel
-def reach_for(width: float, radius: float) -> float:
+def _reach_for(width: float, radius: float) -> float:
     """How far each way an edge of this width must be sampled."""
     return min(REACH * width + MARGIN, max(DEEPEST * radius, 2 * MARGIN))
 
 
 @kernel
-def one_pass(
+def _one_pass(
     pixels: Pixels, corner: np.ndarray, step: float, xy: Points, normals: Floats, offsets: Floats
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, float, float]:
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Move each point to its crossing, among the `offsets` along its normal. One that has none stays where it is.
 
-    Returns the points; which had a crossing; the usual levels; the least contrast at any point, as a share of the
-    usual; and the RMS distance by which they moved.
+    Returns the points, which had a crossing, and the usual levels.
     """
     places = np.empty(xy.shape)
     directions = np.empty(xy.shape)
@@ -110,22 +115,18 @@ def one_pass(
     profiles = levels_across(pixels, places, directions, offsets)
     usual = np.empty(SAMPLES)
     for k in range(SAMPLES):
-        usual[k] = quantile(profiles[k], 0.5)
+        usual[k] = np.median(profiles[k])
     darkest, contrast, _ = figures_of(usual)
     inner = _level(profiles, darkest - PLATEAU // 2, -1.0, contrast)
     outer = _level(profiles, len(usual) - PLATEAU, 1.0, contrast)
 
     found = np.zeros(len(xy), np.bool_)
-    weakest = math.inf
-    squares = 0.0
     for i in range(len(xy)):
-        weakest = min(weakest, (outer[i] - inner[i]) / contrast)
         shift = _nearest_rise(profiles, i, (inner[i] + outer[i]) / 2) * (offsets[1] - offsets[0])
         found[i] = outer[i] - inner[i] > WEAKEST * contrast and not math.isnan(shift)
         shift = shift if found[i] else 0.0
         places[i, 0], places[i, 1] = xy[i, 0] + shift * normals[i, 0], xy[i, 1] + shift * normals[i, 1]
-        squares += shift * shift
-    return places, found, usual, weakest, math.sqrt(squares / len(xy))
+    return places, found, usual
 
 
 @brief_kernel
@@ -176,35 +177,7 @@ def _level(profiles: np.ndarray, plateau: int, side: float, contrast: float) -> 
         levels = profiles[CENTER + k if side > 0 else CENTER - k]
         for i in range(count):
             extremes[i] = levels[i] if k == 0 or side * levels[i] > side * extremes[i] else extremes[i]
-    shared = _running_median(own, int(NEIGHBOURHOOD * count))
+    shared = running_median(own, int(NEIGHBOURHOOD * count))
     for i in range(count):
         shared[i] = extremes[i] if abs(extremes[i] - shared[i]) > UNLIKE * contrast else shared[i]
     return shared
-
-
-@step_of_kernel
-def _running_median(values: np.ndarray, reach: int) -> np.ndarray:
-    """Of each value and `reach` more each way, round a loop. The window is kept in order, as by an insertion sort."""
-    count = len(values)
-    size = 2 * reach + 1
-    window = np.empty(size)
-    medians = np.empty(count)
-    for step in range(count + size - 1):
-        entering = values[(step - reach) % count]
-        if step < size:
-            hole = step
-        else:
-            leaving = values[(step - reach - size) % count]
-            hole = 0
-            for k in range(size):
-                hole += window[k] < leaving
-            while hole < size - 1 and window[hole + 1] < entering:
-                window[hole] = window[hole + 1]
-                hole += 1
-        while hole > 0 and window[hole - 1] > entering:
-            window[hole] = window[hole - 1]
-            hole -= 1
-        window[hole] = entering
-        if step >= size - 1:
-            medians[step - size + 1] = window[reach]
-    return medians

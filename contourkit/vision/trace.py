@@ -1,159 +1,229 @@
-"""From a rough outline to the points of a drop's edge.
+"""From a rough outline to the points of a drop's edge, and what lies in the gaps between them.
 
-1. The gradient is sampled in a strip along the outline's normals, and the best closed path is taken through it.
-2. Each point of the path is marked as seen or hidden, and `support` says what the hidden stretches are.
+1. `path` finds the best closed path through the gradient, in a strip along the outline.
+2. `support` says which of its points are the drop's, and what the gaps between those are.
 3. The result is a better outline, for which the steps are repeated in a narrower strip.
-4. `subpixel` moves the seen points to the half-intensity edge, at full resolution.
-
-Lengths are in fortieths of the drop's radius, so nothing depends on its size in pixels.
+4. `subpixel` moves the drop's points to the half-intensity edge, at full resolution.
 """
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
-from scipy import ndimage
 
-from contourkit.aliases import Floats, Mask, Pixels, Points
-from contourkit.cloud.paths import closed_path
+from contourkit.aliases import Floats, Pixels, Points
 from contourkit.errors import FitError, InputError
+from contourkit.geometry.algebraic import misfits_of
 from contourkit.geometry.contour import equivalent_ellipse
-from contourkit.geometry.ellipse import polar
-from contourkit.geometry.polygons import evenly_spaced, way_along
+from contourkit.geometry.ellipse import Ellipse, polar
+from contourkit.geometry.polygons import is_simple, way_along
 from contourkit.geometry.vectors import length
 from contourkit.methods import direct
-from contourkit.vision.image import (
-    MIN_SCORE,
-    TINY,
-    WORKING_RADIUS,
-    Gradient,
-    edge_score,
-    normals_of,
-    oriented,
-    scale_of,
-    size_of,
-)
-from contourkit.vision.subpixel import half_intensity
-from contourkit.vision.support import BLUR, Line, Path, close, runs_of
-from contourkit.vision.supports import Gap
-from contourkit.vision.tracing import Trace
+from contourkit.vision.evidence import Evidence
+from contourkit.vision.gaps import TOUCHING, Gap, Line
+from contourkit.vision.image import WORKING_RADIUS, Gradient, as_xy, oriented, size_of
+from contourkit.vision.loops import normals_of
+from contourkit.vision.path import FAINT, SPACING, Path, Strip
+from contourkit.vision.subpixel import Profile, half_intensity
+from contourkit.vision.support import close, close_as_ellipse
 
-REACHES = 0.3, 0.15  # radii each way, of the strip in each round. The first is as far as a hand errs.
-MAX_ROUNDS = 8  # an edge that goes on is followed for 0.6 radii in each, which soon closes any gap
-SPACING = 2  # between normals, so that smoothing leaves their noise nearly independent
-MAX_NORMALS = 600  # for a long, thin outline
-STIFFNESS = 0.04  # the score that a step of one costs between normals. A slope of 45° then costs a fifth of an edge.
-MAX_STEP = 4
-PULL = 0.15  # the score that is lost at the side of the strip, so that of two equal edges the nearer is taken
+# Radii each way, of the strip in each round: from a guess that is as far off as a hand errs; from a good one; and
+# from the outline in the frame before.
+WIDE, NEAR, NARROW = (0.3, 0.15), (0.15, 0.08), (0.08,)
+MAX_ROUNDS = 6  # an edge that goes on is followed for most of a radius in each
 MIN_POINTS = 10  # twice the parameters of an ellipse
-OVERLAP = 1.0  # radians by which a gap's ends may have passed each other, and not make a gap of nearly a whole turn
-MIN_RADIUS = 2.0  # pixels
+MIN_RADIUS = 3.5  # pixels. The blur of a smaller drop's far side reaches its near one.
 
 
-class Strip(NamedTuple):
-    """The gradient across an outline, with a row for each normal and a column for each of the `offsets`."""
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """The visible edge of one drop, in pixels of the frame.
 
-    xy: Points
+    Attributes
+    ----------
+    points : (n, 2) array
+        The half-intensity crossings, in order from +x towards +y.
+    normals : (n, 2) array
+        Unit vectors out of the drop.
+    dark : bool
+        Whether the drop is darker than what is round it.
+    gaps : tuple
+        Each with its ``kind``, ``start`` and ``end``. The outline is straight across a "surface", a "mirror" or a
+        "needle". It is bridged across a "wire", a "neighbour", the "border" or an edge that has "faded". At one that
+        is "onward", the edge goes on and was not seen to close.
+    ellipse : Ellipse
+        With the drop's area and second moments.
+    profile
+        The usual ``levels`` at ``offsets`` across the edge, negated if the drop is bright.
+    clutter : float
+        The median gradient round the drop, over that at its edge. It is 0 in a clean image.
+    is_elliptical : bool
+        Whether the points were picked out from those of its neighbours by taking the drop to be an ellipse.
+    evidence
+        The gradient in which it was traced, and the path through that.
+    """
+
+    points: Points
     normals: Floats
-    offsets: Floats
-    rise: Floats
-    cosine: Floats
+    dark: bool
+    gaps: tuple[Gap, ...]
+    ellipse: Ellipse
+    profile: Profile
+    clutter: float
+    is_elliptical: bool = False
+    evidence: Evidence = field(default=None, repr=False)  # type: ignore[assignment]
 
-    @classmethod
-    def along(cls, outline: Points, gradient: Gradient, reach: float) -> "Strip":
-        scale = scale_of(outline)
-        count = math.ceil(reach * size_of(outline) / scale)
-        xy = evenly_spaced(outline, min(round(way_along(outline)[-1] / (SPACING * scale)), MAX_NORMALS))
-        normals = normals_of(xy)
-        offsets = scale * np.arange(-count, count + 1)
-        places = xy[:, None] + offsets[:, None] * normals[:, None]
-        return cls(xy, normals, offsets, *gradient.across(places, normals[:, None]))
-
-    @property
-    def typical(self) -> float:
-        """The rise of the edge: what a third of the normals reach, since two thirds may be hidden."""
-        best = np.nan_to_num(self.rise).max(axis=1)[~np.isnan(self.rise).all(axis=1)]
-        return max(float(np.quantile(best, 2 / 3)) if len(best) else 0, TINY)
+    @cached_property
+    def outline(self) -> Points:
+        """The points, with each gap closed or roughly bridged."""
+        return rough_outline(self.points, self.gaps)
 
     @property
-    def scores(self) -> Floats:
-        return edge_score(self.rise, self.cosine, self.typical)
+    def attached(self) -> bool:
+        """Whether anything touches the drop."""
+        return self.support is not None
 
+    @property
+    def support(self) -> Gap | None:
+        """The widest gap at which something touches the drop. One that closes it comes first."""
+        touching = [gap for gap in self.gaps if gap.kind in TOUCHING]
+        return max(touching, key=lambda gap: (gap.closes, gap.width), default=None)
 
-def best_columns(scores: Floats) -> np.ndarray:
-    return closed_path(scores, STIFFNESS, MAX_STEP)
+    @property
+    def closures(self) -> list[Gap]:
+        """The gaps at which the drop ends, so that the fit is not continued across them."""
+        return [gap for gap in self.gaps if gap.closes]
 
+    @property
+    def radius(self) -> float:
+        """Of the circle with the area of `ellipse`."""
+        return math.sqrt(self.ellipse.a * self.ellipse.b)
 
-def seen_among(scores: Floats) -> Mask:
-    """From the score at each point of a path. A stretch that is no longer than the blur is not believed."""
-    seen = ndimage.median_filter(scores, 3, mode="wrap") > MIN_SCORE
-    for run in runs_of(seen):
-        seen[run] = len(run) > 2 * BLUR
-    return seen
+    @property
+    def is_faint(self) -> bool:
+        return FAINT * self.clutter > 1 / 2
+
+    @property
+    def is_cut(self) -> bool:
+        """Whether its edge runs into the border of the frame."""
+        return any(gap.kind == "border" for gap in self.gaps)
+
+    @property
+    def seen(self) -> float:
+        """The share of the way round that shows an edge."""
+        return 1 - math.fsum(self.shares.tolist())
+
+    @property
+    def hidden(self) -> float:
+        """The share that shows none, although it is in the frame."""
+        return 1 - self.seen - self.share_of("border") if self.gaps else 0.0
+
+    @cached_property
+    def misfit(self) -> float:
+        """The RMS distance of the points from their best ellipse, in pixels; infinite if none fits."""
+        (misfit,) = misfits_of(np.ascontiguousarray(self.points)[None]).tolist()
+        return math.inf if math.isnan(misfit) else misfit
+
+    @cached_property
+    def shares(self) -> np.ndarray:
+        """The share of the way round that each gap takes."""
+        lengths = [length(np.diff(_filling(self.points, gap), axis=0)).sum() for gap in self.gaps]
+        return np.array(lengths) / way_along(self.outline)[-1]
+
+    def share_of(self, *kinds: str) -> float:
+        """The share of the way round that lies in gaps of these kinds."""
+        return math.fsum(share for gap, share in zip(self.gaps, self.shares.tolist(), strict=True) if gap.kind in kinds)
 
 
 def trace(
-    image: Pixels, guess: Points, dark: bool, baseline: Line | None = None, reaches: tuple[float, ...] = REACHES
+    image: Pixels,
+    guess: Points,
+    dark: bool,
+    reaches: tuple[float, ...] = WIDE,
+    surface: Line | None = None,
+    inside: np.ndarray | None = None,
+    is_elliptical: bool = False,
 ) -> Trace | None:
-    """The edge of the drop that is about where the outline `guess` is, or None if there is none."""
+    """The edge of the drop that is about where the outline `guess` is, or None if there is none.
+
+    The `image` must be `usable`. `surface` and `inside` are as in `support.close`. A drop in a crowd `is_elliptical`
+    wherever its edge is broken.
+    """
     outline = oriented(guess)
-    if baseline is not None:  # what lies beyond it is moved on to it
-        outline = outline - np.outer(baseline.heights(outline).clip(max=0), baseline.normal)
-    if not size_of(outline) > MIN_RADIUS:
-        return None
+    if surface is not None and surface.is_fixed:  # what lies beyond it is moved on to it
+        outline = outline - np.outer(surface.heights(outline).clip(max=0), surface.normal)
     for _ in range(MAX_ROUNDS):
-        gradient = Gradient.round(outline, image, dark)
-        path = _path_through(Strip.along(outline, gradient, reaches[0]), gradient)
-        is_own, gaps = close(gradient, path, baseline)
+        if not size_of(outline) > MIN_RADIUS / 2:
+            return None
+        gradient, strip = _plainest_strip(image, outline, dark, reaches[0])
+        path = Path.through(strip, gradient)
+        if strip.rise < 4 * FAINT * gradient.texture and not Evidence(gradient, path, path.seen).strength > -1 / 2:
+            return None  # it is far from an edge, and its gaps would be many
+        if is_elliptical:
+            is_own, gaps = close_as_ellipse(gradient, path, outline)
+        else:
+            is_own, gaps = close(gradient, path, surface, inside)
         if is_own.sum() < MIN_POINTS:
             return None
-        outline = rough_outline(path.xy[is_own], gaps)
-        if not size_of(outline) > MIN_RADIUS:
+        outline = rough_outline(as_xy(path.points[is_own]), gaps)
+        if not is_simple(outline):
             return None
         if not any(gap.kind == "onward" for gap in gaps) and not (reaches := reaches[1:]):
             break
-    gaps = [Gap("faded", gap.start, gap.end) if gap.kind == "onward" else gap for gap in gaps]
 
-    normals = normals_of(path.xy)[is_own]
-    radius = size_of(outline)
-    crossings = half_intensity(gradient.window, path.xy[is_own], normals, gradient.step, radius)
-    if len(crossings.xy) < MIN_POINTS:
-        return None
+    points = as_xy(path.points[is_own])
+    normals = as_xy(normals_of(path.points)[is_own])
+    xy, found, profile = half_intensity(gradient.window.filled(), points, normals, gradient.step, size_of(outline))
+    evidence = Evidence(gradient, path, is_own, profile.width)
     ellipse = equivalent_ellipse(outline)
-    return Trace(crossings.xy, normals[crossings.found], dark, tuple(gaps), ellipse, crossings.profile, 0.0)
+    if len(xy) < MIN_POINTS or not (ellipse.b > MIN_RADIUS and profile.contrast > 0 and evidence.is_edge):
+        return None
+    clutter = gradient.texture / strip.rise
+    return Trace(
+        xy, normals[found], dark, tuple(gaps), ellipse, profile, clutter, is_elliptical and bool(gaps), evidence
+    )
 
 
-def _path_through(strip: Strip, gradient: Gradient) -> Path:
-    nearness = PULL * (strip.offsets / strip.offsets[-1]) ** 2
-    columns = best_columns(strip.scores - nearness)
-    offsets = ndimage.gaussian_filter1d(strip.offsets[columns], 0.7, mode="wrap")  # which takes out the staircase
-    xy = strip.xy + offsets[:, None] * strip.normals
-    xy = evenly_spaced(xy, min(round(way_along(xy)[-1] / (SPACING * np.diff(strip.offsets)[0])), MAX_NORMALS))
-    scores = edge_score(*gradient.across(xy, normals_of(xy)), strip.typical)
-    return Path(xy, scores, seen_among(scores), strip.typical)
+def _plainest_strip(image: Pixels, outline: Points, dark: bool, reach: float) -> tuple[Gradient, Strip]:
+    """A faint edge that is soft stands out of the noise better at half the resolution, if the drop is large enough."""
+    gradient = Gradient.round(outline, image, dark)
+    strip = Strip.along(outline, gradient, reach)
+    if strip.rise < FAINT * gradient.texture and size_of(outline) > 0.6 * WORKING_RADIUS * gradient.step:
+        coarse = Gradient.of(gradient.window, 2 * round(gradient.step))
+        coarse_strip = Strip.along(outline, coarse, reach)
+        if coarse_strip.rise * gradient.texture > strip.rise * coarse.texture:
+            return coarse, coarse_strip
+    return gradient, strip
 
 
 def rough_outline(points: Points, gaps: Sequence[Gap]) -> Points:
     """The `points` of an edge in order, with something in each gap."""
     following = np.roll(points, -1, axis=0)
-    parts = list(points[:, None])
+    fillings = {}
     for gap in gaps:
-        before = (length(points - gap.start) + length(following - gap.end)).argmin()
-        is_bridged = not gap.closes and not len(gap.path)
-        filling = _bridge(points, gap) if is_bridged else np.vstack([gap.start, gap.path, gap.end])
-        parts[before] = np.vstack([parts[before], filling])
-    return np.vstack(parts)
+        before = int((length(points - gap.start) + length(following - gap.end) - length(following - points)).argmin())
+        fillings[before + 1] = _filling(points, gap)
+    for place in sorted(fillings, reverse=True):
+        points = np.vstack([points[:place], fillings[place], points[place:]])
+    return points
 
 
-def _bridge(points: Points, gap: Gap) -> Points:
-    """Along the best ellipse, drawn in or out to meet the gap's ends."""
+def _filling(points: Points, gap: Gap) -> Points:
+    """A wide gap that the drop goes on behind is bridged along the best ellipse, drawn in or out to meet its ends."""
+    direct_way = np.vstack([gap.start, gap.path, gap.end])
+    if gap.closes or len(gap.path):
+        return direct_way
     try:
         ellipse = direct.ellipse_of(points)
     except (FitError, InputError):
-        ellipse = equivalent_ellipse(points)
-    radii, (first, last) = polar(ellipse, np.array([gap.start, gap.end]))
-    span = (last - first + OVERLAP) % math.tau - OVERLAP
-    shares = np.linspace(0, 1, 2 + int(abs(span) * WORKING_RADIUS / SPACING))
-    spokes = ellipse.at(first + span * shares) - ellipse.center
-    return ellipse.center + np.interp(shares, [0, 1], radii)[:, None] * spokes
+        return direct_way
+    if gap.width < min(ellipse.b, size_of(points)) / 2:
+        return direct_way
+    radii, (first, last) = polar(ellipse, direct_way)
+    span = (last - first) % math.tau
+    shares = np.linspace(0, 1, 2 + int(span * WORKING_RADIUS / SPACING))
+    return ellipse.center + np.interp(shares, [0, 1], radii)[:, None] * (
+        ellipse.at(first + span * shares) - ellipse.center
+    )

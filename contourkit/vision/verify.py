@@ -1,8 +1,7 @@
-"""Fit a traced edge, and test the final outline against the pixels. It is never believed for the sake of its points.
+"""Test an outline against the pixels, and if it is not to be believed, say why.
 
-An edge along the outline must be better than chance in one of three ways. It may stand out from the noise point by
-point. Summed all round, it may be sharper than the texture beside it, as a faint rim is. Or the grey level may rise
-across it at a coarse scale, as it does round a soft pupil.
+It is never believed for the sake of the points that it was fitted to. The gradient is sampled anew along the final
+outline, whichever method made it and however the drop was found.
 """
 
 import math
@@ -10,105 +9,154 @@ from typing import NamedTuple
 
 import numpy as np
 
-from contourkit.aliases import Floats, Pixels, Points
+from contourkit.aliases import Mask, Pixels, Points
 from contourkit.errors import FitError, InputError
 from contourkit.geometry.polygons import is_simple, nearest
-from contourkit.vision.image import Gradient, oriented
+from contourkit.methods.adaptive.diagnostics import MATERIAL
+from contourkit.methods.adaptive.em import INLIER
+from contourkit.methods.adaptive.traced import KeyFit
+from contourkit.vision.evidence import ROUGH, Evidence
+from contourkit.vision.image import TINY, as_xy, oriented
+from contourkit.vision.loops import between, normals_of, running_mean, runs_of, shifted
 from contourkit.vision.outlines import FitSettings, Outline, outline_of
-from contourkit.vision.settings import Wanted
-from contourkit.vision.support import runs_of
-from contourkit.vision.trace import REACHES, STIFFNESS, Strip, best_columns, seen_among
-from contourkit.vision.tracing import Trace
-from contourkit.vision.verdict import LEAST_ARC, LONGEST_GAP, MOST_HIDDEN, Sighting, area_std, why_blurred, why_clipped
+from contourkit.vision.path import BLUR, Path, spaced, unit_of
+from contourkit.vision.settings import REMEDIES, Wanted
+from contourkit.vision.trace import Trace
 
-ON_EDGE = 2  # fortieths of the radius, or a pixel, within which an edge is the outline's
-SHUFFLES = 4  # are enough for the mean of what chance gives
-BLOCK = 4  # normals that are slid together, so that texture keeps its grain
-SCORE_SPREAD = 0.25  # the standard deviation of a score that lies anywhere from 0 to 1
-COARSE_RADIUS = 10  # pixels, at which a drop is still a disc and its texture is gone
-# In standard deviations. The tracer has chosen among so many outlines that it reaches about 6 in pure noise.
-MIN_SIGNIFICANCE = 6.5
-MAX_STRENGTH = 1000.0  # keeps that of a noiseless edge finite
+MAX_BLUR = 0.4  # of the radius. The blur of the far side then begins to reach the near one.
+SHARP = 4.0  # pixels of edge width, which an image in focus may have
+MAX_ASTRAY = 0.08  # the share of the edge that may be off the outline, or be bridged where the edge is rough
+# Shares of the perimeter. An ellipse is fixed by two thirds of it, but a free outline may do anything in a gap.
+MAX_CONIC_GAP, MAX_FREE_GAP = 0.35, 0.22
+MAX_OVERLAP = 0.45  # of an ellipse among others. With half hidden, it could be the round end of anything.
+MIN_SEEN = 0.3  # or half as much, if the user has said that it is a circle
 MAX_AREA_ERROR = 0.05  # its standard error, as a share of it: the 95% interval is then ±10%
 NO_EDGE = "the image shows no edge there, beyond what chance would give"
 
 
-class EdgeSupport(NamedTuple):
-    """What the image shows along an outline, away from the lines that close it.
+class Sighting(NamedTuple):
+    """One drop in one frame. `reason` is empty if `status` is "ok"; `outline` is None if nothing fits."""
 
-    `significance` is in standard deviations of chance. `seen` and `longest_gap` are shares of the way round.
-    """
-
-    significance: float
-    seen: float
-    longest_gap: float
+    trace: Trace
+    outline: Outline | None
+    status: str
+    reason: str
 
 
-def verify(image: Pixels, trace: Trace, wanted: Wanted, settings: FitSettings) -> Sighting:
-    """The status is "empty" if there is no edge at all. Any other says that something is there."""
+def verify(
+    image: Pixels, trace: Trace, wanted: Wanted, settings: FitSettings, key_fit: KeyFit | None = None
+) -> Sighting:
+    """Fit the trace, and give the verdict."""
     try:
-        outline = outline_of(trace, wanted.shape, settings)
+        outline = outline_of(trace, wanted.shape, settings, key_fit)
     except (FitError, InputError, np.linalg.LinAlgError) as error:
-        return Sighting(trace, None, "empty", f"no outline fits the {len(trace.points)} edge points there: {error}")
-    support = edge_support(image, outline.xy, trace)
-    if not support.significance > MIN_SIGNIFICANCE:
-        return Sighting(trace, outline, "empty", NO_EDGE)
+        status = "clipped" if trace.is_cut else "poor_fit"
+        return Sighting(trace, None, status, f"no outline fits its {len(trace.points)} edge points: {error}")
+    path = _path_along(outline, trace)
     doubts = {
-        "clipped": None if wanted.is_conic else why_clipped(trace, outline, image.shape),
-        "blurred": why_blurred(trace),
-        "poor_fit": _why_poor(outline, support, wanted),
+        "clipped": None if wanted.is_conic else _why_clipped(trace, outline.xy, image.shape),
+        "blurred": _why_blurred(trace, path),
+        "poor_fit": _why_poor(trace, outline, path, wanted),
     }
     status = next((status for status, reason in doubts.items() if reason), "ok")
     return Sighting(trace, outline, status, doubts.get(status) or "")
 
 
-def _why_poor(outline: Outline, support: EdgeSupport, wanted: Wanted) -> str | None:
-    if not is_simple(np.ascontiguousarray(outline.xy)):
-        return "the outline crosses itself"
-    if support.seen < LEAST_ARC.get(wanted.shape, 1 - MOST_HIDDEN):
-        return f"only {support.seen:.0%} of the outline shows an edge"
-    if not wanted.is_conic and support.longest_gap > LONGEST_GAP[outline.fit.shape]:
-        return f"{support.longest_gap:.0%} of the outline, in one stretch, shows no edge"
-    if (error := area_std(outline) / outline.shape.area) > MAX_AREA_ERROR:
-        return f"the area is uncertain by {error:.1%}"
+def _path_along(outline: Outline, trace: Trace) -> Path:
+    """A shape that the user asked for may be off the edge by that edge's own departure from it."""
+    gradient, typical = trace.evidence.gradient, trace.evidence.path.typical
+    points = spaced(oriented(outline.xy), unit_of(outline.xy))
+    for _ in range(math.ceil(INLIER * (outline.fit.departure or 0) / gradient.step)):
+        normals = normals_of(points)
+        points = points + gradient.crests(points, normals) * normals
+    return Path.along(points, gradient, typical)
+
+
+def _why_clipped(trace: Trace, xy: Points, frame_shape: tuple[int, ...]) -> str | None:
+    """An outline within half a pixel of the outermost ones may go on past them. So does a drop that is dark there."""
+    is_outside = ((xy < 0.5) | (xy > np.array(frame_shape[::-1]) - 1.5)).any(axis=1)
+    share = max(is_outside.mean(), trace.share_of("border"))
+    cuts = [gap for gap in trace.gaps if gap.kind == "border"]
+    beyond = np.reshape([(gap.start + gap.end) / 2 - trace.radius / 2 * gap.line.normal for gap in cuts], (-1, 2))
+    beyond = beyond[((beyond < 0) | (beyond > frame_shape[::-1])).any(axis=1)]
+    is_dark = trace.evidence.gradient.window.at(beyond) < trace.profile.inner + trace.profile.contrast / 4
+    if not (is_outside.any() or is_dark.any()):
+        return None
+    return f"the border of the area searched cuts off {share:.0%} of the outline; {REMEDIES['clipped']}"
+
+
+def _why_blurred(trace: Trace, path: Path) -> str | None:
+    """Being out of focus blurs the edge all round. Motion blurs two opposite ends of it."""
+    max_width = max(SHARP, MAX_BLUR * trace.radius)
+    if (width := trace.profile.width) > max_width:
+        return f"the edge is {width:.1f} px wide, which is {width / trace.radius:.0%} of the radius"
+    gradient = trace.evidence.gradient
+    normals = normals_of(path.points)
+    rises = gradient.across(path.points, normals).real / gradient.step
+    depth = 3 / 4 * trace.ellipse.b
+    inside, outside = gradient.window.at(as_xy(path.points + np.outer([-depth, width], normals)))
+    contrasts = running_mean(np.where(np.isnan(rises), 0, outside - inside), 2 * BLUR)
+    widths = contrasts / running_mean(rises, 2 * BLUR).clip(TINY)
+    is_smeared = (contrasts > trace.profile.contrast / 2) & (widths > max(max_width, 2 * np.quantile(widths, 1 / 4)))
+    is_smeared &= path.seen & (not trace.is_faint)
+    if (is_smeared & shifted(is_smeared, len(rises) // 2)).any():
+        return f"two opposite ends are blurred over more than {max_width:.1f} px, as by motion; shorten the exposure"
     return None
 
 
-def edge_support(image: Pixels, outline: Points, trace: Trace) -> EdgeSupport:
-    outline = oriented(outline)
-    gradient = Gradient.round(outline, image, trace.dark)
-    strip = Strip.along(outline, gradient, REACHES[0])
-    scale = strip.offsets[1] - strip.offsets[0]
-    is_open = np.ones(len(strip.xy), bool)
+def _why_poor(trace: Trace, outline: Outline, path: Path, wanted: Wanted) -> str | None:
+    if not is_simple(np.ascontiguousarray(outline.xy)):
+        return "the outline crosses itself"
+    return _why_unseen(trace, outline, path, wanted) or _why_astray(trace, outline)
+
+
+def _why_unseen(trace: Trace, outline: Outline, path: Path, wanted: Wanted) -> str | None:
+    """Whether the image shows too little edge along the outline, away from the lines that close it."""
+    is_open = np.ones(len(path.points), bool)
     for gap in trace.closures:
-        is_open &= nearest(np.vstack([gap.start, gap.end]), strip.xy)[0] > ON_EDGE * scale
-    is_tested = is_open & ~np.isnan(strip.rise[:, len(strip.offsets) // 2])
-    if is_tested.sum() < BLOCK:
-        return EdgeSupport(0, 0, 1)
-
-    scores = strip.scores
-    band = scores[:, np.abs(strip.offsets) <= max((ON_EDGE + 0.5) * scale, 1)]
-    seen = seen_among(band[np.arange(len(band)), best_columns(band)])
-    longest_gap = max(map(len, runs_of(~seen & is_open)), default=0) / len(seen)
-
-    sharpness = (_total(band[is_tested]) - _by_chance(scores[is_tested])) / (SCORE_SPREAD * math.sqrt(is_tested.sum()))
-    coarse = Gradient.round(outline, image, trace.dark, COARSE_RADIUS)
-    cosines = np.nan_to_num(coarse.across(strip.xy[is_tested], strip.normals[is_tested])[1])
-    n_independent = len(cosines) * scale / coarse.step  # they are two scales apart, and smoothing spans two pixels
-    contrast = cosines.mean() * math.sqrt(2 * n_independent)  # the cosine of a random angle has a variance of 1/2
-    rise = np.median(strip.rise[is_tested, len(strip.offsets) // 2])
-    strength = rise / max(gradient.texture, strip.typical / MAX_STRENGTH)
-    return EdgeSupport(np.max([strength, sharpness, contrast]), seen[is_open].mean(), longest_gap)
-
-
-def _by_chance(scores: Floats) -> float:
-    """The total of the best path through a strip whose normals have been slid past one another."""
-    rows, columns = scores.shape
-    slides = np.random.default_rng(0).integers(columns, size=(SHUFFLES, rows // BLOCK + 1)).repeat(BLOCK, axis=1)
-    places = (np.arange(columns) + slides[:, :rows, None]) % columns
-    return float(np.mean([_total(np.take_along_axis(scores, slid, axis=1)) for slid in places]))
+        is_open &= nearest(np.vstack([gap.start, gap.end]), as_xy(path.points))[0] > path.spacing / 2
+    seen = path.seen & is_open
+    # Of a faint edge, what is seen may be only the luckier part of the noise.
+    is_tested = is_open if trace.is_faint and not trace.attached else seen
+    if not Evidence(trace.evidence.gradient, path, is_tested, trace.profile.width).is_edge:
+        return NO_EDGE
+    if (share := seen.sum() / is_open.sum()) < MIN_SEEN / (2 if wanted.shape == "circle" else 1):
+        return f"only {share:.0%} of the outline shows an edge"
+    if wanted.is_conic:
+        return None
+    max_gap = MAX_OVERLAP if trace.is_elliptical else MAX_FREE_GAP if outline.fit.shape == "free" else MAX_CONIC_GAP
+    if (longest := _longest_gap(~path.seen & is_open)) > max_gap:
+        return f"{longest:.0%} of the outline, in one stretch, shows no edge"
+    if trace.evidence.roughness > ROUGH and 1 - trace.seen > MAX_ASTRAY and not trace.is_elliptical:
+        return f"the edge is too rough to be bridged across the {1 - trace.seen:.0%} of it that is hidden"
+    onward = [gap.path for gap in trace.gaps if gap.kind == "onward"]
+    if onward and nearest(outline.xy, np.vstack(onward))[0].max() > BLUR * path.spacing:
+        return "the edge goes on beyond the outline, and does not close"
+    return None
 
 
-def _total(scores: Floats) -> float:
-    columns = best_columns(scores)
-    return scores[np.arange(len(scores)), columns].sum() - STIFFNESS * (np.diff(columns, append=columns[0]) ** 2).sum()
+def _longest_gap(is_hidden: Mask) -> float:
+    """As a share of the way round. A stretch that is shorter than the gap on each side of it does not part them."""
+    joined = is_hidden.copy()
+    gaps = runs_of(is_hidden)
+    for before, after in zip(gaps, [*gaps[1:], *gaps[:1]], strict=True):
+        island = between(before[-1], after[0], len(is_hidden))
+        joined[island] = before is not after and len(island) < min(len(before), len(after))
+    return max(map(len, runs_of(joined)), default=0) / len(joined)
+
+
+def _why_astray(trace: Trace, outline: Outline) -> str | None:
+    """Whether the edge is no one drop's, or the outline does not keep to it."""
+    fit = outline.fit
+    departure = fit.departure or 0
+    if trace.evidence.is_pinched:
+        return "two notches face each other across the outline, as where two drops meet"
+    if departure > MATERIAL * trace.radius:
+        return f"the edge departs from the {fit.shape} by {departure / trace.radius:.0%} of the radius"
+    by_blur = trace.profile.width * (1 / 4 + 2 * trace.clutter)
+    tolerance = max(by_blur, 3 / 4 * trace.evidence.path.spacing) + INLIER * departure
+    if (astray := np.mean(nearest(outline.xy, trace.points)[0] > tolerance)) > MAX_ASTRAY:
+        return f"{astray:.0%} of the edge points are over {tolerance:.2g} px from the {fit.method} outline"
+    if (error := outline.area_std / outline.shape.area) > MAX_AREA_ERROR:
+        return f"the area is uncertain by {error:.1%}"
+    return None

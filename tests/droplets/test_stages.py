@@ -1,12 +1,8 @@
 import numpy as np
 import pytest
-from hypothesis import given
-from scipy import ndimage
 
 import contourkit as ck
-from contourkit.droplets import morphology
 from tests.droplets.drawing import bar, disc, photo
-from tests.strategies import seeds
 
 DROP = disc(140.3, 80.6, 30)
 
@@ -29,10 +25,3 @@ def test_a_reflection_is_no_part_of_the_stages():
     assert (point[1], *normal) == pytest.approx((98.5, 0, 1), abs=0.3)
     assert stages.points[:, 1].max() == pytest.approx(98.5, abs=0.5)
     assert stages.morphological_area == pytest.approx(3845, rel=0.03)
-
-
-@given(seeds)
-def test_chamfer_is_near_the_exact_distance(seed):
-    mask = np.random.default_rng(seed).random((40, 50)) > 0.01
-    mask[3, 4] = False
-    np.testing.assert_allclose(morphology.depth(mask), ndimage.distance_transform_edt(mask), rtol=0.08)

@@ -203,7 +203,7 @@ def test_the_command_line(swarm, tmp_path, capsys):
 
 
 def test_too_many_drops_are_refused(swarm, monkeypatch):
-    monkeypatch.setattr(crowd, "MOST_DROPS", 5)
+    monkeypatch.setattr(crowd, "MAX_DROPS", 5)
     with pytest.raises(ck.InputError, match="limit is 5. Search a part of it with roi="):
         ck.measure_drops(swarm.frames[0])
 

@@ -5,7 +5,7 @@ import xarray as xr
 from distributed import Client
 
 import contourkit as ck
-from contourkit.vision import sequence
+from contourkit.vision import pipeline
 from tests.droplets.drawing import X, disc, photo
 
 
@@ -15,7 +15,7 @@ def film(*drops_by_frame):
 
 @pytest.fixture(params=[64, 4], ids=["one run", "several runs"])
 def runs(request, monkeypatch):
-    monkeypatch.setattr(sequence, "RUN", request.param)
+    monkeypatch.setattr(pipeline, "RUN", request.param)
 
 
 @pytest.mark.usefixtures("runs")
@@ -69,13 +69,12 @@ def test_a_bright_drop_with_a_dark_centre_is_no_porthole_if_it_moves():
 
 
 def test_chunks_and_schedulers_change_nothing(monkeypatch):
-    monkeypatch.setattr(sequence, "RUN", 4)
+    monkeypatch.setattr(pipeline, "RUN", 4)
     frames = ck.open_frames(film(*([disc(120, 45, 25), disc(x, 120, 18)] for x in range(-60, 300, 30))))
     expected = ck.measure_frames(frames, rng=1)
     assert (expected.status == "ok").sum() == 7
     with dask.config.set(scheduler="synchronous"):
         xr.testing.assert_identical(ck.measure_frames(frames.chunk(frame=5, x=70), rng=1), expected)
-    monkeypatch.setattr(sequence, "BATCH", 1)
     with dask.config.set(num_workers=1):
         xr.testing.assert_identical(ck.measure_frames(frames.chunk(frame=1), rng=1), expected)
     with Client(n_workers=2, threads_per_worker=1, dashboard_address=None):

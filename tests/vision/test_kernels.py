@@ -3,18 +3,15 @@
 import numpy as np
 import pytest
 from hypothesis import given
-from hypothesis import strategies as st
 from scipy import ndimage
-from scipy.spatial import KDTree
-from skimage.filters import threshold_otsu
 from skimage.measure import block_reduce
 
-from contourkit.droplets import measures, morphology, silhouette
-from contourkit.droplets.segmentation import GAUSSIAN, SIGMA
+from contourkit.droplets import measures
 from contourkit.geometry.ellipse import even_angles, unit_vectors
-from contourkit.geometry.vectors import angle_between, cross, perpendicular, unit
-from contourkit.vision import arcs, changes, edges, mirrors, steady, subpixel
-from contourkit.vision.pixels import Window, quantile, smoothed
+from contourkit.geometry.vectors import angle_between
+from contourkit.vision import changes, edges, loops, subpixel, tails
+from contourkit.vision.image import BINOMIAL, Gradient, Window, as_complex, smoothed
+from contourkit.vision.path import MIN_SCORE, edge_score
 from contourkit.vision.subpixel import CENTER, PLATEAU, SAMPLES
 from tests.droplets.drawing import disc, photo
 from tests.strategies import seeds
@@ -29,16 +26,22 @@ def test_pixels(seed):
     expected = ndimage.map_coordinates(pixels, places.T[::-1], order=1, mode="nearest")
     np.testing.assert_allclose(window.at(places), expected, atol=1e-6)
     smooth = ndimage.correlate(pixels, binomial, mode="nearest")
-    np.testing.assert_allclose(smoothed(pixels, edges.BINOMIAL), smooth, atol=1e-6)
-    slopes = np.hypot(*np.gradient(smooth))
-    np.testing.assert_allclose(edges._gradient(smooth)[2][1:-1, 1:-1], slopes[1:-1, 1:-1], atol=1e-6)
+    np.testing.assert_allclose(smoothed(pixels, BINOMIAL), smooth, atol=1e-6)
+    down, across = np.gradient(smooth)
+    inner = rng.uniform(1, 19, (50, 2))
+    expected = ndimage.map_coordinates(across + 1j * down, inner.T[::-1], order=1)
+    np.testing.assert_allclose(Gradient.of(window).at(as_complex(inner)), expected, atol=1e-6)
+    assert np.isnan(Gradient.of(window).at(np.array([-3 + 5j, 5 + 20j, 0.5 + 5j]))).all()
 
 
-@given(seeds, st.floats(0, 1))
-def test_quantile(seed, share):
-    levels = np.random.default_rng(seed).normal(100, 20, 301).astype(np.float32)
-    wanted = np.sort(levels)[int(share * 300)]
-    assert quantile(levels, share) == pytest.approx(wanted, abs=float(np.ptp(levels)) / 2**15)
+@given(seeds)
+def test_values_round_a_loop(seed):
+    values = np.random.default_rng(seed).normal(size=31)
+    np.testing.assert_array_equal(loops.running_median(values, 4), ndimage.median_filter(values, 9, mode="wrap"))
+    np.testing.assert_allclose(loops.running_mean(values, 1), ndimage.correlate(values, BINOMIAL, mode="wrap"))
+    runs = loops.runs_of(values > 0)
+    assert sorted(np.concatenate(runs)) == np.flatnonzero(values > 0).tolist()
+    assert all(values[run[0] - 1] <= 0 and values[(run[-1] + 1) % 31] <= 0 for run in runs)
 
 
 @pytest.mark.parametrize("dtype", ["u1", ">u2", "i2", "f2", "f8"])
@@ -52,10 +55,10 @@ def test_changes_are_what_light_and_noise_do_not_explain():
     before = photo(disc(60, 80, 20), seed=0).astype(float)
     after = 0.9 * photo(disc(60, 80, 20), disc(170, 60, 24), seed=1)
     first, second = changes.thumbnail(before), changes.thumbnail(after)
-    (energy,), (area,) = changes.changes_from(first, [second], [()])
-    assert area == pytest.approx(np.pi * 24**2, rel=0.25)
-    assert energy == pytest.approx(16 * ((second.pixels - 0.9 * first.pixels) ** 2).sum(), rel=0.02)
-    assert not changes.differ(first, second, within=(20, 40, 100, 120))
+    changed = changes.change(first, second)
+    assert 16 * np.count_nonzero(changed.pixels) == pytest.approx(np.pi * 24**2, rel=0.25)
+    assert not changes.is_near(changed, np.array([60.0, 80.0]), 40)
+    assert not changes.change(first, second, [np.array([[146.0, 36.0], [194.0, 84.0]])]).pixels.any()
 
 
 def test_chains():
@@ -73,20 +76,25 @@ def test_chains():
 
 
 @given(seeds)
-def test_sweep(seed):
-    unwrapped = np.random.default_rng(seed).normal(0, 0.7, 60).cumsum().clip(-20, 20) / 2
-    assert arcs._sweep(np.angle(np.exp(1j * unwrapped))) == pytest.approx((unwrapped.min(), unwrapped.max()))
-
-
-@given(seeds)
-def test_images_in_a_mirror(seed):
+def test_the_scores_of_a_tail(seed):
     rng = np.random.default_rng(seed)
-    image, edge = rng.normal(0, 3, (2, 20, 2))
-    normals = perpendicular(unit_vectors(mirrors.TILTS))[:, None, None]
-    reflected = image - 2 * (np.vecdot(image, normals) - mirrors.SHIFTS[:, None])[..., None] * normals
-    least = np.sqrt((KDTree(edge).query(reflected)[0] ** 2).mean(axis=-1)).min()
-    assert mirrors._is_any_image(image, edge, mirrors.TILTS, mirrors.SHIFTS, 1.001 * least)
-    assert not mirrors._is_any_image(image, edge, mirrors.TILTS, mirrors.SHIFTS, 0.999 * least)
+    gradient = Gradient.of(Window.whole(rng.normal(0, 20, (40, 40))))
+    edge = 20 + 20j + np.exp(1j * rng.normal(0, 0.3, 15).cumsum()).cumsum()
+    across = gradient.across((edge[1:] + edge[:-1]) / 2, -1j * np.diff(edge))
+    wanted = edge_score(across, 2.0) * np.cos(np.angle(across)).clip(0) ** (tails.SELECTIVITY - 1) - MIN_SCORE
+    np.testing.assert_allclose(tails.scores_along(gradient.slopes, 2.0, edge, 1), wanted, atol=1e-6)
+
+
+@pytest.mark.parametrize("account", [tails.MIRROR, tails.Account("neighbour", 45, 45)])
+def test_a_tail_runs_round_a_reflection_or_a_neighbour(account):
+    """Two circles of radius 30 cross at right angles."""
+    gradient = Gradient.of(Window.whole(photo(disc(100, 80, 30), disc(100 + 30 * np.sqrt(2), 80, 30))))
+    flank = 100 + 80j + 30 * np.exp(-1j * (np.pi / 4 + np.arange(40) / 15))
+    tail = np.empty(17, complex)
+    number = account if account == tails.MIRROR else tails.ACCOUNTS.index(account)
+    evidence, end = tails.follow(gradient.slopes, 20.0, 2.0, number, flank, flank[0].conjugate() + 160j, 1, tail)
+    np.testing.assert_allclose(abs(tail - (100 + 30 * np.sqrt(2) + 80j)), 30, atol=0.05)
+    assert (end, evidence) == (16, pytest.approx(16 * (0.94 - MIN_SCORE), rel=0.15))
 
 
 def numpy_crossings(window, xy, normals, offsets, usual):
@@ -112,48 +120,14 @@ def test_crossings(seed):
     normals = unit_vectors(even_angles(150))
     xy = [100, 80] + normals * np.random.default_rng(seed).normal(30, 0.7, (150, 1))
     offsets = np.linspace(-4, 4, SAMPLES)
-    moved_xy, is_found, usual, _, moved = subpixel.one_pass(window.pixels, window.corner, 1.0, xy, normals, offsets)
+    moved_xy, is_found, usual = subpixel._one_pass(window.pixels, window.corner, 1.0, xy, normals, offsets)
     profiles, wanted, found, contrast = numpy_crossings(window, xy, normals, offsets, usual)
 
     assert 0 < found.sum() < 150
     np.testing.assert_array_equal(is_found, found)
     np.testing.assert_allclose(moved_xy, wanted, atol=1e-4)
-    np.testing.assert_allclose(usual, np.sort(profiles, axis=0)[74], atol=0.01)
+    np.testing.assert_allclose(usual, np.median(profiles, axis=0), atol=0.01)
     assert subpixel.Profile(offsets, usual).width == pytest.approx(contrast / np.gradient(usual, offsets).max())
-    assert moved == pytest.approx(np.sqrt(((wanted - xy) ** 2).sum(axis=1).mean()), rel=1e-3)
-
-
-def test_normals_of_a_closed_edge():
-    xy = unit_vectors(even_angles(90)) * (30 + 8 * np.cos(4 * even_angles(90)))[:, None]
-    wanted = -perpendicular(unit(np.roll(xy, -3, axis=0) - np.roll(xy, 3, axis=0)))
-    normals, least_turn = steady._normals(xy)
-    np.testing.assert_allclose(normals, wanted)
-    assert least_turn == pytest.approx(cross(np.roll(wanted, 3, axis=0), wanted).min())
-
-
-def test_darkness():
-    pixels = photo(0.9 * disc(100, 80, 50), 0.5 * disc(200, 80, 30), seed=0).astype(np.float32)
-    smooth = ndimage.gaussian_filter(pixels, SIGMA, mode="nearest", radius=4)
-    black, white = np.quantile(smooth[::2, ::2], [silhouette.BLACK, silhouette.WHITE])
-    (_, no_level), (darkness, level) = silhouette.darkness_of([0 * pixels[:9], pixels], GAUSSIAN)
-    counts = np.histogram(darkness[::2, ::2].clip(0, 1), 64, (0, 1))[0]
-    np.testing.assert_allclose(darkness, (white - smooth) / (white - black), atol=1e-3)
-    assert level == pytest.approx(threshold_otsu(hist=(counts, np.arange(1, 65) / 64)))
-    assert np.isnan(no_level)
-
-
-@given(seeds, st.booleans())
-def test_a_lone_area_is_that_of_filling_and_opening_or_else_nothing(seed, is_cut):
-    rng = np.random.default_rng(seed)
-    y, x = np.indices((40, 50))
-    radii = np.hypot(x - 25, y - 20)
-    ragged = ndimage.gaussian_filter(rng.normal(0, rng.uniform(0, 25), x.shape), 2)
-    darkness = ((radii + ragged < 15) & (radii > 5)).astype(np.float32)
-    lines = np.array([[0.1, -1, 27.3]] * is_cut).reshape(-1, 3)
-    region = ndimage.binary_fill_holes(darkness) & (0.1 * x - y + 27.3 > 0 if is_cut else True)
-    area = silhouette.lone_area(darkness, 0.5, (0, 0, 49, 39), lines)
-    assert area == 0 or area == pytest.approx(morphology.opened(region, 1).sum(), rel=0.01)
-    assert area or ragged.std() > 0.3
 
 
 def test_volume():

@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from scipy import ndimage
+from scipy.special import ndtr
 
 import contourkit as ck
+from contourkit.geometry.ellipse import polar
 from tests.droplets.drawing import X, Y, bar, disc, photo
 from tests.strategies import seeds
 from tests.vision import setups
@@ -85,9 +87,61 @@ def test_no_drop_is_invented(image):
     assert "no drop" in track.reason.item()
 
 
+@pytest.mark.filterwarnings("ignore:In frame 0")
 @given(seeds)
 def test_any_texture_gives_a_status_and_no_error(seed):
     rng = np.random.default_rng(seed)
     image = ndimage.gaussian_filter(rng.normal(size=rng.integers(12, 70, 2)), rng.uniform(0, 4))
     track = ck.measure_frames(image > 0 if rng.random() < 0.5 else image).squeeze()
     assert (track.status == "ok") == (track.reason == "") == np.isfinite(track.area)
+
+
+def test_one_huge_pixel_does_not_blind_the_search():
+    image = photo(DROP) / 200
+    image[10, 10] = 5000
+    assert ck.measure_frames(image).diameter.item() == pytest.approx(60, abs=0.2)
+
+
+def test_a_thin_bright_membrane_gives_its_outer_edge():
+    image = np.random.default_rng(0).poisson(20 + 300 * np.exp(-((np.hypot(X - 120, Y - 80) - 50) ** 2) / 8))
+    assert ck.measure_frames(image).diameter.item() == pytest.approx(100 + 2.36 * 2, abs=0.5)
+
+
+def test_a_faint_drop_in_dense_soot():
+    light = 30_000 * np.exp(-3 * disc(120, 80, 56, blur=9)) * (1 - disc(120, 80, 30))
+    image = 9000 + light + np.random.default_rng(0).normal(0, 60, X.shape)
+    assert ck.measure_frames(image).diameter.item() == pytest.approx(60, abs=0.3)
+
+
+def test_a_faint_rim_round_a_ring_of_glints():
+    rim = 0.08 * (disc(120, 80, 66, 2) - disc(120, 80, 58, 2))
+    glints = np.max([disc(120 + 25 * np.cos(angle), 80 + 25 * np.sin(angle), 4) for angle in range(6)], axis=0)
+    image = 100 * (1 - rim) + 150 * glints + np.random.default_rng(0).normal(0, 6, X.shape)
+    assert ck.measure_frames(image).diameter.item() == pytest.approx(
+        132, rel=0.03
+    )  # the rim is thinner than its blur, which moves its edge outwards
+
+
+@pytest.mark.parametrize(
+    "depth",
+    [
+        setups.merged(setups.disc(100, 110, 40), setups.capsule((100, 110), (200, 90), 7, 7), 4),
+        setups.merged(
+            setups.merged(setups.disc(90, 110, 38), setups.disc(190, 95, 24), 1),
+            setups.capsule((90, 110), (190, 95), 9, 9),
+            6,
+        ),
+    ],
+    ids=["a long tail", "a neck"],
+)
+def test_an_outline_that_is_not_round_a_centre_is_measured_as_traced(depth):
+    track = ck.measure_frames(setups.backlit(np.random.default_rng(0), depth)).squeeze()
+    assert setups.outline_of(depth).distance(np.c_[track.contour_x, track.contour_y]).max() < 1
+    assert track.area == pytest.approx(setups.outline_of(depth).area, rel=0.01)
+
+
+def test_an_ellipse_eight_times_as_long_as_wide():
+    ellipse = ck.Ellipse(120, 80, 96, 12, 0.4)
+    pixels = np.c_[X.ravel(), Y.ravel()].astype(float)
+    depth = np.sign(1 - polar(ellipse, pixels)[0]) * ellipse.distance(pixels)
+    assert ck.measure_frames(photo(ndtr(depth).reshape(X.shape))).area.item() == pytest.approx(ellipse.area, rel=0.02)

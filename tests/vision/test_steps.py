@@ -30,9 +30,15 @@ def test_a_rough_guess_is_enough_for_a_trace():
 
 
 def test_each_step_is_drawn():
-    for step in (ck.vision.find_edges, ck.vision.find_candidates, ck.vision.trace_edge):
-        plot = ck.plots.step(IMAGE, step(IMAGE))
-        drawn = [layer.data for layer in plot if layer.label in ("edge", "dark inside")]
+    trace = ck.vision.trace_edge(IMAGE)
+    for found in (
+        ck.vision.find_edges(IMAGE),
+        ck.vision.find_candidates(IMAGE, 1),
+        trace,
+        ck.vision.verify_edge(IMAGE, trace),
+    ):
+        plot = ck.plots.step(IMAGE, found)
+        drawn = [layer.data for layer in plot if layer.label in ("edge", "dark inside", "outline: ok")]
         assert np.nanmean(drawn[0], axis=0) == pytest.approx(TRUTH.center, abs=1)
         hv.render(plot)
 
@@ -43,6 +49,7 @@ def test_each_step_is_drawn():
         (lambda: ck.vision.find_edges(IMAGE, 9), ck.InputError, "level"),
         (lambda: ck.vision.find_edges(np.stack([IMAGE] * 5)), ck.InputError, "one frame"),
         (lambda: ck.vision.trace_edge(IMAGE, (1, 2)), ck.InputError, "Ellipse"),
+        (lambda: ck.vision.verify_edge(IMAGE, TRUTH), ck.InputError, "trace_edge"),
         (lambda: ck.vision.trace_edge(IMAGE, TRUTH, "bright"), ck.FitError, "polarity"),
         (lambda: ck.plots.step(IMAGE, TRUTH), ck.InputError, "find_edges"),
     ],

@@ -17,7 +17,7 @@ from scipy import ndimage
 from contourkit.aliases import Floats, Points
 from contourkit.geometry.ellipse import Ellipse, vertex_angles
 from contourkit.geometry.polygons import evenly_spaced, moments
-from contourkit.jit import brief_kernel, kernel, step_of_kernel
+from contourkit.jit import brief_kernel, kernel
 from contourkit.methods import direct
 from contourkit.methods.adaptive.constraints import Known
 from contourkit.methods.adaptive.curve import (
@@ -25,11 +25,9 @@ from contourkit.methods.adaptive.curve import (
     FREE,
     SHAPES,
     Curve,
-    even_waves,
     moved_frame,
     polar_in,
     residuals,
-    vertices,
 )
 from contourkit.methods.adaptive.em import INLIER, Estimate, gauss_newton, posterior, refine
 from contourkit.methods.adaptive.mixture import SECTORS, Scene
@@ -40,7 +38,7 @@ from contourkit.methods.result import Fit
 
 RUN = 5  # points in a row
 FAR = 10.0  # standard deviations
-STEPS = 2  # the first trusts every point that the earlier fit did, and the second weighs them anew
+STEPS = 2  # the first trusts every point, and the second weighs them
 TUKEY = 4.685  # standard deviations, at which a point's weight is 0. Gaussian noise then loses 5% of its information.
 LOOSER = 1.25  # times the earlier scatter. From noise alone, a hundred points give more about once in 80 fits.
 TIGHTER = 0.6  # the same. With less, the earlier prior no longer suits the outline.
@@ -58,8 +56,9 @@ def fit(points: Points, shape: str, n_angles: int, min_noise: float) -> tuple[Fi
     scene, free = (scene, None) if shape == "conic" else _free(scene)
     conic = _from(scene, Curve.on(start, known.harmonics), known)
     if free and not known.is_conic and _shortfall(conic) > 0:  # the trace says that the lobe which it cuts off belongs
-        conic = conic._replace(evidence=-math.inf)
-    selection = select(scene, Subject(conic, 0), free, known)
+        selection = Selection(free)
+    else:
+        selection = select(scene, Subject(conic, 0), free, known)
     if shape == "auto" and selection.curve.harmonics == CIRCLE:  # a drop's least elongation is a measurement too
         selection = Selection(selection.rivals[0], selection.rivals[1:])
 
@@ -122,78 +121,30 @@ class KeyFit:
     estimate: Estimate
     bars: ErrorBars
 
-    def refitted(self, sets: np.ndarray, frames: list[Ellipse] | None) -> list[Fit]:
-        """The fit to each of a stack of sets, until one needs a fit in full.
-
-        `frames` are about their shapes. They are None if the sets are the earlier points, hardly moved.
-        """
+    def refitted(self, points: Points, frame: Ellipse) -> Fit | None:
+        """The fit to the `points` of a later frame, which lie about on the `frame`; None if they need one in full."""
         estimate = self.estimate
-        earlier = self.estimate.curve
-        starts = np.array([tuple(frame) for frame in frames or [earlier.ellipse] * len(sets)])
+        earlier = estimate.curve
         if earlier.harmonics == CIRCLE:
-            starts[:, 2:4] = starts[:, 2:4].mean(axis=1, keepdims=True)
-        start = Curve.on(earlier.frame, earlier.harmonics) if frames else earlier
-        series = np.tile(start.series, (len(sets), 1))
-        weights = np.ones(sets.shape[1]) if frames else estimate.responsibilities
-        scatter, n_strays = _scatter(estimate.distances, estimate.noise)
-        prior = float(earlier.roughness), float(earlier.decay)
-        limits = TIGHTER * scatter, LOOSER * scatter, n_strays + MORE_STRAYS
-        xy = np.empty((len(sets), len(self.bars.radial_std), 2))
-        scatters = np.empty(len(sets))
-        count = _refit_each(
-            sets, starts, series, prior, weights, estimate.noise, estimate.correlation, limits, xy, scatters
+            frame = replace(frame, a=(frame.a + frame.b) / 2, b=(frame.a + frame.b) / 2)
+        start = Curve.on(frame, earlier.harmonics)._replace(
+            roughness=float(earlier.roughness), decay=float(earlier.decay)
         )
-
-        refits = []
-        for k in range(count):
-            curve = Curve(tuple(starts[k].tolist()), series[k], *prior)
-            widening = scatters[k] / scatter
-            area_std = self.bars.area_std * widening * math.sqrt(curve.ellipse.area / earlier.ellipse.area)
-            bars = ErrorBars(area_std, self.bars.radial_std * widening, None)
-            refits.append(_fit(sets[k], curve, xy[k], estimate.noise, bars))
-        return refits
+        curve, distances = _reweighted(points, start, estimate.noise, estimate.correlation)
+        scatter, n_strays = _scatter(distances, estimate.noise)
+        key_scatter, key_strays = _scatter(estimate.distances, estimate.noise)
+        widening = scatter / key_scatter
+        if not TIGHTER < widening < LOOSER or n_strays > key_strays + MORE_STRAYS:
+            return None
+        area_std = self.bars.area_std * widening * math.sqrt(curve.ellipse.area / earlier.ellipse.area)
+        bars = ErrorBars(area_std, self.bars.radial_std * widening, None)
+        xy = curve.at(vertex_angles(curve.ellipse, len(bars.radial_std)))
+        return _fit(points, curve, xy, estimate.noise, bars)
 
 
 @kernel
-def _refit_each(
-    sets: np.ndarray,
-    frames: np.ndarray,
-    series: Floats,
-    prior: tuple[float, float],
-    weights: Floats,
-    noise: float,
-    correlation: float,
-    limits: tuple[float, float, int],
-    xy: np.ndarray,
-    scatters: np.ndarray,
-) -> int:
-    """Refit the `frames` and `series` in place, and fill in the vertices `xy` and the `scatters`.
-
-    Returns how many sets came before the first whose scatter or number of strays was outside the `limits`.
-    """
-    for k in range(len(sets)):
-        frame = frames[k]
-        start = Curve((frame[0], frame[1], frame[2], frame[3], frame[4]), series[k], prior[0], prior[1])
-        curve, distances = _reweighted(sets[k], start, weights, noise, correlation)
-        scatters[k], n_strays = _scatter(distances, noise)
-        if not limits[0] < scatters[k] < limits[1] or n_strays > limits[2]:
-            return k
-        frame[0], frame[1], frame[2], frame[3], frame[4] = curve.frame
-        for j in range(series.shape[1]):
-            series[k, j] = curve.series[j]
-        # From the +x direction, as `vertex_angles` has it.
-        first = math.atan2(-frame[2] * math.sin(frame[4]), frame[3] * math.cos(frame[4]))
-        found = vertices(curve, even_waves(first, xy.shape[1], series.shape[1] // 2))
-        for i in range(len(found)):
-            xy[k, i, 0], xy[k, i, 1] = found[i, 0], found[i, 1]
-    return len(sets)
-
-
-@step_of_kernel
-def _reweighted(
-    points: np.ndarray, curve: Curve, weights: Floats, noise: float, correlation: float
-) -> tuple[Curve, np.ndarray]:
-    """The curve after the `STEPS`, of which the first has these `weights`; and the points' distances from it."""
+def _reweighted(points: Points, curve: Curve, noise: float, correlation: float) -> tuple[Curve, np.ndarray]:
+    """The curve after the `STEPS`, and the points' distances from it."""
     harmonics = len(curve.series) // 2
     polar = polar_in(curve.frame, points, 2 * harmonics)
     precisions = np.empty(len(points))
@@ -203,7 +154,7 @@ def _reweighted(
         if step == STEPS:
             break
         for i in range(len(points)):
-            weight = max(1 - (distances[i] / (TUKEY * noise)) ** 2, 0.0) ** 2 if step else weights[i]
+            weight = max(1 - (distances[i] / (TUKEY * noise)) ** 2, 0.0) ** 2 if step else 1.0
             precisions[i] = weight / noise**2
             gradients[i] = precisions[i] / correlation * scales[i] * distances[i]
         covariance, _ = posterior(curve, polar.waves, scales, precisions, correlation)

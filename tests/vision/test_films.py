@@ -1,12 +1,13 @@
-"""Steady frames are measured as a full search measures them, and anything sudden ends them."""
+"""A drop that is followed is measured as a search of that frame alone measures it, and searches are few."""
 
 import numpy as np
 import pytest
+import xarray as xr
 from scipy.special import ndtr
 
 import contourkit as ck
 from contourkit.droplets import swarms
-from contourkit.vision import crowd, detection, following, outlines
+from contourkit.vision import crowd, outlines, search
 from tests.droplets.drawing import X, Y, disc, photo
 from tests.vision.setups import with_a_lobe
 
@@ -38,15 +39,16 @@ def counted(monkeypatch, module, name):
 
 
 @pytest.mark.parametrize("scene", SCENES)
-def test_steady_frames_are_most_and_agree_with_frames_traced_in_full(scene, monkeypatch):
+def test_followed_frames_are_seldom_fitted_in_full_and_agree_with_frames_alone(scene, monkeypatch):
     frames = SCENES[scene]()
-    traced, fitted = counted(monkeypatch, following, "trace"), counted(monkeypatch, outlines.traced, "fit")
+    fitted = counted(monkeypatch, outlines.traced, "fit")
     track = ck.measure_frames(frames, rng=0)
-    assert max(len(traced), len(fitted)) < len(frames) / 3
+    assert len(fitted) < len(frames) / 3
 
-    monkeypatch.setattr(following, "RETRACE_EVERY", 1)
-    in_full = ck.measure_frames(frames, rng=0)
     assert (track.status == "ok").all()
+    track = track.isel(frame=slice(5, None, 10))
+    in_full = xr.concat([ck.measure_frames(image, rng=0).drop_vars("frame") for image in frames[5::10]], "frame")
+    in_full["frame"] = track.frame
     np.testing.assert_array_equal(track.attached, in_full.attached)
     for name, tolerance in {"area": 3e-3, "volume": 5e-3, "morphological_area": 5e-3, "width": 5e-3}.items():
         np.testing.assert_allclose(track[name], in_full[name], rtol=tolerance)
@@ -93,7 +95,7 @@ def test_a_surface_that_moves_under_a_still_drop_is_followed(levels):
 def test_a_drop_that_shrinks_away_is_given_up_before_it_is_too_small_to_measure():
     radii = 14 - 0.4 * np.arange(35)
     track = ck.measure_frames(film([disc(120, 80, radius)] for radius in radii), rng=0)
-    np.testing.assert_allclose(track.diameter, np.where(radii > 3.7, 2 * radii, np.nan), atol=0.5)
+    np.testing.assert_allclose(track.diameter, np.where(radii > 3.5, 2 * radii, np.nan), atol=0.5)
 
 
 def test_a_drop_that_grows_slowly_beside_another_is_soon_found():
@@ -102,11 +104,11 @@ def test_a_drop_that_grows_slowly_beside_another_is_soon_found():
     assert radii[drops.frame[drops.x > 150].min().item()] < 4.6
 
 
-def test_a_film_of_one_drop_is_searched_twice(monkeypatch):
-    surveys = counted(monkeypatch, detection, "candidates_in")
+def test_a_film_of_one_drop_is_searched_three_times(monkeypatch):
+    surveys = counted(monkeypatch, search, "propose")
     track = ck.measure_frames(film([disc(40 + 0.8 * number, 80, 25)] for number in range(200)), rng=0)
     assert (track.status == "ok").all()
-    assert len(surveys) == 2
+    assert len(surveys) == 3
 
 
 def test_a_far_better_subject_that_passes_late_and_quickly_is_taken():
@@ -120,7 +122,7 @@ def test_a_crowd_is_searched_again_only_when_a_drop_comes(monkeypatch):
         [disc(40 + number, 40, 20), disc(180, 100 - number, 25), *[disc(70, 120, 12)] * (number >= 6)]
         for number in range(swarms.RUN)
     )
-    searches = counted(monkeypatch, crowd, "_candidates_in")
+    searches = counted(monkeypatch, crowd, "propose")
     drops = ck.measure_drops(frames, polarity="dark", rng=0)
     assert len(searches) == 2
     assert np.bincount(drops.drop_id).tolist() == [swarms.RUN, swarms.RUN, swarms.RUN - 6]

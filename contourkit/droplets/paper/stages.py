@@ -9,25 +9,24 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 from skimage.feature import canny
+from skimage.morphology import isotropic_dilation
 
 from contourkit.aliases import FrameSource, Pixels, Points
-from contourkit.droplets.morphology import grown
-from contourkit.droplets.segmentation import Place, depth_of, inward_of, segment
+from contourkit.droplets.paper.segmentation import Place, segment
 from contourkit.errors import FitError, InputError
-from contourkit.geometry.vectors import dot, unit
+from contourkit.geometry.vectors import dot, length, unit
 from contourkit.io.frames import open_frames
-from contourkit.vision.detection import detect
-from contourkit.vision.pixels import usable
+from contourkit.vision.image import usable
+from contourkit.vision.search import search
 from contourkit.vision.settings import Roi, SearchArea, Wanted
 from contourkit.vision.subpixel import half_intensity
-from contourkit.vision.tracing import FEWEST_POINTS
-from contourkit.vision.verdict import chords
+from contourkit.vision.trace import MIN_POINTS
 
 CANNY_THRESHOLDS = 0.1, 0.25  # of Sobel's gradient, where the contrast is 1
 NEAR_PIXELS, NEAR_PART = 3, 20  # edges count within so many pixels of the region, plus one such part of its radius
-MOST_DIRECTIONS = 200
+MAX_DIRECTIONS = 200
 DIRECTIONS_PER_PIXEL = 5.5  # of the radius: a little under 2π, so that each direction has an edge pixel
-FEWEST_PIXELS = 5  # of every fourth in the region
+MIN_PIXELS = 5  # of every fourth in the region
 MENISCUS_PIXELS = 2  # round what the opening removed, in which liquid may climb a wire
 MENISCUS_WIRES, MENISCUS_RADII = 1.5, 0.2  # and so many wire widths more, or radii if that is less
 OUTWARD = 0.2  # the least cosine between the gradient and the way out. The sides of a wire have less.
@@ -42,7 +41,7 @@ class Stages:
     corner : (x, y)
         The centre of the window's first pixel, in the frame.
     step : int
-        Frame pixels per window pixel: 1 unless the drop is over 300 pixels across.
+        Frame pixels per window pixel: 1 unless the drop is over 200 pixels across.
     image : 2-D array
         With the drop dark, whichever it was.
     threshold, opened, region, canny : 2-D bool arrays
@@ -91,7 +90,7 @@ def inspect_frame(image: FrameSource, *, roi: Roi = None, start: ArrayLike | Non
         raise InputError(f"inspect_frame takes one frame, not {len(frames)}. Pass open_frames(source)[number].")
     area = SearchArea.checked(frames.shape, roi, start)
     pixels = usable(area.crop(frames.values[0]))
-    if drops := detect(pixels, Wanted(), area.inner_start):
+    if drops := search(pixels, Wanted(), area.inner_start):
         return stages_of(pixels, Place.of(drops[0]), area.corner)
     if area.start:
         raise area.no_drop_at_start()
@@ -103,24 +102,26 @@ def stages_of(image: Pixels, drop: Place, origin: np.ndarray) -> Stages:
     window, darkness, threshold, opened, region, wire = segment(image, drop)
     radius = drop.radius / window.step
     edges = canny(darkness, 0, *CANNY_THRESHOLDS, mode="nearest")
-    pixels = _outermost(edges & grown(region, NEAR_PIXELS + int(radius / NEAR_PART)), region)
+    pixels = _outermost(edges & isotropic_dilation(region, NEAR_PIXELS + int(radius / NEAR_PART)), region)
     outermost = window.corner + window.step * pixels
     columns, rows = pixels.T
     normals = -unit(np.column_stack([slope[rows, columns] for slope in np.gradient(darkness)[::-1]]))
 
     is_kept = dot(normals, unit(outermost - drop.ellipse.center)) > OUTWARD
     if wire:
-        wires = threshold & ~grown(opened, MENISCUS_PIXELS)
-        menisci = grown(wires, MENISCUS_PIXELS + min(MENISCUS_WIRES * wire, MENISCUS_RADII * radius))
+        wires = threshold & ~isotropic_dilation(opened, MENISCUS_PIXELS)
+        menisci = isotropic_dilation(wires, MENISCUS_PIXELS + min(MENISCUS_WIRES * wire, MENISCUS_RADII * radius))
         is_kept &= ~menisci[rows, columns]
     for closure in drop.closures:
-        is_kept &= depth_of(outermost, closure) > window.step
-    if is_kept.sum() < FEWEST_POINTS:
+        is_kept &= closure.line.heights(outermost) > window.step
+    if is_kept.sum() < MIN_POINTS:
         raise FitError("The drop has hardly any edge. Check its focus and contrast.")
     crossings = half_intensity(window, outermost[is_kept], normals[is_kept], window.step, drop.radius)
-    points = np.vstack([crossings.xy, *chords(drop.closures, crossings.xy)])
+    spacing = np.median(length(np.diff(crossings.xy, axis=0)))
+    chords = [np.linspace(gap.start, gap.end, 2 + int(length(gap.end - gap.start) / spacing)) for gap in drop.closures]
+    points = np.vstack([crossings.xy, *chords])
 
-    mirrors = [(origin + gap.start, -inward_of(gap)) for gap in drop.closures if gap.kind == "mirror"]
+    mirrors = [(origin + gap.start, -gap.line.normal) for gap in drop.closures if gap.kind == "mirror"]
     x, y = origin + window.corner
     return Stages(
         corner=(x, y),
@@ -142,11 +143,11 @@ def _outermost(edges: np.ndarray, region: np.ndarray) -> np.ndarray:
     """The farthest edge pixel in each direction, in order. Directions are even in the frame where `region` is round."""
     inside = np.argwhere(region[::2, ::2])[:, ::-1] * 2
     xy = np.argwhere(edges)[:, ::-1]
-    if len(inside) < FEWEST_PIXELS:
+    if len(inside) < MIN_PIXELS:
         raise FitError("The drop is too small. It must be at least ten pixels across.")
     u, v = np.linalg.solve(np.linalg.cholesky(np.cov(inside.T) + np.eye(2)), (xy - inside.mean(axis=0)).T)
     radius = np.sqrt(4 * len(inside) / np.pi)
-    count = min(MOST_DIRECTIONS, int(DIRECTIONS_PER_PIXEL * radius))
+    count = min(MAX_DIRECTIONS, int(DIRECTIONS_PER_PIXEL * radius))
     directions = (np.arctan2(v, u) * (count / (2 * np.pi)) % count).astype(int)
     order = np.lexsort((-np.hypot(u, v), directions))
     _, farthest = np.unique(directions[order], return_index=True)

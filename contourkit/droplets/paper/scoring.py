@@ -12,8 +12,8 @@ from skimage.measure import find_contours
 
 from contourkit import checks
 from contourkit.aliases import FrameSource, Pixels
-from contourkit.droplets.segmentation import Place
-from contourkit.droplets.stages import stages_of
+from contourkit.droplets.paper.segmentation import Place
+from contourkit.droplets.paper.stages import stages_of
 from contourkit.errors import FitError, InputError
 from contourkit.geometry.contour import Contour, equivalent_ellipse
 from contourkit.geometry.ellipse import even_angles
@@ -22,8 +22,8 @@ from contourkit.methods.comparing import run_methods
 from contourkit.methods.problem import Problem
 from contourkit.methods.table import check_methods
 from contourkit.progress import Progress, chunks_of, compute
-from contourkit.vision.detection import detect
-from contourkit.vision.pixels import Window, usable
+from contourkit.vision.image import Window, usable
+from contourkit.vision.search import search
 from contourkit.vision.settings import Wanted
 
 BESIDE = 0.8, 1.2  # radii of the reference, at which its two sides are compared
@@ -135,7 +135,7 @@ def _score(names: list[str], n_conics: int, seed: int, image: Pixels, reference:
 
 def _place(image: Pixels, reference: Contour) -> Place:
     """That of the drop in the middle of the reference. If it looks like no drop, that of the reference itself."""
-    if drops := detect(image, Wanted(), reference.centroid):
+    if drops := search(image, Wanted(), reference.centroid):
         return Place.of(drops[0])
     spokes = reference.xy - reference.centroid
     inside, outside = (Window.whole(image).at(reference.centroid + reach * spokes).mean() for reach in BESIDE)

@@ -1,0 +1,219 @@
+"""Take one drop through a whole film, with one result however the work is shared out.
+
+1. The subject is chosen: it is the user's guess, the drop at their `start`, or else the likeliest in a few frames.
+2. A few more frames say where its surface is, if it has one.
+3. It is followed forwards and backwards, a run of frames at a time, while other tasks read the runs ahead.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from itertools import groupby
+from typing import Any, NamedTuple, TypeVar
+
+import dask
+import numpy as np
+import xarray as xr
+from dask.delayed import Delayed
+
+from contourkit.aliases import Pixels, Points
+from contourkit.errors import Advice
+from contourkit.io.frames import FAULTS
+from contourkit.progress import Progress, ProgressCounter, compute, workers
+from contourkit.vision import changes, subject
+from contourkit.vision.follow import Followed, Follower
+from contourkit.vision.footage import Footage, Frame, frames_at, in_runs
+from contourkit.vision.gaps import Line
+from contourkit.vision.search import is_sure, snap
+from contourkit.vision.settings import REMEDIES, SearchArea
+from contourkit.vision.subject import Subject
+from contourkit.vision.trace import NEAR, Trace, trace
+from contourkit.vision.verify import NO_EDGE, Sighting, verify
+
+RUN = 64  # frames in one task
+SURFACE_FRAMES = 9  # in which a surface is sought. One that shows in a quarter of a film shows in two of them.
+
+
+class Absence(NamedTuple):
+    """A frame in which there is nothing to measure."""
+
+    status: str
+    reason: str
+
+
+NO_DROP = Absence("empty", f"no drop was found; {REMEDIES['empty']}")
+NO_EDGE_AT_GUESS = Absence("empty", "the image shows no edge near the guess; draw it closer to the drop's edge")
+State = TypeVar("State", Followed, Absence)
+
+
+class Measured(NamedTuple):
+    """The `results` of some frames by position, and the fingerprints of some by number."""
+
+    results: dict[int, Any]
+    fingerprints: dict[int, np.ndarray]
+
+
+@dataclass
+class Film:
+    """One pass through the `frames`. What it has `measured` so far outlasts an interruption.
+
+    `measure` makes a frame's result from its image and its sighting, in pixels of the `area` that is searched.
+    """
+
+    frames: xr.DataArray
+    area: SearchArea
+    follower: Follower
+    baseline: Line | None
+    measure: Callable[[Pixels, Sighting], Any]
+    measured: Measured = field(default_factory=lambda: Measured({}, {}))
+    is_dark: bool = True
+    doubts: list[Advice] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self._runs, self._sizes = in_runs(self.frames, self.area, RUN)
+
+    def run(self, guesses: dict[int, Points], progress: Progress) -> None:
+        """Each frame is followed from the nearest of the `guesses`, by position, if there are any."""
+        positions = np.arange(len(self.frames))
+        with ProgressCounter(len(positions), "frame", progress, holds_back=True) as counter:
+            if not guesses:
+                self._follow(self._chosen(), positions, False, NO_DROP, counter)
+                return
+            starts = np.array(sorted(guesses))
+            nearest = np.split(positions, (starts[:-1] + starts[1:]) // 2 + 1)
+            for start, own in zip(starts.tolist(), nearest, strict=True):
+                self._follow(self._guessed(guesses[start], start), own, True, NO_EDGE_AT_GUESS, counter)
+
+    def _guessed(self, guess: Points, position: int) -> Subject | None:
+        for frame in frames_at(self.frames, self.area, [position]):
+            if drop := snap(frame.image, guess, self.follower.wanted, self.baseline):
+                return Subject(drop, frame)
+        return None
+
+    def _chosen(self) -> Subject | None:
+        wanted = self.follower.wanted
+        if (start := self.area.inner_start) is not None:
+            if chosen := subject.pointed_at(self._every_frame(), start, wanted, self.baseline):
+                return chosen
+            raise self.area.no_drop_at_start()
+        frames = self._worth_searching()
+        tasks = []
+        for frame in frames:
+            given = frame, [other for other in frames if other is not frame], wanted, self.baseline
+            tasks.append(dask.delayed(subject.drops_in)(*map(_as_it_is, given)))
+        chosen = subject.likeliest(compute(tasks, False, "frame"))
+        if chosen and chosen.rival:
+            problem = f"In frame {chosen.frame.number}, {self._in_words(chosen.drop)} was measured, but "
+            problem += f"{self._in_words(chosen.rival)} is nearly as likely."
+            self.doubts.append(Advice(problem, "Say which you mean with {start} or {guess}."))
+        return chosen
+
+    def _in_words(self, drop: Trace) -> str:
+        x, y = self.area.corner + drop.ellipse.center
+        return f"the drop of {2 * drop.radius:.0f} px at ({x:.0f}, {y:.0f})"
+
+    def _every_frame(self) -> Iterator[Frame]:
+        for run in self._runs:
+            yield from compute([run], False, "frame")[0].frames()
+
+    def _worth_searching(self) -> list[Frame]:
+        """The first, and unless they are the same, the middle one and that which is least like it."""
+        first = next(self._every_frame(), None)
+        if first is None or len(self.frames) == 1:
+            return [first] if first else []
+        opening = changes.thumbnail(first.image)
+        unusual: list[tuple[float, Frame]] = []
+        for runs in self._batches(list(range(len(self._runs)))):
+            tasks = [dask.delayed(subject.least_usual)(self._runs[run], _as_it_is(opening)) for run in runs]
+            unusual = sorted([*unusual, *filter(None, compute(tasks, False, "frame"))], key=lambda row: -row[0])[:1]
+        frames = [first]
+        for frame in [*frames_at(self.frames, self.area, [len(self.frames) // 2]), *(frame for _, frame in unusual)]:
+            thumbnail = changes.thumbnail(frame.image)
+            if all(changes.change(changes.thumbnail(other.image), thumbnail).pixels.any() for other in frames):
+                frames.append(frame)
+        return frames
+
+    def _batches(self, items: list) -> list[list]:
+        """Dask would otherwise read any number of runs ahead of the task that needs them."""
+        size = 2 * workers()
+        return [items[first : first + size] for first in range(0, len(items), size)]
+
+    def _follow(
+        self,
+        chosen: Subject | None,
+        positions: np.ndarray,
+        is_guessed: bool,
+        absence: Absence,
+        counter: ProgressCounter,
+    ) -> None:
+        if chosen is None:
+            self._along(absence, positions, counter)
+            return
+        drop, frame, _ = chosen
+        surface = self.baseline
+        if surface is None and len(positions) > 2:
+            samples = np.unique(np.linspace(positions[0], positions[-1], SURFACE_FRAMES).round().astype(int)).tolist()
+            surface = subject.surface_of(drop, frames_at(self.frames, self.area, samples))
+            drop = (surface and trace(frame.image, drop.outline, drop.dark, NEAR, surface)) or drop
+        if self.baseline is None and (width := subject.blurred_surface(drop)):
+            problem = (
+                f"In frame {frame.number}, the surface is blurred over {width:.0f} px. It may not be where the drop is."
+            )
+            self.doubts.append(Advice(problem, "Say where it is with {baseline}."))
+        self.is_dark = drop.dark
+        found = verify(frame.image, drop, self.follower.wanted, self.follower.settings)
+        if found.status != "ok" and (found.reason == NO_EDGE or not is_sure(drop)):
+            self._along(absence, positions, counter)
+            return
+        first = Followed.starting(found, frame, surface, is_film=is_guessed)
+        last = self._along(first, positions[positions >= frame.position], counter)
+        self._along(first._replace(is_film=last.is_film), positions[positions < frame.position][::-1], counter)
+
+    def _along(self, state: State, positions: np.ndarray, counter: ProgressCounter) -> State:
+        """Through the `positions` in order. Returns the state after them."""
+
+        def keep(_: int, result: object) -> None:
+            if isinstance(result, Measured):
+                self.measured.results.update(result.results)
+                self.measured.fingerprints.update(result.fingerprints)
+
+        by_run = groupby(positions.tolist(), lambda position: position // self._sizes[0])
+        for batch in self._batches([(self._runs[run], list(own)) for run, own in by_run]):
+            handed = _as_it_is(state)
+            tasks: list[Delayed] = []
+            for run, own in batch:
+                given = map(_as_it_is, (own, self.follower, self.measure))
+                handed, measured = dask.delayed(_through, nout=2)(run, handed, *given)
+                tasks.append(measured)
+            sizes: list[int] = [len(own) for _, own in batch]
+            state = counter.compute([*tasks, handed], [*sizes, 0], keep)[-1]
+        return state
+
+
+def _as_it_is(value: object) -> Delayed:
+    """Dask would otherwise look inside it for tasks, and make it anew."""
+    return dask.delayed(value, traverse=False)
+
+
+def _through(
+    footage: Footage,
+    state: Followed | Absence,
+    positions: list[int],
+    follower: Follower,
+    measure: Callable[[Pixels, Sighting], Any],
+) -> tuple[Followed | Absence, Measured]:
+    """Some frames of one run, in the order given. If there is no subject, the `state` says why."""
+    frames = {frame.position: frame for frame in footage.frames()}
+    results = {}
+    for position in positions:
+        if position not in frames:
+            fault = FAULTS[footage.faults[position - footage.first]]
+            results[position] = Absence(fault, f"the frame is {fault}")
+        elif isinstance(state, Absence):
+            results[position] = state
+        else:
+            state = state if position == state.frame.position else follower.step(state, frames[position])
+            if state.frame.position == position:
+                results[position] = measure(state.frame.image, state.last)
+            else:
+                results[position] = Absence("empty", state.why_absent(position))
+    return state, Measured(results, footage.fingerprints())

@@ -1,0 +1,242 @@
+"""Rough outlines at which a drop may be. None of them is trusted.
+
+Four searches run on every level of a pyramid, since each finds what the others miss:
+
+- *ellipses* along which many edge points face the same way, by the search of `find_ellipses`. An arc is enough, so
+  this finds a cap on a surface, and drops that overlap;
+- *loops*, which are chains of edge points that close. They may have any shape;
+- *blobs*, which are the darkest and the brightest patches, even where stronger edges are all round them;
+- *rings* round which the gradient points the same way, however faint it is at any one pixel.
+
+A level looks for drops of a few sizes only. Noise, texture and blur then look much the same whatever the drop's size.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft, ndimage, special
+from scipy.spatial import ConvexHull
+
+from contourkit.aliases import Pixels, Points
+from contourkit.geometry.contour import equivalent_ellipse
+from contourkit.geometry.ellipse import Ellipse, polar
+from contourkit.geometry.polygons import evenly_spaced, moments
+from contourkit.geometry.vectors import length
+from contourkit.methods.adaptive import coverage
+from contourkit.methods.adaptive.constraints import Known
+from contourkit.methods.adaptive.coverage import COVERAGE, IN_BAND, POLARITY, SIGNIFICANCE, TOLERANCE
+from contourkit.methods.adaptive.search import Search
+from contourkit.vision.captions import captions_in, is_lettering
+from contourkit.vision.edges import SPAN, Edges, edges_in, pyramid
+from contourkit.vision.image import BINOMIAL, TINY, WORKING_RADIUS, Gradient, Window, as_complex, size_of, smoothed
+
+MAX_EDGE_POINTS = 6000  # on one level, when one drop is sought. It bounds the time for a frame full of texture.
+MIN_AXIS, MAX_AXIS = 2.5, 70.0  # semi-axes, in pixels of the level
+MAX_ELONGATION = 10.0  # more is a scale bar or a wire
+CORNER = math.radians(30)  # a change of turn at which a chain is cut into arcs
+# Where along an arc its five points lie: over all of it, and over parts, in case its ends run on along a support.
+PLACES = np.linspace([0.05, 0.25, 0, 0.5], [0.9, 0.75, 0.5, 1], 5)[[0, 2, 4, 1, 3]].T
+SAMPLES = 300, 0.1  # that `find_ellipses` adds to those from arcs: in all, and for each point
+REFITS = 5  # after which an ellipse that lies on an edge has stopped moving
+RING_RADII = 10 * 2 ** (np.arange(6) / 6)  # pixels of the level: an octave, in steps that a ring's own width fills
+MIN_RING = 0.3  # the correlation, which noise reaches at a few places in a frame
+MAX_RING_SIDE, MAX_BLOB_SIDE = 640, 200  # pixels of the largest levels on which those are sought. They bound the time.
+BLOB_SHARES = 2.0 ** -np.arange(1.5, 8, 0.5)  # of the frame that is darker, from a third to a two-hundredth
+SAME = 0.15  # of the radius. Two ellipses that are nowhere farther apart lead the tracer to the same edge.
+
+
+class Candidate(NamedTuple):
+    """A rough `outline` in pixels of the frame, `dark` inside or not, and an `ellipse` that is like it.
+
+    `salience` grows with its size, contrast and `cover`, which is the share of it that has edge `points`. These lie
+    within `tolerance` of it, and were found among pixels that are `step` wide.
+    """
+
+    ellipse: Ellipse
+    dark: bool
+    salience: float
+    cover: float
+    points: Points
+    tolerance: float
+    step: float
+    outline: Points
+
+    def is_like(self, other: "Candidate") -> bool:
+        one, two = self.ellipse, other.ellipse
+        apart = math.hypot(one.x - two.x, one.y - two.y) + max(abs(one.a - two.a), abs(one.b - two.b))
+        return self.dark == other.dark and apart < SAME * max(one.b, two.b)
+
+
+class Proposals(NamedTuple):
+    """The candidates of each search, the most salient first; and the boxes round any text."""
+
+    loops: list[Candidate]
+    ellipses: list[Candidate]
+    blobs: list[Candidate]
+    rings: list[Candidate]
+    captions: np.ndarray
+
+
+def propose(image: Pixels, per_level: int | None, start: np.ndarray | None = None) -> Proposals:
+    """At most so many of each kind on a level of a `usable` image; if there is a `start`, only those round it.
+
+    With no bound, the frame is a crowd, in which only edges are followed.
+    """
+    ellipses: list[Candidate] = []
+    loops: list[Candidate] = []
+    blobs: list[Candidate] = []
+    rings: list[Candidate] = []
+    boxes = []
+    for whole in pyramid(Window.whole(image)):
+        level = whole if start is None else whole.round(start, 2 * MAX_AXIS)
+        edges = edges_in(level, per_level and MAX_EDGE_POINTS)
+        ellipses += _ellipses(edges, per_level, start)
+        loops += _loops(edges)
+        if per_level:
+            rings += _rings(level, per_level, start)
+            blobs += _blobs(level)
+        boxes.append(captions_in(edges))
+    captions = np.vstack(boxes)
+
+    def ranked(candidates: list[Candidate]) -> list[Candidate]:
+        kept = [one for one in candidates if not is_lettering(one.ellipse, captions)]
+        kept = [one for one in kept if start is None or polar(one.ellipse, start[None])[0][0] < 1 + SAME]
+        return sorted(kept, key=lambda one: -one.salience)
+
+    return Proposals(ranked(loops), ranked(ellipses), ranked(blobs), ranked(rings), captions)
+
+
+def _ellipses(edges: Edges, count: int | None, start: np.ndarray | None) -> list[Candidate]:
+    if len(edges.xy) < 2 * len(PLACES[0]):
+        return []
+    known = Known("ellipse", min_radius=MIN_AXIS * edges.step, max_radius=MAX_AXIS * edges.step)
+    search = Search(edges.xy, edges.step, known, 0, edges.normals)  # one seed, so that the frame alone decides
+    pool = np.vstack([search.through(_samples(edges)), search.drawn(min(SAMPLES[0], len(edges.xy)), SAMPLES[1])])
+    if start is not None:
+        pool = pool[length(pool[:, :2] - start) < (1 + SAME) * pool[:, 2]]
+    pool = search.refitted(_best(search, pool, count and 2 * count, edges.step), REFITS)
+    return [_described(search, edges, row) for row in _best(search, pool, count, edges.step)]
+
+
+def _samples(edges: Edges) -> np.ndarray:
+    """Rows of five points from each arc between corners, if it bends by more than a corner does."""
+    usual_turn = (edges.turn[edges.along(-2 * SPAN)] + edges.turn[edges.along(2 * SPAN)]) / 2
+    is_corner = np.minimum(np.abs(edges.turn - usual_turn), np.abs(edges.turn)) > CORNER
+    cuts = np.union1d(edges.starts, np.flatnonzero(np.diff(is_corner)) + 1)
+    counts = np.diff(cuts)
+    bends = np.add.reduceat(np.abs(edges.turn), cuts[:-1]) / (2 * SPAN)
+    is_arc = (counts > 2 * SPAN) & (bends > CORNER)
+    places = cuts[:-1][is_arc, None, None] + np.rint(PLACES * (counts[is_arc, None, None] - 1)).astype(int)
+    return places.reshape(-1, PLACES.shape[1])
+
+
+def _best(search: Search, pool: np.ndarray, count: int | None, step: float) -> np.ndarray:
+    """Tight and loose ellipses are chosen apart, or one round two drops that overlap would take the points of both."""
+    pool = pool[(pool[:, SIGNIFICANCE] > 0) & (pool[:, 2] < MAX_ELONGATION * pool[:, 3]) & (pool[:, POLARITY] != 0)]
+    pool = pool[np.argsort(-pool[:, COVERAGE] * pool[:, IN_BAND], kind="stable")]
+    is_tight = pool[:, TOLERANCE] <= step
+    parts = pool[is_tight], pool[~is_tight]
+    return np.vstack([part[coverage.unclaimed(search.strips, part)][:count] for part in parts])
+
+
+def _described(search: Search, edges: Edges, row: np.ndarray) -> Candidate:
+    """The outline of an arc that is under a third of its ellipse is closed by its chord."""
+    own = coverage.within(search.strips, row, row[TOLERANCE])
+    ellipse = Ellipse(*row[:5])
+    angles = np.sort(polar(ellipse, edges.xy[own])[1])
+    gaps = np.diff(angles, append=angles[0] + math.tau)
+    span = math.tau - gaps.max() if gaps.max() > 2 / 3 * math.tau else math.tau
+    first = angles[(gaps.argmax() + 1) % len(angles)]
+    return Candidate(
+        ellipse=ellipse,
+        dark=bool(row[POLARITY] > 0),
+        salience=float(row[COVERAGE] * (edges.strength[own] ** 2).sum()),
+        cover=float(row[COVERAGE]),
+        points=edges.xy[own],
+        tolerance=float(row[TOLERANCE]),
+        step=edges.step,
+        outline=ellipse.at(first + np.linspace(0, span, 2 * WORKING_RADIUS, endpoint=False)),
+    )
+
+
+def _loops(edges: Edges) -> list[Candidate]:
+    """A chain counts as closed if its ends are nearer than the radius of a circle as long."""
+    counts = np.diff(edges.starts)
+    apart = length(edges.xy[edges.starts[:-1]] - edges.xy[edges.starts[1:] - 1]) / edges.step
+    loops = []
+    for chain in np.flatnonzero((apart < counts / math.tau) & (counts > math.tau * MIN_AXIS)):
+        own = slice(edges.starts[chain], edges.starts[chain + 1])
+        xy = edges.xy[own]
+        ellipse = equivalent_ellipse(xy)
+        if ellipse.b < MAX_AXIS * edges.step and ellipse.a < 2 * MAX_ELONGATION * ellipse.b:
+            cover = counts[chain] / (counts[chain] + apart[chain])
+            salience = float((edges.strength[own] ** 2).sum() * ellipse.b / ellipse.a)
+            loops.append(Candidate(ellipse, moments(xy)[0] > 0, salience, cover, xy, edges.step, edges.step, xy))
+    return loops
+
+
+def _blobs(level: Window) -> list[Candidate]:
+    """The convex hulls of patches, since glints dent them. The roundest are the most salient.
+
+    Such patches have any size, so one level is enough: the first that is small enough.
+    """
+    size = level.pixels.size
+    if size > MAX_BLOB_SIDE**2 or (level.step > 1 and 4 * size <= MAX_BLOB_SIDE**2):
+        return []
+    smooth = smoothed(level.filled().pixels, BINOMIAL)
+    blobs = []
+    for sign in (1, -1):
+        for grey in np.unique(np.quantile(sign * smooth, BLOB_SHARES)):
+            labels, _ = ndimage.label(sign * smooth <= grey)
+            areas = np.bincount(labels.ravel())
+            areas[np.r_[0, labels[0], labels[-1], labels[:, 0], labels[:, -1]]] = 0
+            largest = np.argsort(-areas, kind="stable")[:SPAN]
+            for label in largest[areas[largest] > math.pi * (2 * MIN_AXIS) ** 2]:
+                xy = level.corner + level.step * np.argwhere(labels == label)[:, ::-1]
+                hull = evenly_spaced(xy[ConvexHull(xy, qhull_options="QJ").vertices], 2 * WORKING_RADIUS)
+                ellipse = equivalent_ellipse(hull)
+                circularity = math.pi * size_of(hull) ** 2 / ellipse.area
+                solidity = min(areas[label] * level.step**2 / ellipse.area, 1)
+                salience = circularity**4 * solidity**2 * math.sqrt(ellipse.b)
+                blobs.append(Candidate(ellipse, sign > 0, salience, 1.0, hull, level.step, level.step, hull))
+    return blobs
+
+
+def _rings(level: Window, count: int, start: np.ndarray | None) -> list[Candidate]:
+    """The peaks of the correlation between rings of outward arrows and the gradient, scaled to about unit length.
+
+    The transform of such a ring is the Bessel function J₁, along each wave.
+    """
+    if min(level.pixels.shape) < 2 * RING_RADII[0] or level.pixels.size > MAX_RING_SIDE**2:
+        return []
+    gradient = Gradient.of(level)
+    directions = np.nan_to_num(gradient.slopes * (1 / (np.abs(gradient.slopes) + np.float32(gradient.texture + TINY))))
+    arrows = gradient._replace(slopes=directions)
+    height, width = directions.shape
+    shape = [fft.next_fast_len(side + math.ceil(RING_RADII[-1])) for side in (height, width)]
+    down = (math.tau * fft.fftfreq(shape[0])[:, None]).astype(np.float32)
+    across = (math.tau * fft.rfftfreq(shape[1])).astype(np.float32)
+    frequencies = np.hypot(across, down)
+    divergence = 1j * (across * fft.rfft2(directions.real, shape) + down * fft.rfft2(directions.imag, shape))
+    divergence /= frequencies.clip(TINY)
+    filtered = (divergence * special.j1(radius * frequencies) for radius in RING_RADII.tolist())
+    scores = np.array([fft.irfft2(spectrum, shape)[:height, :width] for spectrum in filtered])
+
+    rings = []
+    for sign in (1, -1):
+        best = (sign * scores).max(axis=0)
+        rows, columns = np.nonzero((best == ndimage.maximum_filter(best, 2 * SPAN + 1)) & (best > MIN_RING))
+        centers = level.corner + level.step * np.column_stack([columns, rows])
+        radii = level.step * RING_RADII[(sign * scores[:, rows, columns]).argmax(axis=0)]
+        is_near = np.ones(len(rows), bool) if start is None else length(centers - start) < radii
+        for peak in np.flatnonzero(is_near)[np.argsort(-best[rows, columns][is_near], kind="stable")][:count]:
+            x, y = centers[peak]
+            circle = Ellipse(x, y, radii[peak], radii[peak])
+            salience = float(best[rows[peak], columns[peak]]) * math.sqrt(radii[peak])
+            xy = circle.outline(2 * WORKING_RADIUS)
+            outwards = as_complex(xy - circle.center) / circle.a
+            is_on = sign * arrows.across(as_complex(xy), outwards).real > MIN_RING
+            if is_on.mean() > 1 / 2:  # less is an arc, which the ellipses have
+                rings.append(Candidate(circle, sign > 0, salience, 1.0, xy[is_on], level.step, level.step, xy))
+    return rings
