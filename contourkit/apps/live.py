@@ -80,7 +80,7 @@ class LivePlot(w.Output):
         self._view: np.ndarray | None = None  # of a plane
         self._corners: Any = None  # two unseen points, which a plane's ranges hold
         self._zoom: np.ndarray | None = None  # the user's own view, which outlasts a new figure
-        self._grabbed = np.zeros(2)
+        self.trail = [np.zeros(2)]  # every place of the last drag, with those that were not handled
         self._rested = 0.0
         self._has_been_seen = False
         self._view_count = 0  # which has the browser count the views of this widget
@@ -232,10 +232,12 @@ class LivePlot(w.Output):
         if isinstance(event, events.Tap) and self._on_tap:
             self._on_tap(at)
         elif isinstance(event, events.PanStart):
-            self._grabbed = at
-        elif self._on_drag and not self.pans and (ended or time.monotonic() > self._rested):
-            self._on_drag(self._grabbed, at, ended)
-            self._rested = time.monotonic() + REST
+            self.trail = [at]
+        elif self._on_drag and not self.pans:
+            self.trail.append(at)
+            if ended or time.monotonic() > self._rested:
+                self._on_drag(self.trail[0], at, ended)
+                self._rested = time.monotonic() + REST
 
 
 def _same(old: Any, new: Any) -> bool:

@@ -20,8 +20,14 @@ def click(plot, *at):
 
 def drag(plot, start, end):
     start, end = np.array([start, end], float)
-    plot._on_drag(start, (start + end) / 2, False)
-    plot._on_drag(start, end, True)
+    trace(plot, [start, (start + end) / 2, end])
+
+
+def trace(plot, trail):
+    trail = list(np.asarray(trail, float))
+    for count in (len(trail) // 2 + 1, len(trail)):
+        plot.trail = trail[:count]
+        plot._on_drag(trail[0], trail[count - 1], count == len(trail))
 
 
 def upload(app, name, content):

@@ -269,6 +269,16 @@ class App:
         self.page.mouse.up()
         self.page.wait_for_timeout(400)
 
+    def sketch(self, plot, trail):
+        first, *others = [self._screen(plot, *point) for point in trail]
+        self.page.mouse.move(*first)
+        self.page.mouse.down()
+        for point in others:
+            self.page.mouse.move(*point)
+            self.page.wait_for_timeout(25)
+        self.page.mouse.up()
+        self.page.wait_for_timeout(400)
+
     def upload(self, name, content):
         with self.page.expect_file_chooser() as chooser:
             self.root.locator(".widget-upload").first.click()

@@ -137,3 +137,20 @@ def test_plots_fill_the_window_and_circles_stay_round(notebook):
         assert app.view(1)[1][2] > 150
         heights.append(down)
     assert heights[-1] > 1.4 * heights[1]
+
+
+def test_a_sketch_snaps_to_the_edge_and_a_baseline_is_dragged(notebook):
+    app = measured(notebook, opened(notebook, ODD_NAME))
+    app.type("Frame", "110")
+    app.press("Sketch the drop")
+    app.sketch(0, ck.Ellipse(176, 24, 13, 14).at(np.linspace(0, 6.6, 40)))  # the thermocouple's bead
+    wait_for_title(app, "Frame 110: ok, remeasured")
+    app.press("Carry the sketch on")
+    expect(app.root).to_contain_text("10 remeasured")
+    app.choose("Export", "Everything, to reopen (.nc)")
+    track = ck.load(app.download("Everything, to reopen (.nc)"))
+    np.testing.assert_allclose(track.diameter[110:], 24, atol=0.5)
+    app.press("Baseline")
+    app.drag(0, (40, 120), (160, 124))
+    expect(app.root.get_by_role("button", name="Clear the baseline")).to_be_visible()
+    expect(app.root).to_contain_text("The settings have changed")

@@ -68,8 +68,8 @@ class Analysis(State):
     source: FrameSource  # from which they were opened
     marks: Mapping[str, Any] = field(default_factory=dict)  # the settings that have no control
     ruler: Points = field(default_factory=lambda: EMPTY)
-    dragged: Points = field(default_factory=lambda: EMPTY)  # the ends of a drag on the picture that is going on
-    dragged_times: tuple[float, ...] = ()  # and of one on the curve
+    dragged: Points = field(default_factory=lambda: EMPTY)  # the ends or the trail of a drag that is going on
+    dragged_times: tuple[float, ...] = ()  # the ends of one on the curve
     result: Result | None = None
     drawing: Drawing | None = None
 

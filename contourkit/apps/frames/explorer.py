@@ -22,7 +22,7 @@ from contourkit.apps.frames import analysis, settings, tools
 from contourkit.apps.frames.analysis import PAN, Analysis
 from contourkit.apps.frames.footage import Footage
 from contourkit.apps.frames.runs import Runner
-from contourkit.apps.frames.tools import POINT, RULER, TOOLS
+from contourkit.apps.frames.tools import POINT, RULER, SKETCH, TOOLS
 from contourkit.apps.frames.view import FrameView
 from contourkit.apps.live import LivePlot
 from contourkit.apps.recovery import Recovery
@@ -39,7 +39,8 @@ SAMPLE = "simulated-burn.mp4"
 SAMPLE_PIXEL_SIZE = 0.0165  # mm
 SAMPLE_FPS = 100
 STALE = "The settings have changed, and the dotted outline follows them. The result and its exports are as measured."
-CLEARED = {"start": "point", "roi": "box"}  # the marks that have a button to clear them, and what it calls them
+# The marks that have a button to clear them, and what it calls them
+CLEARED = {"start": "point", "guess": "sketches", "baseline": "baseline", "roi": "box"}
 
 
 def explore_frames(
@@ -93,6 +94,7 @@ class FrameExplorer(App[Analysis]):
     ) -> None:
         super().__init__(tool=controls.tools(_hints(False)), **settings.made(len(frames), pixel_size, fps))
         self.words |= {"start": "“Pick the drop”", "roi": "“Search box”", "diameter": "“Least size, px”"}
+        self.words |= {"guess": "“Sketch the drop”", "baseline": "“Baseline”"}
         self.reset_button.tooltip = "Go back to the last save, or else to the start"
         self.picture = LivePlot(partial(self.act, self._clicked), partial(self.drag, self._dragged))
         self.curve = LivePlot(partial(self.act, self._curve_clicked), partial(self.drag, self._idle(tools.set_window)))
@@ -129,6 +131,8 @@ class FrameExplorer(App[Analysis]):
         self.window_button = button("Automatic window", "Forget your window", self._idle(tools.forget_window))
         self.exclude_button = button("Exclude", "Leave it out of the curves and rates", self._idle(tools.exclude))
         self.accept_button = button("Accept outline", "Believe the doubted outline", self._idle(tools.accept))
+        carry = self._idle(self.runner.measure_again)
+        self.carry_button = button("Carry the sketch on", "Follow it to the end, or “Up to frame”", carry)
         self.clear_buttons = {
             name: button(f"Clear the {word}", f"Forget the {word} alone", tools.clear, name, word)
             for name, word in CLEARED.items()
@@ -139,7 +143,7 @@ class FrameExplorer(App[Analysis]):
         ]
         self.code = w.HTML()
         self._editors = self.exclude_button, self.accept_button, named["until"]
-        correcting = controls.row(*steppers, *self._editors, self.view.timeline_key)
+        correcting = controls.row(*steppers, *self._editors, self.carry_button, self.view.timeline_key)
         self._review = w.VBox([self.timeline, correcting, self.exporter])
         self._curve = w.VBox([controls.row(named["curve"], self.window_button), self.curve])
         controls.narrow(*(named[name] for name in ("curve", "drops", "shape", "polarity", "method")), width=235)
@@ -221,6 +225,8 @@ class FrameExplorer(App[Analysis]):
         return on_click and (self._idle(on_click) if tool.corrects else on_click)(state, at)
 
     def _dragged(self, state: Analysis, *drag: Any) -> Analysis | None:  # noqa: ANN401
+        if state["tool"] == SKETCH:
+            return self._idle(tools.sketch)(state, np.array(self.picture.trail), drag[-1])
         tool = TOOLS[state["tool"]]
         return tool.on_drag and (self._idle(tool.on_drag) if tool.corrects else tool.on_drag)(state, *drag)
 
@@ -274,6 +280,7 @@ class FrameExplorer(App[Analysis]):
         controls.show(state.result is not None and not state.is_current, self.back_button)
         controls.show(has_track, self.controls["curve"], *self._editors)
         controls.show(state.track is not None and "burning_window" in state.track.attrs, self.window_button)
+        controls.show(bool(tools.last_sketch(state)), self.carry_button)
         controls.show(is_running, self.stop_button)
         controls.show(not is_running, self.run_button, self.undo_button, self.redo_button, self.reset_button)
         self.run_button.description = f"Measure {'these' if state['first'] or state['last'] else 'all'} frames"

@@ -8,10 +8,11 @@ from numpy.typing import ArrayLike
 
 from contourkit.errors import FitError
 from contourkit.io.frames import FAULTS
-from contourkit.vision.detection import detect
-from contourkit.vision.pixels import usable
+from contourkit.vision.hints import line_through
+from contourkit.vision.image import usable
+from contourkit.vision.search import search, snap
 from contourkit.vision.settings import SearchArea, Wanted
-from contourkit.vision.tracing import Trace
+from contourkit.vision.trace import Trace
 
 
 class Footage:
@@ -30,13 +31,28 @@ class Footage:
             self._chunk = number, self.frames[first : self._ends[number]].compute()
         return self._chunk[1].values[index - first], FAULTS[self._chunk[1].fault.values[index - first]]
 
-    def drop_in(self, index: int, area: SearchArea, near: ArrayLike | None) -> tuple[np.ndarray, Trace]:
-        """The pixels that are searched, and the drop in them: that at the point `near`, or else the likeliest."""
+    def drop_in(
+        self,
+        index: int,
+        area: SearchArea,
+        near: ArrayLike | None,
+        guess: ArrayLike | None = None,
+        baseline: ArrayLike | None = None,
+    ) -> tuple[np.ndarray, Trace]:
+        """The pixels that are searched, and the drop there: at the `guess`, at the point `near`, or the likeliest."""
         pixels, fault = self[index]
         if fault:
             raise FitError(fault)
         image = usable(area.crop(pixels))
-        drops = [] if near is None else detect(image, Wanted(), np.asarray(near) - area.corner)
-        if not (drops := drops or detect(image, Wanted())):
+        point = None if near is None else np.asarray(near) - area.corner
+        outline = None if guess is None else np.asarray(guess) - area.corner
+        on_side = point if outline is None else outline.mean(axis=0)
+        line = None if baseline is None else line_through(np.asarray(baseline) - area.corner, on_side)
+        if outline is not None:
+            drop = snap(image, outline, Wanted(), line)
+        else:
+            pointed_at = [] if point is None else search(image, Wanted(), point, line)
+            drop = next(iter(pointed_at or search(image, Wanted(), None, line)), None)
+        if drop is None:
             raise FitError("empty")
-        return image, drops[0]
+        return image, drop

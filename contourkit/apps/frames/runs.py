@@ -118,10 +118,12 @@ class Runner:
             self._on_end = adopt
         return None
 
-    def measure_again(self, state: Analysis, start: np.ndarray) -> None:
+    def measure_again(self, state: Analysis, start: np.ndarray | None = None) -> None:
+        """With no `start`, the last sketch is carried on."""
         track = tools.track_in(state)
         frames = tools.frames_meant(state, track.frame.values.max())
-        work = partial(corrections.measure_again, track, frames, start.round(1), footage=state.frames)
+        given = (None, tools.last_sketch(state)) if start is None else (start.round(1), None)
+        work = partial(corrections.measure_again, track, frames, *given, footage=state.frames)
         self._start(lambda progress: work(progress=progress), self._remeasured)
 
     def preview(self, state: Analysis) -> tuple[xr.Dataset | None, str]:

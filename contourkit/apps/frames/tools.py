@@ -18,16 +18,19 @@ from contourkit.apps.frames.settings import CURVES
 from contourkit.apps.live import nearest
 from contourkit.droplets import corrections, records
 from contourkit.droplets.burning import burning_rate
-from contourkit.droplets.edits import EXCLUDED
+from contourkit.droplets.edits import EXCLUDED, REMEASURED, calls_of
 from contourkit.errors import FitError, InputError, collecting_warnings, warn
 from contourkit.geometry.contour import Contour
 from contourkit.plots.frames import curve_of
 from contourkit.plots.style import EMPTY
+from contourkit.vision import hints
 from contourkit.vision.settings import AreaTooSmall, SearchArea
 
 PICK, BOX, RULER = "Pick the drop", "Search box", "Ruler"
+SKETCH, BASELINE = "Sketch the drop", "Baseline"
 POINT, DRAG, DRAW = "Point at the right drop", "Drag outline", "Draw outline"
-SHORTEST_RULER = 5  # pixels. A shorter drag is a slip.
+MIN_DRAG = 5  # pixels. A shorter drag is a slip.
+SKETCH_VERTICES = 24
 HANDLES = 16  # round an outline that is dragged
 REACH = 0.5  # of the outline's radius. A drag that begins farther from every handle takes none.
 MIN_DRAWN = 5  # points, as for an ellipse
@@ -48,6 +51,55 @@ def pick(state: Analysis, at: np.ndarray) -> Analysis:
     return state.step("Picked a drop", marks={**marks, "start": area_of(state, start=at.round(1)).start})
 
 
+def sketch(state: Analysis, trail: Points, has_ended: bool) -> Analysis:
+    """With no track, it is the guess of the next run. With one, it corrects this frame, and can then be carried on."""
+    if not has_ended:
+        return replace(state, dragged=trail)
+    if state.request.is_of_many:
+        raise InputError("A sketch chooses one drop. Set “Measure” to “one drop” first.")
+    outline = _closed(trail)
+    try:
+        guess = hints.checked_guesses(
+            {state.number: outline}, state.frames.frame.values, state.frames.shape[1:], area_of(state)
+        )
+    except InputError:
+        raise InputError("Drag once round the drop, without crossing your own line. Nothing was changed.") from None
+    if state.track is not None and state.is_current and state.number in state.track.frame:
+        track = corrections.measure_again(state.track, state.number, None, guess, footage=state.frames, progress=False)
+        found = track.sel(frame=state.number)
+        if found.edited != REMEASURED:
+            raise InputError(f"You have {found.edited.item()} this frame, and a sketch does not overrule that.")
+        if found.status == "empty":
+            raise InputError("The image shows no edge near that sketch. Draw it closer. Nothing was changed.")
+        return recalibrated(corrected(state, track))
+    marks = {name: mark for name, mark in state.marks.items() if name != "start"}
+    guesses = {**marks.get("guess", {}), state.number: guess[state.number].tolist()}
+    return state.step(f"Sketched the drop in frame {state.number}", marks={**marks, "guess": guesses})
+
+
+def _closed(trail: Points) -> Points:
+    """A hand runs on past where it began. The trail is cut once it has gone right round."""
+    x, y = (trail - (trail.min(axis=0) + trail.max(axis=0)) / 2).T
+    turned = np.abs(np.unwrap(np.arctan2(y, x)) - np.arctan2(y[0], x[0]))
+    once_round = trail[np.maximum.accumulate(turned) < 2 * np.pi * (1 - 1 / SKETCH_VERTICES)]
+    return Contour(once_round).outline(SKETCH_VERTICES) if len(np.unique(once_round, axis=0)) > 2 else once_round
+
+
+def last_sketch(state: Analysis) -> dict[int, list]:
+    """That which has just corrected this frame alone, as a guess; empty if there is none."""
+    calls = [] if state.track is None else calls_of(state.track)
+    is_sketch = calls and calls[-1].name == "measure_again" and calls[-1].frames == [state.number]
+    return calls[-1].arguments[1] if is_sketch and len(calls[-1].arguments) > 1 else {}
+
+
+def set_baseline(state: Analysis, ends: Points) -> Analysis:
+    """From left to right, so that the drop is above it unless one is picked or sketched."""
+    if np.hypot(*(ends[1] - ends[0])) < MIN_DRAG:
+        return state
+    baseline = tuple(sorted(map(tuple, ends.round(1).tolist())))
+    return state.step("Drew the baseline", marks={**state.marks, "baseline": baseline})
+
+
 def set_box(state: Analysis, ends: Points) -> Analysis:
     roi = area_of(state, roi=np.sort(ends, axis=0).ravel() + 0.5).roi
     height, width = state.frames.shape[1:]
@@ -61,7 +113,7 @@ def clear(state: Analysis, name: str, word: str) -> Analysis:
 
 
 def set_ruler(state: Analysis, ends: Points) -> Analysis:
-    is_slip = np.hypot(*(ends[1] - ends[0])) < SHORTEST_RULER
+    is_slip = np.hypot(*(ends[1] - ends[0])) < MIN_DRAG
     return state if is_slip else scaled_by_ruler(state.step("Drew the ruler", ruler=ends))
 
 
@@ -209,6 +261,9 @@ class Tool(NamedTuple):
 TOOLS = {
     PAN: Tool("Drag to move the picture. Its wheel button turns on zooming."),
     PICK: Tool("Click inside the drop that you want.", pick),
+    # It takes the whole trail of a drag, which the explorer gives it.
+    SKETCH: Tool("Drag once round the drop, near its edge. Your line snaps to the edge."),
+    BASELINE: Tool("Drag along the surface or the mirror that the drop sits on.", on_drag=_on_release(set_baseline)),
     BOX: Tool("Drag a box. Only what is inside it is searched.", on_drag=_on_release(set_box)),
     RULER: Tool(
         "Drag along something of known length, such as a scale bar, and type that length.",

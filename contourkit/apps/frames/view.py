@@ -17,9 +17,9 @@ from contourkit.apps.frames.settings import CURVES, STAGES
 from contourkit.apps.live import LivePlot
 from contourkit.droplets import records
 from contourkit.droplets.edits import edits_of
-from contourkit.droplets.segmentation import Place
+from contourkit.droplets.paper.segmentation import Place
+from contourkit.droplets.paper.stages import stages_of
 from contourkit.droplets.sizes import size_distribution
-from contourkit.droplets.stages import stages_of
 from contourkit.droplets.summary import Summary
 from contourkit.errors import Advice, FitError
 from contourkit.plots import review, style
@@ -27,11 +27,23 @@ from contourkit.plots.frames import KEY
 from contourkit.plots.review import Marks
 from contourkit.vision.outlines import FitSettings
 from contourkit.vision.settings import REMEDIES, Wanted
-from contourkit.vision.verdict import judge
+from contourkit.vision.verify import verify
 
-FACTS = "frames", "stopped", "corrected", "drops", "diameter", "frame rate", "scale", "burning", "events", "exposure"
+FACTS = (
+    "frames",
+    "stopped",
+    "corrected",
+    "drops",
+    "diameter",
+    "frame rate",
+    "scale",
+    "burning",
+    "events",
+    "exposure",
+    "doubt",
+)
 STEPS = """<b>To measure a drop</b><ol>
-<li>Check the outline while you scrub. If it is round the wrong thing, use <i>Pick the drop</i> or <i>Search box</i>.
+<li>Check the outline while you scrub. If it is round the wrong thing, <i>Pick the drop</i> or <i>Sketch the drop</i>.
 <li>For millimetres, drag the <i>Ruler</i> along a known length, and type that length. Type the camera's rate too.
 <li>Press <i>Measure all frames</i>.</ol>"""
 CURVE_SIZE = 380, 190
@@ -70,14 +82,18 @@ class FrameView:
 
         picture = None
         others = {}
-        must_guess = not state.is_current and preview is None and not pending
+        settings = state.request.settings
+        guess = settings.get("guess", {}).get(number)
+        must_guess = not state.is_current and preview is None and (guess is not None or not pending)
         if stage != "frame" or methods or must_guess:
             with suppress(FitError):
-                image, drop = self.footage.drop_in(position, area, area.start if near is None else near)
-                sightings = {method: judge(drop, image.shape, Wanted(), FitSettings(method)) for method in methods}
+                image, drop = self.footage.drop_in(
+                    position, area, area.start if near is None else near, guess, settings.get("baseline")
+                )
+                sightings = {method: verify(image, drop, Wanted(), FitSettings(method)) for method in methods}
                 others = {method: seen.outline.xy + area.corner for method, seen in sightings.items() if seen.outline}
                 if must_guess:
-                    marks = marks._replace(guessed=style.loops([drop.points + area.corner]))
+                    marks = marks._replace(guessed=style.loops([drop.outline + area.corner]))
                 stages = stage != "frame" and stages_of(image, Place.of(drop), area.corner)
                 if stages and (shown := getattr(stages, stage)).dtype == bool:
                     picture = style.picture(shown, stages.corner, stages.step)
@@ -148,10 +164,14 @@ def _user_marks(state: Analysis) -> Marks:
     dragging = state["tool"] if len(state.dragged) else None
     corners = state.dragged if dragging == tools.BOX else np.reshape(roi, (2, 2)) - 0.5 if roi else None
     drawing = tools.drawing_in(state)
+    settings = state.request.settings
+    sketch = (tools.last_sketch(state) or settings.get("guess", {})).get(state.number)
     return Marks(
         box=style.EMPTY if corners is None else style.box(*corners),
         ruler=state.dragged if dragging == tools.RULER else state.ruler,
-        start=np.reshape(state.request.settings.get("start", ()), (-1, 2)),
+        start=np.reshape(settings.get("start", ()), (-1, 2)),
+        sketch=state.dragged if dragging == tools.SKETCH else style.loops([np.array(sketch)] if sketch else []),
+        baseline=state.dragged if dragging == tools.BASELINE else np.reshape(settings.get("baseline", ()), (-1, 2)),
         handles=drawing.points if drawing else style.EMPTY,
     )
 
