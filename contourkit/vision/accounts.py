@@ -145,11 +145,13 @@ class Accounts:
         if not len(rows):
             return None
 
-        # A mirror is believed before the edge of the paler reflection, and before the near side of its plate.
+        # A mirror is believed before the edge of the paler reflection, before the near side of its plate, and before
+        # a neighbour that chance would have had to make just like the drop.
         row = rows[gains[rows].argmax()]
         mirror = max(rows[kinds[rows] == "mirror"], key=gains.__getitem__, default=row)
         is_inside = i[mirror] + j[mirror] > i[row] + j[row] + BLUR
-        row = mirror if kinds[row] == "base" or (kinds[row] == "surface" and is_inside) else row
+        yields = {"base": True, "surface": is_inside, "neighbour": gains[row] - gains[mirror] < self.by_chance}
+        row = mirror if yields.get(kinds[row]) else row
 
         kind = "surface" if kinds[row] == "base" else str(kinds[row])
         flanks = one.flank[i[row] :], other.flank[j[row] :]
@@ -209,11 +211,14 @@ class Accounts:
         contacts = [flank[0] for flank in flanks]
         evidence = np.array([[self._tail(account, flanks, side)[0] for side in (0, 1)] for account in MIN_SHIFTS])
         account = int(evidence.sum(axis=1).argmax())
-        if not surface.is_fixed and sides[0].onward + sides[1].onward > evidence[account].sum() + TAIL / 2:
+        goes_on = sides[0].onward + sides[1].onward > evidence[account].sum() + TAIL / 2
+        ends_short = max(heights[side.last % len(heights)] for side in sides) > path.radius / 2
+        if not surface.is_fixed and (goes_on or ends_short):
             return None
         if not surface.is_fixed and evidence[account].min() > MIN_EVIDENCE:
             contacts = self._refined(account, flanks, MIN_SHIFTS[account])
-        return Closure(self._gap("mirror" if account == MIRROR else "surface", contacts), taken)
+        gap = self._gap("mirror" if account == MIRROR else "surface", contacts)
+        return Closure(gap, taken) if gap.width > BLUR * path.spacing else None  # or the drop only grazes the line
 
     def _from_line(self, flank: Complexes, surface: Line) -> Complexes:
         """The `flank`, from where it crosses the line."""

@@ -135,6 +135,8 @@ def _traced(image: Pixels, candidate: Candidate) -> Trace | None:
     if _is_loop(candidate):
         return _free(image, candidate, NEAR)
     free = _free(image, candidate, NEAR) if len(stiff.gaps) <= 2 else None
+    if free and stiff.seen * stiff.radius > rank.PLAINER * free.seen * free.radius:
+        free = None  # it has cut off an edge that the ellipse shows
     if free and (free.closures or stiff.misfit > EXACT or not stiff.attached):
         return free
     # Two chance arcs make a long ellipse more often than a drop does.
@@ -145,12 +147,12 @@ def _traced(image: Pixels, candidate: Candidate) -> Trace | None:
 def _free(image: Pixels, candidate: Candidate, reaches: tuple[float, ...]) -> Trace | None:
     """Of any shape, if it has no kink and touches no other drop."""
     found = trace(image, candidate.outline, candidate.dark, reaches)
-    is_alone = found and not found.evidence.kinks and all(_is_support(gap, found) for gap in found.gaps)
+    is_alone = found and not found.evidence.kinks and all(_is_support(gap, found, image) for gap in found.gaps)
     return found if found and is_alone and rank.is_drop(found) else None
 
 
-def _is_support(gap: Gap, drop: Trace) -> bool:
-    """What seems one may be a neighbour, unless it is a paler reflection, a thin needle or a long, dark surface."""
+def _is_support(gap: Gap, drop: Trace, image: Pixels) -> bool:
+    """What seems one may be a neighbour, unless it is a paler reflection, or a needle or a surface that is long."""
     window, profile = drop.evidence.gradient.window, drop.profile
     if gap.kind == "surface":
         along = (gap.end - gap.start) / gap.width * drop.radius
@@ -161,8 +163,14 @@ def _is_support(gap: Gap, drop: Trace) -> bool:
         rim = rim[gap.line.heights(rim) < drop.radius / 2]
         own, reflected = window.at(np.array([rim, gap.line.reflected(rim)]))
         return len(rim) > 0 and bool(np.median(reflected - own) > profile.contrast / 10)
-    beside = (gap.start + gap.end) / 2 - drop.radius * gap.line.normal + np.outer([-1, 1], gap.end - gap.start)
-    return gap.kind == "needle" and bool((window.at(beside) > profile.inner + profile.contrast / 2).all())
+    if gap.kind != "needle":
+        return False
+    middle = (gap.start + gap.end) / 2
+    beside = middle - drop.radius * gap.line.normal + np.outer([-1, 1], gap.end - gap.start)
+    far_along = middle - 3 * max(drop.radius, gap.width) * gap.line.normal  # past any neighbour of about its size
+    levels = Window.whole(image).at(np.vstack([beside, far_along])) * (1 if drop.dark else -1)
+    is_light = levels > profile.inner + profile.contrast / 2
+    return bool(is_light[:2].all() and not is_light[2])
 
 
 def _has_whole_rim(drop: Trace) -> bool:

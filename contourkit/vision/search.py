@@ -60,7 +60,7 @@ def search(
 
     portholes = [found for found in traces if wanted.polarity is None and rank.is_porthole(found, image.shape)]
     drops: list[Trace] = []
-    for found in sorted(traces, key=lambda found: -score(found, wanted.is_conic) * WHOLE ** _closure(found)):
+    for found in sorted(traces, key=lambda found: -_claim(found, wanted)):
         if not any(rank.shares_edge(found, other) for other in drops + portholes):
             drops.append(found)
     drops = [drop for drop in rank.without_images(drops) if wanted.allows(drop.dark, drop.radius)]
@@ -72,6 +72,12 @@ def worth_tracing(candidates: list[Candidate], wanted: Wanted) -> list[Candidate
     """A larger drop than is wanted may still own a bright centre that is not."""
     min_axis = max(wanted.diameter[0] / 4, MIN_RADIUS)
     return [one for one in candidates if wanted.allows_polarity(one.dark) and one.ellipse.a > min_axis]
+
+
+def _claim(found: Trace, wanted: Wanted) -> float:
+    """To an edge that others share. A plain ellipse loses nothing by being cut, or a part of it would be measured."""
+    is_plain = not found.evidence.kinks and found.evidence.misfit < rank.USUAL_MISFIT / UNLIKE
+    return score(found, wanted.is_conic or is_plain) * WHOLE ** _closure(found)
 
 
 def _closure(found: Trace) -> float:

@@ -63,8 +63,9 @@ def close(gradient: Gradient, path: Path, surface: Line | None, inside: np.ndarr
             at_wires.add(first)  # no account from one of these to another could gain as much as the two
 
     is_thin = [one.gap.kind == "needle" and one.gap.width < MAX_WIRE * path.radius for one in chosen]
-    if sum(is_thin) > 1:
+    if sum(is_thin) > 1:  # the drop hangs on wires, and so is on no surface but one that is known
         chosen = [_as_wire(path, one) if thin else one for one, thin in zip(chosen, is_thin, strict=True)]
+        chosen = [one for one in chosen if one is known or one.gap.kind not in LINES]
     for run, its_sides in zip(breaks, sides, strict=True):
         if not path.seen[run].all() and not any(_overlap(run, closure.taken) for closure in chosen):
             chosen.append(_unexplained(accounts, run, its_sides))
