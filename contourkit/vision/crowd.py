@@ -128,16 +128,14 @@ def _claim(candidate: Candidate) -> float:
 
 
 def _traced(image: Pixels, candidate: Candidate) -> Trace | None:
-    """As an ellipse among others, unless it is clear of them or ends at a support. A loop is never an ellipse."""
+    """As an ellipse among others, unless it is clear of them or ends at a support."""
     stiff = trace(image, candidate.outline, candidate.dark, NARROW, is_elliptical=True)
     if stiff is None or not (stiff.gaps or stiff.evidence.kinks):
         return stiff if stiff and rank.is_drop(stiff) else None
-    if _is_loop(candidate):
-        return _free(image, candidate, NEAR)
-    free = _free(image, candidate, NEAR) if len(stiff.gaps) <= 2 else None
+    free = _free(image, candidate, NEAR) if _is_loop(candidate) or len(stiff.gaps) <= 2 else None
     if free and stiff.seen * stiff.radius > rank.PLAINER * free.seen * free.radius:
         free = None  # it has cut off an edge that the ellipse shows
-    if free and (free.closures or stiff.misfit > EXACT or not stiff.attached):
+    if free and (_is_loop(candidate) or free.closures or stiff.misfit > EXACT or not stiff.attached):
         return free
     # Two chance arcs make a long ellipse more often than a drop does.
     is_plausible = stiff.ellipse.a < 2 * stiff.ellipse.b or 1 - stiff.seen < MAX_CONIC_GAP

@@ -23,6 +23,7 @@ MIN_IN_VIEW = 0.6  # the share that shows an edge, of what the border and a supp
 STAIN = 0.15  # of the background. A soft edge with less contrast is dirt out of focus.
 FIELD_OF_VIEW = 0.75  # of the frame's shorter side. So wide a bright outline is a porthole.
 USUAL_MISFIT = 0.1  # of the radius. So much departure from an ellipse takes a factor of e from the likeness.
+ELLIPTICAL = 0.025  # of the radius. With less misfit, the eye takes an outline for an ellipse.
 GAP_POWER = 6  # of the share that is accounted for, so that a tenth which is not halves the likeness
 SIZE_POWER, CONTRAST_POWER = 3 / 2, 2 / 3  # so that a drop of twice the radius may have a fifth of the contrast
 UNLIKE = 4  # the factor by which one edge is much fainter, softer or less like a drop's than another
@@ -34,7 +35,7 @@ def is_drop(found: Trace) -> bool:
     """Whether an edge is enough of a drop to be measured, or else flagged."""
     in_view = 1 - found.share_of("border", *CLOSING)
     is_seen = found.seen > max(MIN_IN_VIEW * in_view - found.share_of("wire", "neighbour"), MIN_SEEN / 2)
-    is_ellipse = not found.gaps and found.evidence.misfit < USUAL_MISFIT / UNLIKE  # whose tips may pass for kinks
+    is_ellipse = not found.gaps and found.evidence.misfit < ELLIPTICAL  # whose tips may pass for kinks
     is_round = (is_ellipse or found.evidence.bend > MIN_BEND) and found.ellipse.a < MAX_ELONGATION * found.ellipse.b
     is_stain = _is_soft(found) and found.profile.contrast < STAIN * abs(found.profile.outer)
     return is_seen and is_round and not is_stain
@@ -58,7 +59,8 @@ def likeness(found: Trace, may_be_cut: bool = True) -> float:
     """To a drop, from 0 to 1: how round, smooth and whole it is."""
     evidence = found.evidence
     roundness = math.exp(-evidence.misfit / USUAL_MISFIT) * math.sqrt(found.ellipse.b / found.ellipse.a)
-    unevenness = (1 + len(evidence.kinks) / 2) * (1 + (2 * evidence.roughness / ROUGH) ** 2)
+    kinks = len(evidence.kinks) * min(evidence.misfit / ELLIPTICAL, 1)  # which on an ellipse are only specks
+    unevenness = (1 + kinks / 2) * (1 + (2 * evidence.roughness / ROUGH) ** 2)
     freedom = 1 - found.share_of(*TOUCHING) / 2
     return roundness * evidence.curved**2 * wholeness(found, may_be_cut) * freedom / min(unevenness, 2 * UNLIKE)
 

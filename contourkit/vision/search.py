@@ -76,7 +76,7 @@ def worth_tracing(candidates: list[Candidate], wanted: Wanted) -> list[Candidate
 
 def _claim(found: Trace, wanted: Wanted) -> float:
     """To an edge that others share. A plain ellipse loses nothing by being cut, or a part of it would be measured."""
-    is_plain = not found.evidence.kinks and found.evidence.misfit < rank.USUAL_MISFIT / UNLIKE
+    is_plain = not found.evidence.kinks and found.evidence.misfit < rank.ELLIPTICAL
     return score(found, wanted.is_conic or is_plain) * WHOLE ** _closure(found)
 
 
