@@ -86,14 +86,14 @@ def test_a_run_that_is_stopped_hands_over_the_frames_that_are_done(measure, dim)
     np.testing.assert_allclose(done.x, 40 + 0.5 * done.frame, atol=0.1)
 
 
-def test_frames_of_a_subject_that_was_given_up_are_not_handed_over():
-    """A small drop stays put, until a larger one that moves takes over."""
+def test_the_frames_that_are_handed_over_are_of_the_subject_of_the_whole_film():
+    """A small drop stays put, and a larger one that moves comes late."""
     film = np.array([photo(disc(30, 30, 12), disc(2 * i - 330, 100, 30), noise=0) for i in range(260)])
     whole = ck.measure_frames(film, rng=0)
     with dask.config.set(scheduler="synchronous"), pytest.raises(KeyboardInterrupt) as caught:
         ck.measure_frames(film, rng=0, progress=stop_after(259))
     done = caught.value.partial
-    assert done.frame[0] > 0
+    assert done.diameter.min() == pytest.approx(60, abs=0.3)
     xr.testing.assert_equal(done.diameter, whole.diameter.sel(frame=done.frame))
 
 

@@ -6,6 +6,7 @@
 """
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import groupby
 from typing import Any, NamedTuple, TypeVar
@@ -16,7 +17,7 @@ import xarray as xr
 from dask.delayed import Delayed
 
 from contourkit.aliases import Pixels, Points
-from contourkit.errors import Advice
+from contourkit.errors import Advice, InputError
 from contourkit.io.frames import FAULTS
 from contourkit.progress import Progress, ProgressCounter, compute, workers
 from contourkit.vision import changes, subject
@@ -122,15 +123,23 @@ class Film:
             return [first] if first else []
         opening = changes.thumbnail(first.image)
         unusual: list[tuple[float, Frame]] = []
-        for runs in self._batches(list(range(len(self._runs)))):
-            tasks = [dask.delayed(subject.least_usual)(self._runs[run], _as_it_is(opening)) for run in runs]
-            unusual = sorted([*unusual, *filter(None, compute(tasks, False, "frame"))], key=lambda row: -row[0])[:1]
+        for runs in self._batches(self._runs):
+            tasks = [dask.delayed(subject.least_usual)(run, _as_it_is(opening)) for run in runs]
+            with suppress(InputError):  # as in `_samples`
+                unusual += filter(None, compute(tasks, False, "frame"))
+            unusual = sorted(unusual, key=lambda row: -row[0])[:1]
         frames = [first]
-        for frame in [*frames_at(self.frames, self.area, [len(self.frames) // 2]), *(frame for _, frame in unusual)]:
+        for frame in [*self._samples([len(self.frames) // 2]), *(frame for _, frame in unusual)]:
             thumbnail = changes.thumbnail(frame.image)
             if all(changes.change(changes.thumbnail(other.image), thumbnail).pixels.any() for other in frames):
                 frames.append(frame)
         return frames
+
+    def _samples(self, positions: list[int]) -> list[Frame]:
+        """A file that has gone is reported when its frames are measured, so that those before it are kept."""
+        with suppress(InputError):
+            return frames_at(self.frames, self.area, positions)
+        return []
 
     def _batches(self, items: list) -> list[list]:
         """Dask would otherwise read any number of runs ahead of the task that needs them."""
@@ -152,7 +161,7 @@ class Film:
         surface = self.baseline
         if surface is None and len(positions) > 2:
             samples = np.unique(np.linspace(positions[0], positions[-1], SURFACE_FRAMES).round().astype(int)).tolist()
-            surface = subject.surface_of(drop, frames_at(self.frames, self.area, samples))
+            surface = subject.surface_of(drop, self._samples(samples))
             drop = (surface and trace(frame.image, drop.outline, drop.dark, NEAR, surface)) or drop
         if self.baseline is None and (width := subject.blurred_surface(drop)):
             problem = (

@@ -116,7 +116,9 @@ def test_no_gesture_corrupts_a_result(notebook):
 
 
 def test_the_preview_is_the_run(notebook, footage):
-    app, truth = opened(notebook, "movie5.mp4"), ck.measure_frames(footage("movie5.mp4"), rng=0)
+    with pytest.warns(ck.FitWarning, match="nearly as likely"):  # there are four drops
+        truth = ck.measure_frames(footage("movie5.mp4"), rng=0)
+    app = opened(notebook, "movie5.mp4")
     for frame in (10, 200, 100):
         app.type("Frame", str(frame))
         wait_for_title(app, f"Frame {frame}: {truth.status[frame].item().replace('_', ' ')}")

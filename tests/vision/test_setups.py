@@ -96,6 +96,11 @@ def test_any_texture_gives_a_status_and_no_error(seed):
     assert (track.status == "ok") == (track.reason == "") == np.isfinite(track.area)
 
 
+def test_a_wire_across_a_drop_that_the_border_cuts_is_no_surface():
+    image = ck.droplets.simulate_burn(80, fps=35, rng=0).frames.values[0, :, :120]
+    assert ck.measure_frames(image).status == "clipped"
+
+
 def test_one_huge_pixel_does_not_blind_the_search():
     image = photo(DROP) / 200
     image[10, 10] = 5000
