@@ -35,9 +35,6 @@ def unit_vectors(angles: Floats) -> np.ndarray:
     return vectors
 
 
-OCTAGON = unit_vectors(even_angles(8))
-
-
 @dataclass(frozen=True)
 class Ellipse:
     """Centre ``(x, y)``, semi-axes ``a >= b > 0``, and the major axis's angle `theta` in ``[0, pi)``.

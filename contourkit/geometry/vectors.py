@@ -40,8 +40,3 @@ def unit(vectors: np.ndarray) -> np.ndarray:
 def perpendicular(vectors: np.ndarray) -> np.ndarray:
     """Turned by a right angle, as +x is to +y."""
     return vectors[..., ::-1] * QUARTER_TURN
-
-
-def angle_between(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """The turn from the `first` to the `second`, in ``[-pi, pi]``."""
-    return np.arctan2(cross(first, second), dot(first, second))

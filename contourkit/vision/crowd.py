@@ -10,14 +10,17 @@ In a run, each drop is traced from its last outline. The frame is searched only 
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from contourkit.aliases import Pixels
-from contourkit.errors import Advice, InputError
+from contourkit.errors import Advice, FitError, InputError
 from contourkit.geometry.ellipse import Ellipse
+from contourkit.geometry.polygons import nearest
+from contourkit.methods import direct
 from contourkit.vision import changes, link, rank
 from contourkit.vision.footage import Frame
 from contourkit.vision.gaps import Gap
@@ -28,7 +31,7 @@ from contourkit.vision.propose import Candidate, propose
 from contourkit.vision.search import search, worth_tracing
 from contourkit.vision.settings import Wanted
 from contourkit.vision.trace import NARROW, NEAR, WIDE, Trace, trace
-from contourkit.vision.verify import MAX_CONIC_GAP, MIN_SEEN
+from contourkit.vision.verify import MAX_CONIC_GAP, MAX_FREE_GAP, MIN_SEEN
 
 MAX_DROPS = 20_000  # in one frame. Dense sprays and foams that can still be sized show a few thousand.
 SQUARE = 64  # pixels: the side of the squares by which neighbours are found
@@ -49,11 +52,13 @@ class Neighbourhood:
         for square in _squares_under(drop.ellipse):
             self._squares[square].append(drop)
 
+    def near(self, other: Candidate | Trace) -> list[Trace]:
+        filed = (drop for square in _squares_under(other.ellipse) for drop in self._squares.get(square, ()))
+        return [drop for drop in dict.fromkeys(filed) if _apart(drop, other) < drop.ellipse.a + other.ellipse.a]
+
     def holds_most_of(self, other: Candidate | Trace) -> bool:
         """Whether much of its edge is that of these drops, or it is much the same as one of them."""
-        filed = (drop for square in _squares_under(other.ellipse) for drop in self._squares.get(square, ()))
-        near = [drop for drop in dict.fromkeys(filed) if _apart(drop, other) < drop.ellipse.a + other.ellipse.a]
-        if not near:
+        if not (near := self.near(other)):
             return False
         distances = KDTree(np.vstack([drop.points for drop in near])).query(other.points)[0]
         is_shared = np.mean(distances < max(NARROW[0] * other.ellipse.b, near[0].evidence.path.spacing)) > SHARED
@@ -113,7 +118,24 @@ def every_drop(
             found = _free(image, candidate, WIDE)
             if found and not taken.holds_most_of(found):
                 taken.add(found)
-    return [drop for drop in rank.without_images(taken.drops) if wanted.allows(drop.dark, drop.radius)]
+    drops = rank.without_images(taken.drops)
+    completed = (_completed(image, drop) if _ends_at(drop, taken.near(drop), drops) else drop for drop in drops)
+    return [drop for drop in completed if drop and wanted.allows(drop.dark, drop.radius)]
+
+
+def _ends_at(drop: Trace, near: list[Trace], drops: list[Trace]) -> bool:
+    """Whether what seemed its support is one of the other `drops`."""
+    if not drop.closures:
+        return False
+    contacts = np.vstack([[gap.start, gap.end] for gap in drop.closures])
+    others = (other for other in near if other is not drop and other in drops)
+    return any(nearest(other.outline, contacts)[0].min() < NEAR[0] * other.radius for other in others)
+
+
+def _completed(image: Pixels, drop: Trace) -> Trace | None:
+    with suppress(FitError, InputError):
+        return trace(image, direct.ellipse_of(drop.points).outline(), drop.dark, NARROW, is_elliptical=True)
+    return None
 
 
 def _is_loop(candidate: Candidate) -> bool:
@@ -139,6 +161,7 @@ def _traced(image: Pixels, candidate: Candidate) -> Trace | None:
         return free
     # Two chance arcs make a long ellipse more often than a drop does.
     is_plausible = stiff.ellipse.a < 2 * stiff.ellipse.b or 1 - stiff.seen < MAX_CONIC_GAP
+    is_plausible &= not _is_loop(candidate) or 1 - stiff.seen < MAX_FREE_GAP  # or the loop is round two
     return stiff if is_plausible and rank.is_drop(stiff) and _has_whole_rim(stiff) else free
 
 
@@ -157,10 +180,9 @@ def _is_support(gap: Gap, drop: Trace, image: Pixels) -> bool:
         under = np.array([gap.start - along, gap.end + along]) - profile.width * gap.line.normal
         return bool((window.at(under) < profile.inner + profile.contrast / 2).all())
     if gap.kind == "mirror":
-        rim = drop.points + profile.offsets[profile.darkest] * drop.normals
-        rim = rim[gap.line.heights(rim) < drop.radius / 2]
-        own, reflected = window.at(np.array([rim, gap.line.reflected(rim)]))
-        return len(rim) > 0 and bool(np.median(reflected - own) > profile.contrast / 10)
+        within = np.linspace(gap.start, gap.end) + 2 * profile.width * gap.line.normal
+        own, reflected = window.at(np.array([within, gap.line.reflected(within)])).min(axis=1)
+        return bool(reflected - own > profile.contrast / 10)
     if gap.kind != "needle":
         return False
     middle = (gap.start + gap.end) / 2

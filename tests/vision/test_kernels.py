@@ -8,7 +8,7 @@ from skimage.measure import block_reduce
 
 from contourkit.droplets import measures
 from contourkit.geometry.ellipse import even_angles, unit_vectors
-from contourkit.geometry.vectors import angle_between
+from contourkit.geometry.vectors import cross, dot
 from contourkit.vision import changes, edges, loops, subpixel, tails
 from contourkit.vision.image import BINOMIAL, Gradient, Window, as_complex, smoothed
 from contourkit.vision.path import MIN_SCORE, edge_score
@@ -72,7 +72,8 @@ def test_chains():
         np.testing.assert_array_equal(found.along(offset), wanted)
         np.testing.assert_array_equal(found.around(points[::-7].copy(), 5)[5 + offset], wanted[::-7])
     before, here, after = (found.normals[found.along(offset)] for offset in (-3, 0, 3))
-    np.testing.assert_allclose(found.turn, angle_between(before, here) + angle_between(here, after), atol=1e-12)
+    turn = sum(np.arctan2(cross(*pair), dot(*pair)) for pair in ((before, here), (here, after)))
+    np.testing.assert_allclose(found.turn, turn, atol=1e-12)
 
 
 @given(seeds)
