@@ -170,7 +170,8 @@ class Film:
             self.doubts.append(Advice(problem, "Say where it is with {baseline}."))
         self.is_dark = drop.dark
         found = verify(frame.image, drop, self.follower.wanted, self.follower.settings)
-        if found.status != "ok" and (found.reason == NO_EDGE or not is_sure(drop)):
+        is_chance = found.status != "ok" and (found.reason == NO_EDGE or not is_sure(drop))
+        if is_chance and self.area.start is None:
             self._along(absence, positions, counter)
             return
         first = Followed.starting(found, frame, surface, is_film=is_guessed)

@@ -106,8 +106,8 @@ def _has_faults(found: Trace) -> bool:
 
 
 def _innermost_first(drops: list[Trace]) -> list[Trace]:
-    """The likeliest, and any that are about as like a drop and are well clear of chance."""
-    others = [drop for drop in drops[1:] if 2 * likeness(drop) > likeness(drops[0]) and is_sure(drop)]
+    """The likeliest, and any that are not much less like a drop and are well clear of chance."""
+    others = [drop for drop in drops[1:] if UNLIKE * likeness(drop) > likeness(drops[0]) and is_sure(drop)]
     return sorted(drops[:1] + others, key=lambda drop: drop.radius)
 
 

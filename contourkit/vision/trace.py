@@ -167,11 +167,15 @@ def trace(
             is_own, gaps = close(gradient, path, surface, inside)
         if is_own.sum() < MIN_POINTS:
             return None
+        last_size = size_of(outline)
         outline = rough_outline(as_xy(path.points[is_own]), gaps)
         if not is_simple(outline):
             return None
-        if not any(gap.kind == "onward" for gap in gaps) and not (reaches := reaches[1:]):
-            break
+        if any(gap.kind == "onward" for gap in gaps):
+            continue
+        if len(reaches) == 1 and abs(size_of(outline) / last_size - 1) < reaches[0] / 2:
+            break  # or else the path may be at the limit of the strip, and not yet on the crest
+        reaches = reaches[1:] or reaches
 
     points = as_xy(path.points[is_own])
     normals = as_xy(normals_of(path.points)[is_own])

@@ -73,9 +73,8 @@ def _path_along(outline: Outline, trace: Trace) -> Path:
 
 
 def _why_clipped(trace: Trace, xy: Points, frame_shape: tuple[int, ...]) -> str | None:
-    """An edge whose blur reaches the outermost pixels may lie past them. So does that of a drop that is dark there."""
-    margin = trace.profile.width / 2
-    is_outside = ((xy < margin) | (xy > np.array(frame_shape[::-1]) - 1 - margin)).any(axis=1)
+    """An outline within a pixel of the outermost ones may go on past them. So does a drop that is dark there."""
+    is_outside = ((xy < 1) | (xy > np.array(frame_shape[::-1]) - 2)).any(axis=1)
     share = max(is_outside.mean(), trace.share_of("border"))
     cuts = [gap for gap in trace.gaps if gap.kind == "border"]
     beyond = np.reshape([(gap.start + gap.end) / 2 - trace.radius / 2 * gap.line.normal for gap in cuts], (-1, 2))

@@ -32,10 +32,10 @@ def test_too_few_edges_are_worse_than_too_many(lesson):
     lesson.says(f"there are {len(few):,}, and only {among_few} are.")
 
 
-def test_every_coin_is_measured_and_their_patterns_are_flagged(lesson):
+def test_coins_are_measured_and_their_patterns_are_flagged(lesson):
     is_ok = lesson.table.status == "ok"
-    lesson.says(f"All {is_ok.sum()} coins are measured.")
-    assert 0 < (~is_ok).sum() <= 3
+    lesson.says(f"Of the 24 coins, {is_ok.sum()} are measured")
+    assert (~is_ok).sum() == 2
 
 
 def test_coins_only(lesson):
