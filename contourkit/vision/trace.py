@@ -169,8 +169,9 @@ def trace(
             return None
         last_size = size_of(outline)
         outline = rough_outline(as_xy(path.points[is_own]), gaps)
-        if not is_simple(outline):
-            return None
+        if not is_simple(outline):  # as it may be where a drop only grazes the film's surface
+            is_doubted = surface is not None and not surface.is_fixed
+            return trace(image, guess, dark, reaches, None, inside, is_elliptical) if is_doubted else None
         if any(gap.kind == "onward" for gap in gaps):
             continue
         if len(reaches) == 1 and abs(size_of(outline) / last_size - 1) < reaches[0] / 2:
