@@ -16,7 +16,7 @@ from contourkit.vision import rank
 from contourkit.vision.captions import is_lettering
 from contourkit.vision.evidence import MIN_SIGNIFICANCE
 from contourkit.vision.gaps import UNEXPLAINED, Line
-from contourkit.vision.image import size_of
+from contourkit.vision.image import as_xy, size_of
 from contourkit.vision.loops import normals_of
 from contourkit.vision.path import BLUR
 from contourkit.vision.propose import Candidate, propose
@@ -84,8 +84,11 @@ def _closure(found: Trace) -> float:
     """1 for a free drop that shows all but a twentieth of its edge, falling to 0 at a fifth."""
     gradient, path = found.evidence.gradient, found.evidence.path
     beyond = path.points + 2 * BLUR * path.spacing * normals_of(path.points)
-    leads_out = np.isnan(gradient.at(beyond[~found.evidence.is_own])).any()  # of the frame, as a fibre does
-    is_free = not (found.attached or leads_out or found.evidence.is_pinched)
+    beyond = beyond[~found.evidence.is_own]
+    leads_out = np.isnan(gradient.at(beyond)).any()  # of the frame, as a fibre does
+    is_dark = gradient.window.at(as_xy(beyond)) < found.profile.inner + found.profile.contrast / 4
+    is_held = is_dark.sum() > BLUR and not found.is_faint  # by something that the trace has not accounted for
+    is_free = not (found.attached or leads_out or is_held or found.evidence.is_pinched)
     return is_free * float(np.interp(1 - found.seen, [1 / 20, 1 / 5], [1, 0]))
 
 

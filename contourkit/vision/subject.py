@@ -92,6 +92,8 @@ def likeliest(by_frame: list[list[Scored]]) -> Subject | None:
 
 def _is_rival(other: Scored, chosen: Scored) -> bool:
     """One with a far lower score is a rival too if it is much more like a drop, or lies within as a pupil does."""
+    if other.drop.share_of("onward"):  # it is not seen to close
+        return False
     relative_likeness = likeness(other.drop) / max(likeness(chosen.drop), np.finfo(float).tiny)
     if other.score > RIVAL * chosen.score / (UNLIKE**2 / 2 if relative_likeness > UNLIKE else 1):
         return True

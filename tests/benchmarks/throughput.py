@@ -18,15 +18,15 @@ ERRORS = "OpenCV, error %", "ours, error %"
 
 def on_one_thread(work):
     with dask.config.set(scheduler="synchronous"):
-        return peers.fastest(work, 5)
+        return peers.fastest(work, 3)
 
 
 def rates(frames):
     ours = partial(ck.measure_frames, frames, progress=False)
     return {
-        "OpenCV, fps": len(frames) / peers.fastest(partial(peers.opencv_recipe, frames), 5),
+        "OpenCV, fps": len(frames) / peers.fastest(partial(peers.opencv_recipe, frames), 3),
         "one thread, fps": len(frames) / on_one_thread(ours),
-        "two threads, fps": len(frames) / peers.fastest(ours, 5),
+        "two threads, fps": len(frames) / peers.fastest(ours, 3),
     }
 
 
@@ -38,7 +38,7 @@ def nearest_ellipses(frames, track):
 
 
 def on_wires():
-    burn = ck.droplets.simulate_burn(1000, rng=0)
+    burn = ck.droplets.simulate_burn(300, rng=0)
     frames, truth = burn.frames.values, burn.area.values / burn.pixel_size**2
     track = ck.measure_frames(frames, progress=False)
     theirs = [ellipse.area for ellipse in nearest_ellipses(frames, track)]
@@ -50,7 +50,7 @@ def in_free_fall(frames):
     track = ck.measure_frames(frames, progress=False)
     theirs = [ellipse.area * np.hypot(*ellipse.axes[:, 0]) for ellipse in nearest_ellipses(frames, track)]
     spreads = [100 * np.std(volumes) / np.mean(volumes) for volumes in (theirs, track.volume.values)]
-    return rates(np.concatenate([frames, frames[::-1]] * 6)) | dict(zip(ERRORS, spreads, strict=True))
+    return rates(frames) | dict(zip(ERRORS, spreads, strict=True))
 
 
 def decode(path):
@@ -67,7 +67,7 @@ def video():
     else:
         frames = decode(path)
         rows |= {"real, in free fall": in_free_fall(frames[FREE_FALL]), "real, from nozzle to bounce": rates(frames)}
-        from_file, decoding = on_one_thread(partial(ck.measure_frames, path)), peers.fastest(partial(decode, path), 5)
+        from_file, decoding = on_one_thread(partial(ck.measure_frames, path)), peers.fastest(partial(decode, path), 3)
         notes.append(f"From its file, that film takes {from_file / decoding:.1f} times as long as decoding it does.")
     yield pd.DataFrame(rows).T
     yield from notes

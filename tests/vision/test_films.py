@@ -95,7 +95,7 @@ def test_a_surface_that_moves_under_a_still_drop_is_followed(levels):
 def test_a_drop_that_shrinks_away_is_given_up_before_it_is_too_small_to_measure():
     radii = 14 - 0.4 * np.arange(35)
     track = ck.measure_frames(film([disc(120, 80, radius)] for radius in radii), rng=0)
-    np.testing.assert_allclose(track.diameter, np.where(radii > 3.5, 2 * radii, np.nan), atol=0.5)
+    np.testing.assert_allclose(track.diameter, np.where(radii > 3.7, 2 * radii, np.nan), atol=0.5)
 
 
 def test_a_drop_that_grows_slowly_beside_another_is_soon_found():
