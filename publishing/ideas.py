@@ -157,7 +157,7 @@ def path_of_a_frame() -> Figure:
     figure, row = sketch.panels("Edges", "Propose", "Trace and close", "Fit and verify", height=2.5)
     frame = ck.droplets.simulate_burn(1, explosions=[0], rng=0).frames.values[0]
     trace = ck.vision.trace_edge(frame)
-    track = ck.measure_frames(frame, rng=0).isel(frame=0)
+    fitted = ck.vision.verify_edge(frame, trace).outline
 
     for axes in row:
         sketch.image(axes, frame)
@@ -169,5 +169,5 @@ def path_of_a_frame() -> Figure:
         row[2].plot(
             *np.transpose([gap.start, gap.end]), color=style.ON_IMAGES[2], linewidth=3, label=f"gap: {gap.kind}"
         )
-    sketch.outline(row[3], np.column_stack([track.contour_x, track.contour_y]), style.BELIEVED, "outline")
+    sketch.outline(row[3], fitted.xy, style.BELIEVED, "outline")
     return figure

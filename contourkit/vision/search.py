@@ -75,9 +75,13 @@ def worth_tracing(candidates: list[Candidate], wanted: Wanted) -> list[Candidate
 
 
 def _claim(found: Trace, wanted: Wanted) -> float:
-    """To an edge that others share. A plain ellipse loses nothing by being cut, or a part of it would be measured."""
+    """To an edge that others share, of which a part is often more like a drop than the whole is.
+
+    So a plain ellipse loses nothing by being cut. And an outline gains by each wire beyond the two that notches mimic.
+    """
+    n_wires = sum(gap.kind == "wire" for gap in found.gaps)
     is_plain = not found.evidence.kinks and found.evidence.misfit < rank.ELLIPTICAL
-    return score(found, wanted.is_conic or is_plain) * WHOLE ** _closure(found)
+    return score(found, wanted.is_conic or is_plain) * WHOLE ** _closure(found) * UNLIKE ** max(n_wires - 2, 0)
 
 
 def _closure(found: Trace) -> float:

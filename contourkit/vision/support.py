@@ -54,6 +54,8 @@ def close(gradient: Gradient, path: Path, surface: Line | None, inside: np.ndarr
     chosen = [known] if known else []
     at_wires: set[int] = set()
     for extra, first in product(range(len(breaks)), repeat=2):
+        if extra and sum(_is_thin(one, path) for one in chosen) > 2:
+            break  # two might be the notches of a neighbour or a mirror, but these are wires, with lobes between them
         last = (first + extra) % len(breaks)
         closure = None if extra and {first, last} <= at_wires else accounts.best(sides[first][0], sides[last][1])
         if closure is None or (inside is not None and _cuts_off(closure.gap, inside)):
@@ -62,7 +64,7 @@ def close(gradient: Gradient, path: Path, surface: Line | None, inside: np.ndarr
         if closure.gap.kind == "needle" and not extra and closure.gain > (1 - MIN_SCORE) * TAIL:
             at_wires.add(first)  # no account from one of these to another could gain as much as the two
 
-    is_thin = [one.gap.kind == "needle" and one.gap.width < MAX_WIRE * path.radius for one in chosen]
+    is_thin = [_is_thin(one, path) for one in chosen]
     if sum(is_thin) > 1:  # the drop hangs on wires, and so is on no surface but one that is known
         chosen = [_as_wire(path, one) if thin else one for one, thin in zip(chosen, is_thin, strict=True)]
         chosen = [one for one in chosen if one is known or one.gap.kind not in LINES]
@@ -70,6 +72,10 @@ def close(gradient: Gradient, path: Path, surface: Line | None, inside: np.ndarr
         if not path.seen[run].all() and not any(_overlap(run, closure.taken) for closure in chosen):
             chosen.append(_unexplained(accounts, run, its_sides))
     return _own_points(path, chosen), [closure.gap for closure in sorted(chosen, key=lambda one: one.taken[0])]
+
+
+def _is_thin(closure: Closure, path: Path) -> bool:
+    return closure.gap.kind == "needle" and closure.gap.width < MAX_WIRE * path.radius
 
 
 def _without_bays(path: Path) -> Path:

@@ -101,6 +101,14 @@ def test_a_wire_across_a_drop_that_the_border_cuts_is_no_surface():
     assert ck.measure_frames(image).status == "clipped"
 
 
+@pytest.mark.filterwarnings("ignore:In frame 0")  # the thermocouple's bead is the rounder
+@pytest.mark.parametrize("seed", [0, 4, 11])
+def test_a_lobe_between_two_wires_is_part_of_the_drop(seed):
+    burn = ck.droplets.simulate_burn(1, explosions=[0], rng=seed)
+    track = ck.measure_frames(burn.frames, pixel_size=burn.pixel_size, rng=0)
+    assert track.area.item() == pytest.approx(burn.area.item(), rel=0.01)
+
+
 def test_one_huge_pixel_does_not_blind_the_search():
     image = photo(DROP) / 200
     image[10, 10] = 5000
