@@ -111,7 +111,7 @@ def measure_frames(
     Warns
     -----
     FitWarning
-        Once, if another drop or another surface is nearly as likely; and once if the sensor is saturated beside the
+        Once, if it may be the wrong drop or the wrong surface; and once if the sensor is saturated beside the
         edge. The track keeps these as its attributes ``doubt`` and ``overexposure``.
 
     Examples

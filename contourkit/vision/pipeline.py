@@ -174,6 +174,11 @@ class Film:
         if is_chance and self.area.start is None:
             self._along(absence, positions, counter)
             return
+        if found.status == "ok" and not is_guessed and len(positions) == 1 and subject.is_vague(drop):
+            problem = (
+                f"In frame {frame.number}, {self._in_words(drop)} is faint and uneven. It may not be what you mean."
+            )
+            self.doubts.append(Advice(problem, "Look at it, and draw round the drop with {guess}."))
         first = Followed.starting(found, frame, surface, is_film=is_guessed)
         last = self._along(first, positions[positions >= frame.position], counter)
         self._along(first._replace(is_film=last.is_film), positions[positions < frame.position][::-1], counter)

@@ -101,6 +101,11 @@ def _is_rival(other: Scored, chosen: Scored) -> bool:
     return is_within and relative_likeness > 1 and is_sure(other.drop)
 
 
+def is_vague(drop: Trace) -> bool:
+    """Whether it is both faint and unlike a drop, as any patch of shade is. Only a film or a guess can bear it out."""
+    return drop.is_faint and UNLIKE * likeness(drop) < 1
+
+
 def pointed_at(frames: Iterable[Frame], start: np.ndarray, wanted: Wanted, surface: Line | None) -> Subject | None:
     """The innermost drop round `start`, in the first frame that has one."""
     searched = None

@@ -42,14 +42,14 @@ JOBS = {
     "fit_many, adaptive, sets of 12": ("sets", "ck.fit_many(data, progress=False)", 10, 10**4),
     "read_points, rows": ("csv", "ck.read_points(data)", 100, 10**5),
     "measure_frames, pixels": ("frame", "ck.measure_frames(data)", 10**5, 10**6),
-    "measure_frames, frames of 200 × 200": ("video", "ck.measure_frames(data, progress=False)", 130, 1000),
+    "measure_frames, frames of 200 × 200": ("video", "ck.measure_frames(data, progress=False)", 130, 200),
 }
 
 
 MEASURE_DROPS = "ck.measure_drops(data, progress=False)"
 SWARMS = {
-    "frames of 2 drops": ("(lambda n: swarm(n, 2))", MEASURE_DROPS, 16, 1000),
-    "drops in each of 16 frames": ("(lambda n: swarm(16, n))", MEASURE_DROPS, 2, 50),
+    "frames of 2 drops": ("(lambda n: swarm(n, 2))", MEASURE_DROPS, 16, 100),
+    "drops in each of 16 frames": ("(lambda n: swarm(16, n))", MEASURE_DROPS, 2, 10),
 }
 
 

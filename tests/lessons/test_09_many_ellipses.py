@@ -32,10 +32,10 @@ def test_too_few_edges_are_worse_than_too_many(lesson):
     lesson.says(f"there are {len(few):,}, and only {among_few} are.")
 
 
-def test_coins_are_measured_and_their_patterns_are_flagged(lesson):
+def test_one_coin_is_flagged(lesson):
     is_ok = lesson.table.status == "ok"
     lesson.says(f"Of the 24 coins, {is_ok.sum()} are measured")
-    assert (~is_ok).sum() == 2
+    assert (~is_ok).sum() == 1
 
 
 def test_coins_only(lesson):

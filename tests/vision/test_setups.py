@@ -109,6 +109,13 @@ def test_a_lobe_between_two_wires_is_part_of_the_drop(seed):
     assert track.area.item() == pytest.approx(burn.area.item(), rel=0.01)
 
 
+def test_a_faint_and_uneven_still_is_doubted_unless_it_is_drawn_round():
+    image = photo(0.1 * (np.hypot(X - 120, Y - 80) < 40 + 5 * np.sin(3 * np.arctan2(Y - 80, X - 120))), noise=8)
+    with pytest.warns(ck.FitWarning, match="faint and uneven.*guess"):
+        assert "doubt" in ck.measure_frames(image).attrs
+    assert ck.measure_frames(image, guess=ck.Ellipse(120, 80, 41, 41)).status == "ok"
+
+
 def test_one_huge_pixel_does_not_blind_the_search():
     image = photo(DROP) / 200
     image[10, 10] = 5000
