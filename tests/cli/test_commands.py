@@ -10,6 +10,7 @@ import pytest
 import tifffile
 
 import contourkit as ck
+from contourkit import jit
 from contourkit.cli import main
 from contourkit.io.bundled import copy_notebooks
 from tests import scenes
@@ -38,7 +39,7 @@ def test_fit_takes_what_is_known(capsys):
     assert main(["fit", "rims.csv", "--shape", "circle", "--center", "10,-20", "--radius", "70,77"]) == 0
     output = capsys.readouterr()
     printed = dict(line.split(maxsplit=1) for line in output.out.splitlines())
-    assert (printed["shape"], output.err) == ("circle", "")
+    assert (printed["shape"], output.err.removeprefix(jit.MESSAGE + "\n")) == ("circle", "")
     assert float(printed["radius"].split()[0]) == pytest.approx(75.2, abs=0.3)
 
 
@@ -88,7 +89,8 @@ def test_a_mistake_is_one_line(capsys, arguments):
 
 
 def test_help_loads_no_numerical_library():
-    code = "import sys; from contourkit.cli import main; main(['--help']); main(['--version']); print(*sys.modules)"
+    code = "import sys; from contourkit import jit
+from contourkit.cli import main; main(['--help']); main(['--version']); print(*sys.modules)"
     output = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert ck.__version__ in output
     assert "numpy" not in output
