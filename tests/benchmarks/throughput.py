@@ -1,5 +1,6 @@
 """Video and batches of fits beside OpenCV, in speed and in accuracy."""
 
+import time
 from functools import partial
 
 import av
@@ -16,18 +17,15 @@ FREE_FALL = slice(64, 230)  # the frames of movie1 in which the drop has settled
 ERRORS = "OpenCV, error %", "ours, error %"
 
 
-def on_one_thread(work):
+def timed(frames):
+    """The track, and the rates on one thread."""
     with dask.config.set(scheduler="synchronous"):
-        return peers.fastest(work, 3)
-
-
-def rates(frames):
-    ours = partial(ck.measure_frames, frames, progress=False)
-    return {
-        "OpenCV, fps": len(frames) / peers.fastest(partial(peers.opencv_recipe, frames), 3),
-        "one thread, fps": len(frames) / on_one_thread(ours),
-        "two threads, fps": len(frames) / peers.fastest(ours, 3),
-    }
+        ck.measure_frames(frames[:3], progress=False)
+        begun = time.perf_counter()
+        track = ck.measure_frames(frames, progress=False)
+        ours = time.perf_counter() - begun
+    theirs = peers.fastest(partial(peers.opencv_recipe, frames), 3)
+    return track, {"OpenCV, fps": len(frames) / theirs, "ours, fps": len(frames) / ours}
 
 
 def nearest_ellipses(frames, track):
@@ -38,19 +36,19 @@ def nearest_ellipses(frames, track):
 
 
 def on_wires():
-    burn = ck.droplets.simulate_burn(300, rng=0)
+    burn = ck.droplets.simulate_burn(150, rng=0)
     frames, truth = burn.frames.values, burn.area.values / burn.pixel_size**2
-    track = ck.measure_frames(frames, progress=False)
+    track, rates = timed(frames)
     theirs = [ellipse.area for ellipse in nearest_ellipses(frames, track)]
     errors = [100 * np.abs(np.divide(areas, truth) - 1).mean() for areas in (theirs, track.area.values)]
-    return rates(frames) | dict(zip(ERRORS, errors, strict=True))
+    return rates | dict(zip(ERRORS, errors, strict=True))
 
 
 def in_free_fall(frames):
-    track = ck.measure_frames(frames, progress=False)
+    track, rates = timed(frames)
     theirs = [ellipse.area * np.hypot(*ellipse.axes[:, 0]) for ellipse in nearest_ellipses(frames, track)]
     spreads = [100 * np.std(volumes) / np.mean(volumes) for volumes in (theirs, track.volume.values)]
-    return rates(frames) | dict(zip(ERRORS, spreads, strict=True))
+    return rates | dict(zip(ERRORS, spreads, strict=True))
 
 
 def decode(path):
@@ -66,9 +64,7 @@ def video():
         notes.append(f"Real footage is left out: {error}")
     else:
         frames = decode(path)
-        rows |= {"real, in free fall": in_free_fall(frames[FREE_FALL]), "real, from nozzle to bounce": rates(frames)}
-        from_file, decoding = on_one_thread(partial(ck.measure_frames, path)), peers.fastest(partial(decode, path), 3)
-        notes.append(f"From its file, that film takes {from_file / decoding:.1f} times as long as decoding it does.")
+        rows |= {"real, in free fall": in_free_fall(frames[FREE_FALL]), "real, from nozzle to bounce": timed(frames)[1]}
     yield pd.DataFrame(rows).T
     yield from notes
 
