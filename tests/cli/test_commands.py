@@ -89,8 +89,7 @@ def test_a_mistake_is_one_line(capsys, arguments):
 
 
 def test_help_loads_no_numerical_library():
-    code = "import sys; from contourkit import jit
-from contourkit.cli import main; main(['--help']); main(['--version']); print(*sys.modules)"
+    code = "import sys; from contourkit.cli import main; main(['--help']); main(['--version']); print(*sys.modules)"
     output = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert ck.__version__ in output
     assert "numpy" not in output
