@@ -95,6 +95,13 @@ def compute(
         return counter.compute(tasks, sizes, keep)
 
 
+def kept(tasks: Sequence[Delayed]) -> list[Delayed]:
+    """The same tasks, done once. On a cluster their results stay with the workers."""
+    if client := _client():
+        return client.persist(list(tasks), optimize_graph=False)
+    return [dask.delayed(result, traverse=False) for result in compute(tasks, False, "")]
+
+
 def workers() -> int:
     """How many tasks can run at once."""
     if client := _client():

@@ -1,6 +1,7 @@
 """Take one drop through a whole film, with one result however the work is shared out.
 
 1. The subject is chosen: it is the user's guess, the drop at their `start`, or else the likeliest in a few frames.
+   Those are of the first run, which is kept, if the drop moves there. Only otherwise is the film read twice.
 2. A few more frames say where its surface is, if it has one.
 3. It is followed forwards and backwards, a run of frames at a time, while other tasks read the runs ahead.
 """
@@ -19,7 +20,7 @@ from dask.delayed import Delayed
 from contourkit.aliases import Pixels, Points
 from contourkit.errors import Advice, InputError
 from contourkit.io.frames import FAULTS
-from contourkit.progress import Progress, ProgressCounter, compute, workers
+from contourkit.progress import Progress, ProgressCounter, compute, kept, workers
 from contourkit.vision import changes, subject
 from contourkit.vision.follow import Followed, Follower
 from contourkit.vision.footage import Footage, Frame, frames_at, in_runs
@@ -71,6 +72,7 @@ class Film:
 
     def __post_init__(self) -> None:
         self._runs, self._sizes = in_runs(self.frames, self.area, RUN)
+        self._scouted = len(self.frames)  # how many frames the subject and its surface are chosen from
 
     def run(self, guesses: dict[int, Points], progress: Progress) -> None:
         """Each frame is followed from the nearest of the `guesses`, by position, if there are any."""
@@ -96,17 +98,25 @@ class Film:
             if chosen := subject.pointed_at(self._every_frame(), start, wanted, self.baseline):
                 return chosen
             raise self.area.no_drop_at_start()
-        frames = self._worth_searching()
-        tasks = []
-        for frame in frames:
-            given = frame, [other for other in frames if other is not frame], wanted, self.baseline
-            tasks.append(dask.delayed(subject.drops_in)(*map(_as_it_is, given)))
-        chosen = subject.likeliest(compute(tasks, False, "frame"))
+        (self._runs[0],) = kept(self._runs[:1])
+        self._scouted = self._sizes[0]
+        chosen = self._likeliest_in(self._runs[:1])
+        if not (chosen and chosen.has_moved) and len(self._runs) > 1:
+            self._scouted = len(self.frames)
+            chosen = self._likeliest_in(self._runs)
         if chosen and chosen.rival:
             problem = f"In frame {chosen.frame.number}, {self._in_words(chosen.drop)} was measured, but "
             problem += f"{self._in_words(chosen.rival)} is nearly as likely."
             self.doubts.append(Advice(problem, "Say which you mean with {start} or {guess}."))
         return chosen
+
+    def _likeliest_in(self, runs: list[Delayed]) -> Subject | None:
+        frames = self._worth_searching(runs)
+        tasks = []
+        for frame in frames:
+            given = frame, [other for other in frames if other is not frame], self.follower.wanted, self.baseline
+            tasks.append(dask.delayed(subject.drops_in)(*map(_as_it_is, given)))
+        return subject.likeliest(compute(tasks, False, "frame"))
 
     def _in_words(self, drop: Trace) -> str:
         x, y = self.area.corner + drop.ellipse.center
@@ -116,20 +126,20 @@ class Film:
         for run in self._runs:
             yield from compute([run], False, "frame")[0].frames()
 
-    def _worth_searching(self) -> list[Frame]:
+    def _worth_searching(self, runs: list[Delayed]) -> list[Frame]:
         """The first, and unless they are the same, the middle one and that which is least like it."""
         first = next(self._every_frame(), None)
         if first is None or len(self.frames) == 1:
             return [first] if first else []
         opening = changes.thumbnail(first.image)
         unusual: list[tuple[float, Frame]] = []
-        for runs in self._batches(self._runs):
-            tasks = [dask.delayed(subject.least_usual)(run, _as_it_is(opening)) for run in runs]
+        for batch in self._batches(runs):
+            tasks = [dask.delayed(subject.least_usual)(run, _as_it_is(opening)) for run in batch]
             with suppress(InputError):  # as in `_samples`
                 unusual += filter(None, compute(tasks, False, "frame"))
             unusual = sorted(unusual, key=lambda row: -row[0])[:1]
         frames = [first]
-        for frame in [*self._samples([len(self.frames) // 2]), *(frame for _, frame in unusual)]:
+        for frame in [*self._samples([self._scouted // 2]), *(frame for _, frame in unusual)]:
             thumbnail = changes.thumbnail(frame.image)
             if all(changes.change(changes.thumbnail(other.image), thumbnail).pixels.any() for other in frames):
                 frames.append(frame)
@@ -138,6 +148,12 @@ class Film:
     def _samples(self, positions: list[int]) -> list[Frame]:
         """A file that has gone is reported when its frames are measured, so that those before it are kept."""
         with suppress(InputError):
+            if self._scouted == self._sizes[0]:
+                return [
+                    frame
+                    for frame in compute(self._runs[:1], False, "frame")[0].frames()
+                    if frame.position in positions
+                ]
             return frames_at(self.frames, self.area, positions)
         return []
 
@@ -157,10 +173,11 @@ class Film:
         if chosen is None:
             self._along(absence, positions, counter)
             return
-        drop, frame, _ = chosen
+        drop, frame = chosen.drop, chosen.frame
         surface = self.baseline
         if surface is None and len(positions) > 2:
-            samples = np.unique(np.linspace(positions[0], positions[-1], SURFACE_FRAMES).round().astype(int)).tolist()
+            scouted = positions[: self._scouted]
+            samples = np.unique(np.linspace(scouted[0], scouted[-1], SURFACE_FRAMES).round().astype(int)).tolist()
             surface = subject.surface_of(drop, self._samples(samples))
             drop = (surface and trace(frame.image, drop.outline, drop.dark, NEAR, surface)) or drop
         if self.baseline is None and (width := subject.blurred_surface(drop)):

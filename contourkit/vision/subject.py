@@ -31,6 +31,7 @@ class Scored(NamedTuple):
     score: float
     drop: Trace
     frame: Frame
+    has_moved: bool
 
 
 class Subject(NamedTuple):
@@ -39,6 +40,7 @@ class Subject(NamedTuple):
     drop: Trace
     frame: Frame
     rival: Trace | None = None
+    has_moved: bool = False
 
 
 def least_usual(footage: Footage, opening: Window) -> tuple[float, Frame] | None:
@@ -66,7 +68,7 @@ def drops_in(frame: Frame, others: list[Frame], wanted: Wanted, surface: Line | 
 
     def scored(drop: Trace) -> Scored:
         has_moved = any(changes.has_moved(drop, frame.image, other.image) for other in others)
-        return Scored(score(drop, wanted.is_conic) * (MOTION if has_moved else 1), drop, frame)
+        return Scored(score(drop, wanted.is_conic) * (MOTION if has_moved else 1), drop, frame, has_moved)
 
     return sorted(map(scored, search(frame.image, wanted, None, surface, weight)), key=lambda one: -one.score)
 
@@ -87,7 +89,7 @@ def likeliest(by_frame: list[list[Scored]]) -> Subject | None:
         return None
     chosen = min(leaders, key=lambda one: one.frame.position)
     rivals = (one.drop for one in every if one.frame is chosen.frame and one is not chosen and _is_rival(one, chosen))
-    return Subject(chosen.drop, chosen.frame, next(rivals, None))
+    return Subject(chosen.drop, chosen.frame, next(rivals, None), chosen.has_moved)
 
 
 def _is_rival(other: Scored, chosen: Scored) -> bool:
