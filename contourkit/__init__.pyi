@@ -21,6 +21,7 @@ from . import droplets as droplets
 from . import exercises as exercises
 from .droplets.burning import burning_rate as burning_rate
 from .droplets.events import find_events as find_events
+from .droplets.masks import measure_masks as measure_masks
 from .droplets.measuring import measure_frames as measure_frames
 from .droplets.sizes import size_distribution as size_distribution
 from .droplets.swarms import measure_drops as measure_drops

@@ -1,5 +1,7 @@
 """``contourkit measure``."""
 
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,9 +17,16 @@ if TYPE_CHECKING:
 
 
 @click.command()
-@click.argument("source", type=options.PATH)
+@click.argument("source", type=options.PATH, required=False)
 @options.common
 @click.option("--all", "every", is_flag=True, help="Measure every drop, and give their size distribution.")
+@click.option(
+    "--masks",
+    is_flag=False,
+    flag_value="",
+    metavar="[PATH]",
+    help="Measure the drops in masks or label images: SOURCE itself, or these masks of its frames.",
+)
 @click.option("--pixel-size", type=float, metavar="MM", help="Millimetres per pixel. Default: lengths in pixels.")
 @click.option("--fps", type=float, help="The capture rate. Default: the file's own times.")
 @click.option(
@@ -46,7 +55,8 @@ if TYPE_CHECKING:
     help="Also write an HTML page. Default: beside the output.",
 )
 def measure(
-    source: Path,
+    source: Path | None,
+    masks: str | None,
     method: str | None,
     seed: int,
     output: Path | None,
@@ -61,17 +71,27 @@ def measure(
     Ctrl-C saves the frames that are done, with "partial" in the output's name.
     """
     import contourkit as ck
+    from contourkit.droplets.masks import matching
     from contourkit.io import results
     from contourkit.methods.table import DEFAULT
 
-    for name in ("start", "guess", "baseline") if every else ():
+    if source is None:
+        if not masks:
+            raise click.UsageError("Missing argument 'SOURCE'.")
+        source, masks = Path(masks), ""
+    every = every or masks is not None
+    for name in ("start", "guess") if every else ():
         if settings.pop(name) is not None:
-            raise click.UsageError(f"--{name} is for one drop, and --all measures them all. Give one of the two.")
+            raise click.UsageError(
+                f"--{name} is for one drop, and --all or --masks measures them all. Give one of the two."
+            )
     suffix = results.check_suffix(output) if output else ""
     page_path = None if report is None else Path(report) if report else (output or Path("report")).with_suffix(".html")
     if page_path and page_path.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"The report's name must end in .html; got {page_path}.")
     target, page = (Output.checked(path, source, force) if path else None for path in (output, page_path))
+    if masks and output:
+        Output.checked(output, Path(masks), force)
 
     whole = ck.open_frames(source, settings.pop("fps"), series=settings.pop("series"), channel=settings.pop("channel"))
     if not len(frames := whole[span]):
@@ -79,8 +99,13 @@ def measure(
     settings |= {name: settings[name].split(",") for name in ("roi", "start") if settings.get(name) is not None}
     if settings.get("guess"):
         settings["guess"] = _guess_in(settings["guess"])
+    call: Callable[..., xr.Dataset] = (
+        ck.measure_masks if masks == "" else ck.measure_drops if every else ck.measure_frames
+    )
+    if masks:
+        call = partial(ck.measure_masks, matching(ck.open_frames(masks), whole)[span])
     try:
-        table = (ck.measure_drops if every else ck.measure_frames)(frames, method or DEFAULT, rng=seed, **settings)
+        table = call(frames, method=method or DEFAULT, rng=seed, **settings)
     except (KeyboardInterrupt, Exception) as error:
         if (done := getattr(error, "partial", None)) is not None:
             with signals.uninterrupted():

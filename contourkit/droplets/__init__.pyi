@@ -9,5 +9,8 @@ from .paper.scoring import score_frames as score_frames
 from .paper.stages import Stages as Stages
 from .paper.stages import inspect_frame as inspect_frame
 from .simulator import simulate_burn as simulate_burn
+from .sizes import drop_table as drop_table
+from .swarm_corrections import add_drop as add_drop
+from .swarm_corrections import exclude_drop as exclude_drop
 from .swarm_simulator import simulate_swarm as simulate_swarm
 from .swarms import track_of as track_of

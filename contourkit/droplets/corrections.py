@@ -3,9 +3,8 @@
 The variable ``edited`` says what was done to each frame. The attribute ``corrections`` lists the calls, as JSON.
 """
 
-from collections.abc import Sequence
 from functools import partial
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -14,7 +13,18 @@ from scipy.interpolate import CubicSpline
 
 from contourkit.aliases import FrameSource, Points
 from contourkit.droplets.calibration import stretches_of
-from contourkit.droplets.edits import ACCEPTED, CORRECTIONS, DRAWN, EXCLUDED, REMEASURED, calls_of, with_call
+from contourkit.droplets.edits import (
+    ACCEPTED,
+    CORRECTIONS,
+    DRAWN,
+    REMEASURED,
+    Numbers,
+    calls_of,
+    editable,
+    exclude_rows,
+    mark,
+    with_call,
+)
 from contourkit.droplets.events import check_track
 from contourkit.droplets.measures import MEASURES, POWERS, measures_by_hand
 from contourkit.droplets.measuring import measure_frames
@@ -26,8 +36,6 @@ from contourkit.geometry.points import as_points
 from contourkit.geometry.polygons import is_simple
 from contourkit.progress import Progress
 from contourkit.vision.hints import Guess
-
-Numbers: TypeAlias = int | Sequence[int] | np.ndarray
 
 SPLINE_SAMPLES = 2000  # round a drawn outline, from which its vertices are taken
 
@@ -46,15 +54,8 @@ def exclude_frames(track: xr.Dataset, frames: Numbers) -> xr.Dataset:
     >>> exclude_frames(track, range(1, 3)).status.values.tolist()
     ['ok', 'excluded', 'excluded', 'ok']
     """
-    track, rows = _editable(track), _rows(track, frames)
-    for axis in "xy":
-        believed = track[f"contour_{axis}"].values
-        doubted = track[f"doubted_{axis}"].values
-        doubted[rows] = np.where(np.isnan(believed[rows]), doubted[rows], believed[rows])
-        believed[rows] = np.nan
-    for name in MEASURES:
-        track[name].values[rows] = np.nan
-    _mark(track, rows, EXCLUDED, EXCLUDED, "a person left it out")
+    track, rows = editable(check_track(track)), _rows(track, frames)
+    exclude_rows(track, rows)
     return _finished(track, "exclude_frames", _numbers(track, rows))
 
 
@@ -70,13 +71,13 @@ def accept_outlines(track: xr.Dataset, frames: Numbers) -> xr.Dataset:
     >>> bool(np.isfinite(restored.area[3]))
     True
     """
-    track, rows = _editable(track), _rows(track, frames)
+    track, rows = editable(check_track(track)), _rows(track, frames)
     rows = rows[np.isfinite(track.doubted_x.values[rows]).all(axis=1)]
     if not len(rows):
         raise InputError("There is no doubted outline to accept there. Draw one, or point at the drop.")
     for row in rows:
         _put(track, row, np.column_stack([track.doubted_x.values[row], track.doubted_y.values[row]]))
-    _mark(track, rows, ACCEPTED)
+    mark(track, rows, ACCEPTED)
     return _finished(track, "accept_outlines", _numbers(track, rows))
 
 
@@ -90,13 +91,13 @@ def draw_outline(track: xr.Dataset, frame: int, points: ArrayLike) -> xr.Dataset
     >>> round(drawn.diameter[3].item())
     80
     """
-    track, rows = _editable(track), _rows(track, [frame])
+    track, rows = editable(check_track(track)), _rows(track, [frame])
     points = as_points(points)
     outline = curve_through(points, track.sizes["angle"])
     if not is_simple(outline):
         raise InputError("That outline would cross itself. Keep its points in order round the drop.")
     _put(track, rows[0], outline)
-    _mark(track, rows, DRAWN)
+    mark(track, rows, DRAWN)
     return _finished(track, "draw_outline", int(frame), points.tolist())
 
 
@@ -127,7 +128,7 @@ def measure_again(
     >>> again.status[4].item()
     'ok'
     """
-    track, rows = _editable(track), _rows(track, frames)
+    track, rows = editable(check_track(track)), _rows(track, frames)
     source = footage_of(track, footage).sel(frame=track.frame.values[rows])
     if start is None and guess is None:
         raise InputError("Say which drop to measure again, with start or with guess.")
@@ -137,7 +138,7 @@ def measure_again(
     is_free = np.isin(track.edited.values[rows], ["", REMEASURED])
     for name in (*MEASURES, "attached", "contour_x", "contour_y", "doubted_x", "doubted_y"):
         track[name].values[rows[is_free]] = again[name].values[is_free]
-    _mark(track, rows[is_free], REMEASURED, again.status.values[is_free], again.reason.values[is_free])
+    mark(track, rows[is_free], REMEASURED, again.status.values[is_free], again.reason.values[is_free])
     for name in set(SUPPORT) & set(track):
         track[name].values[rows[is_free]] = again[name].values[is_free]
     given = [[float(value) for value in again.start]] if guess is None else [None, settings_of(again)["guess"]]
@@ -153,7 +154,7 @@ def set_burning_window(track: xr.Dataset, frames: Numbers | None) -> xr.Dataset:
     >>> ck.burning_rate(set_burning_window(track, range(5, 26))).window
     (0.5, 2.5)
     """
-    track = _editable(track)
+    track = editable(check_track(track))
     track.attrs.pop("burning_window", None)
     if frames is None:
         return _finished(track, "set_burning_window", None)
@@ -181,11 +182,15 @@ def last_correction(track: xr.Dataset) -> str:
     calls = calls_of(track)
     if not calls or calls[-1].name not in CORRECTIONS:
         return ""
-    name, frames, _ = calls[-1]
-    if frames is None:
-        return CORRECTIONS[name].format("automatic")
+    name, frames, arguments = calls[-1]
+    if name == "exclude_drop":  # whose first argument is the drop
+        return CORRECTIONS[name].format(frames, "every frame" if arguments[0] is None else _in_words(arguments[0]))
+    return CORRECTIONS[name].format("automatic" if frames is None else _in_words(frames))
+
+
+def _in_words(frames: Numbers) -> str:
     first, last = np.min(frames), np.max(frames)
-    return CORRECTIONS[name].format(f"frame {first}" if first == last else f"frames {first} to {last}")
+    return f"frame {first}" if first == last else f"frames {first} to {last}"
 
 
 def curve_through(points: Points, count: int) -> np.ndarray:
@@ -202,24 +207,6 @@ def curve_through(points: Points, count: int) -> np.ndarray:
     dense = np.roll(dense, -np.abs(angles).argmin(), axis=0)
     runs_backwards = np.unwrap(angles)[-1] < angles[0]
     return Contour(np.roll(dense[::-1], 1, axis=0) if runs_backwards else dense).outline(count)
-
-
-def _editable(track: xr.Dataset) -> xr.Dataset:
-    """A copy with every variable that a correction writes. A track from the first release lacks some."""
-    track = check_track(track).copy(deep=True)
-    count = track.sizes["frame"]
-    unit = track.diameter.attrs.get("units", "px")
-    for name, (units, meaning) in MEASURES.items():
-        if name not in track:
-            track[name] = "frame", np.full(count, np.nan), {"units": units.replace("L", unit), "long_name": meaning}
-    if "attached" not in track:
-        track["attached"] = "frame", np.zeros(count, bool)
-    for name in ("doubted_x", "doubted_y"):
-        if name not in track:
-            track[name] = xr.full_like(track.contour_x, np.nan)
-    for name in ("status", "reason", "edited"):  # as objects, so that a longer word fits
-        track[name] = "frame", track[name].values.astype(object) if name in track else np.full(count, "", object)
-    return track
 
 
 def _rows(track: xr.Dataset, frames: Numbers) -> np.ndarray:
@@ -245,14 +232,6 @@ def _put(track: xr.Dataset, row: int, xy: Points) -> None:
     for axis, values in zip("xy", xy.T, strict=True):
         track[f"contour_{axis}"].values[row] = values
         track[f"doubted_{axis}"].values[row] = np.nan
-
-
-def _mark(track: xr.Dataset, rows: np.ndarray, edit: str, status: ArrayLike = "ok", reason: ArrayLike = "") -> None:
-    track.edited.values[rows] = edit
-    track.status.values[rows] = status
-    track.reason.values[rows] = reason
-    for name in set(SUPPORT) & set(track):
-        track[name].values[rows] = "" if name == "support" else np.nan
 
 
 def _finished(track: xr.Dataset, name: str, *arguments: object) -> xr.Dataset:

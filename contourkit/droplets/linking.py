@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import sys
 
 import numpy as np
 import xarray as xr
@@ -35,7 +36,7 @@ def link_drops(drops: xr.Dataset, *, max_step: float | None = None, memory: int 
     memory = checks.count("memory", memory, 0, 10**6)
     if max_step is not None and max_step != 0:
         max_step = checks.positive("max_step", max_step)
-    xy, radii = _circles(drops)
+    xy, radii = circles_of(drops)
     is_ok = drops.status.values == "ok"
     times = _in_intervals(drops.source_time.values)
 
@@ -63,6 +64,14 @@ def check_sightings(drops: xr.Dataset) -> np.ndarray:
     return order[np.searchsorted(numbers[order], drops.frame.values)]
 
 
+def rows_of(drops: xr.Dataset, drop_id: int) -> np.ndarray:
+    check_sightings(drops)
+    rows = np.flatnonzero(drops.drop_id.values == checks.count("drop_id", drop_id, 0, sys.maxsize))
+    if not len(rows):
+        raise InputError(f"There is no drop {drop_id!r}. Choose one of the table's drop_id.")
+    return rows
+
+
 def groups(labels: np.ndarray) -> list[np.ndarray]:
     """The rows with each label, in order of the labels."""
     order = np.argsort(labels, kind="stable")
@@ -74,7 +83,7 @@ def _in_intervals(times: np.ndarray) -> np.ndarray:
     return np.r_[0, np.cumsum(steps / usual_interval(steps))] if steps.size and steps.all() else np.arange(len(times))
 
 
-def _circles(drops: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
+def circles_of(drops: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
     """The centre and the radius of each sighting, in pixels. Those of a flagged one are of its doubted outline."""
     xy = np.column_stack([drops.x, drops.y])
     radii = drops.diameter.values / 2 / drops.attrs.get("pixel_size", 1)

@@ -167,7 +167,5 @@ def _without_jumps(readings: list[Reading]) -> list[Reading]:
     ):
         if share != 1:
             reason = f"the area is {share:.0%} of that in the frames before and after"
-            readings[row] = readings[row]._replace(
-                status="fragment" if share < 1 else "poor_fit", reason=reason, values=None
-            )
+            readings[row] = readings[row].flagged("fragment" if share < 1 else "poor_fit", reason)
     return readings

@@ -1,5 +1,6 @@
 """One drop in one frame, from its trace to a row of a table; and the rows as variables of a Dataset."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -22,7 +23,11 @@ SUPPORT = "support", "base_x1", "base_y1", "base_x2", "base_y2", "base_width"  #
 
 
 class Reading(NamedTuple):
-    """`values` are those of `MEASURES` and `xy` is the outline, both in pixels of the area that was searched."""
+    """`values` are those of `MEASURES` and `xy` is the outline, both in pixels of the area that was searched.
+
+    `sharpness` is the inverse of its edge's width, and `radius` and `energy` are as in `Trace`.
+    `label` is that of its mask.
+    """
 
     status: str
     reason: str
@@ -31,6 +36,13 @@ class Reading(NamedTuple):
     attached: bool = False
     overexposed: bool = False
     support: Gap | None = None
+    sharpness: float = math.nan
+    radius: float = math.nan
+    energy: float = math.nan
+    label: int = 0
+
+    def flagged(self, status: str, reason: str) -> "Reading":
+        return self._replace(status=status, reason=reason, values=None)
 
 
 @dataclass(frozen=True)
@@ -43,10 +55,12 @@ class Reader:
         xy = drop.outline if outline is None else outline.xy
         if len(xy) != self.settings.n_angles:
             xy = Contour(xy).outline(self.settings.n_angles)
+        reading = Reading(status, reason, None, xy, drop.attached, sharpness=1 / drop.profile.width, radius=drop.radius)
+        reading = reading._replace(energy=drop.seen * drop.energy if drop.seen > 1 / 2 or status == "ok" else math.nan)
         if outline is None or status != "ok":
-            return Reading(status, reason, None, xy, drop.attached)
+            return reading
         values = measures_of(outline, morphological_area(image, drop))
-        return Reading(status, reason, values, xy, drop.attached, is_overexposed(image, drop), drop.support)
+        return reading._replace(values=values, overexposed=is_overexposed(image, drop), support=drop.support)
 
 
 def tabulated(readings: list[Reading], dim: str, time: xr.Variable, attrs: dict) -> xr.Dataset:
@@ -91,7 +105,7 @@ def with_velocities(table: xr.Dataset, paths: list[np.ndarray]) -> xr.Dataset:
 
 
 def with_supports(track: xr.Dataset, readings: list[Reading]) -> xr.Dataset:
-    """What holds the drop in each frame that is "ok", and the chord that closes it there, from left to right."""
+    """What holds the drop in each row that is "ok", and the chord that closes it there, from left to right."""
     kinds = np.full(len(readings), "", object)
     ends = np.full((len(readings), 2, 2), np.nan)
     for row, reading in enumerate(readings):
@@ -103,4 +117,6 @@ def with_supports(track: xr.Dataset, readings: list[Reading]) -> xr.Dataset:
     widths = length(ends[:, 1] - ends[:, 0]) * track.attrs.get("pixel_size", 1)
     columns = [kinds, *ends.reshape(-1, 4).T, widths]
     descriptions = [{}, *[{"units": "px"}] * 4, {"units": track.diameter.units}]
-    return track.assign({name: ("frame", *parts) for name, *parts in zip(SUPPORT, columns, descriptions, strict=True)})
+    return track.assign(
+        {name: (track.time.dims, *parts) for name, *parts in zip(SUPPORT, columns, descriptions, strict=True)}
+    )

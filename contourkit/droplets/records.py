@@ -49,6 +49,11 @@ def outlines_at(table: xr.Dataset, number: int) -> tuple[np.ndarray, np.ndarray]
     return found[0], found[1]
 
 
+def every_outline(drops: xr.Dataset) -> np.ndarray:
+    """That of each sighting, whether it is believed or doubted, over (sighting, vertex, 2)."""
+    return np.dstack([drops.contour_x.fillna(drops.doubted_x), drops.contour_y.fillna(drops.doubted_y)])
+
+
 def settings_of(table: xr.Dataset) -> dict[str, Any]:
     """The keywords of `measure_frames` or `measure_drops` that were not at their defaults."""
     attrs = {name: np.asarray(value).tolist() for name, value in table.attrs.items()}
@@ -106,10 +111,14 @@ def call_of(table: xr.Dataset, source: str | None = None) -> str:
     """One Python expression that repeats it, corrections and all. `source` names frames that are no file."""
     frames = frames_in(table.attrs, numbers_of(table), source)
     call = measuring_call(frames, settings_of(table), is_of_many(table))
+    if "masks" in table.attrs:
+        of_masks = {"source": table.masks, "source_frames": table.attrs.get("source_frames")}
+        masks = frames_in(of_masks, numbers_of(table), "masks" if table.masks == "array" else None)
+        call = call.replace("measure_drops(", f"measure_masks({masks}, " if table.masks else "measure_masks(", 1)
     for name, numbers, arguments in calls_of(table):
         if name in CORRECTIONS:
             texts = [repr(value) for value in (numbers, *arguments)]
-            if name == "measure_again" and source is not None:
+            if name in ("measure_again", "add_drop") and source is not None:
                 texts.append(f"footage={source}")
             call += f".pipe(ck.droplets.{name}, {', '.join(texts)})"
     return call

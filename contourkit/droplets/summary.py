@@ -10,7 +10,7 @@ import xarray as xr
 from contourkit.droplets.burning import BurningRate, burning_rate
 from contourkit.droplets.edits import edits_of
 from contourkit.droplets.events import find_events
-from contourkit.droplets.sizes import CAUSES, size_distribution
+from contourkit.droplets.sizes import CAUSES, distribution_of
 from contourkit.errors import FitError
 from contourkit.io.frames.timing import doubted_origin
 
@@ -62,7 +62,7 @@ def _shrinks(track: xr.Dataset, rate: BurningRate) -> bool:
 
 
 def summarise_drops(drops: xr.Dataset) -> dict[str, str]:
-    sizes = size_distribution(drops)
+    sizes = distribution_of(drops)
     faults = drops.source_fault.values
     lines = {
         "source": str(drops.source),
@@ -77,6 +77,10 @@ def summarise_drops(drops: xr.Dataset) -> dict[str, str]:
     if sizes.n_drops:
         means = {"D10": sizes.d10, "D32": sizes.d32, "median": sizes["median"]}
         lines["diameter"] = ", ".join(f"{name} {mean.item():.4g} {mean.units}" for name, mean in means.items())
+    if "doubt" in sizes.attrs:
+        lines["doubt"] = sizes.doubt
+    if ((edits := edits_of(drops)) != "").any():
+        lines["corrected"] = _counted(edits[edits != ""])
     if "overexposure" in drops.attrs:
         lines["exposure"] = drops.overexposure
     return lines

@@ -33,7 +33,7 @@ def captions_in(edges: Edges) -> np.ndarray:
     """Rows of left, top, right and bottom round each line of text, whether it runs across the frame or down it."""
     if not len(edges.xy):
         return np.empty((0, 4))
-    down = _lines_in(edges._replace(xy=edges.xy[:, ::-1]))
+    down = _lines_in(edges._replace(xy=edges.xy[:, ::-1], normals=edges.normals[:, ::-1]))
     return np.vstack([_lines_in(edges), down[:, [1, 0, 3, 2]]])
 
 
@@ -59,9 +59,19 @@ def _lines_in(edges: Edges) -> np.ndarray:
         span = boxes[row, 2].max() - boxes[row, 0].min()
         n_letters = np.maximum(np.rint(width[row] / height[row]), 1) @ (is_crooked | is_nought)[row]
         if n_letters >= max(FEWEST_LETTERS, len(row) / 2) and span > height[row].max():
+            low, high = boxes[row, :2].min(axis=0), boxes[row, 2:].max(axis=0)
             margin = 5 * height[row].max(), 0
-            captions.append([*(boxes[row, :2].min(axis=0) - margin), *(boxes[row, 2:].max(axis=0) + margin)])
+            captions += [[*(low - margin), *(high + margin)]] * _stands_clear(edges, low, high)
     return np.reshape(captions, (-1, 4))
+
+
+def _stands_clear(edges: Edges, low: np.ndarray, high: np.ndarray) -> bool:
+    """Far fewer strokes cross a line just above text, or just below it, than cross its middle. Not so in a crowd."""
+    x, y = edges.xy.T
+    is_stroke = (low[0] < x) & (x < high[0]) & (np.abs(edges.normals[:, 0]) > np.abs(edges.normals[:, 1]))
+    lines = low[1] + (high[1] - low[1]) * np.array([-1 / 4, 1 / 2, 5 / 4])
+    above, through, below = (np.abs(y[is_stroke] - lines[:, None]) < edges.step).sum(axis=1)
+    return bool(min(above, below) < through / 4)
 
 
 def _side_by_side(boxes: np.ndarray) -> np.ndarray:

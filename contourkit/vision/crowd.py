@@ -1,8 +1,8 @@
 """Every drop in a frame, however many there are; and in each of a run of frames.
 
 The steps are those of `search`, with no bound on the candidates, and with a stiffer shape for a drop that others
-touch. Drops compete for edge. The roundest and most complete are taken first, so two that overlap are preferred to one
-outline round both.
+touch. Traces compete for edge, and the one that accounts for the most of it most simply is kept. So two circles that
+overlap are preferred to one outline round both, and one smooth outline to ellipses that each fit a part of it.
 
 In a run, each drop is traced from its last outline. The frame is searched only where something else has changed.
 """
@@ -15,37 +15,44 @@ from functools import partial
 
 import numpy as np
 from scipy.spatial import KDTree
+from skimage.measure import points_in_poly
 
-from contourkit.aliases import Pixels
+from contourkit.aliases import Mask, Pixels, Points
 from contourkit.errors import Advice, FitError, InputError
-from contourkit.geometry.ellipse import Ellipse
+from contourkit.geometry.contour import Contour
+from contourkit.geometry.ellipse import Ellipse, polar
 from contourkit.geometry.polygons import nearest
 from contourkit.methods import direct
 from contourkit.vision import changes, link, rank
+from contourkit.vision.captions import is_lettering
 from contourkit.vision.footage import Frame
-from contourkit.vision.gaps import Gap
-from contourkit.vision.image import Window, as_xy
+from contourkit.vision.gaps import CLOSING, LINES, Gap, Line
+from contourkit.vision.image import Window, as_xy, size_of
 from contourkit.vision.loops import normals_of
 from contourkit.vision.path import spaced, unit_of
 from contourkit.vision.propose import Candidate, propose
 from contourkit.vision.search import search, worth_tracing
 from contourkit.vision.settings import Wanted
-from contourkit.vision.trace import NARROW, NEAR, WIDE, Trace, trace
-from contourkit.vision.verify import MAX_CONIC_GAP, MAX_FREE_GAP, MIN_SEEN
+from contourkit.vision.trace import MIN_RADIUS, NARROW, NEAR, WIDE, Trace, trace
+from contourkit.vision.verify import MAX_CONIC_GAP, MAX_OVERLAP, MIN_SEEN
 
 MAX_DROPS = 20_000  # in one frame. Dense sprays and foams that can still be sized show a few thousand.
 SQUARE = 64  # pixels: the side of the squares by which neighbours are found
 SHARED = 0.4  # the share of its edge, or of its radius, by which a drop must differ from those that are better
-EXACT = 0.1  # pixels, RMS. An edge that is so near an ellipse is one, and a bulge on it is another drop.
+SOUND = 0.6  # the claim of a trace that needs no rival. An ellipse of 2 : 1 has it, with a tenth of its edge hidden.
+EXACT = 0.2  # pixels of the gradient, RMS. Noise leaves an ellipse's edge nearer to it than this.
+MAX_ASPECT = 2  # of a broken outline. Two chance arcs, or a bar, make a longer one more often than a drop does.
 MIN_RIM = 0.85  # of the way round. Chance arcs of a mottled background make ellipses that are dark for less of it.
 
 
 class Neighbourhood:
     """Drops, filed by the squares that they reach, so that no search goes through them all."""
 
-    def __init__(self) -> None:
+    def __init__(self, drops: Iterable[Trace]) -> None:
         self.drops: list[Trace] = []
         self._squares: dict[tuple[int, int], list[Trace]] = defaultdict(list)
+        for drop in drops:
+            self.add(drop)
 
     def add(self, drop: Trace) -> None:
         self.drops.append(drop)
@@ -56,10 +63,12 @@ class Neighbourhood:
         filed = (drop for square in _squares_under(other.ellipse) for drop in self._squares.get(square, ()))
         return [drop for drop in dict.fromkeys(filed) if _apart(drop, other) < drop.ellipse.a + other.ellipse.a]
 
-    def holds_most_of(self, other: Candidate | Trace) -> bool:
+    def accounts_for(self, other: Candidate | Trace) -> bool:
         """Whether much of its edge is that of these drops, or it is much the same as one of them."""
         if not (near := self.near(other)):
             return False
+        if other.dark != near[0].dark:
+            return any(polar(drop.ellipse, other.ellipse.center[None])[0][0] < 1 for drop in near)
         distances = KDTree(np.vstack([drop.points for drop in near])).query(other.points)[0]
         is_shared = np.mean(distances < max(NARROW[0] * other.ellipse.b, near[0].evidence.path.spacing)) > SHARED
         return bool(is_shared) or any(_are_twins(drop, other) for drop in near)
@@ -80,18 +89,26 @@ def _squares_under(ellipse: Ellipse) -> Iterator[tuple[int, int]]:
             yield column, row
 
 
-def usual_polarity(images: Iterable[Pixels]) -> str:
+def usual_polarity(images: Iterable[Pixels], surface: Line | None) -> str:
     """That of the likeliest drops in the first of the `images` that has any."""
     for image in images:
-        if drops := search(image, Wanted()):
-            votes = sum(math.sqrt(rank.score(drop)) * (1 if drop.dark else -1) for drop in drops)
-            return "dark" if votes >= 0 else "bright"
+        if drops := search(image, Wanted(), None, surface):
+            rims = (_round_rim(image, drop.outline, not drop.dark, surface) for drop in drops)
+            return polarity_of(
+                rim if rim and not rim.evidence.kinks else drop for rim, drop in zip(rims, drops, strict=True)
+            )
     return "dark"
+
+
+def polarity_of(drops: Iterable[Trace]) -> str:
+    votes = sum(math.sqrt(rank.score(drop)) * (1 if drop.dark else -1) for drop in drops)
+    return "dark" if votes >= 0 else "bright"
 
 
 def every_drop(
     image: Pixels,
     wanted: Wanted,
+    surface: Line | None,
     known: Iterable[Trace] = (),
     is_promising: Callable[[Candidate], bool] = lambda _: True,
 ) -> list[Trace]:
@@ -105,71 +122,100 @@ def every_drop(
     if sum(one.step == 1 for one in candidates) > MAX_DROPS:
         problem = f"A frame shows too many drops. The limit is {MAX_DROPS:,}."
         raise InputError(Advice(problem, "Search a part of it with {roi}, or leave out specks with {diameter}."))
-    taken = Neighbourhood()
-    for drop in known:
-        taken.add(drop)
-    for candidate in sorted(candidates, key=_claim, reverse=True):
-        if is_promising(candidate) and not taken.holds_most_of(candidate):
-            found = _traced(image, candidate)
-            if found and not taken.holds_most_of(found):
-                taken.add(found)
-    for candidate in ellipses[:2]:  # the most salient may be a shallow cap, which is no ellipse to speak of
-        if is_promising(candidate) and not taken.holds_most_of(candidate):
-            found = _free(image, candidate, WIDE)
-            if found and not taken.holds_most_of(found):
-                taken.add(found)
-    drops = rank.without_images(taken.drops)
-    completed = (_completed(image, drop) if _ends_at(drop, taken.near(drop), drops) else drop for drop in drops)
-    return [drop for drop in completed if drop and wanted.allows(drop.dark, drop.radius)]
+    candidates.sort(key=_promise, reverse=True)
+    inner_edges = [one for one in proposals.loops if not wanted.allows_polarity(one.dark)]
+    tracers = [(candidates, _traced), (ellipses[:2], _as_cap), (inner_edges, _from_within)]
+
+    sound = Neighbourhood(known)
+    doubtful: list[Trace] = []
+    for proposed, tracer in tracers:
+        for candidate in filter(is_promising, proposed):
+            if sound.accounts_for(candidate) or (surface and (surface.heights(candidate.points) < 0).all()):
+                continue
+            for found in tracer(image, candidate, surface):
+                if _claim(found) < SOUND:
+                    doubtful.append(found)
+                elif not sound.accounts_for(found):
+                    sound.add(found)
+    for found in sorted(doubtful, key=_claim, reverse=True):
+        if not sound.accounts_for(found):
+            sound.add(found)
+    drops = [drop for drop in sound.drops if wanted.allows(drop.dark, drop.radius)]
+    drops = [drop for drop in drops if not is_lettering(drop.ellipse, proposals.captions)]
+    return _without_contents(rank.without_images(drops))
 
 
-def _ends_at(drop: Trace, near: list[Trace], drops: list[Trace]) -> bool:
-    """Whether what seemed its support is one of the other `drops`."""
-    if not drop.closures:
-        return False
-    contacts = np.vstack([[gap.start, gap.end] for gap in drop.closures])
-    others = (other for other in near if other is not drop and other in drops)
-    return any(nearest(other.outline, contacts)[0].min() < NEAR[0] * other.radius for other in others)
-
-
-def _completed(image: Pixels, drop: Trace) -> Trace | None:
-    with suppress(FitError, InputError):
-        return trace(image, direct.ellipse_of(drop.points).outline(), drop.dark, NARROW, is_elliptical=True)
-    return None
-
-
-def _is_loop(candidate: Candidate) -> bool:
-    return candidate.outline is candidate.points
-
-
-def _claim(candidate: Candidate) -> float:
+def _promise(candidate: Candidate) -> float:
     """One round two drops that overlap deeply is a loop, or else a loose ellipse."""
     ellipse = candidate.ellipse
-    looseness = 1 + _is_loop(candidate) + candidate.tolerance / (NEAR[0] * ellipse.b)
+    looseness = 1 + candidate.is_loop + candidate.tolerance / (NEAR[0] * ellipse.b)
     return candidate.cover * math.sqrt(ellipse.b / ellipse.a) / looseness
 
 
-def _traced(image: Pixels, candidate: Candidate) -> Trace | None:
-    """As an ellipse among others, unless it is clear of them or ends at a support."""
-    stiff = trace(image, candidate.outline, candidate.dark, NARROW, is_elliptical=True)
-    if stiff is None or not (stiff.gaps or stiff.evidence.kinks):
-        return stiff if stiff and rank.is_drop(stiff) else None
-    free = _free(image, candidate, NEAR) if _is_loop(candidate) or len(stiff.gaps) <= 2 else None
-    if free and stiff.seen * stiff.radius > rank.PLAINER * free.seen * free.radius:
-        free = None  # it has cut off an edge that the ellipse shows
-    if free and (_is_loop(candidate) or free.closures or stiff.misfit > EXACT or not stiff.attached):
-        return free
-    # Two chance arcs make a long ellipse more often than a drop does.
-    is_plausible = stiff.ellipse.a < 2 * stiff.ellipse.b or 1 - stiff.seen < MAX_CONIC_GAP
-    is_plausible &= not _is_loop(candidate) or 1 - stiff.seen < MAX_FREE_GAP  # or the loop is round two
-    return stiff if is_plausible and rank.is_drop(stiff) and _has_whole_rim(stiff) else free
+def _claim(drop: Trace) -> float:
+    """To its edge, from 0 to 1: the share that it accounts for, and how simply."""
+    evidence = drop.evidence
+    roundness = math.sqrt(drop.ellipse.b / drop.ellipse.a)
+    share = drop.seen + drop.share_of(*CLOSING)
+    if drop.is_elliptical:
+        exactness = 1 / (1 + (drop.misfit / evidence.gradient.step / EXACT) ** 2)
+        return share * roundness * exactness / (rank.UNLIKE if evidence.goes_on else 1)
+    n_notches = sum(evidence.path.turns[kink].sum() < 0 for kink in evidence.kinks)
+    return share * roundness * math.exp(-evidence.misfit / rank.USUAL_MISFIT) / rank.UNLIKE**n_notches
 
 
-def _free(image: Pixels, candidate: Candidate, reaches: tuple[float, ...]) -> Trace | None:
-    """Of any shape, if it has no kink and touches no other drop."""
-    found = trace(image, candidate.outline, candidate.dark, reaches)
-    is_alone = found and not found.evidence.kinks and all(_is_support(gap, found, image) for gap in found.gaps)
-    return found if found and is_alone and rank.is_drop(found) else None
+def _traced(image: Pixels, candidate: Candidate, surface: Line | None) -> Iterator[Trace]:
+    """As an ellipse among others; and if that leaves gaps, as a drop of any shape that is alone."""
+    stiff = None
+    if surface is None or surface.heights(candidate.outline).min() > 0:
+        stiff = trace(image, candidate.outline, candidate.dark, NARROW, is_elliptical=True)
+        if stiff is None:
+            return
+        if _is_plausible(stiff):
+            yield stiff
+    if stiff is None or (stiff.gaps and (candidate.is_loop or len(stiff.gaps) <= 2)):
+        for free in _alone(image, candidate, NEAR, surface):
+            if stiff is None or stiff.seen * stiff.radius < rank.PLAINER * free.seen * free.radius:
+                yield free  # or else it has cut off an edge that the ellipse shows
+
+
+def _is_plausible(found: Trace) -> bool:
+    """A broken outline may be made of chance arcs, unless it is a true circle or its rim goes right round."""
+    if not rank.is_drop(found):
+        return False
+    aspect = found.ellipse.a / found.ellipse.b
+    if not found.is_elliptical:
+        return aspect < MAX_ASPECT or not found.evidence.kinks or found.evidence.curved > 1 / 2  # or it is a bar
+    is_circle = aspect < 1 + NARROW[0] and found.misfit < EXACT / 2 * found.evidence.gradient.step
+    return is_circle or ((aspect < MAX_ASPECT or 1 - found.seen < MAX_CONIC_GAP) and _has_whole_rim(found))
+
+
+def _as_cap(image: Pixels, candidate: Candidate, surface: Line | None) -> Iterator[Trace]:
+    """The most salient candidates may be shallow caps, which are no ellipses to speak of."""
+    return _alone(image, candidate, WIDE, surface)
+
+
+def _from_within(image: Pixels, candidate: Candidate, surface: Line | None) -> Iterator[Trace]:
+    if found := _round_rim(image, candidate.outline, not candidate.dark, surface):
+        yield found
+
+
+def _round_rim(image: Pixels, inner_edge: Points, dark: bool, surface: Line | None) -> Trace | None:
+    """A clear drop whose rim merges with a wall, or with others, still has a whole inner edge, and so is one drop."""
+    if not size_of(inner_edge) > MIN_RADIUS:
+        return None
+    found = trace(image, inner_edge, dark, WIDE, surface)
+    if found and _is_plausible(found) and found.seen > 1 / 2:
+        return found if points_in_poly(inner_edge, found.outline).all() else None
+    return None
+
+
+def _alone(image: Pixels, candidate: Candidate, reaches: tuple[float, ...], surface: Line | None) -> Iterator[Trace]:
+    """Of any shape, if it touches no other drop."""
+    found = trace(image, candidate.outline, candidate.dark, reaches, surface)
+    gaps = [gap for gap in found.gaps if not (surface and gap.kind in LINES)] if found else []
+    if found and _is_plausible(found) and all(_is_support(gap, found, image) for gap in gaps):
+        yield found
 
 
 def _is_support(gap: Gap, drop: Trace, image: Pixels) -> bool:
@@ -178,7 +224,7 @@ def _is_support(gap: Gap, drop: Trace, image: Pixels) -> bool:
     if gap.kind == "surface":
         along = (gap.end - gap.start) / gap.width * drop.radius
         under = np.array([gap.start - along, gap.end + along]) - profile.width * gap.line.normal
-        return bool((window.at(under) < profile.inner + profile.contrast / 2).all())
+        return bool((window.at(under) < profile.level_at(1 / 2)).all())
     if gap.kind == "mirror":
         within = np.linspace(gap.start, gap.end) + 2 * profile.width * gap.line.normal
         own, reflected = window.at(np.array([within, gap.line.reflected(within)])).min(axis=1)
@@ -188,8 +234,8 @@ def _is_support(gap: Gap, drop: Trace, image: Pixels) -> bool:
     middle = (gap.start + gap.end) / 2
     beside = middle - drop.radius * gap.line.normal + np.outer([-1, 1], gap.end - gap.start)
     far_along = middle - 3 * max(drop.radius, gap.width) * gap.line.normal  # past any neighbour of about its size
-    levels = Window.whole(image).at(np.vstack([beside, far_along])) * (1 if drop.dark else -1)
-    is_light = levels > profile.inner + profile.contrast / 2
+    places = np.vstack([beside, far_along]).clip(0, np.array(image.shape[::-1]) - 1)
+    is_light = Window.cut(image, places.min(axis=0), places.max(axis=0), drop.dark).at(places) > profile.level_at(1 / 2)
     return bool(is_light[:2].all() and not is_light[2])
 
 
@@ -198,17 +244,53 @@ def _has_whole_rim(drop: Trace) -> bool:
     points = spaced(drop.outline, unit_of(drop.outline))
     depths = drop.profile.offsets[drop.profile.darkest] * np.array([1 / 2, 1, 3 / 2])
     rim = drop.evidence.gradient.window.at(as_xy(points + np.outer(depths, normals_of(points)))).min(axis=0)
-    return bool(np.mean(rim < drop.profile.inner + drop.profile.contrast / 2) > MIN_RIM)
+    is_outside = np.isnan(drop.evidence.gradient.at(points))
+    return bool(np.mean((rim < drop.profile.level_at(1 / 2)) | is_outside) > MIN_RIM)
 
 
-def drops_in(frames: Iterable[Frame], wanted: Wanted) -> Iterator[tuple[Frame, list[Trace]]]:
+def _without_contents(drops: list[Trace]) -> list[Trace]:
+    """What lies in a drop is its highlight or its cargo. But one with less edge than its contents is a vessel."""
+    crowd = Neighbourhood(drops)
+    left_out: set[Trace] = set()
+    for outer in sorted(drops, key=lambda drop: drop.radius):
+        within = [one for one in crowd.near(outer) if one.radius < outer.radius and one not in left_out]
+        within = [one for one in within if points_in_poly(one.points, outer.outline).all()]
+        is_vessel = sum(one.seen * one.energy for one in within) > outer.seen * outer.energy
+        left_out.update([outer] if is_vessel else within)
+    return [drop for drop in drops if drop not in left_out]
+
+
+def snap_among(
+    image: Pixels, guess: Points, dark: bool, surface: Line | None, touches: Mask | None = None
+) -> Trace | None:
+    """The drop that a rough outline is round, in a crowd. Where that `touches` another's, it shows no edge."""
+    ellipse = guess
+    if touches is not None and 0 < touches.mean() < MAX_OVERLAP:
+        with suppress(FitError, InputError):
+            ellipse = direct.ellipse_of(guess[~touches]).outline()
+    inside = Contour(guess).centroid
+    tried = [trace(image, guess, dark, reaches, surface, inside) for reaches in (NEAR, WIDE)]
+    if surface is None or surface.heights(guess).min() > NEAR[0] * size_of(guess):
+        tried.append(trace(image, ellipse, dark, NEAR, is_elliptical=True))
+
+    def fitness(found: Trace) -> float:
+        miss = np.median(nearest(guess, found.points)[0]) / size_of(guess)
+        is_supported = all((surface and gap.kind in LINES) or _is_support(gap, found, image) for gap in found.closures)
+        return _claim(found) * math.exp(-((miss / WIDE[0]) ** 2)) * bool(is_supported) * (miss < WIDE[0])
+
+    return max(
+        (found for found in tried if found and rank.is_drop(found) and fitness(found)), key=fitness, default=None
+    )
+
+
+def drops_in(frames: Iterable[Frame], wanted: Wanted, surface: Line | None) -> Iterator[tuple[Frame, list[Trace]]]:
     """Each frame with its drops, from the top down."""
     drops: list[Trace] = []
     shifts: list[np.ndarray] = []
     searched: tuple[Window, list[Trace]] | None = None  # the last frame that was, and its drops
     for frame in frames:
         thumbnail = changes.thumbnail(frame.image)
-        moved = {drop: _moved(frame.image, drop, shift) for drop, shift in zip(drops, shifts, strict=True)}
+        moved = {drop: _moved(frame.image, drop, shift, surface) for drop, shift in zip(drops, shifts, strict=True)}
         drops = [drop for drop in moved.values() if drop and wanted.allows(drop.dark, drop.radius)]
         if searched is None:
             changed = thumbnail._replace(pixels=np.ones_like(thumbnail.pixels))
@@ -217,7 +299,7 @@ def drops_in(frames: Iterable[Frame], wanted: Wanted) -> Iterator[tuple[Frame, l
         for lost in (drop for drop, onward in moved.items() if onward is None):
             changes.round_outline(changed, lost.outline)[:] = 1
         if changed.pixels.any():
-            drops = every_drop(frame.image, wanted, drops, partial(_is_where_changed, changed))
+            drops = every_drop(frame.image, wanted, surface, drops, partial(_is_where_changed, changed))
             searched = thumbnail, drops
         drops = sorted(drops, key=lambda drop: (drop.ellipse.y, drop.ellipse.x))
         shifts = _shifts(list(moved), drops)
@@ -228,12 +310,14 @@ def _is_where_changed(changed: Window, candidate: Candidate) -> bool:
     return bool(changes.round_outline(changed, candidate.points).any())
 
 
-def _moved(image: Pixels, drop: Trace, shift: np.ndarray) -> Trace | None:
+def _moved(image: Pixels, drop: Trace, shift: np.ndarray, surface: Line | None) -> Trace | None:
     """None if it has changed. One that others hide is searched for anew, since its last outline is partly a guess."""
     if drop.is_elliptical:
         return None
     reaches = NARROW if shift.any() else NEAR
-    found = trace(image, drop.outline + shift, drop.dark, reaches, is_elliptical=not drop.closures)
+    guess = drop.outline + shift
+    is_clear = not drop.gaps and (surface is None or surface.heights(guess).min() > reaches[0] * drop.radius)
+    found = trace(image, guess, drop.dark, reaches, surface, is_elliptical=is_clear)
     if found is None or found.evidence.kinks or [gap.kind for gap in found.gaps] != [gap.kind for gap in drop.gaps]:
         return None
     return found if abs(math.log(found.radius / drop.radius)) < link.SIZE_CHANGE and rank.is_drop(found) else None

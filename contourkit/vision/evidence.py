@@ -11,7 +11,7 @@ from contourkit.aliases import Floats, Mask
 from contourkit.geometry.algebraic import misfits_of
 from contourkit.geometry.averages import median
 from contourkit.vision.image import TINY, Gradient, as_xy
-from contourkit.vision.loops import normals_of, running_mean, running_median, runs_of, shifted
+from contourkit.vision.loops import leading, normals_of, running_mean, running_median, runs_of, shifted
 from contourkit.vision.path import BLUR, SPACING, Path
 
 # The rise that the tracer finds in texture alone, as a multiple of that texture. A smooth ellipse finds the first. A
@@ -98,6 +98,13 @@ class Evidence:
         """The points of each that no gap accounts for."""
         is_clear = self.is_own & shifted(self.is_own, BLUR + 1) & shifted(self.is_own, -BLUR - 1)
         return runs_of(self.path.kinks & is_clear)
+
+    @cached_property
+    def goes_on(self) -> bool:
+        """Whether it runs smoothly on into some gap from both ends, as it would not behind a neighbour."""
+        is_smooth = self.path.is_convex & ~self.path.kinks
+        ends = (min(leading(is_smooth[gap]), leading(is_smooth[gap[::-1]])) % len(gap) for gap in runs_of(~self.is_own))
+        return max(ends, default=0) > BLUR
 
     @cached_property
     def is_pinched(self) -> bool:

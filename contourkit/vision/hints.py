@@ -6,7 +6,6 @@ from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
-from skimage.measure import find_contours
 
 from contourkit.aliases import Points
 from contourkit.errors import Advice, InputError
@@ -17,6 +16,7 @@ from contourkit.geometry.polygons import is_simple
 from contourkit.geometry.vectors import perpendicular, unit
 from contourkit.vision.gaps import Line
 from contourkit.vision.image import size_of
+from contourkit.vision.masks import outline_of_mask
 from contourkit.vision.settings import SearchArea
 from contourkit.vision.trace import MIN_RADIUS
 
@@ -69,10 +69,9 @@ def _outline(shape: Shape, frame_shape: tuple[int, ...], area: SearchArea) -> Po
 
 def _round_mask(mask: np.ndarray) -> Points:
     """The longest outline of what is not 0."""
-    outlines = find_contours(np.pad(mask > 0, 1), 0.5)
-    if not outlines or (mask > 0).all():
+    if (mask > 0).all() or not (mask > 0).any():
         raise InputError("Its mask is the same everywhere.")
-    return np.ascontiguousarray(max(outlines, key=len)[:-1, ::-1] - 1)
+    return outline_of_mask(mask > 0)
 
 
 def checked_baseline(baseline: ArrayLike) -> Points:

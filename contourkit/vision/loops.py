@@ -4,8 +4,9 @@ import math
 from functools import cache
 
 import numpy as np
+from scipy import signal
 
-from contourkit.aliases import Complexes, Floats, Mask
+from contourkit.aliases import Complexes, Floats, Mask, Points
 from contourkit.jit import kernel
 from contourkit.vision.image import TINY
 
@@ -45,6 +46,11 @@ def running_mean(values: np.ndarray, spread: float) -> np.ndarray:
     if not (reach and len(values)):
         return values
     return np.convolve(values.take(np.arange(-reach, len(values) + reach), mode="wrap"), _binomial(2 * reach), "valid")
+
+
+def smoothed_outline(xy: Points) -> Points:
+    """By a parabola through each seven of its evenly spaced vertices, which does not shrink it as a mean would."""
+    return signal.savgol_filter(xy, 7, 2, axis=0, mode="wrap")
 
 
 @cache

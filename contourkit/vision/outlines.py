@@ -7,7 +7,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage, signal
+from scipy import ndimage
 
 from contourkit.aliases import Points
 from contourkit.geometry.averages import MAD_TO_STD, median
@@ -25,6 +25,7 @@ from contourkit.methods.result import Fit
 from contourkit.methods.table import DEFAULT
 from contourkit.vision.gaps import Gap
 from contourkit.vision.image import TINY
+from contourkit.vision.loops import smoothed_outline
 from contourkit.vision.path import BLUR
 from contourkit.vision.trace import Trace
 
@@ -109,7 +110,7 @@ def _cuts_a_corner(outline: Outline, trace: Trace) -> bool:
 
 def _as_traced(trace: Trace, fit: Fit) -> Outline:
     """Through the edge points themselves, smoothed by a local parabola."""
-    xy = signal.savgol_filter(evenly_spaced(trace.outline, 2 * len(trace.outline)), 7, 2, axis=0, mode="wrap")
+    xy = smoothed_outline(evenly_spaced(trace.outline, 2 * len(trace.outline)))
     return _polygon(xy, fit, _noise_of(trace) * Contour(xy).perimeter / math.sqrt(len(trace.points) / 2))
 
 

@@ -127,6 +127,11 @@ class Path(NamedTuple):
         return cls(crests, float(median(np.abs(np.diff(points)))), scores, seen, turns, kinks, typical)
 
     @property
+    def is_convex(self) -> Mask:
+        """Where an edge is seen, and bends inwards or hardly at all."""
+        return self.seen & (running_mean(self.turns, 1) > -CIRCLE_TURN / 2)
+
+    @property
     def radius(self) -> float:
         """Of a circle that is as long."""
         return self.spacing * len(self.points) / math.tau

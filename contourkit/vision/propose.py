@@ -61,6 +61,7 @@ class Candidate(NamedTuple):
     tolerance: float
     step: float
     outline: Points
+    is_loop: bool = False
 
     def is_like(self, other: "Candidate") -> bool:
         one, two = self.ellipse, other.ellipse
@@ -172,7 +173,7 @@ def _loops(edges: Edges) -> list[Candidate]:
         if ellipse.b < MAX_AXIS * edges.step and ellipse.a < 2 * MAX_ELONGATION * ellipse.b:
             cover = counts[chain] / (counts[chain] + apart[chain])
             salience = float((edges.strength[own] ** 2).sum() * ellipse.b / ellipse.a)
-            loops.append(Candidate(ellipse, moments(xy)[0] > 0, salience, cover, xy, edges.step, edges.step, xy))
+            loops.append(Candidate(ellipse, moments(xy)[0] > 0, salience, cover, xy, edges.step, edges.step, xy, True))
     return loops
 
 

@@ -90,7 +90,7 @@ def _closure(found: Trace) -> float:
     beyond = path.points + 2 * BLUR * path.spacing * normals_of(path.points)
     beyond = beyond[~found.evidence.is_own]
     leads_out = np.isnan(gradient.at(beyond)).any()  # of the frame, as a fibre does
-    is_dark = gradient.window.at(as_xy(beyond)) < found.profile.inner + found.profile.contrast / 4
+    is_dark = gradient.window.at(as_xy(beyond)) < found.profile.level_at(1 / 4)
     is_held = is_dark.sum() > BLUR and not found.is_faint  # by something that the trace has not accounted for
     is_free = not (found.attached or leads_out or is_held or found.evidence.is_pinched)
     return is_free * float(np.interp(1 - found.seen, [1 / 20, 1 / 5], [1, 0]))

@@ -14,6 +14,7 @@ POLARITIES = ("dark", "bright")
 REMEDIES = {
     "empty": Advice("", "if it is small or faint, give {start}, {roi} or {diameter}"),
     "clipped": Advice("", "if it is a circle or an ellipse, {shape} completes it"),
+    "speck": Advice("", "if such drops are wanted, give the least {diameter}"),
 }
 
 Roi = ArrayLike | tuple[slice, slice] | None

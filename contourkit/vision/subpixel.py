@@ -53,11 +53,15 @@ class Profile(NamedTuple):
     def contrast(self) -> float:
         return figures_of(self.levels)[1]
 
+    def level_at(self, share: Numbers) -> Numbers:
+        """That which is this share of the contrast above the drop's."""
+        return self.inner + share * self.contrast
+
     def offset_at(self, share: Numbers) -> Numbers:
         """Where the level has risen by this share of the contrast, or by each of several."""
         first = int(self.levels[: CENTER + 1].argmin())
         rising = np.maximum.accumulate(self.levels[first:])
-        return np.interp(self.inner + share * self.contrast, rising, self.offsets[first:])
+        return np.interp(self.level_at(share), rising, self.offsets[first:])
 
     @property
     def width(self) -> float:

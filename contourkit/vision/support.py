@@ -169,17 +169,20 @@ def _own_points(path: Path, closures: list[Closure]) -> Mask:
 def close_as_ellipse(gradient: Gradient, path: Path, guess: Points) -> tuple[Mask, list[Gap]]:
     """As `close`, in a crowd, where what runs on from a gap is one neighbour after another and says little.
 
-    The drop's own points are those that lie on one ellipse near the `guess`. A convex edge may be any shape.
+    The drop's own points are those that lie on one ellipse near the `guess`. A whole, convex edge may be any shape, and
+    may come to a point.
     """
-    is_own = is_sound = path.seen & ~path.kinks & (running_mean(path.turns, 1) > -CIRCLE_TURN / 2)
-    if is_sound.all():
-        return is_sound, []
+    is_convex = path.is_convex
+    if is_convex.all() and all(path.turns[kink].max() > 2 * CIRCLE_TURN for kink in runs_of(path.kinks)):
+        return is_convex, []
+    is_own = is_sound = is_convex & ~path.kinks
     xy = as_xy(path.points)
     distances = nearest(guess, xy)[0]
     for _ in range(4):
         if not is_own.any():
             break
-        tolerance = np.clip(3 * np.median(distances[is_own]) / gradient.step, *ON_ELLIPSE) * gradient.step
+        usual = np.median(distances[is_own])
+        tolerance = max(np.clip(3 * usual / gradient.step, *ON_ELLIPSE) * gradient.step, 1.5 * usual)
         is_own = is_sound & (distances < tolerance)
         try:
             distances = direct.ellipse_of(xy[is_own]).distance(xy) if is_own.sum() > 5 else distances + np.inf

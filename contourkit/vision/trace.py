@@ -102,6 +102,11 @@ class Trace:
         return math.sqrt(self.ellipse.a * self.ellipse.b)
 
     @property
+    def energy(self) -> float:
+        """Of its edge as a signal: the square of the contrast, summed round it."""
+        return math.tau * self.radius * self.profile.contrast**2
+
+    @property
     def is_faint(self) -> bool:
         return FAINT * self.clutter > 1 / 2
 
@@ -228,7 +233,6 @@ def _filling(points: Points, gap: Gap) -> Points:
         return direct_way
     radii, (first, last) = polar(ellipse, direct_way)
     span = (last - first) % math.tau
-    shares = np.linspace(0, 1, 2 + int(span * WORKING_RADIUS / SPACING))
-    return ellipse.center + np.interp(shares, [0, 1], radii)[:, None] * (
-        ellipse.at(first + span * shares) - ellipse.center
-    )
+    shares = np.linspace(0, 1, 2 + int(span * WORKING_RADIUS / SPACING))[1:-1]
+    bridge = np.interp(shares, [0, 1], radii)[:, None] * (ellipse.at(first + span * shares) - ellipse.center)
+    return np.vstack([gap.start, ellipse.center + bridge, gap.end])  # the very ends, or rounding could make it cross

@@ -79,7 +79,7 @@ def _why_clipped(trace: Trace, xy: Points, frame_shape: tuple[int, ...]) -> str 
     cuts = [gap for gap in trace.gaps if gap.kind == "border"]
     beyond = np.reshape([(gap.start + gap.end) / 2 - trace.radius / 2 * gap.line.normal for gap in cuts], (-1, 2))
     beyond = beyond[((beyond < 0) | (beyond > frame_shape[::-1])).any(axis=1)]
-    is_dark = trace.evidence.gradient.window.at(beyond) < trace.profile.inner + trace.profile.contrast / 4
+    is_dark = trace.evidence.gradient.window.at(beyond) < trace.profile.level_at(1 / 4)
     if not (is_outside.any() or is_dark.any()):
         return None
     return f"the border of the area searched cuts off {share:.0%} of the outline; {REMEDIES['clipped']}"

@@ -66,7 +66,8 @@ def test_what_cannot_be_measured_is_flagged_and_counted():
     found = ck.measure_drops(image, rng=0)
     assert sorted(found.status.values) == ["blurred", "clipped", "ok", "ok", "poor_fit"]
     assert ((found.reason != "") == (found.status != "ok")).all()
-    sizes = ck.size_distribution(found)
+    with pytest.warns(ck.FitWarning, match="1 blurred, 1 poor_fit"):
+        sizes = ck.size_distribution(found)
     assert [sizes[f"n_{name}"] for name in ("drops", "left_out", "clipped", "blurred", "poor_fit")] == [2, 3, 1, 1, 1]
 
 
