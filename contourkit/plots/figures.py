@@ -19,7 +19,7 @@ from contourkit import checks
 from contourkit.aliases import FrameSource, PathName
 from contourkit.droplets.edits import ACCEPTED, DRAWN, edits_of
 from contourkit.droplets.records import check_table, footage_of, is_of_many, numbers_of, outlines_at
-from contourkit.droplets.sizes import size_distribution
+from contourkit.droplets.sizes import distribution_of
 from contourkit.droplets.summary import summarise
 from contourkit.errors import InputError
 from contourkit.io import atomic
@@ -106,7 +106,7 @@ def curves(table: xr.Dataset, suffix: str, names: str | Sequence[str] = "d2", wi
         figure = _figure(width, PANEL + FURTHER_PANEL * (len(names) - 1))
         panels = figure.subplots(len(names), sharex=True, squeeze=False)[:, 0]
         if is_of_many(table):
-            _sizes(panels[0], size_distribution(table))
+            _sizes(panels[0], distribution_of(table))
         else:
             _against_time(list(panels), table, names)
         return _encoded(figure, suffix)

@@ -13,7 +13,7 @@ from bokeh.resources import Resources
 from contourkit import __version__
 from contourkit.aliases import Pixels
 from contourkit.droplets.records import call_of
-from contourkit.droplets.sizes import size_distribution
+from contourkit.droplets.sizes import distribution_of
 from contourkit.droplets.summary import Summary
 from contourkit.plots import frames as plots
 from contourkit.plots import swarms
@@ -71,7 +71,7 @@ def report_of_drops(drops: xr.Dataset, frames: xr.DataArray, lines: dict[str, st
     numbers = drops.source_frame.values
     picks = np.unique(numbers[np.linspace(0, len(numbers) - 1, SWARMS_SHOWN).astype(int)])
     outlines = [swarms.drops(frames.sel(frame=n).values, drops, n, title=f"frame {n}") for n in picks]
-    overall = [swarms.sizes(size_distribution(drops), size=(340, 300)), swarms.paths(drops, size=(400, 300))]
+    overall = [swarms.sizes(distribution_of(drops), size=(340, 300)), swarms.paths(drops, size=(400, 300))]
     sections = [
         Section("Sizes and paths", "Each drop counts once, at its median diameter.", overall, 2),
         Section("Outlines", "Each drop keeps its colour. Flagged outlines are dotted.", outlines, 2),

@@ -56,7 +56,7 @@ MEANINGS = {
 
 
 def marked(
-    picture: hv.Image, view: np.ndarray, marks: Marks, others: Mapping[str, np.ndarray], title: str
+    picture: hv.Image, view: np.ndarray, marks: Marks, others: Mapping[str, np.ndarray], numbers: hv.Labels, title: str
 ) -> hv.Overlay:
     """`others` are the outlines of further methods. Each lies on white, since some of their colours are dark."""
     layers = [picture, line(loops(others.values()), "white", line_width=4)]
@@ -72,6 +72,7 @@ def marked(
         dots(marks.start, START, marker="cross", size=16, line_width=3),
         dots(marks.handles, "white", size=8, line_color="black"),
         dots(marks.edges, style.YELLOW, size=3),
+        numbers,
     ]
     return style.plane(layers, view, (430, 290), title, on_image=True, legend=None)
 
@@ -81,8 +82,13 @@ def kinds_of(table: xr.Dataset) -> np.ndarray:
     status = table.status.values
     if is_of_many(table):
         numbers = numbers_of(table)
-        is_flagged = np.isin(numbers, table.frame.values[status != "ok"]) | (table.source_fault.values != "")
-        return np.where(is_flagged, "flagged", np.where(np.isin(numbers, table.frame.values), "ok", "no drop"))
+        is_flagged = np.isin(numbers, table.frame.values[~np.isin(status, ["ok", "speck", EXCLUDED])]) | (
+            table.source_fault.values != ""
+        )
+        is_edited = np.isin(numbers, table.frame.values[edits_of(table) != ""])
+        return np.select(
+            [is_flagged, is_edited, np.isin(numbers, table.frame.values)], ["flagged", "corrected", "ok"], "no drop"
+        )
     is_edited = edits_of(table) != ""
     choices = {"excluded": status == EXCLUDED, "no drop": status == "empty", "flagged": status != "ok"}
     return np.select([*choices.values(), is_edited], [*choices, "corrected"], "ok")

@@ -6,12 +6,13 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from contourkit.droplets.linking import check_sightings, groups
+from contourkit.droplets.records import every_outline
 from contourkit.errors import InputError
 from contourkit.plots import style
 from contourkit.plots.style import INK, PALETTE, Size, dots, line, loops
 
 GAP = np.full((1, 2), np.nan)
-MOST_LABELS = 60  # more numbers would hide the drops
+MAX_LABELS = 100  # more numbers would hide the drops
 
 
 def drops(
@@ -33,21 +34,23 @@ def drops(
     here = drops.isel(sighting=drops.frame.values == frame)
     is_ok = here.status.values == "ok"
     identities = here.drop_id.values
-    outlines = np.dstack([here.contour_x.fillna(here.doubted_x), here.contour_y.fillna(here.doubted_y)])
+    outlines = every_outline(here)
 
     layers = [style.picture(image)]
     for number, color in enumerate(PALETTE):
         is_coloured = identities % len(PALETTE) == number
         layers.append(line(loops(outlines[is_coloured & is_ok]), color))
         layers.append(line(loops(outlines[is_coloured & ~is_ok]), color, line_dash="dotted"))
-    if 0 < len(outlines) <= MOST_LABELS:
-        numbers = hv.Labels(
-            (outlines[..., 0].mean(axis=1), outlines[..., 1].min(axis=1), identities.astype(str)), vdims="id"
-        )
-        layers.append(
-            numbers.opts(backend="bokeh", text_color=PALETTE[1], text_font_size="8pt", text_baseline="bottom")
-        )
+    layers.append(numbers_over(outlines, identities))
     return style.plane(layers, style.corners(image), size, title, on_image=True, legend=None)
+
+
+def numbers_over(outlines: np.ndarray, identities: np.ndarray) -> hv.Labels:
+    """Above each of the `outlines`; or none, if there are too many."""
+    shown = len(outlines) if len(outlines) <= MAX_LABELS else 0
+    x, y = outlines[:shown].transpose(2, 0, 1)
+    numbers = hv.Labels((x.mean(axis=1), y.min(axis=1), identities[:shown].astype(str)), vdims="id")
+    return numbers.opts(backend="bokeh", text_color=PALETTE[1], text_font_size="9pt", text_baseline="bottom")
 
 
 def paths(drops: xr.Dataset, image: ArrayLike | None = None, *, size: Size = (400, 400), title: str = "") -> hv.Overlay:

@@ -9,7 +9,7 @@ import xarray as xr
 
 import contourkit as ck
 from contourkit.apps.frames import analysis, runs
-from tests.apps.using import again, answer_offer, click, drag, is_shown, offers, said, save, set_
+from tests.apps.using import again, answer_offer, click, drag, is_shown, offers, said, save, set_, trace
 from tests.droplets.drawing import disc, photo
 
 FILM = np.array([photo(disc(60 + 2 * i, 70, 30 - 0.3 * i), disc(190, 110, 16), seed=i) for i in range(20)])
@@ -262,6 +262,36 @@ def test_every_drop_with_its_sizes():
     app.exporter.kind.value = "Sizes (.pdf)"
     app.exporter.save_button.click()
     assert Path("run-sizes.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_a_crowd_is_corrected_saved_reopened_and_undone():
+    app = ck.apps.explore_frames("run.tif", pixel_size=0.01)
+    set_(app, drops="every drop", last="3", least="40")
+    assert app.picture.figure.opts.get().kwargs["title"] == "Frame 0: 1 ok, 0 flagged"
+    app.run()
+    set_(app, tool="Sketch the drop")
+    trace(app.picture, ck.Ellipse(191, 110, 18, 18).outline(30))
+    assert "2 measured" in app.view.notes.value
+    assert app.track.diameter[1] == pytest.approx(0.32, rel=0.01)
+    assert app.picture.figure.Labels.I["id"].tolist() == ["0", "1"]
+
+    set_(app, tool="Remove a drop here")
+    click(app.picture, 120, 20)
+    assert "no drop there" in said(app)
+    click(app.picture, 60, 70)
+    assert excluded(app.track) == [0]
+    set_(app, tool="Remove from all frames")
+    click(app.picture, 60, 70)
+    assert (excluded(app.track), "1 measured, 1 left out" in app.view.notes.value) == ([0, 1, 2, 3], True)
+    xr.testing.assert_allclose(repeated(app), app.track)
+
+    for kind in (EVERYTHING, "One row for each drop (.csv)", "Histogram (.csv)"):
+        save(app, kind)
+    assert pd.read_csv("run-drops.csv").status.tolist() == ["excluded", "ok"]
+    assert pd.read_csv("run-sizes.csv")["count"].sum() == 1
+    xr.testing.assert_equal(ck.apps.explore_frames("run.nc").track, app.track)
+    app.undo_button.click()
+    assert excluded(app.track) == [0]
 
 
 def test_saving_replaces_only_its_own_file_and_footage_that_has_moved_is_asked_for():

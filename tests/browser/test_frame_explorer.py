@@ -156,3 +156,21 @@ def test_a_sketch_snaps_to_the_edge_and_a_baseline_is_dragged(notebook):
     app.drag(0, (40, 120), (160, 124))
     expect(app.root.get_by_role("button", name="Clear the baseline")).to_be_visible()
     expect(app.root).to_contain_text("The settings have changed")
+
+
+def test_a_crowd_is_corrected_by_clicking(running):
+    notebook = running(
+        "app = ck.apps.explore_frames(ck.droplets.simulate_swarm(3, n_drops=5, rng=0).frames)\n"
+        "app.controls['drops'].value = 'every drop'\napp"
+    )
+    app = notebook.app(plots=1)
+    wait_for_title(app, "Frame 0: 5 ok, 0 flagged")
+    app = measured(notebook, app)
+    first = ck.droplets.simulate_swarm(3, n_drops=5, rng=0).isel({"frame": 0, "drop": 0})
+    center, radius = (first.center_x.item(), first.center_y.item()), first.diameter.item() / 2
+    app.press("Remove from all frames")
+    app.click(0, *center)
+    expect(app.root).to_contain_text("4 measured, 1 left out")
+    app.press("Sketch the drop")
+    app.sketch(0, ck.Ellipse(*center, 1.1 * radius, 1.1 * radius).outline(16))
+    expect(app.root).to_contain_text("5 measured, 0 left out")

@@ -21,6 +21,7 @@ from contourkit.droplets import records
 from contourkit.droplets.calibration import calibrated
 from contourkit.droplets.corrections import replayed
 from contourkit.droplets.measuring import measure_frames
+from contourkit.droplets.sizes import distribution_of, drop_table
 from contourkit.droplets.summary import Summary, summarise, summarise_drops
 from contourkit.droplets.swarms import measure_drops
 from contourkit.errors import Advice, InputError, warn
@@ -47,6 +48,10 @@ class Result:
     @cached_property
     def lines(self) -> dict[str, str]:
         return self.summary.lines if self.summary else summarise_drops(self.table)
+
+    @cached_property
+    def sizes(self) -> xr.Dataset:
+        return distribution_of(self.table)
 
     @cached_property
     def kinds(self) -> np.ndarray:
@@ -88,6 +93,11 @@ class Analysis(State):
         return self.result.table if self.result and not self.result.request.is_of_many else None
 
     @property
+    def drops(self) -> xr.Dataset | None:
+        """The result, if it is of every drop."""
+        return self.result.table if self.result and self.result.request.is_of_many else None
+
+    @property
     def is_current(self) -> bool:
         return self.result is not None and self.result.request == self.request
 
@@ -127,9 +137,17 @@ def recalibrated(state: Analysis) -> Analysis:
 
 
 def measured(state: Analysis, table: xr.Dataset, request: Request) -> Analysis:
-    """A run that finishes a stopped one keeps its corrections. Another run is other work, with files of its own."""
+    """A run that finishes a stopped one keeps its corrections. Another run is other work, with files of its own.
+
+    So is any run of every drop, in which they may be numbered anew.
+    """
     earlier = state.result
-    if earlier and earlier.request == request and table.sizes.get("frame", 0) >= earlier.table.sizes.get("frame", 0):
+    if (
+        earlier
+        and state.track is not None
+        and earlier.request == request
+        and len(table.frame) >= len(state.track.frame)
+    ):
         table = replayed(table, earlier.table, state.frames)
     elif earlier:
         state = replace(state, files={})
@@ -188,6 +206,11 @@ def exports_of(state: Analysis) -> dict[str, Export]:
         "Table (.csv)": Export(f"{stem}.csv", partial(results.encode, table, ".csv")),
         "Everything, to reopen (.nc)": Export(f"{stem}.nc", partial(results.encode, table, ".nc"), holds_work=True),
     }
+    if state.drops is not None:
+        exports["One row for each drop (.csv)"] = Export(
+            f"{stem}-drops.csv", lambda: results.encode(drop_table(table), ".csv")
+        )
+        exports["Histogram (.csv)"] = Export(f"{stem}-sizes.csv", lambda: results.encode(result.sizes, ".csv"))
     label, name = ("Curve", curve) if result.summary else ("Sizes", "sizes")
     for suffix in figures.SUFFIXES:
         exports[f"{label} ({suffix})"] = Export(f"{stem}-{name}{suffix}", partial(figures.curves, table, suffix, curve))

@@ -76,8 +76,8 @@ def explore_frames(
     return FrameExplorer(frames, frames.source_path if footage is None else footage, pixel_size, fps, (path, table))
 
 
-def _hints(has_track: bool) -> dict[str, str]:
-    return {name: tool.hint for name, tool in TOOLS.items() if has_track or not tool.corrects}
+def _hints(result: str) -> dict[str, str]:
+    return {name: tool.hint for name, tool in TOOLS.items() if tool.corrects in ("", result)}
 
 
 class FrameExplorer(App[Analysis]):
@@ -92,7 +92,7 @@ class FrameExplorer(App[Analysis]):
         fps: float | None,
         saved: tuple[Path, xr.Dataset] | None = None,
     ) -> None:
-        super().__init__(tool=controls.tools(_hints(False)), **settings.made(len(frames), pixel_size, fps))
+        super().__init__(tool=controls.tools(_hints("")), **settings.made(len(frames), pixel_size, fps))
         self.words |= {"start": "“Pick the drop”", "roi": "“Search box”", "diameter": "“Least size, px”"}
         self.words |= {"guess": "“Sketch the drop”", "baseline": "“Baseline”"}
         self.reset_button.tooltip = "Go back to the last save, or else to the start"
@@ -271,7 +271,7 @@ class FrameExplorer(App[Analysis]):
     def _draw_controls(self, state: Analysis) -> None:
         is_running = self.runner.is_running
         has_track = state.track is not None
-        controls.offer_tools(self.controls["tool"], _hints(has_track))
+        controls.offer_tools(self.controls["tool"], _hints("track" if has_track else "drops" if state.result else ""))
         self.picture.pans = state["tool"] == PAN
         controls.show(state["tool"] == RULER or len(state.ruler) > 0, self.controls["length"])
         for name, button in self.clear_buttons.items():

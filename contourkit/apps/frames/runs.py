@@ -1,7 +1,8 @@
 """Long runs, in a thread of their own so that the app stays alive and they can be stopped. There is one at a time.
 
 What a run will measure depends on the whole film. So the preview is the run itself, made in the background whenever a
-setting changes, and "Measure all frames" takes it over. A run is no part of the state until it ends.
+setting changes, and "Measure all frames" takes it over. That of every drop, which is slower, is of the frame that is
+shown. A run is no part of the state until it ends.
 """
 
 import threading
@@ -23,7 +24,7 @@ from contourkit.plots import backend
 from contourkit.progress import Progress
 from contourkit.vision.settings import NoDropAtStart
 
-MAX_PREVIEWED = {False: 3000, True: 30}  # frames, of one drop and of every drop, which take some seconds
+MAX_PREVIEWED = 3000  # frames
 
 
 class Stopped(Exception):
@@ -129,10 +130,14 @@ class Runner:
     def preview(self, state: Analysis) -> tuple[xr.Dataset | None, str]:
         """What a run will give, if that is known yet. If not, what to say instead; nothing if it will not be found."""
         request = state.request
+        if request.is_of_many and len(state.frames_of(request)) > 1:
+            request = request._replace(first=state.number, last=state.number)
         if self._preview is None or self._preview[0] != request:
             if self.is_running:
                 return None, "measuring…"
-            if len(state.frames_of(request)) > MAX_PREVIEWED[request.is_of_many]:
+            if request.is_of_many and self._run and self._run.total <= 1 and not self._run.has_ended:
+                return None, "finding the drops…"  # one frame cannot be stopped, and its end asks for the next
+            if len(state.frames_of(request)) > MAX_PREVIEWED:
                 return None, ""
             self._preview = request, self._start(state.work_for(request), None)
         run = self._preview[1]

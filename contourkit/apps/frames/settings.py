@@ -92,9 +92,7 @@ def request_in(values: Mapping[str, Any], marks: Mapping[str, Any]) -> Request:
     given: dict[str, Any] = {name: values[name] for name, default in DEFAULTS.items() if values[name] != default}
     if least or most:
         given["diameter"] = least or 0, most or math.inf
-    given |= {
-        name: value for name, value in marks.items() if not (name in ("start", "guess", "baseline") and is_of_many)
-    }
+    given |= {name: value for name, value in marks.items() if not (name in ("start", "guess") and is_of_many)}
     given.setdefault("rng", 0)
     return Request(given, is_of_many, *(int(values[end]) if values[end] else None for end in ("first", "last")))
 

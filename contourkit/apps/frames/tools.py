@@ -5,11 +5,13 @@ A new tool is a function here and a row in `TOOLS`.
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
+from skimage.measure import points_in_poly
 
 from contourkit.aliases import Points
 from contourkit.apps.controls import as_typed, number_in
@@ -19,6 +21,7 @@ from contourkit.apps.live import nearest
 from contourkit.droplets import corrections, records
 from contourkit.droplets.burning import burning_rate
 from contourkit.droplets.edits import EXCLUDED, REMEASURED, calls_of
+from contourkit.droplets.swarm_corrections import add_drop, exclude_drop
 from contourkit.errors import FitError, InputError, collecting_warnings, warn
 from contourkit.geometry.contour import Contour
 from contourkit.plots.frames import curve_of
@@ -29,6 +32,7 @@ from contourkit.vision.settings import AreaTooSmall, SearchArea
 PICK, BOX, RULER = "Pick the drop", "Search box", "Ruler"
 SKETCH, BASELINE = "Sketch the drop", "Baseline"
 POINT, DRAG, DRAW = "Point at the right drop", "Drag outline", "Draw outline"
+REMOVE_HERE, REMOVE = "Remove a drop here", "Remove from all frames"
 MIN_DRAG = 5  # pixels. A shorter drag is a slip.
 SKETCH_VERTICES = 24
 HANDLES = 16  # round an outline that is dragged
@@ -52,11 +56,14 @@ def pick(state: Analysis, at: np.ndarray) -> Analysis:
 
 
 def sketch(state: Analysis, trail: Points, has_ended: bool) -> Analysis:
-    """With no track, it is the guess of the next run. With one, it corrects this frame, and can then be carried on."""
+    """With no track, it is the guess of the next run. With one, it corrects this frame, and can then be carried on.
+
+    Among many drops, it adds one that was missed.
+    """
     if not has_ended:
         return replace(state, dragged=trail)
-    if state.request.is_of_many:
-        raise InputError("A sketch chooses one drop. Set “Measure” to “one drop” first.")
+    if state.request.is_of_many and (state.drops is None or state.number not in state.drops.source_frame):
+        raise InputError("Among every drop, a sketch adds one that was missed. Measure this frame first.")
     outline = _closed(trail)
     try:
         guess = hints.checked_guesses(
@@ -64,6 +71,8 @@ def sketch(state: Analysis, trail: Points, has_ended: bool) -> Analysis:
         )
     except InputError:
         raise InputError("Drag once round the drop, without crossing your own line. Nothing was changed.") from None
+    if state.request.is_of_many and state.drops is not None:
+        return corrected(state, add_drop(state.drops, state.number, guess[state.number], footage=state.frames))
     if state.track is not None and state.is_current and state.number in state.track.frame:
         track = corrections.measure_again(state.track, state.number, None, guess, footage=state.frames, progress=False)
         found = track.sel(frame=state.number)
@@ -182,6 +191,20 @@ def accept(state: Analysis) -> Analysis:
     return corrected(state, corrections.accept_outlines(track, track.frame.values[is_meant]))
 
 
+def remove_drop(state: Analysis, at: np.ndarray, is_everywhere: bool) -> Analysis:
+    """Of the outlines round the click, the smallest."""
+    drops = state.drops
+    assert drops is not None
+    here = drops.isel(
+        sighting=(drops.frame.values == state.number) & (is_everywhere | (drops.status.values != EXCLUDED))
+    )
+    outlines = zip(records.every_outline(here), here.drop_id.values.tolist(), strict=True)
+    clicked = [(Contour(xy).area, drop_id) for xy, drop_id in outlines if points_in_poly([at], xy)[0]]
+    if not clicked:
+        raise InputError("There is no drop there. Click inside an outline.")
+    return corrected(state, exclude_drop(drops, min(clicked)[1], None if is_everywhere else state.number))
+
+
 def set_window(state: Analysis, start: np.ndarray, end: np.ndarray, has_ended: bool) -> Analysis:
     if (track := state.track) is None or CURVES[state["curve"]] != "d2":
         return state
@@ -255,7 +278,7 @@ class Tool(NamedTuple):
     hint: str
     on_click: Callable[[Analysis, np.ndarray], Analysis] | None = None
     on_drag: Callable[[Analysis, np.ndarray, np.ndarray, bool], Analysis] | None = None
-    corrects: bool = False  # a track, and so is offered only when there is one
+    corrects: str = ""  # "track" or "drops". It is offered only when the result is that.
 
 
 TOOLS = {
@@ -270,7 +293,19 @@ TOOLS = {
         on_drag=_on_release(set_ruler),
     ),
     # Its click starts a run, which the explorer does.
-    POINT: Tool("Click inside the right drop. It is measured from here to the end, or “Up to frame”.", corrects=True),
-    DRAG: Tool("Drag the white points on to the drop's edge.", on_drag=drag_handle, corrects=True),
-    DRAW: Tool("Click five or more points round the drop's edge.", draw_point, corrects=True),
+    POINT: Tool(
+        "Click inside the right drop. It is measured from here to the end, or “Up to frame”.", corrects="track"
+    ),
+    DRAG: Tool("Drag the white points on to the drop's edge.", on_drag=drag_handle, corrects="track"),
+    DRAW: Tool("Click five or more points round the drop's edge.", draw_point, corrects="track"),
+    REMOVE_HERE: Tool(
+        "Click a false drop, to leave it out of this frame.",
+        partial(remove_drop, is_everywhere=False),
+        corrects="drops",
+    ),
+    REMOVE: Tool(
+        "Click a false drop, to leave it out of every frame.",
+        partial(remove_drop, is_everywhere=True),
+        corrects="drops",
+    ),
 }

@@ -16,13 +16,12 @@ from contourkit.apps.frames.footage import Footage
 from contourkit.apps.frames.settings import CURVES, STAGES
 from contourkit.apps.live import LivePlot
 from contourkit.droplets import records
-from contourkit.droplets.edits import edits_of
+from contourkit.droplets.edits import EXCLUDED, edits_of
 from contourkit.droplets.paper.segmentation import Place
 from contourkit.droplets.paper.stages import stages_of
-from contourkit.droplets.sizes import size_distribution
 from contourkit.droplets.summary import Summary
 from contourkit.errors import Advice, FitError
-from contourkit.plots import review, style
+from contourkit.plots import review, style, swarms
 from contourkit.plots.frames import KEY
 from contourkit.plots.review import Marks
 from contourkit.vision.outlines import FitSettings
@@ -34,6 +33,7 @@ FACTS = (
     "stopped",
     "corrected",
     "drops",
+    "left out",
     "diameter",
     "frame rate",
     "scale",
@@ -72,11 +72,15 @@ class FrameView:
         status = pending
         reason = ""
         near = None
+        drop_ids = swarms.numbers_over(np.empty((0, 1, 2)), np.empty(0))
         if table is not None:
             believed, doubted = records.outlines_at(table, number)
             marks = marks._replace(believed=style.loops(believed), doubted=style.loops(doubted))
             status, reason = _verdict(table, number)
             near = next((xy.mean(axis=0) for xy in (*believed, *doubted)), None)
+        if state.drops is not None:
+            here = state.drops.isel(sighting=state.drops.frame.values == number)
+            drop_ids = swarms.numbers_over(records.every_outline(here), here.drop_id.values)
         if state.result and preview is not None:
             marks = marks._replace(guessed=style.loops(np.concatenate(records.outlines_at(preview, number))))
 
@@ -101,7 +105,7 @@ class FrameView:
                     marks = marks._replace(edges=shown)
         title = f"Frame {number}: {status or 'not yet measured'}"
         picture = style.picture(pixels) if picture is None else picture
-        self.picture.show(review.marked(picture, style.corners(pixels), marks, others, title))
+        self.picture.show(review.marked(picture, style.corners(pixels), marks, others, drop_ids, title))
         self.key.value = controls.key(marks.key() | {method: style.color(method) for method in others})
         return _as_advice(reason)
 
@@ -148,7 +152,7 @@ class FrameView:
             }
             key = {meaning: shade for (meaning, is_shown), shade in zip(shown.items(), KEY, strict=True) if is_shown}
         else:
-            sizes = size_distribution(table)
+            sizes = state.result.sizes
             drawn = plots.sizes(sizes, size=CURVE_SIZE, title="Sizes") if sizes.n_drops else _empty_chart()
         self.curve.show(drawn)
         facts = [f"<b>{fact}</b> {escape(lines[fact])}" for fact in FACTS if fact in lines]
@@ -197,10 +201,14 @@ def _verdict(table: xr.Dataset, number: int) -> tuple[str, str]:
     if number not in records.numbers_of(table):
         return "not measured", ""
     rows = np.flatnonzero(table.frame.values == number)
-    flagged = rows[table.status.values[rows] != "ok"]
+    flagged = rows[~np.isin(table.status.values[rows], ["ok", EXCLUDED] if records.is_of_many(table) else "ok")]
     reason = str(table.reason.values[flagged[0]]) if len(flagged) and "reason" in table else ""
     if records.is_of_many(table):
-        return f"{len(rows) - len(flagged)} ok, {len(flagged)} flagged", reason
+        removed = table.status.values[rows].tolist().count(EXCLUDED)
+        counts = f"{len(rows) - len(flagged) - removed} ok, {len(flagged)} flagged" + f", {removed} removed" * (
+            removed > 0
+        )
+        return counts, reason and f"for drop {table.drop_id.values[flagged[0]]}, {reason}"
     status = str(table.status.values[rows[0]]).replace("_", " ")
     edit = edits_of(table)[rows[0]]
     return status if edit in ("", status) else f"{status}, {edit}", reason
