@@ -1,7 +1,6 @@
 """Take a result away: as a download, or as a file in the notebook's folder. Each is made when it is asked for."""
 
 import hashlib
-import re
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -74,8 +73,3 @@ class Exporter(w.HBox):
 def saved_file(path: Path) -> SavedFile:
     with path.open("rb") as file:
         return SavedFile(path.absolute(), hashlib.file_digest(file, "sha256").hexdigest())
-
-
-def as_stem(text: str) -> str:
-    """Without what some system forbids in a file's name."""
-    return re.sub(r'[<>:"/\\|?*\x00-\x1f]', "", text)[:100]

@@ -10,6 +10,7 @@ import click
 
 from contourkit import __version__
 from contourkit.cli import console, signals
+from contourkit.cli.batch import batch
 from contourkit.cli.exporting import export
 from contourkit.cli.fitting import fit
 from contourkit.cli.measuring import measure
@@ -19,7 +20,7 @@ from contourkit.io.paths import expanded
 INTERRUPTED = 130  # the status by which shells know Ctrl-C
 
 
-@click.group(commands=[fit, measure, export], context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(commands=[fit, measure, batch, export], context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="contourkit")
 def commands() -> None:
     """Fit closed contours to points with outliers and gaps, and measure droplets in video."""

@@ -71,7 +71,6 @@ def measure(
     Ctrl-C saves the frames that are done, with "partial" in the output's name.
     """
     import contourkit as ck
-    from contourkit.droplets.masks import matching
     from contourkit.io import results
     from contourkit.methods.table import DEFAULT
 
@@ -93,17 +92,15 @@ def measure(
     if masks and output:
         Output.checked(output, Path(masks), force)
 
-    whole = ck.open_frames(source, settings.pop("fps"), series=settings.pop("series"), channel=settings.pop("channel"))
-    if not len(frames := whole[span]):
-        raise InputError(f"--frames picks no frame. There are {len(whole):,}, counted from 0.")
+    frames = frames_in(source, span, settings)
     settings |= {name: settings[name].split(",") for name in ("roi", "start") if settings.get(name) is not None}
     if settings.get("guess"):
-        settings["guess"] = _guess_in(settings["guess"])
+        settings["guess"] = guess_in(settings["guess"])
     call: Callable[..., xr.Dataset] = (
         ck.measure_masks if masks == "" else ck.measure_drops if every else ck.measure_frames
     )
     if masks:
-        call = partial(ck.measure_masks, matching(ck.open_frames(masks), whole)[span])
+        call = partial(ck.measure_masks, frames_in(Path(masks), span, {}))
     try:
         table = call(frames, method=method or DEFAULT, rng=seed, **settings)
     except (KeyboardInterrupt, Exception) as error:
@@ -124,7 +121,17 @@ def measure(
     return 0 if is_saved else 1
 
 
-def _guess_in(path: Path) -> "np.ndarray":
+def frames_in(source: Path, span: slice, settings: dict[str, Any]) -> "xr.DataArray":
+    """Those `settings` that say how to open them are taken out."""
+    import contourkit as ck
+
+    whole = ck.open_frames(source, **{name: settings.pop(name, None) for name in ("fps", "series", "channel")})
+    if not len(frames := whole[span]):
+        raise InputError(f"--frames picks no frame. There are {len(whole):,}, counted from 0.")
+    return frames
+
+
+def guess_in(path: Path) -> "np.ndarray":
     """Points, or else a mask."""
     import contourkit as ck
 

@@ -38,7 +38,7 @@ def key(_context: click.Context, _option: click.Parameter, text: str | None) -> 
     return key_in(text)
 
 
-def span(_context: click.Context, _option: click.Parameter, text: str | None) -> slice:
+def span(_context: object, _option: object, text: str | None) -> slice:
     """As in Python, and parted by a comma too."""
     match = re.fullmatch(r"(-?\d+)?[:,](-?\d+)?(?:[:,]([1-9]\d*)?)?", ":" if text is None else text.replace(" ", ""))
     if match is None:

@@ -1,4 +1,3 @@
-from .burning import BurningRate as BurningRate
 from .corrections import accept_outlines as accept_outlines
 from .corrections import draw_outline as draw_outline
 from .corrections import exclude_frames as exclude_frames
@@ -8,9 +7,12 @@ from .linking import link_drops as link_drops
 from .paper.scoring import score_frames as score_frames
 from .paper.stages import Stages as Stages
 from .paper.stages import inspect_frame as inspect_frame
-from .simulator import simulate_burn as simulate_burn
-from .sizes import drop_table as drop_table
+from .physics.burning import BurningRate as BurningRate
+from .physics.burning import burn_stages as burn_stages
+from .physics.runs import compare_runs as compare_runs
+from .physics.sizes import drop_table as drop_table
+from .simulation.burn import simulate_burn as simulate_burn
+from .simulation.swarm import simulate_swarm as simulate_swarm
 from .swarm_corrections import add_drop as add_drop
 from .swarm_corrections import exclude_drop as exclude_drop
-from .swarm_simulator import simulate_swarm as simulate_swarm
 from .swarms import track_of as track_of

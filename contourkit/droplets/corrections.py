@@ -25,11 +25,10 @@ from contourkit.droplets.edits import (
     mark,
     with_call,
 )
-from contourkit.droplets.events import check_track
 from contourkit.droplets.measures import MEASURES, POWERS, measures_by_hand
 from contourkit.droplets.measuring import measure_frames
 from contourkit.droplets.readings import SUPPORT, with_velocities
-from contourkit.droplets.records import footage_of, settings_of
+from contourkit.droplets.records import check_track, footage_of, settings_of
 from contourkit.errors import InputError
 from contourkit.geometry.contour import Contour
 from contourkit.geometry.points import as_points

@@ -79,7 +79,7 @@ def measure_masks(
     """
     wanted = Wanted.checked(shape, polarity, diameter)
     images = open_frames(masks if frames is None else frames, fps, series=series, channel=channel)
-    masks = images if frames is None else matching(open_frames(masks), images)
+    masks = images if frames is None else _matching(open_frames(masks), images)
     job = Job.checked(images, method, pixel_size, roi, None, wanted, n_conics, n_angles, rng)
     surface, given = baseline_of(baseline, job)
     mask_runs, sizes = in_runs(masks, job.area, RUN)
@@ -94,7 +94,7 @@ def measure_masks(
     return measured(job, tasks, sizes, polarity or "bright", given, progress)
 
 
-def matching(masks: xr.DataArray, frames: xr.DataArray) -> xr.DataArray:
+def _matching(masks: xr.DataArray, frames: xr.DataArray) -> xr.DataArray:
     if masks.shape != frames.shape:
         first, second = (f"{n:,} of {columns} × {rows}" for n, rows, columns in (masks.shape, frames.shape))
         raise InputError(

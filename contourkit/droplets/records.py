@@ -31,6 +31,15 @@ def check_table(table: object) -> xr.Dataset:
     return table
 
 
+def check_track(track: object) -> xr.Dataset:
+    if isinstance(track, xr.Dataset) and "sighting" in track.dims:
+        raise InputError("This table holds many drops. Choose one with ck.droplets.track_of(drops, drop_id).")
+    needed = ("status", "time", "diameter", "deformation")
+    if not isinstance(track, xr.Dataset) or any(name not in track or track[name].dims != ("frame",) for name in needed):
+        raise InputError("track must be the Dataset that measure_frames returns, or a range of its frames.")
+    return track
+
+
 def numbers_of(table: xr.Dataset) -> np.ndarray:
     """Of the frames that were searched."""
     return (table.source_frame if is_of_many(table) else table.frame).values

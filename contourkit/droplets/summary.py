@@ -7,27 +7,36 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from contourkit.droplets.burning import BurningRate, burning_rate
 from contourkit.droplets.edits import edits_of
-from contourkit.droplets.events import find_events
-from contourkit.droplets.sizes import CAUSES, distribution_of
+from contourkit.droplets.physics.burning import Burn, BurningRate, stages_of, stored_window
+from contourkit.droplets.physics.bursts import bursts_in
+from contourkit.droplets.physics.events import events_of
+from contourkit.droplets.physics.sizes import CAUSES, distribution_of
+from contourkit.droplets.records import check_track
 from contourkit.errors import FitError
 from contourkit.io.frames.timing import doubted_origin
 
-SHRINKING = 0.02  # a drop whose d² falls by less than this share is not said to burn
-PARTS = 4  # of a track, of which the last must be smaller than the first
-CERTAIN = 5  # standard errors of the rate
-
 
 class Summary(NamedTuple):
+    """A track that is no burn has no `stages`, and no `rate` unless a person has set its window."""
+
     events: xr.Dataset
+    stages: xr.Dataset | None
     rate: BurningRate | None
     lines: dict[str, str]
 
 
 def summarise(track: xr.Dataset) -> Summary:
-    events = find_events(track)
-    rate = None
+    bursts, threshold = bursts_in(check_track(track))
+    burn = windowed = None
+    with suppress(FitError):
+        burn = Burn.of(track, bursts)
+        windowed = Burn.of(track, bursts, window) if (window := stored_window(track)) else None
+    events = events_of(track, bursts, threshold, burn)
+    reason = burn.why_no_burn if burn else "no steady fall in d²"
+    stages = stages_of(burn) if burn and not reason else None
+    rated = windowed if "burning_window" in track.attrs else None if reason else burn
+    rate = rated.rate(rated.main_stage) if rated and rated.main_stage.K > 0 else None
     good = track.diameter.dropna("frame").values
     lines = {"source": str(track.source), "frames": _counted(track.status.values)}
     lines |= _provenance(track, track.time.values, track.frame.values) | _reasons(track)
@@ -42,23 +51,12 @@ def summarise(track: xr.Dataset) -> Summary:
         lines["doubt"] = track.doubt
     if len(good):
         lines["diameter"] = f"{good[0]:.5g} {track.diameter.units} at first, {good[-1]:.5g} at last"
-        with suppress(FitError):
-            rate = burning_rate(track.assign_attrs(fps_source="reported above"))
-    rate = rate if rate and _shrinks(track, rate) else None
     starts = ", ".join(map(str, events.start_frame.values[:10])) + (", …" if len(events.event) > 10 else "")
-    lines["burning"] = str(rate or "no steady fall in d²")
+    lines["burning"] = str(rate or reason or "no steady fall in d²")
+    if burn and not reason and len(burn.stages) > 1:
+        lines["stages"] = "; ".join(map(str, burn.stages))
     lines["events"] = f"{len(events.event)}, starting at frames {starts}" if starts else "none"
-    return Summary(events, rate, lines)
-
-
-def _shrinks(track: xr.Dataset, rate: BurningRate) -> bool:
-    """A drop that wobbles, or leaves a nozzle, also has stretches in which its d² falls. But it does not stay down."""
-    squares = track.diameter.dropna("frame").values ** 2
-    if "burning_window" in track.attrs:
-        return rate.K > 0
-    fall = rate.K * (rate.window[1] - rate.window[0])
-    first, *_, last = (np.median(part) for part in np.array_split(squares, min(len(squares), PARTS)))
-    return bool(min(fall, first - last) > SHRINKING * squares.max() and CERTAIN * rate.K_std < rate.K)
+    return Summary(events, stages, rate, lines)
 
 
 def summarise_drops(drops: xr.Dataset) -> dict[str, str]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from contourkit.droplets.simulator import simulate_burn
+from contourkit.droplets.simulation.burn import simulate_burn
 from contourkit.exercises.marking import Mistake, as_number, as_numbers, compare, result_of
 from contourkit.geometry.ellipse import Ellipse
 
@@ -17,24 +17,6 @@ RULER_SLIP = 0.05  # of K. It goes as the square of the scale, so this allows 5 
 
 CUT = 122  # the column at which the drop of the check is cut off
 AREA_TOLERANCE = 0.01
-
-
-def burning_rate(answer: object) -> str:
-    time = np.linspace(0, 2, 50)
-    squares = 2 - 0.6 * time + np.random.default_rng(0).normal(0, 0.03, len(time))
-    diameter = np.sqrt(squares)
-    slope, intercept = np.polyfit(time, squares, 1)
-    slope_of_diameter = np.polyfit(time, diameter, 1)[0]
-    mistakes = {
-        "That is the rate at which d falls. The law is about d².": -slope_of_diameter,
-        "That is the slope of d. K is the rate at which d² falls.": slope_of_diameter,
-        "d² falls, so its slope is −K. Change the sign.": slope,
-        "That rests on two frames, and on their noise. Fit a line to them all.": (squares[0] - squares[-1]) / time[-1],
-        "That is d² at the start. np.polyfit gives the slope first.": intercept,
-    }
-    otherwise = "Fit a straight line to diameter**2 against time. K is minus its slope."
-    compare(as_number(result_of(answer, time, diameter)), -slope, mistakes, otherwise)
-    return "Now compare the two values that the cell prints."
 
 
 def cut_drop(answer: object) -> str:

@@ -14,6 +14,7 @@ from contourkit.io.paths import expanded
 if TYPE_CHECKING:  # it would load NumPy, for which --help need not wait
     from contourkit.aliases import PathName
 
+DRAFT_BYTES = 8  # random ones in a draft's name, so that no two are alike
 WRITABLE = stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH
 
 
@@ -40,6 +41,12 @@ def check_writable(path: "PathName") -> None:
             target.open("r+b").close()  # on Windows this fails while Excel has it open
 
 
+def remove_drafts(folder: Path) -> None:
+    """Those of a process that was killed as it wrote."""
+    for draft in folder.glob(f".{'[0-9a-f]' * 2 * DRAFT_BYTES}.part"):
+        draft.unlink(missing_ok=True)
+
+
 def _claim(target: Path) -> None:
     """Make it, empty, unless it exists. That is one step, so no other program's file can slip in between."""
     target.open("xb").close()
@@ -49,7 +56,7 @@ def _claim(target: Path) -> None:
 def _draft_of(path: Path) -> Iterator[tuple[Path, Path]]:
     """An empty file beside the target, which is what `path` leads to if it is a link."""
     target = Path(os.path.realpath(path))
-    draft = target.with_name(f".{secrets.token_hex(8)}.part")
+    draft = target.with_name(f".{secrets.token_hex(DRAFT_BYTES)}.part")
     try:
         # A rename asks only the folder's permission, and would replace a file that its owner has protected.
         if target.exists() and not (target.stat().st_mode & WRITABLE and os.access(target, os.W_OK)):

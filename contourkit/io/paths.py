@@ -1,6 +1,7 @@
 """Paths as users give them, and as they are shown again."""
 
 import os
+import re
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -24,3 +25,8 @@ def expanded(path: "PathName") -> Path:
 def legible(text: str) -> str:
     """With a question mark for each byte of a file's name that is not text."""
     return text.encode(errors="replace").decode()
+
+
+def as_stem(text: str) -> str:
+    """Without what some system forbids in a file's name."""
+    return re.sub(r'[<>:"/\\|?*\x00-\x1f]', "", text)[:100]

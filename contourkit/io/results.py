@@ -27,8 +27,8 @@ ROWS = "sighting", "frame", "set", "angle"  # the first of these that a Dataset 
 def save(result: "Fit | xr.Dataset", path: PathName) -> Path:
     """Write a `Fit`, or a Dataset such as a track, replacing `path` in one step, unless it is read-only.
 
-    ``.nc`` (netCDF) keeps everything, and `load` reads it back. ``.csv`` has one row per frame, sighting, set, bin
-    or vertex, with units in the header.
+    ``.nc`` (netCDF) keeps everything, and `load` reads it back. ``.csv`` has one row per frame, sighting, set, bin,
+    run or vertex, with units in the header.
 
     Examples
     --------
@@ -79,6 +79,8 @@ def _attribute(value: object) -> object:
 def _table(dataset: xr.Dataset) -> str:
     if "frame" in dataset.coords and not dataset.frame.ndim:
         dataset = dataset.expand_dims("frame")
+    if "scaled_d2" in dataset:  # that of `compare_runs`
+        dataset = dataset.drop_dims(["group", "point"])
     along = next((name for name in (*ROWS, *dataset.dims) if name in dataset.dims), None)
     columns = [dataset[name] for name in (*dataset.coords, *dataset.data_vars) if dataset[name].dims == (along,)]
     if not columns or (along not in ROWS and len(dataset.dims) > 1) or "method" in set(dataset.dims) - {along}:

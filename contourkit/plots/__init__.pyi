@@ -1,3 +1,5 @@
+from .burns import runs as runs
+from .burns import save_runs as save_runs
 from .figures import save_curves as save_curves
 from .figures import save_frame as save_frame
 from .film import save_video as save_video

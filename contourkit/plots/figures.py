@@ -4,6 +4,7 @@ import io
 import math
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
+from itertools import cycle
 from pathlib import Path
 from typing import Any, Literal
 
@@ -18,8 +19,9 @@ from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 from contourkit import checks
 from contourkit.aliases import FrameSource, PathName
 from contourkit.droplets.edits import ACCEPTED, DRAWN, edits_of
+from contourkit.droplets.physics.burning import BurningRate
+from contourkit.droplets.physics.sizes import distribution_of
 from contourkit.droplets.records import check_table, footage_of, is_of_many, numbers_of, outlines_at
-from contourkit.droplets.sizes import distribution_of
 from contourkit.droplets.summary import summarise
 from contourkit.errors import InputError
 from contourkit.io import atomic
@@ -44,6 +46,7 @@ STYLE: dict[Any, Any] = {
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.formatter.useoffset": False,
+    "text.parse_math": False,  # a user's name for a group may hold dollar signs
     "svg.fonttype": "none",
     "pdf.fonttype": 42,  # TrueType, since journals refuse Type 3
     "savefig.bbox": None,
@@ -102,32 +105,37 @@ def suffix_of(path: PathName) -> str:
 
 def curves(table: xr.Dataset, suffix: str, names: str | Sequence[str] = "d2", width: float = COLUMN) -> bytes:
     names = ["sizes"] if is_of_many(check_table(table)) else [names] if isinstance(names, str) else list(names)
-    with _styled():
-        figure = _figure(width, PANEL + FURTHER_PANEL * (len(names) - 1))
+    with styled():
+        figure = figure_of(width, PANEL + FURTHER_PANEL * (len(names) - 1))
         panels = figure.subplots(len(names), sharex=True, squeeze=False)[:, 0]
         if is_of_many(table):
             _sizes(panels[0], distribution_of(table))
         else:
             _against_time(list(panels), table, names)
-        return _encoded(figure, suffix)
+        return encoded(figure, suffix)
 
 
 def _against_time(panels: Sequence[Axes], track: xr.Dataset, names: list[str]) -> None:
-    events, rate, _ = summarise(track)
+    events, stages, rate, _ = summarise(track)
     time = track.time.values
     by_hand = np.isin(edits_of(track), [ACCEPTED, DRAWN])
     for axes, name in zip(panels, names, strict=True):
         values, label = curve_of(track, name)
         for start, duration in zip(events.start.values, events.duration.values, strict=True):
-            axes.axvspan(start, start + duration, color=PALETTE[4], alpha=0.25, linewidth=0, label="deformed")
+            axes.axvspan(start, start + duration, color=PALETTE[4], alpha=0.25, linewidth=0, label="event")
         axes.plot(time[~by_hand], values[~by_hand], ".", color=PALETTE[0], markersize=2.5, markeredgewidth=0)
         if by_hand.any():
             axes.plot(
                 time[by_hand], values[by_hand], "o", color=PALETTE[1], ms=3, mfc="none", label="corrected by hand"
             )
-        if rate and name == "d2":
+        for line, dashes in zip(_rates(track, stages, rate) if name == "d2" else [], cycle(["-", "--", ":"])):
             axes.plot(
-                time, rate.fitted, color=INK, linewidth=0.7, label=f"K = {with_error(rate.K, rate.K_std)} {rate.units}"
+                time,
+                line.fitted,
+                dashes,
+                color=INK,
+                linewidth=0.7,
+                label=f"K = {with_error(line.K, line.K_std)} {line.units}",
             )
         axes.set_ylabel(label)
     doubt = ", at the file's own rate" if doubted_origin(track.attrs) else ""  # which may be that of playback
@@ -137,6 +145,19 @@ def _against_time(panels: Sequence[Axes], track: xr.Dataset, names: list[str]) -
         panels[0].figure.legend(
             keys.values(), keys, loc="outside upper center", ncols=2, frameon=False, columnspacing=1
         )
+
+
+def _rates(track: xr.Dataset, stages: xr.Dataset | None, rate: BurningRate | None) -> list[BurningRate]:
+    """That of each stage of burning, unless a person has set the window."""
+    if stages is None or "burning_window" in track.attrs:
+        return [rate] if rate else []
+    burning = stages.drop_dims("frame").to_pandas().query("kind == 'burning'")
+    return [
+        BurningRate(
+            K, K_std, stages.K.units, (start, stop), stages.fitted.where((start <= track.time) & (track.time <= stop))
+        )
+        for start, stop, K, K_std in burning[["start", "stop", "K", "K_std"]].to_numpy()
+    ]
 
 
 def with_error(value: float, error: float) -> str:
@@ -162,8 +183,8 @@ def picture(
     image = frames.sel(frame=frame).values
     rows, columns = image.shape
     backing = {"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "pad": 2}
-    with _styled():
-        figure = _figure(width, rows / columns, None)
+    with styled():
+        figure = figure_of(width, rows / columns, None)
         axes = figure.add_axes((0, 0, 1, 1), frame_on=False, xticks=[], yticks=[])
         axes.imshow(image, cmap="gray", interpolation="none" if suffix != ".png" else "antialiased")
         axes.autoscale(False)
@@ -174,7 +195,7 @@ def picture(
             caption = caption_of(table, frame)
             axes.annotate(caption, (0, 1), (5, -5), "axes fraction", "offset points", va="top", bbox=backing)
             _draw_bar(axes, *scale_bar(table, columns))
-        return _encoded(figure, suffix)
+        return encoded(figure, suffix)
 
 
 def _draw_bar(axes: Axes, length: float, label: str) -> None:
@@ -206,18 +227,18 @@ def caption_of(table: xr.Dataset, frame: int) -> str:
     return f"t = {time:.{digits}g} s" if times.values.max() >= 1 else f"t = {1000 * time:.{digits}g} ms"
 
 
-def _styled() -> AbstractContextManager[None]:
+def styled() -> AbstractContextManager[None]:
     """Of the user's own settings only the fonts are kept. Others could whiten the text, or turn a frame over."""
     fonts: dict[Any, Any] = {name: value for name, value in mpl.rcParams.items() if name.startswith("font.")}
     return matplotlib.style.context(["default", fonts, STYLE])
 
 
-def _figure(width: float, aspect: float, layout: Literal["constrained"] | None = "constrained") -> Figure:
+def figure_of(width: float, aspect: float, layout: Literal["constrained"] | None = "constrained") -> Figure:
     inches = checks.positive("width", width) / INCH
     return Figure(figsize=(inches, inches * aspect), dpi=DPI, layout=layout)
 
 
-def _encoded(figure: Figure, suffix: str) -> bytes:
+def encoded(figure: Figure, suffix: str) -> bytes:
     content = io.BytesIO()
     figure.savefig(content, format=suffix[1:], dpi=DPI)
     return content.getvalue()

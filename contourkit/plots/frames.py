@@ -1,6 +1,6 @@
 """Frames, the stages of their analysis, and the curves that come of it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import holoviews as hv
@@ -8,9 +8,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from contourkit.droplets.burning import BurningRate
-from contourkit.droplets.events import check_track
 from contourkit.droplets.paper.stages import Stages
+from contourkit.droplets.physics.burning import BurningRate
+from contourkit.droplets.records import check_track
 from contourkit.errors import InputError
 from contourkit.plots import style
 from contourkit.plots.style import YELLOW, Size, color, dots, line, loops
@@ -19,6 +19,7 @@ STAGES = ("frame", "threshold", "opened", "region", "canny", "outermost", "point
 RED = "#B00020"
 EVENT, WINDOW = "#E69F00", "#117733"
 KEY = EVENT, RED, WINDOW  # the colours of events, of bad frames and of the window
+STAGE_COLOURS = {"heating": "#56B4E9", "burning": "#882255", "residue": "#999999"}
 SIZES = "d2", "diameter", "area", "volume", "perimeter", "width", "height", "major_axis", "minor_axis"
 PAD = 0.1  # of the range of a curve, above and below it
 FLAG_HEIGHT = 0.04  # of the plot's, at which flagged frames are marked: within that pad
@@ -89,6 +90,7 @@ def track(
     *,
     events: xr.Dataset | None = None,
     rate: BurningRate | None = None,
+    stages: xr.Dataset | None = None,
     selected: float | None = None,
     window: ArrayLike = (),
     size: Size = (480, 220),
@@ -97,7 +99,8 @@ def track(
 ) -> hv.Overlay:
     """One variable of `measure_frames`, or "d2", against time. Events are shaded, and bad frames are crosses.
 
-    `rate` adds the fitted d² law, `selected` marks a time, and `window` shades the stretch between two.
+    `rate` adds the fitted d² law, and `stages` those of `droplets.burn_stages`, as bands along the top. `selected`
+    marks a time, and `window` shades the stretch between two.
 
     Examples
     --------
@@ -111,7 +114,8 @@ def track(
     low, high = _limits(values, name)
     spans = np.empty((0, 2)) if events is None else np.c_[events.start, events.start + events.duration]
     windows = np.reshape(window, (-1, 2))
-    law = np.c_[time, rate.fitted] if rate and name == "d2" else style.EMPTY
+    fitted = rate.fitted if rate and (stages is None or "burning_window" in track.attrs) else stages and stages.fitted
+    law = np.c_[time, fitted] if fitted is not None and name == "d2" else style.EMPTY
     flagged = np.c_[time, np.full(len(time), low + FLAG_HEIGHT * (high - low))][track.status.values != "ok"]
 
     def named(label: str, marks: np.ndarray) -> str:
@@ -120,6 +124,7 @@ def track(
     layers = [
         style.bars([(start, low, stop, high) for start, stop in windows], WINDOW, 0.15, named("window", windows)),
         style.bars([(start, low, stop, high) for start, stop in spans], EVENT, style.SHADE, named("event", spans)),
+        *(style.bars(bands, STAGE_COLOURS[kind], 1, named(kind, bands)) for kind, bands in _bands(stages, low, high)),
         dots(np.c_[time, values], color(track.attrs.get("method", "")), "measured", size=3),
         line(law, label=named("d² law", law), line_width=1),
         dots(flagged, RED, named("not measured", flagged), marker="x", size=6),
@@ -127,6 +132,14 @@ def track(
     ]
     labels = {"xlabel": _label("time", track.time.units), "ylabel": label}
     return style.chart(layers, size, title, legend, xlim=style.span(time, 0.02), ylim=(low, high), **labels)
+
+
+def _bands(stages: xr.Dataset | None, low: float, high: float) -> Iterator[tuple[str, np.ndarray]]:
+    """The bars of each kind of stage. They stop a little short, so that two of one kind are seen to be two."""
+    for kind in STAGE_COLOURS:
+        ends = np.empty((0, 2)) if stages is None else np.c_[stages.start, stages.stop][stages.kind.values == kind]
+        bottom = high - FLAG_HEIGHT * (high - low)
+        yield kind, np.array([(start, bottom, stop - (stop - start) / 30, high) for start, stop in ends])
 
 
 def _limits(values: np.ndarray, name: str) -> style.Limits:

@@ -1,7 +1,8 @@
 """A track, or a table of drops, as one HTML page that needs no network."""
 
+import base64
 from html import escape
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import holoviews as hv
 import numpy as np
@@ -12,11 +13,11 @@ from bokeh.resources import Resources
 
 from contourkit import __version__
 from contourkit.aliases import Pixels
+from contourkit.droplets.physics.sizes import distribution_of
 from contourkit.droplets.records import call_of
-from contourkit.droplets.sizes import distribution_of
 from contourkit.droplets.summary import Summary
+from contourkit.plots import burns, swarms
 from contourkit.plots import frames as plots
-from contourkit.plots import swarms
 from contourkit.plots.style import EMPTY, loops
 
 SHOWN, SWARMS_SHOWN = 9, 4  # frames
@@ -26,7 +27,7 @@ SETTINGS = dict.fromkeys(("method", "shape", "polarity", "seed"), "") | {"pixel_
 SETTINGS |= dict.fromkeys(("diameter_range", "roi", "start"), "px")
 PAGE = """<!doctype html>
 <html lang="en"><head><meta charset="utf-8"><title>{title}</title>
-<style>body {{ font-family: sans-serif; margin: 2em }} th {{ text-align: left; padding-right: 1em }}</style>
+<style>body {{ font-family: sans-serif; margin: 2em }} th, td {{ text-align: left; padding-right: 1em }}</style>
 {scripts}</head>
 <body><h1>{title}</h1><table>{rows}</table>
 {sections}{flags}{draw}</body></html>
@@ -59,7 +60,8 @@ def report(track: xr.Dataset, frames: xr.DataArray, summary: Summary) -> str:
         for one in flagged
     ]
     names = "d2", "area", "volume", "deformation"
-    curves = [plots.track(track, name, events=summary.events, rate=summary.rate, size=(400, 200)) for name in names]
+    marks: dict[str, Any] = {"events": summary.events, "rate": summary.rate, "stages": summary.stages}
+    curves = [plots.track(track, name, **marks, size=(400, 200)) for name in names]
     sections = [
         Section("Curves", "Events are shaded. Crosses mark frames that were not measured.", curves, 2),
         Section("Outlines", " ".join(["A doubted outline is yellow.", *examples]), outlines, 3),
@@ -77,6 +79,19 @@ def report_of_drops(drops: xr.Dataset, frames: xr.DataArray, lines: dict[str, st
         Section("Outlines", "Each drop keeps its colour. Flagged outlines are dotted.", outlines, 2),
     ]
     return _page(drops, lines, sections)
+
+
+def of_runs(runs: xr.Dataset, figure: bytes) -> bytes:
+    """The page of `compare_runs`, with its `figure` as SVG."""
+    table = runs.drop_dims(["group", "point"]).to_pandas().rename(columns={"run_group": "group"})
+    table = table.rename(columns={name: f"{name} ({runs[name].units})" for name in runs if "units" in runs[name].attrs})
+    address = f"data:image/svg+xml;base64,{base64.b64encode(figure).decode()}"
+    picture = f'<img width="560" alt="The runs, overlaid" src="{address}">'
+    cells = table.reset_index().to_html(index=False, na_rep="", float_format="{:.4g}".format, border=0, escape=True)
+    rows = "".join(f"<tr><td>{escape(line)}</td></tr>" for line in burns.group_lines(runs))
+    sections = f"<p>Each ± is half of Student's 95% interval for the mean.</p>{picture}<h2>Runs</h2>{cells}"
+    page = PAGE.format(title="Burning rates", scripts="", rows=rows, sections=sections, flags="", draw="")
+    return page.encode(errors="replace")
 
 
 def _page(table: xr.Dataset, lines: dict[str, str], sections: list[Section], flags: str = "") -> str:

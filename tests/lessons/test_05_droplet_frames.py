@@ -61,3 +61,21 @@ def test_cut_drop(lesson):
     lesson.solve("cut drop", {"not quite a circle": as_circle, "hidden part": lambda image: (image < 100).sum() - 700})
     assert lesson.cut.status == "clipped"
     lesson.says(f"gives {1 - as_circle(lesson.image[:, :120]) / lesson.true_area:.0%} too little")
+
+
+def test_the_blend_has_its_stages(lesson):
+    assert lesson.stages.kind.values.tolist() == ["heating", "burning", "burning", "residue"]
+    alight = lesson.alight.time.values, lesson.alight.diameter.values
+    one_line, _ = lesson.rates_of(*alight, 0)
+    lesson.solve("two rates", {"signs": lambda *_: (-0.5, -0.9), "earlier": lambda *_: (0.9, 0.5)})
+    first, second = lesson.rates_of(*alight, lesson.stages.start[2].item())
+    lesson.says(f"They are {first:.2f} and {second:.2f}. One line gives {one_line:.2f},")
+
+
+def test_interval(lesson):
+    lesson.solve("interval", {"Student": lambda rates: 1.96 * np.std(rates, ddof=1) / 2})
+    compared = lesson.compared
+    assert lesson.half_width(compared.K.values[:3]) == pytest.approx(compared.K_ci[0])
+    lesson.says(f"It is {compared.K_ci.values[0]:.3f} for fuel A")
+    assert compared.K_ci[0] > 10 * compared.K_std[0]
+    assert np.ptp(compared.K_mean.values) > compared.K_ci.sum()

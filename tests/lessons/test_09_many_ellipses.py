@@ -52,3 +52,7 @@ def test_slant(lesson):
     lesson.solve("slant", mistakes)
     lesson.says(f"The median slant is {np.median(list(map(lesson.slant, lesson.ellipses))):.0f}°.")
     lesson.says(f"and {sum(lesson.is_level)} of {len(lesson.ellipses)} are.")
+
+
+def test_masks_are_moved_to_the_edge(lesson):
+    assert lesson.errors == pytest.approx([0.1, 0], abs=0.01)

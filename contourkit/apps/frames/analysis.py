@@ -13,7 +13,7 @@ from IPython import get_ipython
 
 from contourkit.aliases import FrameSource, Points
 from contourkit.apps.controls import as_typed, number_in
-from contourkit.apps.exporter import Export, as_stem
+from contourkit.apps.exporter import Export
 from contourkit.apps.frames import settings
 from contourkit.apps.frames.settings import CURVES, Request
 from contourkit.apps.state import State
@@ -21,12 +21,13 @@ from contourkit.droplets import records
 from contourkit.droplets.calibration import calibrated
 from contourkit.droplets.corrections import replayed
 from contourkit.droplets.measuring import measure_frames
-from contourkit.droplets.sizes import distribution_of, drop_table
+from contourkit.droplets.physics.sizes import distribution_of, drop_table
 from contourkit.droplets.summary import Summary, summarise, summarise_drops
 from contourkit.droplets.swarms import measure_drops
 from contourkit.errors import Advice, InputError, warn
 from contourkit.io import results
 from contourkit.io.frames import open_frames
+from contourkit.io.paths import as_stem
 from contourkit.plots import figures, film, report, review
 from contourkit.plots.style import EMPTY
 from contourkit.progress import Progress

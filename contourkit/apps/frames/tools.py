@@ -19,8 +19,8 @@ from contourkit.apps.frames.analysis import PAN, Analysis, Drawing, Result, reca
 from contourkit.apps.frames.settings import CURVES
 from contourkit.apps.live import nearest
 from contourkit.droplets import corrections, records
-from contourkit.droplets.burning import burning_rate
 from contourkit.droplets.edits import EXCLUDED, REMEASURED, calls_of
+from contourkit.droplets.physics.burning import burning_rate
 from contourkit.droplets.swarm_corrections import add_drop, exclude_drop
 from contourkit.errors import FitError, InputError, collecting_warnings, warn
 from contourkit.geometry.contour import Contour

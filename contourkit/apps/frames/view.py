@@ -22,7 +22,7 @@ from contourkit.droplets.paper.stages import stages_of
 from contourkit.droplets.summary import Summary
 from contourkit.errors import Advice, FitError
 from contourkit.plots import review, style, swarms
-from contourkit.plots.frames import KEY
+from contourkit.plots.frames import KEY, STAGE_COLOURS
 from contourkit.plots.review import Marks
 from contourkit.vision.outlines import FitSettings
 from contourkit.vision.settings import REMEDIES, Wanted
@@ -38,6 +38,7 @@ FACTS = (
     "frame rate",
     "scale",
     "burning",
+    "stages",
     "events",
     "exposure",
     "doubt",
@@ -139,6 +140,7 @@ class FrameView:
                 name,
                 events=summary.events,
                 rate=summary.rate,
+                stages=summary.stages,
                 selected=now,
                 window=window,
                 size=CURVE_SIZE,
@@ -146,11 +148,14 @@ class FrameView:
                 legend=None,
             )
             shown = {
-                "deformed": len(summary.events.event),
+                "event": len(summary.events.event),
                 "× not measured": (table.status != "ok").any(),
                 "window and fit of K": len(window),
             }
             key = {meaning: shade for (meaning, is_shown), shade in zip(shown.items(), KEY, strict=True) if is_shown}
+            key |= {
+                kind: STAGE_COLOURS[kind] for kind in ([] if summary.stages is None else summary.stages.kind.values)
+            }
         else:
             sizes = state.result.sizes
             drawn = plots.sizes(sizes, size=CURVE_SIZE, title="Sizes") if sizes.n_drops else _empty_chart()

@@ -14,13 +14,14 @@ import xarray as xr
 
 from contourkit.aliases import Points
 from contourkit.apps.controls import as_typed, number_in
-from contourkit.apps.exporter import Export, as_stem
+from contourkit.apps.exporter import Export
 from contourkit.apps.live import nearest
 from contourkit.apps.points.scoreboard import timed
 from contourkit.apps.state import State
 from contourkit.errors import Advice, FitError, InputError, collecting_warnings
 from contourkit.io import results
 from contourkit.io.choosing import key_in
+from contourkit.io.paths import as_stem
 from contourkit.io.points import parse, read_points
 from contourkit.methods.comparing import Comparison
 from contourkit.methods.problem import Problem

@@ -1,20 +1,17 @@
 """The paper's experiment (section 6), simulated, with exact truth.
 
 The drop's radius against angle is a circle's, times one plus a few harmonics. Its area follows the d² law. A
-micro-explosion gives each harmonic a kick that rings and dies away. Every shape is drawn from its signed distance, so
-a blurred edge is at half intensity exactly on the true outline.
+micro-explosion gives each harmonic a kick that rings and dies away. `camera` draws the frames.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import dask.array as da
 import numpy as np
 import xarray as xr
-from scipy.special import ndtr
 
 from contourkit import checks
-from contourkit.aliases import Floats, Pixels
+from contourkit.droplets.simulation.camera import HARMONICS, Camera, swell_of
 from contourkit.errors import InputError
 from contourkit.geometry.ellipse import even_angles, unit_vectors
 
@@ -25,35 +22,19 @@ SWAY = np.array([1.0, 0.7])  # pixels in x and y
 SWAY_TIMES = 9, 13  # frames per radian
 SAG = -0.02  # the second harmonic of a calm drop, which hangs a little long
 
-HARMONICS = np.arange(2, 7)
 EXPLOSION_TIMES = 0.4, 0.7  # by default, as shares of a sequence
 SHORTEST_WITH_EXPLOSIONS = 60  # frames
 EXPLOSION_FRAMES = 8
 MASS_LOSS = 0.04  # of the area, in each explosion
+SWELLING_FRAMES = 20
+LIGHT_FUEL = 0.4  # of d², which burns first in a blend
 KICK = 0.3  # of the radius, over the harmonic's number
 WEAKEST_KICK = 0.6  # of that
 DAMPING_FRAMES = 6  # in which a kick falls by a factor of e
 RINGING = 0.25  # radians per frame, times the harmonic's number
 
-WIRES = (0.34, -0.94, 3), (0.9, 0.44, 1)  # lines: the two parts of a unit normal, and pixels from the middle
-FILLET = 1.5  # wire widths, over which liquid climbs a wire
-PROBE_PLACE = 0.38  # of the frame's width from its middle, to the right and up
-PROBE_RADIUS = 0.06  # of the frame's width
-LEAD_HALF_WIDTH = 0.02  # the same
-LEAD_NORMAL = 0.7  # each part of that of the probe's lead, which runs along the diagonal
-HIGHLIGHT_RADIUS = 0.22  # radii
-HIGHLIGHT_SHIFT = 0.1  # radii, to the left
-HIGHLIGHT = 0.85  # of the backlight
-BLACK = 20  # grey levels
-BACKLIGHT = 225  # in the middle
-VIGNETTING = 70  # lost at one frame's width from there
-SHADING = 20  # gained from left to right
-
 TRUTH_VERTICES = 360
-DRAWN_VERTICES = 720
 CHUNK = 16  # frames
-FAR = 1e6  # pixels from a wire that is not there
-TINY = 1e-9  # pixels, so that there may be no wire
 
 
 def simulate_burn(
@@ -67,6 +48,15 @@ def simulate_burn(
     wire_width: float = 4,
     blur: float = 1,
     noise: float = 3,
+    ignition: int = 0,
+    second_rate: float | None = None,
+    puffs: Sequence[int] = (),
+    swelling: float = 0,
+    bead: float = 0,
+    flame: float = 0,
+    igniter: bool = False,
+    bubbles: int = 0,
+    shake: float = 0,
     rng: checks.Rng = None,
 ) -> xr.Dataset:
     """Simulate a backlit drop that burns on two crossed wires, with a thermocouple in the corner.
@@ -85,6 +75,24 @@ def simulate_burn(
     size, wire_width, blur : in pixels
     noise : float
         In grey levels of 255.
+    ignition : int
+        The frame at which it starts to burn.
+    second_rate : float, optional
+        K once 40% of d² has burnt, as when a blend's light fuel is spent.
+    puffs : sequence of int
+        The frames of bursts that leave the drop round. Each throws off as much as an explosion.
+    swelling : float
+        The share by which vapour adds to the area, over the 20 frames before each burst.
+    bead : float
+        The diameter in mm of a bead inside the drop, which stays when the fuel is gone.
+    flame : float
+        Its light, which is plain at 1.
+    igniter : bool
+        Whether a loop of wire stands beside the drop, and draws back at ignition.
+    bubbles : int
+        How many go round inside it.
+    shake : float
+        The standard deviation of the camera's place, in pixels.
 
     Returns
     -------
@@ -112,19 +120,35 @@ def simulate_burn(
     pixel_size = FRAME_WIDTH * diameter / size
 
     numbers = np.arange(n_frames)
-    squares, waves, exploding = _history(n_frames, diameter**2, rate / fps, explosions, np.random.default_rng(seed))
+    random = np.random.default_rng(seed)
+    ignition = checks.count("ignition", ignition, 0, n_frames - 1)
+    burnt = rate / fps * (numbers - ignition).clip(0)
+    if second_rate is not None:
+        burnt += (checks.positive("second_rate", second_rate) / rate - 1) * (burnt - LIGHT_FUEL * diameter**2).clip(0)
+    swelling, bead, flame, shake = map(_amount, ["swelling", "bead", "flame", "shake"], [swelling, bead, flame, shake])
+    explosions, puffs = (
+        [checks.count("a burst's frame", n, 0, n_frames - 1) for n in some] for some in (explosions, puffs)
+    )
+    squares = _with_bursts(diameter**2 - burnt, [*explosions, *puffs], swelling)
+    if squares.min() <= 0 and not bead:
+        raise InputError(f"The drop burns away by frame {(squares <= 0).argmax()}. Raise fps, or ask for fewer frames.")
+    squares = squares.clip(bead**2)
+    waves, exploding = _waves(n_frames, explosions, random)
+    jolts = random.normal(0, shake, (n_frames, 2))
     sway = SWAY * np.column_stack([np.sin(numbers / SWAY_TIMES[0]), np.cos(numbers / SWAY_TIMES[1])])
     centers = size / 2 + (sway + OFF_CENTRE)
-    swelling = 1 + (abs(waves) ** 2).sum(axis=1) / 2  # of the area by the harmonics, from Parseval's theorem
-    radii = np.sqrt(squares / swelling) / 2 / pixel_size
+    gain = 1 + (abs(waves) ** 2).sum(axis=1) / 2  # of the area by the harmonics, from Parseval's theorem
+    radii = np.sqrt(squares / gain) / 2 / pixel_size
 
-    camera = _Camera(size, wire_width, checks.positive("blur", blur), noise, seed, centers, radii, waves)
+    optics = size, wire_width, checks.positive("blur", blur), noise, seed
+    fire = ignition, bead / 2 / pixel_size, flame, bool(igniter), checks.count("bubbles", bubbles, 0, 100)
+    camera = Camera(*optics, centers, radii, waves, jolts, *fire)
     chunks = da.arange(n_frames, chunks=CHUNK)
     frames = chunks.map_blocks(
         camera.shoot, new_axis=(1, 2), chunks=(*chunks.chunks, size, size), meta=np.empty((0,) * 3, "u1")
     )
     angles = even_angles(TRUTH_VERTICES)
-    xy = centers[:, None] + (radii[:, None] * _swell(waves, angles))[..., None] * unit_vectors(angles)
+    xy = (centers + jolts)[:, None] + (radii[:, None] * swell_of(waves, angles))[..., None] * unit_vectors(angles)
     variables = {
         "frames": (("frame", "y", "x"), frames, {"fps": fps, "source": "simulated burn"}),
         "area": ("frame", np.pi / 4 * squares, {"units": "mm²"}),
@@ -135,76 +159,30 @@ def simulate_burn(
     return xr.Dataset(variables, {"frame": numbers}, {"rate": rate, "fps": fps, "pixel_size": pixel_size, "seed": seed})
 
 
-def _history(
-    n: int, first: float, fall: float, explosions: Sequence[int], rng: np.random.Generator
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Per frame: d², the complex amplitude of each harmonic, and whether an explosion is under way."""
-    squares = first - fall * np.arange(n)
+def _amount(name: str, value: float) -> float:
+    return checks.positive(name, value) if value else 0.0
+
+
+def _with_bursts(squares: np.ndarray, bursts: list[int], swelling: float) -> np.ndarray:
+    """Vapour gathers ever faster before each, and goes with it."""
+    numbers = np.arange(len(squares))
+    swollen = np.ones(len(squares))
+    for start in bursts:
+        squares[start:] -= MASS_LOSS * squares[start]
+        swollen[:start] += swelling * (1 - (start - 1 - numbers[:start]) / SWELLING_FRAMES).clip(0) ** 3
+    return squares * swollen
+
+
+def _waves(n: int, explosions: list[int], rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """Per frame: the complex amplitude of each harmonic, and whether an explosion is under way."""
     waves = np.zeros((n, len(HARMONICS)), complex)
     exploding = np.zeros(n, bool)
     waves[:, 0] = SAG
-    for given in explosions:
-        start = checks.count("an explosion's frame", given, 0, n - 1)
+    for start in explosions:
         during = np.arange(start, min(n, start + EXPLOSION_FRAMES))
         age = (during - start)[:, None]
         phases = np.exp(2j * np.pi * rng.random(len(HARMONICS)))
         kick = phases * rng.uniform(WEAKEST_KICK, 1, len(HARMONICS)) * KICK / HARMONICS
         waves[during] += kick * np.exp(-age / DAMPING_FRAMES + 1j * RINGING * age * HARMONICS)
-        squares[start:] -= MASS_LOSS * squares[start]
         exploding[during] = True
-    if squares.min() <= 0:
-        raise InputError(f"The drop burns away by frame {(squares <= 0).argmax()}. Raise fps, or ask for fewer frames.")
-    return squares, waves, exploding
-
-
-def _swell(waves: np.ndarray, angles: np.ndarray) -> np.ndarray:
-    """The radius at these `angles`, as a multiple of the mean."""
-    return 1 + (waves @ np.exp(1j * np.outer(HARMONICS, angles))).real
-
-
-@dataclass(frozen=True)
-class _Camera:
-    size: int
-    wire_width: float
-    blur: float
-    noise: float
-    seed: int
-    centers: np.ndarray
-    radii: np.ndarray
-    waves: np.ndarray
-
-    def shoot(self, numbers: np.ndarray) -> Pixels:
-        y, x = np.mgrid[: self.size, : self.size] - self.size / 2
-        light = BACKLIGHT - VIGNETTING * (x * x + y * y) / self.size**2 + SHADING * x / self.size
-        fixtures = self._wires(x, y), self._probe(x, y), light
-        return np.stack([self._frame(number, x + self.size / 2, y + self.size / 2, *fixtures) for number in numbers])
-
-    def _wires(self, x: Floats, y: Floats) -> Floats:
-        if not self.wire_width:
-            return np.full_like(x, FAR)
-        first, second = (abs(nx * x + ny * y + offset) for nx, ny, offset in WIRES)
-        return np.minimum(first, second) - self.wire_width / 2
-
-    def _probe(self, x: Floats, y: Floats) -> Floats:
-        """The thermocouple."""
-        place = PROBE_PLACE * self.size
-        bead = np.hypot(x - place, y + place) - PROBE_RADIUS * self.size
-        lead = np.maximum(abs(x + y) * LEAD_NORMAL - LEAD_HALF_WIDTH * self.size, place - x)
-        return np.minimum(bead, lead)
-
-    def _frame(self, number: int, x: Floats, y: Floats, wires: Floats, probe: Floats, light: Floats) -> Pixels:
-        x, y = x - self.centers[number, 0], y - self.centers[number, 1]
-        radius = self.radii[number]
-        angles = even_angles(DRAWN_VERTICES)
-        swell = np.interp(np.arctan2(y, x), angles, _swell(self.waves[number], angles), period=2 * np.pi)
-        drop = np.hypot(x, y) - radius * swell
-
-        fillet = FILLET * self.wire_width + TINY
-        wetted = np.minimum(drop, wires) - np.maximum(fillet - abs(drop - wires), 0) ** 2 / (
-            4 * fillet
-        )  # a smooth union
-        highlight = HIGHLIGHT_RADIUS * radius - np.hypot(x + HIGHLIGHT_SHIFT * radius, y)
-        lit = ndtr(np.minimum(wetted, probe) / self.blur) + HIGHLIGHT * ndtr(highlight / (2 * self.blur))
-
-        grain = np.random.default_rng([self.seed, number]).normal(0, self.noise, x.shape)
-        return (BLACK + (light - BLACK) * lit + grain).clip(0, 255).round().astype(np.uint8)
+    return waves, exploding

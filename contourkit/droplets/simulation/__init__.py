@@ -1,0 +1,1 @@
+"""Simulated films, with their exact truth."""
