@@ -11,7 +11,20 @@ from typing import Self
 _heard: ContextVar[list[str] | None] = ContextVar("heard", default=None)
 
 # The options that a remedy names for the command line too. The others belong to `fit`.
-FLAGS = "baseline", "channel", "columns", "decimal", "footage", "fps", "guess", "series", "start", "which"
+FLAGS = (
+    "baseline",
+    "channel",
+    "columns",
+    "decimal",
+    "density",
+    "footage",
+    "fps",
+    "guess",
+    "needle",
+    "series",
+    "start",
+    "which",
+)
 
 
 class Advice(str):

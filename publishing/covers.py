@@ -1,5 +1,7 @@
 """The pictures that open the lessons, from simulated data. Two lessons open with the idea of their method."""
 
+import warnings
+
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -135,4 +137,19 @@ def many_ellipses() -> Figure:
     edges.plot(*ck.vision.find_edges(frame).xy.T, ",", color=style.INK)
     sketch.image(found, frame)
     found.plot(*style.loops(np.dstack([drops.contour_x, drops.contour_y])).T, color=style.BELIEVED)
+    return figure
+
+
+def surface_tension() -> Figure:
+    figure, (view, *charts) = sketch.panels("Simulated, with a speck", "Least squares", "Robust", height=2.4)
+    drop = ck.droplets.simulate_pendant(speck=3, rng=0)
+    track = ck.measure_frames(drop.frames, pixel_size=drop.pixel_size, rng=0)
+    sketch.image(view, drop.frames[0])
+    for axes, is_robust in zip(charts, (False, True), strict=True):
+        with warnings.catch_warnings(action="ignore"):  # of the wide error of least squares
+            found = ck.droplets.surface_tension(track, drop.density, robust=is_robust).isel(frame=0)
+        axes.plot(np.degrees(track.angle), found.residual, ".", color=style.PALETTE[is_robust], markersize=2)
+        axes.set_ylim(-1, 3.5)
+        sketch.labelled(axes, "way round (°)", "residual (px)")
+    view.plot(found.model_x, found.model_y, color=style.BELIEVED, linewidth=1)
     return figure

@@ -17,6 +17,7 @@ PICTURES = {
     "notebooks/pictures/07_scaling_with_dask.png": covers.chunks,
     "notebooks/pictures/08_the_default_method.png": covers.em_steps,
     "notebooks/pictures/09_many_ellipses.png": covers.many_ellipses,
+    "notebooks/pictures/10_surface_tension.png": covers.surface_tension,
     "docs/figures/least-squares.png": ideas.least_squares,
     "docs/figures/ransac.png": ideas.ransac,
     "docs/figures/votes.png": ideas.votes,

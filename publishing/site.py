@@ -14,7 +14,7 @@ from publishing.links import faults_in
 from publishing.stills import write_lessons
 
 SOURCE, SITE = ROOT / "build/source", ROOT / "build/site"
-MANUAL = "methods", "coming-from", "droplets", "checking", "files", "benchmarks", "teaching", "architecture"
+MANUAL = "methods", "coming-from", "droplets", "physics", "checking", "files", "benchmarks", "teaching", "architecture"
 MODULES = ck, ck.study, ck.droplets, ck.vision, ck.datasets, ck.plots, ck.apps, ck.exercises
 
 

@@ -29,8 +29,12 @@ def batch(table: Path, folder: Path) -> int:
     The column film has paths, from the table's folder. Others may give a group, a name, and options of measure, such
     as pixel_size and fps. Run it again to go on: what is done with the same settings, or was corrected, is kept.
     """
+    import xarray as xr
+
     from contourkit.cli.films import films_in
     from contourkit.droplets.physics import runs
+    from contourkit.droplets.physics.choice import headlines
+    from contourkit.io.results import save
 
     table, folder = expanded(table), expanded(folder)
     films = films_in(table)
@@ -42,7 +46,7 @@ def batch(table: Path, folder: Path) -> int:
     atomic.remove_drafts(folder)
 
     rows, notes = {}, {}
-    failed = []
+    failed, worked_out = [], []
     for count, film in enumerate(films, 1):
         console.remark(f"{count} of {len(films)}", film.name)
         with collecting_warnings() as heard:
@@ -50,6 +54,10 @@ def batch(table: Path, folder: Path) -> int:
                 track = _track(film, folder / f"{film.name}.nc")
                 heard += [track.attrs[doubt] for doubt in ("doubt", "overexposure") if doubt in track.attrs]
                 rows[film.name] = runs.run_of(track, "It")
+                if film.physics:
+                    found = film.physics.of(track)
+                    save(found, folder / f"{film.name}-{film.physics.name}.csv")
+                    worked_out.append(headlines(found).expand_dims(run=[film.name]))
             except (InputError, FitError, OSError, MemoryError) as error:
                 console.remark("error", f"{film.name}: {error}")
                 rows[film.name] = runs.Run(str(error) or "out of memory")
@@ -60,6 +68,8 @@ def batch(table: Path, folder: Path) -> int:
 
     compared = runs.table_of(rows, [film.group for film in films])
     compared = compared.assign(film=("run", [film.typed for film in films]), warnings=("run", list(notes.values())))
+    for name in dict.fromkeys(str(name) for one in worked_out for name in one):
+        compared[name] = xr.concat([one[name] for one in worked_out if name in one], "run")
     with signals.uninterrupted():
         _write_summary(compared, folder)
     if failed:
@@ -123,9 +133,11 @@ def _write_summary(compared: "xr.Dataset", folder: Path) -> None:
     from contourkit.io.results import encode
     from contourkit.plots import burns, report
 
-    by_run = compared.drop_dims(["group", "point"]).rename(run_group="group").drop_attrs()
-    for name in ("K", "d0", "ignition"):
+    by_run = compared.drop_dims(["group", "point"]).rename(run_group="group").copy(deep=True)
+    for name in ("K", "d0", "ignition"):  # whose units depend on the table, and so stay out of the header
         by_run[f"{name}_units"] = "run", [compared[name].units] * compared.sizes["run"]
+        by_run[name].attrs = {}
+    by_run.K_std.attrs = {}
     by_group = compared.drop_dims(["run", "point"])
     figure = burns.drawn(compared, ".svg")
     tables = encode(by_run, ".csv"), encode(by_group, ".csv")

@@ -3,6 +3,7 @@
 import difflib
 import glob
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Callable
 from functools import partial
@@ -13,7 +14,8 @@ import click
 
 from contourkit import checks
 from contourkit.cli import console, options
-from contourkit.cli.measuring import guess_in
+from contourkit.cli.measuring import guess_in, physics_in
+from contourkit.droplets.physics.choice import Physics
 from contourkit.errors import InputError, warn
 from contourkit.io.choosing import key_in
 from contourkit.io.named_rows import Table, read_table
@@ -25,14 +27,28 @@ from contourkit.vision.hints import checked_baseline
 from contourkit.vision.settings import Wanted
 
 OWN = "film", "name", "group"
-SCALARS = "pixel_size", "fps"
+SCALARS = "pixel_size", "fps", "density", "needle"
 LISTS = {"roi": "left, top, right, bottom", "start": "x, y", "baseline": "x1, y1, x2, y2", "diameter": "least, most"}
-COLUMNS = *OWN, *SCALARS, *LISTS, "method", "seed", "frames", "series", "channel", "guess", "shape", "polarity"
+COLUMNS: tuple[str, ...] = (
+    *OWN,
+    *SCALARS,
+    *LISTS,
+    "method",
+    "seed",
+    "frames",
+    "series",
+    "channel",
+    "guess",
+    "shape",
+    "polarity",
+)
+COLUMNS += "physics", "mode"
 REFUSED = "all", "masks", "output", "report", "force"  # options of measure that make no sense for a row
 UNITS: dict[str, tuple[str, ...]] = {
     "pixel_size": ("mm", "mm/px", "mm/pixel", "mmperpx"),
     "fps": ("1/s", "hz", "fps", "frames/s"),
 }
+UNITS |= {"density": ("kg/m3", "g/l"), "needle": ("mm",)}
 UNITS |= dict.fromkeys(LISTS, ("px", "pixels"))
 MISSPELT = 0.75  # the likeness of a column's name to one of ours, at which it is taken for a slip
 
@@ -44,6 +60,7 @@ class Film(NamedTuple):
     group: str
     typed: str
     path: Path
+    physics: Physics | None
     options: dict[str, Any]
 
 
@@ -115,6 +132,8 @@ def _readers(table: Table, folder: Path) -> dict[str, Callable[[str], Any]]:
         "group": str,
         "method": lambda cell: check_method(cell.lower()),
         "shape": str.lower,
+        "physics": str.lower,
+        "mode": click.INT,
         "polarity": lambda cell: Wanted.checked("auto", cell.lower(), None).polarity,
         "seed": lambda cell: checks.seed_from(click.INT(cell)),
         "frames": lambda cell: options.span(None, None, cell),
@@ -126,10 +145,11 @@ def _readers(table: Table, folder: Path) -> dict[str, Callable[[str], Any]]:
 
 
 def _existing(cell: str, folder: Path) -> Path:
-    """The table may have been written on Windows, and a path pasted with its quotes."""
+    """The table may have been written on Windows or a Mac, and a path pasted with its quotes."""
     if not cell:
         raise InputError("it is empty. Give the film's path, from the table's folder.")
-    for text in (cell, cell.strip("\"'").replace("\\", "/")):
+    plain = cell.strip("\"'").replace("\\", "/")
+    for text in (cell, *(unicodedata.normalize(form, plain) for form in ("NFC", "NFD"))):
         path = folder / expanded(text)
         if path.exists() or any(path.parent.glob(path.name)):
             return path.absolute()
@@ -162,6 +182,10 @@ def _conflicts(values: dict[str, Any]) -> list[str]:
         checked_options(values.get("method", DEFAULT), values.get("shape", "auto"), {})
     except InputError as error:
         conflicts.append(f"shape: {error}")
+    try:
+        physics_in(dict(values))
+    except InputError as error:
+        conflicts.append(f"physics: {error}")
     return conflicts
 
 
@@ -169,6 +193,7 @@ def _named(rows: dict[int, dict[str, Any]], mistakes: list[str]) -> list[Film]:
     """By their stems, or where those are alike, by their folders too."""
     stems = Counter(values["film"].stem.casefold() for values in rows.values())
     films = []
+    groups: dict[str, str] = {}  # as each was first spelt
     taken: dict[str, int] = {}
     for number, values in rows.items():
         path = values.pop("film")
@@ -178,5 +203,7 @@ def _named(rows: dict[int, dict[str, Any]], mistakes: list[str]) -> list[Film]:
             mistakes.append(
                 f"row {number}, column film: row {first} is saved as {name} too. Part them by a column name."
             )
-        films.append(Film(name, values.pop("group", "all"), values.pop("typed"), path, values))
+        physics = None if mistakes else physics_in(values)
+        group = values.pop("group", "all")
+        films.append(Film(name, groups.setdefault(group.casefold(), group), values.pop("typed"), path, physics, values))
     return films

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     import numpy as np
     import xarray as xr
 
+    from contourkit.droplets.physics.choice import Physics
+
 
 @click.command()
 @click.argument("source", type=options.PATH, required=False)
@@ -47,6 +49,14 @@ if TYPE_CHECKING:
 @click.option(
     "--diameter", metavar="LEAST,MOST", callback=options.numbers, help="Bounds on the drop's diameter in pixels."
 )
+@click.option(
+    "--physics",
+    type=click.Choice(["angles", "tension", "oscillation"]),
+    help="Also work out the contact angles, the surface tension or the ringing. Its table goes beside the output.",
+)
+@click.option("--density", type=float, metavar="KG/M3", help="For --physics: the drop's, less that of its surround.")
+@click.option("--needle", type=float, metavar="MM", help="For --physics tension: its outer diameter, as the scale.")
+@click.option("--mode", type=int, default=2, show_default=True, help="For --physics oscillation.")
 @click.option(
     "--report",
     is_flag=False,
@@ -84,11 +94,15 @@ def measure(
             raise click.UsageError(
                 f"--{name} is for one drop, and --all or --masks measures them all. Give one of the two."
             )
+    asked = physics_in(settings)
+    if asked and every:
+        raise click.UsageError("--physics is for one drop, and --all or --masks measures them all.")
     suffix = results.check_suffix(output) if output else ""
     page_path = None if report is None else Path(report) if report else (output or Path("report")).with_suffix(".html")
     if page_path and page_path.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"The report's name must end in .html; got {page_path}.")
     target, page = (Output.checked(path, source, force) if path else None for path in (output, page_path))
+    beside = output and asked and Output.checked(output.with_stem(f"{output.stem}-{asked.name}"), source, force)
     if masks and output:
         Output.checked(output, Path(masks), force)
 
@@ -115,10 +129,25 @@ def measure(
     table.attrs["command"] = click.get_current_context().obj
     with signals.uninterrupted():
         is_saved = target is None or target.write(results.encode(table, suffix))
-    is_saved &= _report(table, frames, page, every)
+    worked_out = None
+    try:
+        if asked and (table.status == "ok").any():
+            worked_out = asked.of(table)
+            is_saved &= not beside or beside.write(results.encode(worked_out, suffix))
+    finally:
+        is_saved &= _report(table, frames, page, every, worked_out)
     if not every and not (table.status == "ok").any():
         raise FitError("No frame could be measured. If the drop is small or faint, give --roi or --start.")
     return 0 if is_saved else 1
+
+
+def physics_in(settings: dict[str, Any]) -> "Physics | None":
+    """Its options are taken out of the `settings`."""
+    from contourkit.droplets.physics.choice import Physics
+
+    name = settings.pop("physics", None)
+    given = {key: value for key in Physics._fields[1:] if (value := settings.pop(key, None)) is not None}
+    return name and Physics(name, **given).checked()
 
 
 def frames_in(source: Path, span: slice, settings: dict[str, Any]) -> "xr.DataArray":
@@ -144,11 +173,13 @@ def guess_in(path: Path) -> "np.ndarray":
             raise not_points from None
 
 
-def _report(table: "xr.Dataset", frames: "xr.DataArray", page: Output | None, every: bool) -> bool:
+def _report(
+    table: "xr.Dataset", frames: "xr.DataArray", page: Output | None, every: bool, physics: "xr.Dataset | None"
+) -> bool:
     """Write any `page`, and then print the summary. Returns whether the page went where it was meant to."""
     from contourkit.droplets.summary import summarise, summarise_drops
 
-    summary = None if every else summarise(table)
+    summary = None if every else summarise(table).with_physics(physics)
     lines = summary.lines if summary else summarise_drops(table)
     try:
         if page is None:

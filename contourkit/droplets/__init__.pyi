@@ -7,11 +7,15 @@ from .linking import link_drops as link_drops
 from .paper.scoring import score_frames as score_frames
 from .paper.stages import Stages as Stages
 from .paper.stages import inspect_frame as inspect_frame
+from .physics.angles import contact_angles as contact_angles
 from .physics.burning import BurningRate as BurningRate
 from .physics.burning import burn_stages as burn_stages
+from .physics.oscillation import oscillation as oscillation
 from .physics.runs import compare_runs as compare_runs
 from .physics.sizes import drop_table as drop_table
+from .physics.tension import surface_tension as surface_tension
 from .simulation.burn import simulate_burn as simulate_burn
+from .simulation.pendant import simulate_pendant as simulate_pendant
 from .simulation.swarm import simulate_swarm as simulate_swarm
 from .swarm_corrections import add_drop as add_drop
 from .swarm_corrections import exclude_drop as exclude_drop

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from contourkit.aliases import Pixels, Points
+from contourkit.aliases import Floats, Pixels, Points
 from contourkit.droplets.measures import MEASURES, POWERS, measures_of, rates
 from contourkit.droplets.paper.segmentation import morphological_area
 from contourkit.geometry.contour import Contour
@@ -15,11 +15,13 @@ from contourkit.geometry.ellipse import even_angles
 from contourkit.geometry.vectors import length
 from contourkit.vision.exposure import is_overexposed
 from contourkit.vision.gaps import Gap
-from contourkit.vision.outlines import FitSettings
+from contourkit.vision.needle import needle_width
+from contourkit.vision.outlines import FitSettings, edge_offsets
 from contourkit.vision.settings import Wanted
 from contourkit.vision.verify import Sighting
 
-SUPPORT = "support", "base_x1", "base_y1", "base_x2", "base_y2", "base_width"  # a track's last variables
+# A track's last variables, which a correction by hand empties
+SUPPORT = "support", "base_x1", "base_y1", "base_x2", "base_y2", "base_width", "needle_width", "edge_offset"
 
 
 class Reading(NamedTuple):
@@ -40,6 +42,8 @@ class Reading(NamedTuple):
     radius: float = math.nan
     energy: float = math.nan
     label: int = 0
+    needle_width: float = math.nan
+    edge_offsets: Floats | None = None
 
     def flagged(self, status: str, reason: str) -> "Reading":
         return self._replace(status=status, reason=reason, values=None)
@@ -60,6 +64,9 @@ class Reader:
         if outline is None or status != "ok":
             return reading
         values = measures_of(outline, morphological_area(image, drop))
+        if drop.support and drop.support.kind == "needle":
+            reading = reading._replace(needle_width=needle_width(image, drop, drop.support))
+        reading = reading._replace(edge_offsets=edge_offsets(xy, drop))
         return reading._replace(values=values, overexposed=is_overexposed(image, drop), support=drop.support)
 
 
@@ -104,19 +111,25 @@ def with_velocities(table: xr.Dataset, paths: list[np.ndarray]) -> xr.Dataset:
     return table
 
 
-def with_supports(track: xr.Dataset, readings: list[Reading]) -> xr.Dataset:
-    """What holds the drop in each row that is "ok", and the chord that closes it there, from left to right."""
+def with_supports(table: xr.Dataset, readings: list[Reading]) -> xr.Dataset:
+    """In each row that is "ok": what holds the drop, the chord that closes it from left to right, and the seen edge."""
     kinds = np.full(len(readings), "", object)
     ends = np.full((len(readings), 2, 2), np.nan)
+    needles = np.full(len(readings), np.nan)
+    offsets = np.full(table.contour_x.shape, np.nan, np.float32)
     for row, reading in enumerate(readings):
-        if reading.status == "ok" and (gap := reading.support):
+        if reading.status != "ok" or reading.edge_offsets is None:
+            continue
+        needles[row] = reading.needle_width
+        offsets[row] = reading.edge_offsets
+        if gap := reading.support:
             kinds[row] = gap.kind
             if gap.closes:
                 ends[row] = sorted([gap.start.tolist(), gap.end.tolist()])
-    ends += track.attrs["roi"][:2]
-    widths = length(ends[:, 1] - ends[:, 0]) * track.attrs.get("pixel_size", 1)
-    columns = [kinds, *ends.reshape(-1, 4).T, widths]
-    descriptions = [{}, *[{"units": "px"}] * 4, {"units": track.diameter.units}]
-    return track.assign(
-        {name: (track.time.dims, *parts) for name, *parts in zip(SUPPORT, columns, descriptions, strict=True)}
-    )
+    ends += table.attrs["roi"][:2]
+    widths = length(ends[:, 1] - ends[:, 0]) * table.attrs.get("pixel_size", 1)
+    columns = [kinds, *ends.reshape(-1, 4).T, widths, needles, offsets]
+    pixels = {"units": "px"}
+    descriptions = [{}, *[pixels] * 4, {"units": table.diameter.units}, pixels, pixels]
+    named = zip(SUPPORT, columns, descriptions, strict=True)
+    return table.assign({name: (table.contour_x.dims[: values.ndim], values, attrs) for name, values, attrs in named})

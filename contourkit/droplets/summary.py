@@ -10,6 +10,7 @@ import xarray as xr
 from contourkit.droplets.edits import edits_of
 from contourkit.droplets.physics.burning import Burn, BurningRate, stages_of, stored_window
 from contourkit.droplets.physics.bursts import bursts_in
+from contourkit.droplets.physics.choice import lines_of
 from contourkit.droplets.physics.events import events_of
 from contourkit.droplets.physics.sizes import CAUSES, distribution_of
 from contourkit.droplets.records import check_track
@@ -18,12 +19,19 @@ from contourkit.io.frames.timing import doubted_origin
 
 
 class Summary(NamedTuple):
-    """A track that is no burn has no `stages`, and no `rate` unless a person has set its window."""
+    """A track that is no burn has no `stages`, and no `rate` unless a person has set its window.
+
+    `physics` is anything that has been worked out from its shape.
+    """
 
     events: xr.Dataset
     stages: xr.Dataset | None
     rate: BurningRate | None
     lines: dict[str, str]
+    physics: xr.Dataset | None = None
+
+    def with_physics(self, physics: xr.Dataset | None) -> "Summary":
+        return self if physics is None else self._replace(lines=self.lines | lines_of(physics), physics=physics)
 
 
 def summarise(track: xr.Dataset) -> Summary:

@@ -32,6 +32,7 @@ CHECKS: dict[str, Callable[[Any], str]] = {
     "widest gap": clouds.widest_gap,
     "coins only": images.coins_only,
     "slant": images.slant,
+    "tension": images.tension,
 }
 
 

@@ -1,6 +1,7 @@
 """Exercises on frames and photographs."""
 
 import numpy as np
+from scipy import constants
 
 from contourkit.droplets.simulation.burn import simulate_burn
 from contourkit.exercises.marking import Mistake, as_number, as_numbers, compare, result_of
@@ -85,3 +86,16 @@ def slant(answer: object) -> str:
     otherwise = "A slant leaves one axis as it was, and shortens the other by its cosine."
     compare(as_numbers(result_of(answer, ellipse), "one number"), np.degrees(np.arccos(ratio)), mistakes, otherwise)
     return "Now see whether these coins agree about it."
+
+
+def tension(answer: object) -> str:
+    bond, radius, density = 0.25, 1.2, 800
+    right = density * constants.g * (radius * constants.milli) ** 2 / bond / constants.milli
+    mistakes = {
+        "The radius is in millimetres. Turn it into metres first.": right / constants.milli**2,
+        "That is in N/m. Give it in mN/m.": right * constants.milli,
+        "The more tension, the rounder the drop. Divide by the Bond number.": right * bond**2,
+    }
+    otherwise = "Solve Bo = Δρ g R² / γ for γ, with R in metres."
+    compare(as_number(result_of(answer, bond, radius, density)), right, mistakes, otherwise, 0.01)
+    return "Now see what a slip in the scale does."

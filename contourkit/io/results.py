@@ -79,6 +79,10 @@ def _attribute(value: object) -> object:
 def _table(dataset: xr.Dataset) -> str:
     if "frame" in dataset.coords and not dataset.frame.ndim:
         dataset = dataset.expand_dims("frame")
+    if "frequency" in dataset:  # that of `oscillation`, whose single values go in every row
+        dataset = dataset.assign(
+            {name: one.broadcast_like(dataset.time) for name, one in dataset.items() if not one.ndim}
+        )
     if "scaled_d2" in dataset:  # that of `compare_runs`
         dataset = dataset.drop_dims(["group", "point"])
     along = next((name for name in (*ROWS, *dataset.dims) if name in dataset.dims), None)

@@ -9,6 +9,7 @@ from .fitted import fits as fits
 from .frames import frame as frame
 from .frames import scores as scores
 from .frames import track as track
+from .physics import model as model
 from .rays import crossings as crossings
 from .rays import density as density
 from .rays import ray as ray

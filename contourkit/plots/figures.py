@@ -116,7 +116,7 @@ def curves(table: xr.Dataset, suffix: str, names: str | Sequence[str] = "d2", wi
 
 
 def _against_time(panels: Sequence[Axes], track: xr.Dataset, names: list[str]) -> None:
-    events, stages, rate, _ = summarise(track)
+    events, stages, rate, *_ = summarise(track)
     time = track.time.values
     by_hand = np.isin(edits_of(track), [ACCEPTED, DRAWN])
     for axes, name in zip(panels, names, strict=True):

@@ -16,7 +16,7 @@ from contourkit.aliases import Pixels
 from contourkit.droplets.physics.sizes import distribution_of
 from contourkit.droplets.records import call_of
 from contourkit.droplets.summary import Summary
-from contourkit.plots import burns, swarms
+from contourkit.plots import burns, physics, swarms
 from contourkit.plots import frames as plots
 from contourkit.plots.style import EMPTY, loops
 
@@ -66,6 +66,10 @@ def report(track: xr.Dataset, frames: xr.DataArray, summary: Summary) -> str:
         Section("Curves", "Events are shaded. Crosses mark frames that were not measured.", curves, 2),
         Section("Outlines", " ".join(["A doubted outline is yellow.", *examples]), outlines, 3),
     ]
+    if (found := summary.physics) is not None:
+        number = numbers[found.residual.notnull().any("angle").values.argmax()]
+        drawn = [*physics.model(frames.sel(frame=number).values, found, number), physics.curve(found, (300, 280))]
+        sections.insert(0, Section("The model", "Its residuals should look like noise.", drawn, 3))
     return _page(track, summary.lines, sections, _flags(track))
 
 

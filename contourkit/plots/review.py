@@ -10,6 +10,7 @@ import xarray as xr
 from contourkit.droplets.edits import EXCLUDED, edits_of
 from contourkit.droplets.records import is_of_many, numbers_of
 from contourkit.plots import style
+from contourkit.plots.physics import MODEL
 from contourkit.plots.style import BELIEVED, DOUBTED, EMPTY, Size, color, dots, line, loops
 
 BOX, RULER, START, GUESS, BASELINE = "#7CFC00", "#FF4FD8", "#FF3B30", "#BBBBBB", "#FFD60A"
@@ -35,6 +36,7 @@ class Marks(NamedTuple):
     baseline: np.ndarray = EMPTY
     handles: np.ndarray = EMPTY
     edges: np.ndarray = EMPTY
+    model: np.ndarray = EMPTY
 
     def key(self) -> dict[str, str]:
         """The colour of each that is there, by its meaning."""
@@ -52,6 +54,7 @@ MEANINGS = {
     "baseline": ("baseline", BASELINE),
     "handles": ("your points", "#FFFFFF"),
     "edges": ("edge points", style.YELLOW),
+    "model": ("fitted model", MODEL),
 }
 
 
@@ -65,6 +68,7 @@ def marked(
         line(marks.guessed, GUESS, line_dash="dotted"),
         line(marks.believed, BELIEVED),
         line(marks.doubted, DOUBTED, line_dash="dashed", line_width=2.5),
+        line(marks.model, MODEL, line_width=style.MEDIUM),
         line(marks.box, BOX),
         line(marks.ruler, RULER, line_width=3),
         line(marks.sketch, START, line_width=style.THIN),

@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from contourkit.aliases import Points
+from contourkit.aliases import Floats, Points
 from contourkit.geometry.averages import MAD_TO_STD, median
 from contourkit.geometry.contour import Contour
 from contourkit.geometry.ellipse import Ellipse
-from contourkit.geometry.polygons import evenly_spaced, nearest
+from contourkit.geometry.polygons import evenly_spaced, nearest, way_along
 from contourkit.geometry.vectors import dot, length, perpendicular, unit
 from contourkit.methods import direct
 from contourkit.methods.adaptive import traced
@@ -74,6 +74,27 @@ def outline_of(trace: Trace, shape: str, settings: FitSettings, key_fit: KeyFit 
     if may_be_free and _cuts_a_corner(outline, trace):
         return _as_traced(trace, fit)._replace(key_fit=key_fit)
     return outline
+
+
+def edge_offsets(xy: Points, trace: Trace) -> Floats:
+    """How far outside each of an outline's vertices the edge was seen; NaN where it was not."""
+    distances, shares = nearest(xy, trace.points)
+    way = way_along(xy)
+    places = shares * way[-1]
+    offsets = distances * np.where(dot(trace.points - _at(xy, way, places), trace.normals) < 0, -1, 1)
+    order = np.argsort(places)
+    places = np.concatenate([places[order[-1:]] - way[-1], places[order], places[order[:1]] + way[-1]])
+    offsets = offsets[np.concatenate([order[-1:], order, order[:1]])]
+    is_seen = (
+        np.diff(places)[np.searchsorted(places, way[:-1], "right").clip(1, len(places) - 1) - 1]
+        < 2 * trace.evidence.path.spacing
+    )
+    return np.where(is_seen, np.interp(way[:-1], places, offsets), np.nan)
+
+
+def _at(xy: Points, way: Floats, places: Floats) -> Points:
+    """The points that are so far along an outline."""
+    return np.column_stack([np.interp(places, way[:-1], values, period=way[-1]) for values in xy.T])
 
 
 def _ended(trace: Trace, fit: Fit) -> Outline:

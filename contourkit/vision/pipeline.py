@@ -179,7 +179,8 @@ class Film:
             scouted = positions[: self._scouted]
             samples = np.unique(np.linspace(scouted[0], scouted[-1], SURFACE_FRAMES).round().astype(int)).tolist()
             surface = subject.surface_of(drop, self._samples(samples))
-            drop = (surface and trace(frame.image, drop.outline, drop.dark, NEAR, surface)) or drop
+        if self.baseline is None and (surface := surface or subject.paler_mirror(drop)):
+            drop = trace(frame.image, drop.outline, drop.dark, NEAR, surface) or drop
         if self.baseline is None and (width := subject.blurred_surface(drop)):
             problem = (
                 f"In frame {frame.number}, the surface is blurred over {width:.0f} px. It may not be where the drop is."

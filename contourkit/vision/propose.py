@@ -17,6 +17,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, ndimage, special
 from scipy.spatial import ConvexHull
+from skimage.filters import threshold_otsu
 
 from contourkit.aliases import Pixels, Points
 from contourkit.geometry.contour import equivalent_ellipse
@@ -29,6 +30,7 @@ from contourkit.methods.adaptive.coverage import COVERAGE, IN_BAND, POLARITY, SI
 from contourkit.methods.adaptive.search import Search
 from contourkit.vision.captions import captions_in, is_lettering
 from contourkit.vision.edges import SPAN, Edges, edges_in, pyramid
+from contourkit.vision.gaps import Line
 from contourkit.vision.image import BINOMIAL, TINY, WORKING_RADIUS, Gradient, Window, as_complex, size_of, smoothed
 
 MAX_EDGE_POINTS = 6000  # on one level, when one drop is sought. It bounds the time for a frame full of texture.
@@ -202,6 +204,30 @@ def _blobs(level: Window) -> list[Candidate]:
                 salience = circularity**4 * solidity**2 * math.sqrt(ellipse.b)
                 blobs.append(Candidate(ellipse, sign > 0, salience, 1.0, hull, level.step, level.step, hull))
     return blobs
+
+
+def caps_on(image: Pixels, surface: Line) -> list[Candidate]:
+    """The largest dark and bright patches that stand on a known surface. They may be too flat for any other search."""
+    level = next(
+        level for level in pyramid(Window.whole(image).filled()) if level.pixels.size <= (2 * MAX_RING_SIDE) ** 2
+    )
+    xy = level.corner + level.step * np.indices(level.pixels.shape, float)[::-1].transpose(1, 2, 0)
+    heights = surface.heights(xy) / level.step
+    on_line = level.pixels[(heights > 1) & (heights < SPAN)]
+    if not len(on_line) or not np.ptp(on_line):
+        return []
+    caps = []
+    for dark in (True, False):
+        labels, _ = ndimage.label(((level.pixels < threshold_otsu(on_line)) == dark) & (heights > 0))
+        areas = np.bincount(labels.ravel())
+        areas[
+            np.r_[0, labels[0], labels[-1], labels[:, 0], labels[:, -1], np.setdiff1d(labels, labels[heights < SPAN])]
+        ] = 0
+        if areas.max() > math.pi * (2 * MIN_AXIS) ** 2:
+            own = xy[labels == areas.argmax()]
+            hull = evenly_spaced(own[ConvexHull(own, qhull_options="QJ").vertices], 4 * WORKING_RADIUS)
+            caps.append(Candidate(equivalent_ellipse(hull), dark, 1.0, 1.0, hull, level.step, level.step, hull))
+    return caps
 
 
 def _rings(level: Window, count: int, start: np.ndarray | None) -> list[Candidate]:

@@ -13,7 +13,7 @@ from skimage.measure import points_in_poly
 from contourkit.aliases import Points
 from contourkit.geometry.polygons import nearest
 from contourkit.vision.evidence import ROUGH
-from contourkit.vision.gaps import CLOSING, TOUCHING, UNEXPLAINED
+from contourkit.vision.gaps import CLOSING, LINES, TOUCHING, UNEXPLAINED, Line
 from contourkit.vision.propose import MAX_ELONGATION, Candidate
 from contourkit.vision.trace import Trace
 from contourkit.vision.verify import MAX_BLUR, MIN_SEEN, SHARP
@@ -31,14 +31,15 @@ PLAINER = 1.25  # the least factor by which one contrast is greater than another
 MAX_HALO = 5  # times the radius of the drop that it is round
 
 
-def is_drop(found: Trace) -> bool:
-    """Whether an edge is enough of a drop to be measured, or else flagged."""
+def is_drop(found: Trace, surface: Line | None = None) -> bool:
+    """Whether an edge is enough of a drop to be measured, or else flagged. On the user's `surface` it may be flat."""
     in_view = 1 - found.share_of("border", *CLOSING)
     is_seen = found.seen > max(MIN_IN_VIEW * in_view - found.share_of("wire", "neighbour"), MIN_SEEN / 2)
     is_ellipse = not found.gaps and found.evidence.misfit < ELLIPTICAL  # whose tips may pass for kinks
     is_round = (is_ellipse or found.evidence.bend > MIN_BEND) and found.ellipse.a < MAX_ELONGATION * found.ellipse.b
     is_stain = _is_soft(found) and found.profile.contrast < STAIN * abs(found.profile.outer)
-    return is_seen and is_round and not is_stain
+    is_flat = bool(surface and surface.is_fixed and found.share_of(*LINES)) and found.evidence.bend > MIN_BEND / 4
+    return is_seen and (is_round or is_flat) and not is_stain
 
 
 def _is_soft(found: Trace) -> bool:

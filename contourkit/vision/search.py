@@ -19,7 +19,7 @@ from contourkit.vision.gaps import UNEXPLAINED, Line
 from contourkit.vision.image import as_xy, size_of
 from contourkit.vision.loops import normals_of
 from contourkit.vision.path import BLUR
-from contourkit.vision.propose import Candidate, propose
+from contourkit.vision.propose import Candidate, caps_on, propose
 from contourkit.vision.rank import UNLIKE, likeness, score
 from contourkit.vision.settings import Wanted
 from contourkit.vision.trace import MIN_RADIUS, NEAR, WIDE, Trace, trace
@@ -43,11 +43,13 @@ def search(
     A candidate's salience is multiplied by its `weight`, which may know more than this frame shows.
     """
     *kinds, captions = propose(image, 2 * MAX_TRACED, start)
+    if surface and surface.is_fixed:
+        kinds.append(caps_on(image, surface))
     traces: list[Trace] = []
 
     def traced(outline: Points, dark: bool, reaches: tuple[float, ...]) -> list[Trace]:
         found = trace(image, outline, dark, reaches, surface, start)
-        return [found] if found and rank.is_drop(found) and not is_lettering(found.ellipse, captions) else []
+        return [found] if found and rank.is_drop(found, surface) and not is_lettering(found.ellipse, captions) else []
 
     for candidates in kinds:
         saliences = [(one.salience * weight(one), one) for one in worth_tracing(candidates, wanted)]
@@ -81,7 +83,11 @@ def _claim(found: Trace, wanted: Wanted) -> float:
     """
     n_wires = sum(gap.kind == "wire" for gap in found.gaps)
     is_plain = not found.evidence.kinks and found.evidence.misfit < rank.ELLIPTICAL
-    return score(found, wanted.is_conic or is_plain) * WHOLE ** _closure(found) * UNLIKE ** max(n_wires - 2, 0)
+    return (
+        score(found, wanted.is_conic or is_plain)
+        * WHOLE ** _closure(found)
+        * UNLIKE ** (max(n_wires - 2, 0) - found.ends_short)
+    )
 
 
 def _closure(found: Trace) -> float:
@@ -109,7 +115,7 @@ def _distinct(candidates: list[Candidate], traces: list[Trace]) -> Iterator[Cand
 
 
 def _has_faults(found: Trace) -> bool:
-    return bool(found.evidence.kinks or found.share_of(*UNEXPLAINED, "border"))
+    return bool(found.evidence.kinks or found.ends_short or found.share_of(*UNEXPLAINED, "border"))
 
 
 def _innermost_first(drops: list[Trace]) -> list[Trace]:

@@ -10,10 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from contourkit.geometry.polygons import nearest
 from contourkit.vision import changes, link
 from contourkit.vision.footage import Footage, Frame
 from contourkit.vision.gaps import LINES, Gap, Line
-from contourkit.vision.image import Window
+from contourkit.vision.image import Window, as_xy
+from contourkit.vision.loops import running_median, runs_of
 from contourkit.vision.path import BLUR
 from contourkit.vision.propose import Candidate
 from contourkit.vision.rank import UNLIKE, holds, likeness, score
@@ -24,6 +26,7 @@ from contourkit.vision.tails import TAIL
 from contourkit.vision.trace import MIN_RADIUS, WIDE, Trace, trace
 
 MOTION = 12  # the factor that changing gains a score: a drop of a third the radius and half the contrast still wins
+MIN_PALING = 0.05  # of the contrast. A good mirror loses about a tenth of the light.
 RIVAL = 0.6  # of the best score. A drop that has this much is nearly as likely.
 
 
@@ -141,6 +144,33 @@ def surface_of(drop: Trace, frames: list[Frame]) -> Line | None:
     heights = np.median(line.heights(ends[agree[best]]), axis=0)
     start, end = ends[best] + np.outer(heights, line.normal)
     return Gap("surface", start, end).line
+
+
+def paler_mirror(drop: Trace) -> Line | None:
+    """The line past which a free drop is suddenly paler, if the two parts are each other's reflections in it.
+
+    No mirror returns all the light. That may be the only sign of one that the drop meets at about 90°.
+    """
+    depth = drop.profile.offsets[drop.profile.darkest]
+    levels = running_median(drop.evidence.gradient.window.at(drop.points + depth * drop.normals), len(drop.points) // 6)
+    darker, paler = np.quantile(levels, [1 / 4, 3 / 4])
+    is_pale = levels > (darker + paler) / 2
+    runs = runs_of(is_pale)
+    scatter = np.quantile(np.abs(levels - np.where(is_pale, paler, darker)), 3 / 4)
+    if (
+        drop.closures
+        or len(runs) != 1
+        or paler - darker < max(MIN_PALING * drop.profile.contrast, 2 * UNLIKE * scatter)
+    ):
+        return None
+    ends = (drop.points[runs[0][[0, -1]]] + drop.points.take(runs[0][[0, -1]] + [-1, 1], axis=0, mode="wrap")) / 2
+    corners = [as_xy(drop.evidence.path.points[kink].mean()) for kink in drop.evidence.kinks]
+    corners += [(gap.start + gap.end) / 2 for gap in drop.gaps]
+    ends = np.array(corners) if len(corners) == 2 else ends  # which say more nearly where it is
+    line = Gap("mirror", *ends).line
+    line = line if line.heights(drop.points[is_pale]).mean() < 0 else line._replace(normal=-line.normal)
+    misses = nearest(drop.outline, line.reflected(drop.points[is_pale]))[0]
+    return line if np.median(misses) < drop.evidence.path.spacing else None
 
 
 def blurred_surface(drop: Trace) -> float:

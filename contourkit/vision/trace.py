@@ -21,6 +21,7 @@ from contourkit.geometry.ellipse import Ellipse, polar
 from contourkit.geometry.polygons import is_simple, way_along
 from contourkit.geometry.vectors import length
 from contourkit.methods import direct
+from contourkit.vision.accounts import WITHIN
 from contourkit.vision.evidence import Evidence
 from contourkit.vision.gaps import TOUCHING, Gap, Line
 from contourkit.vision.image import WORKING_RADIUS, Gradient, as_xy, oriented, size_of
@@ -114,6 +115,12 @@ class Trace:
     def is_cut(self) -> bool:
         """Whether its edge runs into the border of the frame."""
         return any(gap.kind == "border" for gap in self.gaps)
+
+    @property
+    def ends_short(self) -> bool:
+        """Whether its edge stops far from a contact, which is then a guess."""
+        contacts = [contact for gap in self.closures for contact in (gap.start, gap.end)]
+        return any(length(self.points - one).min() > WITHIN * self.evidence.path.spacing for one in contacts)
 
     @property
     def seen(self) -> float:

@@ -5,7 +5,7 @@ import warnings
 
 import pandas as pd
 
-from tests.benchmarks import accuracy, clutter, footage, latency, reading, scale, speed, throughput
+from tests.benchmarks import accuracy, clutter, footage, latency, physics, reading, scale, speed, throughput
 
 BENCHMARKS = {
     "speed": speed.speed,
@@ -22,6 +22,7 @@ BENCHMARKS = {
     "swarm-scale": lambda: scale.scale(scale.SWARMS),
     "droplets": footage.table5,
     "setups": footage.setups,
+    "physics": physics.physics,
     "video": throughput.video,
     "reading": reading.reading,
     "batches": throughput.batches,

@@ -174,3 +174,12 @@ def test_a_crowd_is_corrected_by_clicking(running):
     app.press("Sketch the drop")
     app.sketch(0, ck.Ellipse(*center, 1.1 * radius, 1.1 * radius).outline(16))
     expect(app.root).to_contain_text("5 measured, 0 left out")
+
+
+def test_surface_tension_is_worked_out(running):
+    notebook = running("ck.apps.explore_frames(ck.droplets.simulate_pendant(rng=0).frames)")
+    app = measured(notebook, notebook.app(plots=1))
+    app.choose("Work out", "surface tension")
+    app.type("Density, kg/m³", "998")
+    app.type("Needle, mm", f"{ck.droplets.simulate_pendant().needle:.4f}")
+    expect(app.root).to_contain_text("surface tension 7")

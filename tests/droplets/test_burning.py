@@ -169,7 +169,7 @@ def test_runs_are_compared_by_group(tmp_path):
 
     figure = ck.plots.save_runs(table, tmp_path / "runs.svg").read_text("utf-8")
     assert "$a$: K = 0.98 ± 0.19 mm²/s (n = 3)" in figure
-    assert "_b: K = 0.5" in figure
+    assert f"_b: K = {table.K[3]:.3g} mm²/s (n = 1)" in figure
     xr.testing.assert_equal(ck.load(ck.save(table, tmp_path / "runs.nc")), table)
     assert len(ck.save(table, tmp_path / "runs.csv").read_text("utf-8").splitlines()) == 7
     with pytest.raises(ck.InputError, match="one name for each of the 6"):

@@ -15,16 +15,17 @@ from contourkit.aliases import FrameSource, Points
 from contourkit.apps.controls import as_typed, number_in
 from contourkit.apps.exporter import Export
 from contourkit.apps.frames import settings
-from contourkit.apps.frames.settings import CURVES, Request
+from contourkit.apps.frames.settings import CURVES, PHYSICS, Request
 from contourkit.apps.state import State
 from contourkit.droplets import records
 from contourkit.droplets.calibration import calibrated
 from contourkit.droplets.corrections import replayed
 from contourkit.droplets.measuring import measure_frames
+from contourkit.droplets.physics.choice import Physics, name_of, suited_to
 from contourkit.droplets.physics.sizes import distribution_of, drop_table
 from contourkit.droplets.summary import Summary, summarise, summarise_drops
 from contourkit.droplets.swarms import measure_drops
-from contourkit.errors import Advice, InputError, warn
+from contourkit.errors import Advice, InputError, collecting_warnings, warn
 from contourkit.io import results
 from contourkit.io.frames import open_frames
 from contourkit.io.paths import as_stem
@@ -41,6 +42,7 @@ class Result:
 
     table: xr.Dataset
     request: Request
+    _last: dict[Physics, tuple[xr.Dataset | None, list[str]]] = field(default_factory=dict, init=False)
 
     @cached_property
     def summary(self) -> Summary | None:
@@ -49,6 +51,23 @@ class Result:
     @cached_property
     def lines(self) -> dict[str, str]:
         return self.summary.lines if self.summary else summarise_drops(self.table)
+
+    @cached_property
+    def suits(self) -> list[str]:
+        """The labels of what can be worked out from it."""
+        names = ["", *([] if self.request.is_of_many else suited_to(self.table))]
+        return [label for label, name in PHYSICS.items() if name in names]
+
+    def worked_out(self, physics: Physics) -> tuple[xr.Dataset | None, list[str]]:
+        """With its warnings; or else None, with the error. The last is kept, since every frame that is shown asks."""
+        if physics not in self._last:
+            self._last.clear()
+            with collecting_warnings() as heard:
+                try:
+                    self._last[physics] = physics.of(self.table), heard
+                except InputError as error:
+                    self._last[physics] = None, [Advice.of(error)]
+        return self._last[physics]
 
     @cached_property
     def sizes(self) -> xr.Dataset:
@@ -97,6 +116,16 @@ class Analysis(State):
     def drops(self) -> xr.Dataset | None:
         """The result, if it is of every drop."""
         return self.result.table if self.result and self.result.request.is_of_many else None
+
+    @property
+    def physics(self) -> tuple[xr.Dataset | None, list[str]]:
+        """What the user has asked to have worked out, as from `Result.worked_out`."""
+        name = PHYSICS[self["physics"]]
+        if not (name and self.result and self["physics"] in self.result.suits):
+            return None, []
+        return self.result.worked_out(
+            Physics(name, number_in(self["density"]), number_in(self["needle"]), int(self["mode"]))
+        )
 
     @property
     def is_current(self) -> bool:
@@ -207,6 +236,11 @@ def exports_of(state: Analysis) -> dict[str, Export]:
         "Table (.csv)": Export(f"{stem}.csv", partial(results.encode, table, ".csv")),
         "Everything, to reopen (.nc)": Export(f"{stem}.nc", partial(results.encode, table, ".nc"), holds_work=True),
     }
+    physics, _ = state.physics
+    if physics is not None:
+        exports[f"{state['physics'].capitalize()} (.csv)"] = Export(
+            f"{stem}-{name_of(physics)}.csv", partial(results.encode, physics, ".csv")
+        )
     if state.drops is not None:
         exports["One row for each drop (.csv)"] = Export(
             f"{stem}-drops.csv", lambda: results.encode(drop_table(table), ".csv")
@@ -219,7 +253,9 @@ def exports_of(state: Analysis) -> dict[str, Export]:
         drawn = partial(figures.picture, table, suffix, state.number, state.frames, labels=state["labels"])
         exports[f"This frame ({suffix})"] = Export(f"{stem}-frame-{state.number}{suffix}", drawn)
     video = partial(film.video, table, state.frames, labels=state["labels"])
-    page = partial(report.encoded, table, state.frames, result.summary, result.lines)
+    page = partial(
+        report.encoded, table, state.frames, result.summary and result.summary.with_physics(physics), result.lines
+    )
     exports["Video with outlines (.mp4)"] = Export(f"{stem}-outlined.mp4", video)
     exports["Report (.html)"] = Export(f"{stem}.html", page)
     return exports

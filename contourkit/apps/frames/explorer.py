@@ -145,8 +145,15 @@ class FrameExplorer(App[Analysis]):
         self._editors = self.exclude_button, self.accept_button, named["until"]
         correcting = controls.row(*steppers, *self._editors, self.carry_button, self.view.timeline_key)
         self._review = w.VBox([self.timeline, correcting, self.exporter])
-        self._curve = w.VBox([controls.row(named["curve"], self.window_button), self.curve])
-        controls.narrow(*(named[name] for name in ("curve", "drops", "shape", "polarity", "method")), width=235)
+        self._curve = w.VBox(
+            [
+                controls.row(*map(named.get, ("physics", "curve", "density", "needle", "mode")), self.window_button),
+                self.curve,
+            ]
+        )
+        controls.narrow(
+            *(named[name] for name in ("physics", "curve", "mode", "drops", "shape", "polarity", "method")), width=235
+        )
         picture = w.VBox(
             [self.picture, controls.row(self.view.key, *self.clear_buttons.values(), self.back_button)],
             layout={"flex": "6 1 380px", "min_width": "0"},
@@ -264,6 +271,8 @@ class FrameExplorer(App[Analysis]):
             self.say(TOOLS[state["tool"]].hint)
         if state.result and not state.is_current and not self.runner.is_running:
             self.say(STALE)
+        for message in state.physics[1]:
+            self.say(message, is_warning=True)
         self.view.show_result(state)
         self.exporter.draw(state)
         self.code.value = f'<code style="overflow-wrap:anywhere">{escape(analysis.call_of(state))}</code>'
@@ -278,7 +287,17 @@ class FrameExplorer(App[Analysis]):
             controls.show(name in state.marks, button)
         controls.show(state.result is not None, self._review, self._curve)
         controls.show(state.result is not None and not state.is_current, self.back_button)
-        controls.show(has_track, self.controls["curve"], *self._editors)
+        controls.show(has_track, *self._editors)
+        suits = state.result.suits if state.result else []
+        choices = tuple(dict.fromkeys([self.defaults["physics"], *suits, state["physics"]]))
+        if self.controls["physics"].options != choices:
+            self.controls["physics"].options = choices
+        controls.show(has_track and len(choices) > 1, self.controls["physics"])
+        asked = settings.PHYSICS[state["physics"]] if state["physics"] in suits else ""
+        controls.show(has_track and not asked, self.controls["curve"])
+        controls.show(asked in ("tension", "oscillation"), self.controls["density"])
+        controls.show(asked == "tension", self.controls["needle"])
+        controls.show(asked == "oscillation", self.controls["mode"])
         controls.show(state.track is not None and "burning_window" in state.track.attrs, self.window_button)
         controls.show(bool(tools.last_sketch(state)), self.carry_button)
         controls.show(is_running, self.stop_button)

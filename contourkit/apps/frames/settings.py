@@ -34,9 +34,23 @@ CURVES = {
 }
 ONE, EVERY, ANY = "one drop", "every drop", "automatic"
 DEFAULTS = {"method": DEFAULT, "shape": ANY, "polarity": ANY}
-NUMBERS = "length", "pixel_size", "fps", "least", "most"
+PHYSICS = {"size and shape": "", "contact angles": "angles", "surface tension": "tension", "oscillation": "oscillation"}
+NUMBERS = "density", "needle", "length", "pixel_size", "fps", "least", "most"
 FRAME_NUMBERS = "number", "until", "first", "last"
-VIEWS = "frame", "number", "tool", "until", "curve", "labels", "stage", "methods"
+VIEWS = (
+    "frame",
+    "number",
+    "tool",
+    "until",
+    "curve",
+    "physics",
+    "density",
+    "needle",
+    "mode",
+    "labels",
+    "stage",
+    "methods",
+)
 
 
 class Request(NamedTuple):
@@ -61,6 +75,10 @@ def made(count: int, pixel_size: float | None, fps: float | None) -> dict[str, w
         "fps": box("Camera fps", "The rate at which it was shot. Leave it empty for the file's own", fps, "file's"),
         "until": box("Up to frame", "A correction then covers every frame from this one to that", None, "this only"),
         "curve": choice("Curve", "What to plot against time", CURVES),
+        "physics": choice("Work out", "Those that suit this track are listed", list(PHYSICS)[:1]),
+        "density": box("Density, kg/m³", "The drop's, less that of what is round it", None, "not set"),
+        "needle": box("Needle, mm", "Its outer diameter. Leave it empty to use “mm per px”", None, "not set"),
+        "mode": choice("Mode", "In mode 2, the drop is long and flat in turn", list("23456")),
         "labels": w.Checkbox(
             True,
             description="Time and scale bar",

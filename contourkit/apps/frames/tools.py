@@ -152,7 +152,7 @@ def go_along_curve(state: Analysis, at: np.ndarray, pixel: np.ndarray) -> Analys
     if (track := state.track) is None:
         return state
     values, _ = curve_of(track, CURVES[state["curve"]])
-    row = nearest(np.column_stack([track.time, values]), at, pixel)
+    row = nearest(np.column_stack([track.time, values]), at, pixel) if state.physics[0] is None else None
     return state.at_frame(track.frame.values[np.abs(track.time.values - at[0]).argmin() if row is None else row])
 
 
@@ -206,7 +206,7 @@ def remove_drop(state: Analysis, at: np.ndarray, is_everywhere: bool) -> Analysi
 
 
 def set_window(state: Analysis, start: np.ndarray, end: np.ndarray, has_ended: bool) -> Analysis:
-    if (track := state.track) is None or CURVES[state["curve"]] != "d2":
+    if (track := state.track) is None or CURVES[state["curve"]] != "d2" or state.physics[0] is not None:
         return state
     first, last = sorted([start[0], end[0]])
     if not has_ended:

@@ -19,16 +19,19 @@ from contourkit.droplets import records
 from contourkit.droplets.edits import EXCLUDED, edits_of
 from contourkit.droplets.paper.segmentation import Place
 from contourkit.droplets.paper.stages import stages_of
+from contourkit.droplets.physics.choice import HEADLINES, lines_of
 from contourkit.droplets.summary import Summary
 from contourkit.errors import Advice, FitError
-from contourkit.plots import review, style, swarms
+from contourkit.plots import physics, review, style, swarms
 from contourkit.plots.frames import KEY, STAGE_COLOURS
 from contourkit.plots.review import Marks
 from contourkit.vision.outlines import FitSettings
 from contourkit.vision.settings import REMEDIES, Wanted
 from contourkit.vision.verify import verify
 
+BURNING = "burning", "stages", "events"
 FACTS = (
+    *HEADLINES,
     "frames",
     "stopped",
     "corrected",
@@ -37,9 +40,7 @@ FACTS = (
     "diameter",
     "frame rate",
     "scale",
-    "burning",
-    "stages",
-    "events",
+    *BURNING,
     "exposure",
     "doubt",
 )
@@ -79,6 +80,8 @@ class FrameView:
             marks = marks._replace(believed=style.loops(believed), doubted=style.loops(doubted))
             status, reason = _verdict(table, number)
             near = next((xy.mean(axis=0) for xy in (*believed, *doubted)), None)
+        if (found := state.physics[0]) is not None and number in found.frame:
+            marks = marks._replace(model=physics.model_path(found, number))
         if state.drops is not None:
             here = state.drops.isel(sighting=state.drops.frame.values == number)
             drop_ids = swarms.numbers_over(records.every_outline(here), here.drop_id.values)
@@ -130,7 +133,16 @@ class FrameView:
         present = {kind: shade for kind, shade in review.TIMELINE_COLOURS.items() if kind in kinds}
         self.timeline_key.value = controls.key(present, "■")
         key = {}
-        if summary:
+        if (found := state.physics[0]) is not None:
+            lines = {fact: line for fact, line in lines.items() if fact not in BURNING} | lines_of(found)
+            now = next(iter(table.time.values[numbers == number]), np.nan)
+            is_still = len(numbers) == 1
+            drawn = (
+                physics.residuals(found, numbers[0], CURVE_SIZE)
+                if is_still
+                else physics.curve(found, CURVE_SIZE, now, "Click: go to a frame.")
+            )
+        elif summary:
             times = table.time.values
             now = next(iter(times[numbers == number]), None)
             window = sketch if len(sketch) else _window(table, summary) if name == "d2" else ()

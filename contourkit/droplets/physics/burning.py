@@ -6,6 +6,7 @@
    before or between them is *heating*, and what comes after is the *residue*.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import groupby
@@ -17,6 +18,7 @@ import xarray as xr
 from contourkit.aliases import Floats, Mask
 from contourkit.droplets.physics.bursts import CALM, Burst, bursts_in
 from contourkit.droplets.physics.law import MAX_KNOTS, Law, fitted
+from contourkit.droplets.physics.profiles import EDGE_STD
 from contourkit.droplets.records import check_track
 from contourkit.errors import Advice, FitError, InputError, warn
 from contourkit.io.frames.timing import doubted_origin
@@ -113,7 +115,12 @@ class Burn:
         weights /= weights.sum()
         first, last = self.track.time.values[self.rows[[0, -1]]]
         start, stop = np.r_[first, law.knots, last][[lines[0], lines[-1] + 1]].tolist()
-        return Stage(kind, start, stop, float(weights @ law.rates), float(np.sqrt(weights @ law.covariance @ weights)))
+        rate = float(weights @ law.rates)
+        by_scatter = math.sqrt(weights @ law.covariance @ weights)
+        # An edge that is off by the same length in every frame changes the rate by that over the mean radius.
+        pixel = self.track.attrs.get("pixel_size", self.track.diameter.attrs.get("units") == "px")
+        radius = np.sqrt(np.abs(law.liquid(np.array([start, stop])))).mean() / 2
+        return Stage(kind, start, stop, rate, math.hypot(by_scatter, rate * EDGE_STD * pixel / radius))
 
     @property
     def stages(self) -> list[Stage]:

@@ -17,6 +17,7 @@ import numpy as np
 from scipy import optimize
 
 from contourkit.aliases import Floats, Mask
+from contourkit.droplets.physics.profiles import redundancy
 from contourkit.geometry.averages import MAD_TO_STD
 
 MAX_POINTS = 300  # More frames are averaged in blocks. They would add time, and little that is independent.
@@ -27,7 +28,6 @@ MAX_ROUNDS = 8  # of moving each knot and onset, after which they have stopped o
 EXACT = 0.002  # of the greatest d². Light and focus drift by as much, so a closer fit is no better.
 CLOSE = 1.03  # times that variance. A knot cannot then gain what it costs, even with the most points.
 OUTLIER = 5  # standard deviations
-MAX_CORRELATION = 0.98  # between successive residuals, which then widens the error tenfold
 RANK = 1e-9  # of the largest singular value, below which columns say the same
 
 
@@ -97,7 +97,7 @@ class Law:
         freedom = max(len(self.time) - np.linalg.matrix_rank(jacobian), 1)
         sum_of_squares = float(self.residuals @ self.residuals)
         inverse = np.linalg.pinv(jacobian, RANK)[1 : len(self.ends)] / np.ptp(self.time)
-        return inverse @ inverse.T * sum_of_squares / freedom * _redundancy(self.residuals, sum_of_squares)
+        return inverse @ inverse.T * sum_of_squares / freedom * redundancy(self.residuals, sum_of_squares)
 
     def without_knot(self, place: int) -> "Law":
         return replace(self, knots=np.delete(self.knots, place))
@@ -107,12 +107,6 @@ def _since(time: Floats, onsets: Floats, bursts: Floats) -> np.ndarray:
     """For each time and onset, how far it is on the way to the burst, from 0 to 1; and 0 after that."""
     shares = (time[:, None] - onsets) / (bursts - onsets)
     return np.where(shares < 1, shares.clip(0), 0)
-
-
-def _redundancy(residuals: Floats, sum_of_squares: float) -> float:
-    """How many successive residuals are worth one that is independent."""
-    correlation = np.clip(residuals[1:] @ residuals[:-1] / (sum_of_squares or 1), 0, MAX_CORRELATION)
-    return float((1 + correlation) / (1 - correlation))
 
 
 def fitted(time: Floats, squares: Floats, bursts: Floats, max_knots: int = MAX_KNOTS) -> tuple[Law, Mask]:
@@ -144,7 +138,7 @@ def _chosen(law: Law, max_knots: int) -> Law:
             break
         laws += [_settled(_with_knot(start)) for start in (last, replace(last, onsets=last.bursts))]
     count = len(law.time)
-    independent = count / _redundancy(laws[-1].residuals, count * laws[-1].variance)
+    independent = count / redundancy(laws[-1].residuals, count * laws[-1].variance)
 
     def criterion(one: Law) -> float:
         n_parameters = 2 * len(one.knots) + (len(POWERS) + 1) * np.count_nonzero(one.onsets < one.bursts)
