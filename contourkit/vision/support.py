@@ -87,14 +87,17 @@ def _without_bays(path: Path) -> Path:
 
 
 def _sound_points(path: Path) -> Mask:
-    """Those of the arcs between breaks. A short arc says nothing, and nor does a concave one.
+    """Those of the arcs between breaks. A short arc says nothing, and nor does a concave one. One that is
+    both weak and straight may be where the drop meets its paler reflection.
 
     A neck may curve on to its needle with no kink. So there is a break too where a long straight end of an arc begins.
     """
+    is_straight = np.abs(running_mean(path.turns, BLUR)) < CIRCLE_TURN / 4
     is_sound = path.seen & ~path.kinks
+    for run in runs_of(is_straight & (path.scores < 2 / 3 * np.median(path.scores))):
+        is_sound[run] &= len(run) <= 2 * BLUR
     if is_sound.all():
         return is_sound
-    is_straight = np.abs(running_mean(path.turns, BLUR)) < CIRCLE_TURN / 4
     for arc in runs_of(is_sound):
         is_sound[arc] = len(arc) > 2 * BLUR and path.turns[arc].mean() > -CIRCLE_TURN
         for from_end in (arc, arc[::-1]):
