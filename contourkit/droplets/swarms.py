@@ -29,7 +29,7 @@ from contourkit.vision.gaps import Line
 from contourkit.vision.masks import is_label_image
 from contourkit.vision.outlines import CONICS, SWARM_VERTICES
 from contourkit.vision.settings import REMEDIES, Roi, Wanted
-from contourkit.vision.verify import SHARP, verify
+from contourkit.vision.verify import SHARP
 
 Found: TypeAlias = tuple[str, list[Reading]]  # a frame's fault, and its drops
 
@@ -106,12 +106,8 @@ def telling_frames(job: Job) -> Iterator[Frame]:
 
 
 def _read(footage: Footage, reader: Reader, surface: Line | None) -> tuple[list[Found], dict[int, np.ndarray]]:
-    found = {
-        frame.position: [
-            reader.read(frame.image, verify(frame.image, drop, reader.wanted, reader.settings)) for drop in drops
-        ]
-        for frame, drops in drops_in(footage.frames(), reader.wanted, surface)
-    }
+    seen = drops_in(footage.frames(), reader.wanted, reader.settings, surface)
+    found = {frame.position: [reader.read(frame.image, one) for one in sightings] for frame, sightings in seen}
     faults = enumerate(footage.faults, footage.first)
     return [(FAULTS[fault], found.get(position, [])) for position, fault in faults], footage.fingerprints()
 

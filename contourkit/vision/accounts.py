@@ -13,7 +13,7 @@ import numpy as np
 
 from contourkit.aliases import Complexes, Floats, Mask
 from contourkit.vision import tails
-from contourkit.vision.gaps import CLOSING, Gap, Line
+from contourkit.vision.gaps import Gap, Line
 from contourkit.vision.image import TINY, Gradient, as_complex, as_xy
 from contourkit.vision.loops import between, leading, runs_of
 from contourkit.vision.path import BLUR, CIRCLE_TURN, MIN_SCORE, Path
@@ -33,11 +33,16 @@ MIN_SHIFTS = {MIRROR: 1.2, SURFACE: 0.4, BASE: 0.4}
 
 
 class Closure(NamedTuple):
-    """A `gap`, the points of the path that it has `taken` in order, and its `gain` in evidence."""
+    """A `gap`, the points of the path that it has `taken` in order, and its `gain` in evidence.
+
+    Until its contacts are refined, it keeps its `account` and the `flanks` that begin at them.
+    """
 
     gap: Gap
     taken: np.ndarray
     gain: float = 0.0
+    account: int = 0
+    flanks: tuple[Complexes, Complexes] | None = None
 
 
 class Side(NamedTuple):
@@ -126,6 +131,8 @@ class Accounts:
         given = self.gradient.slopes, path.typical, self.spacing, one.flank, other.flank, lengths, n_taken
         evidence = tails.evidence_of_accounts(*given)
         accounts, i, j = np.nonzero(evidence[1] > MIN_EVIDENCE)
+        if not len(accounts):
+            return None
         kinds = KINDS[accounts]
         widths = np.abs(other.flank[j] - one.flank[i])
 
@@ -155,10 +162,15 @@ class Accounts:
 
         kind = "surface" if kinds[row] == "base" else str(kinds[row])
         flanks = one.flank[i[row] :], other.flank[j[row] :]
-        contacts = self._refined(int(accounts[row]), flanks, 0) if kind in CLOSING else [flank[0] for flank in flanks]
         before, after = (max(int(contact) - BEYOND + 1, 0) for contact in (i[row], j[row]))
         taken = between(one.last - before, other.last + after, len(path.points))
-        return Closure(self._gap(kind, contacts), taken, gains[row])
+        return Closure(self._gap(kind, [flank[0] for flank in flanks]), taken, gains[row], int(accounts[row]), flanks)
+
+    def refined(self, closure: Closure) -> Gap:
+        """Its gap; and if the drop ends there, with the contacts between the points of the path."""
+        if closure.flanks is None or not closure.gap.closes:
+            return closure.gap
+        return self._gap(closure.gap.kind, self._refined(closure.account, closure.flanks, 0))
 
     def _is_possible(
         self, one: Side, other: Side, taken: np.ndarray, accounts: np.ndarray, i: np.ndarray, j: np.ndarray

@@ -9,11 +9,12 @@ In a run, each drop is traced from its last outline. The frame is searched only 
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
 
 import numpy as np
+from scipy import ndimage
 from scipy.spatial import KDTree
 from skimage.measure import points_in_poly
 
@@ -29,12 +30,13 @@ from contourkit.vision.footage import Frame
 from contourkit.vision.gaps import CLOSING, LINES, Gap, Line
 from contourkit.vision.image import Window, as_xy, size_of
 from contourkit.vision.loops import normals_of
+from contourkit.vision.outlines import FitSettings
 from contourkit.vision.path import spaced, unit_of
-from contourkit.vision.propose import Candidate, propose
+from contourkit.vision.propose import Candidate, Proposals, Scope, propose
 from contourkit.vision.search import search, worth_tracing
 from contourkit.vision.settings import Wanted
 from contourkit.vision.trace import MIN_RADIUS, NARROW, NEAR, WIDE, Trace, trace
-from contourkit.vision.verify import MAX_CONIC_GAP, MAX_OVERLAP, MIN_SEEN
+from contourkit.vision.verify import MAX_CONIC_GAP, MAX_OVERLAP, MIN_SEEN, Sighting, verify
 
 MAX_DROPS = 20_000  # in one frame. Dense sprays and foams that can still be sized show a few thousand.
 SQUARE = 64  # pixels: the side of the squares by which neighbours are found
@@ -107,16 +109,16 @@ def polarity_of(drops: Iterable[Trace]) -> str:
 
 def every_drop(
     image: Pixels,
+    proposals: Proposals,
     wanted: Wanted,
     surface: Line | None,
-    known: Iterable[Trace] = (),
+    known: Sequence[Trace] = (),
     is_promising: Callable[[Candidate], bool] = lambda _: True,
 ) -> list[Trace]:
     """The drops of the `wanted` polarity in a `usable` image.
 
     Those that are `known` already are among them. Of the other candidates, only the promising are traced.
     """
-    proposals = propose(image, None)
     ellipses = worth_tracing(proposals.ellipses, wanted)
     candidates = [one for one in ellipses + worth_tracing(proposals.loops, wanted) if one.cover > MIN_SEEN]
     if sum(one.step == 1 for one in candidates) > MAX_DROPS:
@@ -283,27 +285,58 @@ def snap_among(
     )
 
 
-def drops_in(frames: Iterable[Frame], wanted: Wanted, surface: Line | None) -> Iterator[tuple[Frame, list[Trace]]]:
+def drops_in(
+    frames: Iterable[Frame], wanted: Wanted, settings: FitSettings, surface: Line | None
+) -> Iterator[tuple[Frame, list[Sighting]]]:
     """Each frame with its drops, from the top down."""
     drops: list[Trace] = []
+    sightings: dict[Trace, Sighting] = {}
     shifts: list[np.ndarray] = []
     searched: tuple[Window, list[Trace]] | None = None  # the last frame that was, and its drops
     for frame in frames:
-        thumbnail = changes.thumbnail(frame.image)
-        moved = {drop: _moved(frame.image, drop, shift, surface) for drop, shift in zip(drops, shifts, strict=True)}
-        drops = [drop for drop in moved.values() if drop and wanted.allows(drop.dark, drop.radius)]
+        image = frame.image
+        thumbnail = changes.thumbnail(image)
+        moved = {drop: _moved(image, drop, shift, surface) for drop, shift in zip(drops, shifts, strict=True)}
+        drops = _distinct(drop for drop in moved.values() if drop and wanted.allows(drop.dark, drop.radius))
         if searched is None:
-            changed = thumbnail._replace(pixels=np.ones_like(thumbnail.pixels))
+            whole = propose(image, None)
+            drops = every_drop(image, whole, wanted, surface)
+            searched = thumbnail, drops
         else:
             changed = changes.change(searched[0], thumbnail, [drop.outline for drop in [*searched[1], *drops]])
-        for lost in (drop for drop, onward in moved.items() if onward is None):
-            changes.round_outline(changed, lost.outline)[:] = 1
-        if changed.pixels.any():
-            drops = every_drop(frame.image, wanted, surface, drops, partial(_is_where_changed, changed))
-            searched = thumbnail, drops
+            for lost in (drop for drop, onward in moved.items() if onward is None):
+                changes.round_outline(changed, lost.outline)[:] = 1
+            if changed.pixels.any():
+                proposals = _proposals_where(changed, image, whole.captions)
+                drops = every_drop(image, proposals, wanted, surface, drops, partial(_is_where_changed, changed))
+                searched = thumbnail, drops
         drops = sorted(drops, key=lambda drop: (drop.ellipse.y, drop.ellipse.x))
         shifts = _shifts(list(moved), drops)
-        yield frame, drops
+        earlier = {onward: sightings[drop] for drop, onward in moved.items()}
+        sightings = {drop: verify(image, drop, wanted, settings, earlier.get(drop)) for drop in drops}
+        yield frame, list(sightings.values())
+
+
+def _distinct(drops: Iterable[Trace]) -> list[Trace]:
+    """Two that were followed may have come to the same edge."""
+    kept = Neighbourhood([])
+    for drop in sorted(drops, key=lambda drop: drop.is_elliptical):
+        if not (drop.is_elliptical and kept.accounts_for(drop)):
+            kept.add(drop)
+    return kept.drops
+
+
+def _proposals_where(changed: Window, image: Pixels, captions: np.ndarray) -> Proposals:
+    """In a square round each patch that has changed; or in the whole frame, if that is about as quick."""
+    boxes = ndimage.find_objects(ndimage.label(ndimage.maximum_filter(changed.pixels > 0, 3))[0])
+    corners = [changed.corner + changed.step * np.array([(x.start, y.start), (x.stop, y.stop)]) for y, x in boxes]
+    scopes = [Scope(ends.mean(axis=0), max(np.ptp(ends, axis=0).max(), SQUARE)) for ends in corners]
+    if sum((2 * (scope.reach + SQUARE)) ** 2 for scope in scopes) > image.size:
+        return propose(image, None)
+    parts = [propose(image, None, None, scope) for scope in scopes]
+    loops = [loop for part in parts for loop in part.loops]
+    ellipses = sorted((one for part in parts for one in part.ellipses), key=lambda one: -one.salience)
+    return Proposals(loops, ellipses, [], [], captions)
 
 
 def _is_where_changed(changed: Window, candidate: Candidate) -> bool:
@@ -311,16 +344,24 @@ def _is_where_changed(changed: Window, candidate: Candidate) -> bool:
 
 
 def _moved(image: Pixels, drop: Trace, shift: np.ndarray, surface: Line | None) -> Trace | None:
-    """None if it has changed. One that others hide is searched for anew, since its last outline is partly a guess."""
-    if drop.is_elliptical:
-        return None
+    """None if it has changed. The size of one that others hide is partly a guess, so it must stay as it was."""
     reaches = NARROW if shift.any() else NEAR
     guess = drop.outline + shift
-    is_clear = not drop.gaps and (surface is None or surface.heights(guess).min() > reaches[0] * drop.radius)
-    found = trace(image, guess, drop.dark, reaches, surface, is_elliptical=is_clear)
-    if found is None or found.evidence.kinks or [gap.kind for gap in found.gaps] != [gap.kind for gap in drop.gaps]:
+    is_clear = not drop.closures and (surface is None or surface.heights(guess).min() > reaches[0] * drop.radius)
+    is_stiff = is_clear and (drop.is_elliptical or not drop.gaps)
+    found = trace(image, guess, drop.dark, reaches, surface, is_elliptical=is_stiff, wires=drop.wires)
+    if found is None or not _is_plausible(found):
         return None
-    return found if abs(math.log(found.radius / drop.radius)) < link.SIZE_CHANGE and rank.is_drop(found) else None
+    growth = abs(math.log(found.radius / drop.radius))
+    if found.is_elliptical or drop.is_elliptical:
+        is_exact = found.misfit < EXACT * found.evidence.gradient.step
+        return found if is_exact and growth < NARROW[0] / 4 else None
+    is_alike = [gap.kind for gap in found.gaps] == [gap.kind for gap in drop.gaps]
+    return (
+        found
+        if is_alike and len(found.evidence.kinks) <= len(drop.evidence.kinks) and growth < link.SIZE_CHANGE
+        else None
+    )
 
 
 def _shifts(earlier: list[Trace], drops: list[Trace]) -> list[np.ndarray]:

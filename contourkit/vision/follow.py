@@ -19,13 +19,14 @@ import numpy as np
 from contourkit.aliases import Points
 from contourkit.geometry.polygons import nearest
 from contourkit.vision import changes, link
+from contourkit.vision.evidence import ROUGH
 from contourkit.vision.footage import Frame
 from contourkit.vision.gaps import LINES, UNEXPLAINED, Line
 from contourkit.vision.image import Window, size_of
 from contourkit.vision.link import Identity, Moment
 from contourkit.vision.outlines import FitSettings
 from contourkit.vision.path import BLUR
-from contourkit.vision.propose import Candidate
+from contourkit.vision.propose import Candidate, Scope
 from contourkit.vision.rank import UNLIKE, USUAL_MISFIT, likeness, score
 from contourkit.vision.search import is_sure, search
 from contourkit.vision.settings import Wanted
@@ -91,12 +92,16 @@ class Followed(NamedTuple):
         return np.array(travel) / (time or 1) * (position - self.frame.position)
 
     def has_left(self, position: int) -> bool:
-        """Whether the border cut it when it was last seen, or would have in the next frame towards `position`."""
+        """Whether the border cut it when it was last seen, or would have in the next frame towards `position`.
+
+        A poor fit says neither.
+        """
         drop = self.last.trace
         step = self.shift(self.frame.position + int(np.sign(position - self.frame.position)))
         ahead = drop.ellipse.center + step
         room = min(*ahead, *(np.array(self.frame.image.shape[::-1]) - 1 - ahead))
-        return self.is_film and (drop.is_cut or room < min(drop.ellipse.b, math.hypot(*step)))
+        is_leaving = drop.is_cut or room < min(drop.ellipse.b, math.hypot(*step))
+        return self.is_film and is_leaving and self.last.status != "poor_fit"
 
     def why_absent(self, position: int) -> str:
         number = self.frame.number
@@ -123,16 +128,32 @@ class Follower:
     def step(self, state: Followed, frame: Frame) -> Followed:
         """The state after one more frame. The drop was seen in it if that is the state's `frame`."""
         tried: list[Sighting] = []
+        last = state.last
+        wires = last.trace.wires if last.status == "ok" and last.trace.evidence.roughness < ROUGH / 2 else ()
+
+        def is_recovering(found: Sighting) -> bool:
+            """A faint outline that has strayed may settle on a false edge, so a search must bear it out."""
+            return last.status == "poor_fit" and found.status == "ok" and found.trace.is_faint
+
         for guess, reaches in _guesses(state, frame.position):
-            found = trace(frame.image, guess, state.last.trace.dark, reaches, state.surface)
+            found = trace(
+                frame.image,
+                guess,
+                state.last.trace.dark,
+                reaches,
+                state.surface,
+                wires=() if tried else wires,
+            )
             if found and self._is_same(found, state, frame, is_searched=False):
                 tried.append(self._verified(found, state, frame))
+                if is_recovering(tried[-1]):
+                    break
                 if _is_as_good(tried[-1], state, RETRACE) and (reaches != NARROW or _is_within(found, guess)):
                     return state.seen(tried[-1], frame)
 
         searched = state.searched
         drops = []
-        if not any(_is_as_good(one, state, RESEARCH) for one in tried):
+        if any(map(is_recovering, tried)) or not any(_is_as_good(one, state, RESEARCH) for one in tried):
             thumbnail = changes.thumbnail(frame.image)
             if _is_worth_searching(state, frame.position, thumbnail):
                 searched = thumbnail
@@ -147,11 +168,7 @@ class Follower:
         return state._replace(searched=searched)
 
     def _verified(self, found: Trace, state: Followed, frame: Frame) -> Sighting:
-        """The last fit is carried on, if the drop is closed in the same way."""
-        last = state.last
-        is_alike = [gap.kind for gap in found.closures] == [gap.kind for gap in last.trace.closures]
-        key_fit = last.outline.key_fit if last.outline and last.status == "ok" and is_alike else None
-        return verify(frame.image, found, self.wanted, self.settings, key_fit)
+        return verify(frame.image, found, self.wanted, self.settings, state.last)
 
     def _is_same(self, found: Trace, state: Followed, frame: Frame, is_searched: bool) -> bool:
         """A search may find it at quite another size, if it is then free and still like a drop."""
@@ -186,7 +203,8 @@ class Follower:
             return is_near and model.ellipse.b / 2 < size < 3 * model.ellipse.a
 
         wanted = replace(self.wanted, polarity="dark" if model.dark else "bright")
-        return search(frame.image, wanted, None, state.surface, could_be)
+        near = Scope(expected, reach + 3 * model.ellipse.a, (model.ellipse.b / 2, 3 * model.ellipse.a))
+        return search(frame.image, wanted, None, state.surface, could_be, near)
 
     def _another_photograph(self, drops: list[Trace], state: Followed, frame: Frame) -> Followed:
         """A drop that is like the last comes before a better one. Its velocity may yet show that this is a film."""

@@ -12,7 +12,7 @@ import numpy as np
 from contourkit.aliases import Complexes, Floats, Pair, Pixels, Points
 from contourkit.geometry.averages import median
 from contourkit.geometry.polygons import bounds, moments, way_along
-from contourkit.jit import kernel, step_of_kernel
+from contourkit.jit import brief_kernel, kernel, step_of_kernel
 
 GREAT_OFFSET = 1000.0  # times the range of the grey levels. Single precision still resolves 13 bits of them.
 BINOMIAL = np.array([1, 4, 6, 4, 1], np.float32) / 16  # a filter whose standard deviation is one pixel
@@ -143,7 +143,7 @@ class Gradient(NamedTuple):
 
     def at(self, points: Complexes) -> Complexes:
         """Interpolated, at points of the frame."""
-        return _slopes_at(self.slopes, self.places_of(points).ravel()).reshape(points.shape)
+        return _slopes_at(self.slopes, self.corner, self.step, points.ravel()).reshape(points.shape)
 
     def across(self, points: Complexes, normals: Complexes) -> Complexes:
         """The real part is the rise along each normal. The angle is that by which the slope departs from it."""
@@ -151,9 +151,7 @@ class Gradient(NamedTuple):
 
     def crests(self, points: Complexes, normals: Complexes) -> Floats:
         """How far along each normal the rise is steepest, by a parabola; but no farther than a pixel of the level."""
-        before, here, after = self.across(points + np.multiply.outer([-self.step, 0, self.step], normals), normals).real
-        shifts = (after - before) / 2 / np.maximum(2 * here - before - after, np.abs(after - before) / 2 + TINY)
-        return self.step * np.where(np.isnan(shifts), 0, shifts)
+        return _crests(self.slopes, self.corner, self.step, points, normals)
 
 
 @kernel
@@ -182,12 +180,27 @@ def slope_at(slopes: Complexes, place: complex) -> complex:
     return upper + (y - top) * (lower - upper)
 
 
-@kernel
-def _slopes_at(slopes: Complexes, places: Complexes) -> Complexes:
-    found = np.empty(len(places), np.complex128)
-    for i in range(len(places)):
-        found[i] = slope_at(slopes, places[i])
+@brief_kernel
+def _slopes_at(slopes: Complexes, corner: complex, step: float, points: Complexes) -> Complexes:
+    found = np.empty(len(points), np.complex128)
+    for i in range(len(points)):
+        found[i] = slope_at(slopes, (points[i] - corner) * (1 / step))
     return found
+
+
+@brief_kernel
+def _crests(slopes: Complexes, corner: complex, step: float, points: Complexes, normals: Complexes) -> Floats:
+    shifts = np.zeros(len(points))
+    rises = np.empty(3)
+    for i in range(len(points)):
+        for k in range(3):
+            place = (points[i] - corner) * (1 / step) + (k - 1) * normals[i]
+            rises[k] = (slope_at(slopes, place) * normals[i].conjugate()).real
+        tilt = (rises[2] - rises[0]) / 2
+        bend = 2 * rises[1] - rises[0] - rises[2]
+        if not math.isnan(bend):
+            shifts[i] = step * tilt / max(bend, abs(tilt) + TINY)
+    return shifts
 
 
 @kernel

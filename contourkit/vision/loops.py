@@ -1,13 +1,12 @@
 """Values round a closed outline, of which the last is next to the first."""
 
 import math
-from functools import cache
 
 import numpy as np
 from scipy import signal
 
-from contourkit.aliases import Complexes, Floats, Mask, Points
-from contourkit.jit import kernel
+from contourkit.aliases import Complexes, Mask, Points
+from contourkit.jit import brief_kernel, kernel
 from contourkit.vision.image import TINY
 
 
@@ -23,9 +22,27 @@ def between(first: int, last: int, count: int) -> np.ndarray:
 
 def runs_of(mask: Mask) -> list[np.ndarray]:
     """The places of each run of True."""
-    order = shifted(np.arange(len(mask)), int(mask.argmin()))
-    ends = np.flatnonzero(np.diff(np.concatenate([[False], mask[order], [False]])))
-    return [order[start:stop] for start, stop in ends.reshape(-1, 2).tolist()]
+    order, ends = _runs(np.ascontiguousarray(mask))
+    return [order[start:stop] for start, stop in ends.tolist()]
+
+
+@brief_kernel
+def _runs(mask: Mask) -> tuple[np.ndarray, np.ndarray]:
+    """The places in order from the first that is False, and where among those each run starts and stops."""
+    first = 0
+    while first < len(mask) and mask[first]:
+        first += 1
+    order = np.empty(len(mask), np.int64)
+    ends = np.empty((len(mask), 2), np.int64)
+    count = 0
+    for k in range(len(mask)):
+        order[k] = (first + k) % len(mask)
+        if mask[order[k]]:
+            if k == 0 or not mask[order[k - 1]]:
+                ends[count, 0] = k
+                count += 1
+            ends[count - 1, 1] = k + 1
+    return order, ends[:count]
 
 
 def leading(mask: Mask) -> int:
@@ -33,29 +50,39 @@ def leading(mask: Mask) -> int:
     return len(mask) if mask.all() else int(mask.argmin())
 
 
+@brief_kernel
 def normals_of(points: Complexes) -> Complexes:
     """Outwards, from the two neighbours on each side."""
-    along = shifted(points, 1) - shifted(points, -1) + shifted(points, 2) - shifted(points, -2)
-    return -1j * along / (np.abs(along) + TINY)
+    count = len(points)
+    normals = np.empty(count, np.complex128)
+    for i in range(count):
+        along = points[(i + 1) % count] - points[i - 1] + points[(i + 2) % count] - points[(i - 2) % count]
+        normals[i] = -1j * along * (1 / (math.sqrt(along.real**2 + along.imag**2) + TINY))
+    return normals
 
 
 def running_mean(values: np.ndarray, spread: float) -> np.ndarray:
     """With binomial weights, whose standard deviation is about `spread` places. NaN counts as 0."""
-    reach = round(2 * spread**2)
-    values = np.where(np.isnan(values), 0, values)
-    if not (reach and len(values)):
-        return values
-    return np.convolve(values.take(np.arange(-reach, len(values) + reach), mode="wrap"), _binomial(2 * reach), "valid")
+    kind = complex if values.dtype.kind == "c" else float
+    return _averaged(np.ascontiguousarray(values, kind), round(2 * spread**2))
+
+
+@brief_kernel
+def _averaged(values: np.ndarray, passes: int) -> np.ndarray:
+    means = values.copy()
+    for i in range(len(means)):
+        means[i] = 0 if means[i] != means[i] else means[i]
+    for _ in range(passes if len(means) else 0):  # each pass has the weights 1, 2 and 1
+        first, before = means[0], means[-1]
+        for i in range(len(means)):
+            after = means[i + 1] if i + 1 < len(means) else first
+            before, means[i] = means[i], (before + 2 * means[i] + after) * 0.25
+    return means
 
 
 def smoothed_outline(xy: Points) -> Points:
     """By a parabola through each seven of its evenly spaced vertices, which does not shrink it as a mean would."""
     return signal.savgol_filter(xy, 7, 2, axis=0, mode="wrap")
-
-
-@cache
-def _binomial(order: int) -> Floats:
-    return np.array([math.comb(order, k) / 2**order for k in range(order + 1)])
 
 
 @kernel

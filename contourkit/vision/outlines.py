@@ -14,7 +14,8 @@ from contourkit.geometry.averages import MAD_TO_STD, median
 from contourkit.geometry.contour import Contour
 from contourkit.geometry.ellipse import Ellipse
 from contourkit.geometry.polygons import evenly_spaced, nearest, way_along
-from contourkit.geometry.vectors import dot, length, perpendicular, unit
+from contourkit.geometry.vectors import dot, unit
+from contourkit.jit import brief_kernel
 from contourkit.methods import direct
 from contourkit.methods.adaptive import traced
 from contourkit.methods.adaptive.traced import KeyFit
@@ -94,7 +95,7 @@ def edge_offsets(xy: Points, trace: Trace) -> Floats:
 
 def _at(xy: Points, way: Floats, places: Floats) -> Points:
     """The points that are so far along an outline."""
-    return np.column_stack([np.interp(places, way[:-1], values, period=way[-1]) for values in xy.T])
+    return np.column_stack([np.interp(places, way, values) for values in np.concatenate([xy, xy[:1]]).T])
 
 
 def _ended(trace: Trace, fit: Fit) -> Outline:
@@ -141,23 +142,29 @@ def _closed(curve: np.ndarray, closures: list[Gap]) -> tuple[np.ndarray, np.ndar
     is_kept = np.ones(len(curve), bool)
     corners = []
     for gap in closures:
-        (first, start), (last, end) = (_corner(curve, gap, contact) for contact in (gap.start, gap.end))
+        contacts = complex(*gap.start), complex(*gap.end)
+        (first, start), (last, end) = (_corner(curve, *contacts, contact) for contact in contacts)
         is_kept &= (places - first) % len(curve) > (last - first) % len(curve)
-        corners += [(first, *start), (last, *end)]
+        corners += [(first, start.real, start.imag), (last, end.real, end.imag)]
     rows = np.vstack([np.column_stack([places, curve])[is_kept], corners])
     return rows[np.argsort(rows[:, 0], kind="stable"), 1:], is_kept
 
 
-def _corner(curve: np.ndarray, gap: Gap, contact: np.ndarray) -> tuple[float, np.ndarray]:
-    """Where the curve crosses the gap's line beside a `contact`: the place among its vertices, and the point."""
-    heights = dot(curve - gap.start, perpendicular(unit(gap.end - gap.start)))
-    following = np.roll(curve, -1, axis=0)
-    next_heights = np.roll(heights, -1)
-    sides = np.flatnonzero((heights > 0) != (next_heights > 0))
-    shares = heights[sides] / (heights[sides] - next_heights[sides])
-    crossings = curve[sides] + shares[:, None] * (following - curve)[sides]
-    distances = length(crossings - contact)
-    if distances.min(initial=np.inf) > CORNER_REACH * length(gap.end - gap.start):
-        return float(length(curve - contact).argmin()), contact
-    nearest = distances.argmin()
-    return sides[nearest] + shares[nearest], crossings[nearest]
+@brief_kernel
+def _corner(curve: Points, start: complex, end: complex, contact: complex) -> tuple[float, complex]:
+    """Where the curve crosses a chord's line beside a `contact`: the place among its vertices, and the point."""
+    place, crossing = -1.0, contact
+    reach = CORNER_REACH * abs(end - start)
+    nearest_vertex = 0
+    for i in range(len(curve)):
+        here = complex(curve[i, 0], curve[i, 1])
+        following = complex(curve[i + 1 - len(curve), 0], curve[i + 1 - len(curve), 1])
+        height, next_height = ((here - start) / (end - start)).imag, ((following - start) / (end - start)).imag
+        if abs(here - contact) < abs(complex(curve[nearest_vertex, 0], curve[nearest_vertex, 1]) - contact):
+            nearest_vertex = i
+        if (height > 0) != (next_height > 0):
+            share = height / (height - next_height)
+            if abs(here + share * (following - here) - contact) <= reach:
+                place, crossing = i + share, here + share * (following - here)
+                reach = abs(crossing - contact)
+    return (float(nearest_vertex), contact) if place < 0 else (place, crossing)

@@ -12,6 +12,7 @@ from contourkit.aliases import Complexes, Floats, Mask, Points
 from contourkit.cloud.paths import closed_path
 from contourkit.geometry.averages import median
 from contourkit.geometry.polygons import evenly_spaced, way_along
+from contourkit.jit import brief_kernel
 from contourkit.vision.image import TINY, WORKING_RADIUS, Gradient, as_complex, as_xy, size_of
 from contourkit.vision.loops import normals_of, running_mean, running_median, runs_of, shifted
 
@@ -42,8 +43,17 @@ def spaced(outline: Points, unit: float) -> Complexes:
 
 def edge_score(across: Complexes, typical: float) -> Floats:
     """From 0 to 1: the rise, saturating at a `typical` one, times the cosine of the angle to the normal."""
-    rise = np.fmax(across.real, 0)
-    return rise / np.hypot(rise, typical) * rise / np.fmax(np.abs(across), TINY)
+    return _edge_scores(across.ravel(), float(typical)).reshape(across.shape)
+
+
+@brief_kernel
+def _edge_scores(across: Complexes, typical: float) -> Floats:
+    scores = np.zeros(len(across))
+    for i in range(len(across)):
+        rise, aside = across[i].real, across[i].imag
+        if rise > 0:
+            scores[i] = rise**2 / (math.sqrt((rise**2 + typical**2) * (rise**2 + aside**2)) + TINY**2)
+    return scores
 
 
 class Strip(NamedTuple):

@@ -1,7 +1,7 @@
 """Take one drop through a whole film, with one result however the work is shared out.
 
 1. The subject is chosen: it is the user's guess, the drop at their `start`, or else the likeliest in a few frames.
-   Those are of the first run, which is kept, if the drop moves there. Only otherwise is the film read twice.
+   Those are of the first run, which is kept, if a large drop moves there. Otherwise the film is read twice.
 2. A few more frames say where its surface is, if it has one.
 3. It is followed forwards and backwards, a run of frames at a time, while other tasks read the runs ahead.
 """
@@ -32,6 +32,7 @@ from contourkit.vision.trace import NEAR, Trace, trace
 from contourkit.vision.verify import NO_EDGE, Sighting, verify
 
 RUN = 64  # frames in one task
+LARGE = 0.1  # of the frame's shorter side. A smaller thing may be a speck, with the drop still to come.
 SURFACE_FRAMES = 9  # in which a surface is sought. One that shows in a quarter of a film shows in two of them.
 
 
@@ -101,7 +102,8 @@ class Film:
         (self._runs[0],) = kept(self._runs[:1])
         self._scouted = self._sizes[0]
         chosen = self._likeliest_in(self._runs[:1])
-        if not (chosen and chosen.has_moved) and len(self._runs) > 1:
+        is_large = chosen and 2 * chosen.drop.radius > LARGE * min(chosen.frame.image.shape)
+        if not (chosen and chosen.has_moved and is_large) and len(self._runs) > 1:
             self._scouted = len(self.frames)
             chosen = self._likeliest_in(self._runs)
         if chosen and chosen.rival:

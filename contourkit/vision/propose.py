@@ -12,6 +12,7 @@ A level looks for drops of a few sizes only. Noise, texture and blur then look m
 """
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -81,7 +82,20 @@ class Proposals(NamedTuple):
     captions: np.ndarray
 
 
-def propose(image: Pixels, per_level: int | None, start: np.ndarray | None = None) -> Proposals:
+class Scope(NamedTuple):
+    """The square within `reach` of a `center`, in which drops are sought whose radii are between two bounds."""
+
+    center: np.ndarray
+    reach: float
+    radii: tuple[float, float] = (0, math.inf)
+
+    def has(self, least: float, most: float) -> bool:
+        return self.radii[0] < most and least < self.radii[1]
+
+
+def propose(
+    image: Pixels, per_level: int | None, start: np.ndarray | None = None, scope: Scope | None = None
+) -> Proposals:
     """At most so many of each kind on a level of a `usable` image; if there is a `start`, only those round it.
 
     With no bound, the frame is a crowd, in which only edges are followed.
@@ -90,14 +104,18 @@ def propose(image: Pixels, per_level: int | None, start: np.ndarray | None = Non
     loops: list[Candidate] = []
     blobs: list[Candidate] = []
     rings: list[Candidate] = []
-    boxes = []
-    for whole in pyramid(Window.whole(image)):
+    boxes = [np.empty((0, 4))]
+    scope = scope or Scope(np.zeros(2), max(image.shape))
+    for whole in pyramid(Window.cut(image, scope.center - scope.reach, scope.center + scope.reach)):
+        if not whole.pixels.size:
+            break
         level = whole if start is None else whole.round(start, 2 * MAX_AXIS)
         edges = edges_in(level, per_level and MAX_EDGE_POINTS)
         ellipses += _ellipses(edges, per_level, start)
         loops += _loops(edges)
-        if per_level:
+        if per_level and scope.has(RING_RADII[0] * level.step, 2 * RING_RADII[0] * level.step):
             rings += _rings(level, per_level, start)
+        if per_level:
             blobs += _blobs(level)
         boxes.append(captions_in(edges))
     captions = np.vstack(boxes)
@@ -231,24 +249,17 @@ def caps_on(image: Pixels, surface: Line) -> list[Candidate]:
 
 
 def _rings(level: Window, count: int, start: np.ndarray | None) -> list[Candidate]:
-    """The peaks of the correlation between rings of outward arrows and the gradient, scaled to about unit length.
-
-    The transform of such a ring is the Bessel function J₁, along each wave.
-    """
+    """The peaks of the correlation between rings of outward arrows and the gradient, scaled to about unit length."""
     if min(level.pixels.shape) < 2 * RING_RADII[0] or level.pixels.size > MAX_RING_SIDE**2:
         return []
     gradient = Gradient.of(level)
     directions = np.nan_to_num(gradient.slopes * (1 / (np.abs(gradient.slopes) + np.float32(gradient.texture + TINY))))
     arrows = gradient._replace(slopes=directions)
     height, width = directions.shape
-    shape = [fft.next_fast_len(side + math.ceil(RING_RADII[-1])) for side in (height, width)]
-    down = (math.tau * fft.fftfreq(shape[0])[:, None]).astype(np.float32)
-    across = (math.tau * fft.rfftfreq(shape[1])).astype(np.float32)
-    frequencies = np.hypot(across, down)
+    shape = tuple(fft.next_fast_len(side + math.ceil(RING_RADII[-1]), real=True) for side in (height, width))
+    down, across, transforms = _ring_transforms(*shape)
     divergence = 1j * (across * fft.rfft2(directions.real, shape) + down * fft.rfft2(directions.imag, shape))
-    divergence /= frequencies.clip(TINY)
-    filtered = (divergence * special.j1(radius * frequencies) for radius in RING_RADII.tolist())
-    scores = np.array([fft.irfft2(spectrum, shape)[:height, :width] for spectrum in filtered])
+    scores = np.array([fft.irfft2(divergence * ring, shape)[:height, :width] for ring in transforms])
 
     rings = []
     for sign in (1, -1):
@@ -267,3 +278,12 @@ def _rings(level: Window, count: int, start: np.ndarray | None) -> list[Candidat
             if is_on.mean() > 1 / 2:  # less is an arc, which the ellipses have
                 rings.append(Candidate(circle, sign > 0, salience, 1.0, xy[is_on], level.step, level.step, xy))
     return rings
+
+
+@lru_cache(8)
+def _ring_transforms(height: int, width: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The frequencies down and across, and for each radius the Bessel function J₁ over the size of the frequency."""
+    down = (math.tau * fft.fftfreq(height)[:, None]).astype(np.float32)
+    across = (math.tau * fft.rfftfreq(width)).astype(np.float32)
+    frequencies = np.hypot(across, down).clip(TINY)
+    return down, across, np.array([special.j1(radius * frequencies) / frequencies for radius in RING_RADII.tolist()])

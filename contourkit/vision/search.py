@@ -5,7 +5,7 @@ The proposals are traced. Those that end on the same edge compete for it, and th
 
 import math
 from collections.abc import Callable, Iterator
-from itertools import islice
+from itertools import combinations, islice
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from contourkit.vision.gaps import UNEXPLAINED, Line
 from contourkit.vision.image import as_xy, size_of
 from contourkit.vision.loops import normals_of
 from contourkit.vision.path import BLUR
-from contourkit.vision.propose import Candidate, caps_on, propose
+from contourkit.vision.propose import Candidate, Scope, caps_on, propose
 from contourkit.vision.rank import UNLIKE, likeness, score
 from contourkit.vision.settings import Wanted
 from contourkit.vision.trace import MIN_RADIUS, NEAR, WIDE, Trace, trace
@@ -37,12 +37,13 @@ def search(
     start: np.ndarray | None = None,
     surface: Line | None = None,
     weight: Callable[[Candidate], float] = lambda _: 1,
+    scope: Scope | None = None,
 ) -> list[Trace]:
     """The drops in a `usable` image, the likeliest subject first; or those round `start`, the innermost first.
 
     A candidate's salience is multiplied by its `weight`, which may know more than this frame shows.
     """
-    *kinds, captions = propose(image, 2 * MAX_TRACED, start)
+    *kinds, captions = propose(image, 2 * MAX_TRACED, start, scope)
     if surface and surface.is_fixed:
         kinds.append(caps_on(image, surface))
     traces: list[Trace] = []
@@ -103,15 +104,26 @@ def _closure(found: Trace) -> float:
 
 
 def _distinct(candidates: list[Candidate], traces: list[Trace]) -> Iterator[Candidate]:
-    """Without those that are like an earlier one, or lie on an edge that has by then been traced with no fault."""
+    """Without those that are like an earlier one, or on an edge that has been traced with no fault, or twice alike."""
     given: list[Candidate] = []
+    sound: list[Trace] = []
+    n_judged = 0
     for candidate in candidates:
-        sound = [found for found in traces if _closure(found) == 1 or not _has_faults(found)]
+        sound += [found for found in traces[n_judged:] if _closure(found) == 1 or not _has_faults(found)]
+        n_judged = len(traces)
         if sound and candidate.cover < MIN_SEEN and UNLIKE * candidate.salience < candidates[0].salience:
             continue  # a short, weak arc is worth tracing only until there is a drop
-        if not any(map(candidate.is_like, given)) and not any(rank.shares_edge(candidate, found) for found in sound):
+        if any(map(candidate.is_like, given)):
+            continue
+        sharing = [found for found in traces if rank.shares_edge(candidate, found)]
+        if not any(found in sound for found in sharing) and not any(_agree(*pair) for pair in combinations(sharing, 2)):
             given.append(candidate)
             yield candidate
+
+
+def _agree(one: Trace, other: Trace) -> bool:
+    is_closed_alike = sorted(gap.kind for gap in one.gaps) == sorted(gap.kind for gap in other.gaps)
+    return is_closed_alike and abs(one.radius - other.radius) < one.evidence.path.spacing / 4
 
 
 def _has_faults(found: Trace) -> bool:

@@ -96,7 +96,13 @@ def likeliest(by_frame: list[list[Scored]]) -> Subject | None:
 
 
 def _is_rival(other: Scored, chosen: Scored) -> bool:
-    """One with a far lower score is a rival too if it is much more like a drop, or lies within as a pupil does."""
+    """One with a far lower score is a rival too if it is much more like a drop, or lies within as a pupil does.
+
+    And a small, bright thing may be only a glint on a dark one, however unlike a drop that is.
+    """
+    is_glint = other.drop.dark and not chosen.drop.dark and other.drop.radius > UNLIKE * chosen.drop.radius
+    if is_glint and holds(other.drop, chosen.drop.points):
+        return True
     if other.drop.share_of("onward"):  # it is not seen to close
         return False
     relative_likeness = likeness(other.drop) / max(likeness(chosen.drop), np.finfo(float).tiny)

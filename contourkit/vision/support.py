@@ -18,6 +18,7 @@ stretch. `accounts` finds the best account from every break to every other, and 
 """
 
 import math
+from collections.abc import Sequence
 from itertools import product
 
 import numpy as np
@@ -28,12 +29,13 @@ from contourkit.geometry.polygons import nearest
 from contourkit.methods import direct
 from contourkit.vision.accounts import WITHIN, Accounts, Closure, Side
 from contourkit.vision.gaps import LINES, Gap, Line
-from contourkit.vision.image import Gradient, as_xy
+from contourkit.vision.image import Gradient, as_complex, as_xy
 from contourkit.vision.loops import between, leading, normals_of, running_mean, runs_of
 from contourkit.vision.path import BLUR, CIRCLE_TURN, MIN_SCORE, Path
 from contourkit.vision.tails import MIN_EVIDENCE, TAIL
 
 MAX_WIRE = 1.3  # radii across its gap. Anything wider is a tip or a surface.
+EVEN = 0.95  # of its median score, which three quarters of a clean, backlit edge reach
 ON_ELLIPSE = 0.1, 0.7  # pixels of the gradient: the bounds on how far from its ellipse a drop's own point may be
 
 
@@ -71,7 +73,7 @@ def close(gradient: Gradient, path: Path, surface: Line | None, inside: np.ndarr
     for run, its_sides in zip(breaks, sides, strict=True):
         if not path.seen[run].all() and not any(_overlap(run, closure.taken) for closure in chosen):
             chosen.append(_unexplained(accounts, run, its_sides))
-    return _own_points(path, chosen), [closure.gap for closure in sorted(chosen, key=lambda one: one.taken[0])]
+    return _parted(path, [closure._replace(gap=accounts.refined(closure)) for closure in chosen])
 
 
 def _is_thin(closure: Closure, path: Path) -> bool:
@@ -88,13 +90,14 @@ def _without_bays(path: Path) -> Path:
 
 def _sound_points(path: Path) -> Mask:
     """Those of the arcs between breaks. A short arc says nothing, and nor does a concave one. One that is
-    both weak and straight may be where the drop meets its paler reflection.
+    straight, and weak where the rest is even, may be where the drop meets its paler reflection.
 
     A neck may curve on to its needle with no kink. So there is a break too where a long straight end of an arc begins.
     """
     is_straight = np.abs(running_mean(path.turns, BLUR)) < CIRCLE_TURN / 4
     is_sound = path.seen & ~path.kinks
-    for run in runs_of(is_straight & (path.scores < 2 / 3 * np.median(path.scores))):
+    low, usual = np.sort(path.scores)[[len(is_sound) // 4, len(is_sound) // 2]]
+    for run in runs_of(is_straight & (path.scores < 2 / 3 * usual) & (low > EVEN * usual)):
         is_sound[run] &= len(run) <= 2 * BLUR
     if is_sound.all():
         return is_sound
@@ -157,16 +160,32 @@ def _unexplained(accounts: Accounts, hidden: np.ndarray, sides: tuple[Side, Side
     return Closure(gap._replace(kind="onward", path=as_xy(np.r_[one, other[::-1]])), hidden)
 
 
-def _own_points(path: Path, closures: list[Closure]) -> Mask:
-    """Those that are seen, that no gap has taken, and that are not just beyond the chord of one which closes."""
+def close_at_wires(path: Path, wires: Sequence[Gap]) -> tuple[Mask, list[Gap]] | None:
+    """As `close`, if the path has its breaks at the `wires` of an earlier frame, and nowhere else."""
+    is_broken = ~_sound_points(_without_bays(path))
+    misses = np.abs(path.points[:, None] - as_complex(np.array([[gap.start, gap.end] for gap in wires])).ravel())
+    if misses.min(axis=0).max() > path.spacing:
+        return None
+    closures = []
+    for first, last in misses.argmin(axis=0).reshape(-1, 2).tolist():
+        taken = between(first, last, len(is_broken))
+        if not is_broken[taken].any():
+            return None
+        is_broken[taken] = False
+        closures.append(Closure(_gap_between("wire", path, first, last), taken))
+    return None if is_broken.any() else _parted(path, closures)
+
+
+def _parted(path: Path, closures: list[Closure]) -> tuple[Mask, list[Gap]]:
+    """The points that are seen, not taken, and not just beyond the chord of a gap which closes; and the gaps."""
     is_own = path.seen.copy()
     steps = np.arange(1, WITHIN)
-    for gap, taken, _ in closures:
+    for gap, taken, *_ in closures:
         is_own[taken] = False
         if gap.closes:
             beside = np.r_[taken[0] - steps, taken[-1] + steps] % len(is_own)
             is_own[beside] &= gap.line.heights(as_xy(path.points[beside])) > 0
-    return is_own
+    return is_own, [closure.gap for closure in sorted(closures, key=lambda one: one.taken[0])]
 
 
 def close_as_ellipse(gradient: Gradient, path: Path, guess: Points) -> tuple[Mask, list[Gap]]:

@@ -6,8 +6,10 @@
 4. `subpixel` moves the drop's points to the half-intensity edge, at full resolution.
 """
 
+import cmath
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -17,18 +19,18 @@ from contourkit.aliases import Floats, Pixels, Points
 from contourkit.errors import FitError, InputError
 from contourkit.geometry.algebraic import misfits_of
 from contourkit.geometry.contour import equivalent_ellipse
-from contourkit.geometry.ellipse import Ellipse, polar
+from contourkit.geometry.ellipse import Ellipse
 from contourkit.geometry.polygons import is_simple, way_along
 from contourkit.geometry.vectors import length
 from contourkit.methods import direct
 from contourkit.vision.accounts import WITHIN
 from contourkit.vision.evidence import Evidence
 from contourkit.vision.gaps import TOUCHING, Gap, Line
-from contourkit.vision.image import WORKING_RADIUS, Gradient, as_xy, oriented, size_of
-from contourkit.vision.loops import normals_of
+from contourkit.vision.image import WORKING_RADIUS, Gradient, as_complex, as_xy, oriented, size_of
+from contourkit.vision.loops import normals_of, shifted
 from contourkit.vision.path import FAINT, SPACING, Path, Strip
 from contourkit.vision.subpixel import Profile, half_intensity
-from contourkit.vision.support import close, close_as_ellipse
+from contourkit.vision.support import close, close_as_ellipse, close_at_wires
 
 # Radii each way, of the strip in each round: from a guess that is as far off as a hand errs; from a good one; and
 # from the outline in the frame before.
@@ -64,6 +66,8 @@ class Trace:
         Whether the points were picked out from those of its neighbours by taking the drop to be an ellipse.
     evidence
         The gradient in which it was traced, and the path through that.
+    wires : tuple
+        If its only gaps are at wires: those, as they were when they were last told from the image.
     """
 
     points: Points
@@ -75,11 +79,16 @@ class Trace:
     clutter: float
     is_elliptical: bool = False
     evidence: Evidence = field(default=None, repr=False)  # type: ignore[assignment]
+    wires: tuple[Gap, ...] = field(default=(), repr=False)
 
     @cached_property
     def outline(self) -> Points:
         """The points, with each gap closed or roughly bridged."""
-        return rough_outline(self.points, self.gaps)
+        return _joined(self.points, self.gaps, self._fillings)
+
+    @cached_property
+    def _fillings(self) -> list[Points]:
+        return _fillings(self.points, self.gaps)
 
     @property
     def attached(self) -> bool:
@@ -125,7 +134,7 @@ class Trace:
     @property
     def seen(self) -> float:
         """The share of the way round that shows an edge."""
-        return 1 - math.fsum(self.shares.tolist())
+        return 1 - math.fsum(self.shares.tolist()) if self.gaps else 1.0
 
     @property
     def hidden(self) -> float:
@@ -141,12 +150,12 @@ class Trace:
     @cached_property
     def shares(self) -> np.ndarray:
         """The share of the way round that each gap takes."""
-        lengths = [length(np.diff(_filling(self.points, gap), axis=0)).sum() for gap in self.gaps]
+        lengths = [length(np.diff(filling, axis=0)).sum() for filling in self._fillings]
         return np.array(lengths) / way_along(self.outline)[-1]
 
     def share_of(self, *kinds: str) -> float:
         """The share of the way round that lies in gaps of these kinds."""
-        return math.fsum(share for gap, share in zip(self.gaps, self.shares.tolist(), strict=True) if gap.kind in kinds)
+        return math.fsum(self.shares[place] for place, gap in enumerate(self.gaps) if gap.kind in kinds)
 
 
 def trace(
@@ -157,11 +166,12 @@ def trace(
     surface: Line | None = None,
     inside: np.ndarray | None = None,
     is_elliptical: bool = False,
+    wires: tuple[Gap, ...] = (),
 ) -> Trace | None:
     """The edge of the drop that is about where the outline `guess` is, or None if there is none.
 
     The `image` must be `usable`. `surface` and `inside` are as in `support.close`. A drop in a crowd `is_elliptical`
-    wherever its edge is broken.
+    wherever its edge is broken. `wires` are those of an earlier frame.
     """
     outline = oriented(guess)
     if surface is not None and surface.is_fixed:  # what lies beyond it is moved on to it
@@ -175,8 +185,11 @@ def trace(
             return None  # it is far from an edge, and its gaps would be many
         if is_elliptical:
             is_own, gaps = close_as_ellipse(gradient, path, outline)
+        elif wires and (parted := close_at_wires(path, wires)):
+            is_own, gaps = parted
         else:
             is_own, gaps = close(gradient, path, surface, inside)
+            wires = tuple(gaps) if all(gap.kind == "wire" for gap in gaps) and surface is None else ()
         if is_own.sum() < MIN_POINTS:
             return None
         last_size = size_of(outline)
@@ -199,7 +212,7 @@ def trace(
         return None
     clutter = gradient.texture / strip.rise
     return Trace(
-        xy, normals[found], dark, tuple(gaps), ellipse, profile, clutter, is_elliptical and bool(gaps), evidence
+        xy, normals[found], dark, tuple(gaps), ellipse, profile, clutter, is_elliptical and bool(gaps), evidence, wires
     )
 
 
@@ -217,29 +230,44 @@ def _plainest_strip(image: Pixels, outline: Points, dark: bool, reach: float) ->
 
 def rough_outline(points: Points, gaps: Sequence[Gap]) -> Points:
     """The `points` of an edge in order, with something in each gap."""
-    following = np.roll(points, -1, axis=0)
-    fillings = {}
-    for gap in gaps:
-        before = int((length(points - gap.start) + length(following - gap.end) - length(following - points)).argmin())
-        fillings[before + 1] = _filling(points, gap)
-    for place in sorted(fillings, reverse=True):
-        points = np.vstack([points[:place], fillings[place], points[place:]])
+    return _joined(points, gaps, _fillings(points, gaps))
+
+
+def _joined(points: Points, gaps: Sequence[Gap], fillings: list[Points]) -> Points:
+    if not gaps:
+        return points
+    here = as_complex(points)
+    following = shifted(here, 1)
+    starts, ends = as_complex(np.array([[gap.start, gap.end] for gap in gaps])).T[..., None]
+    places = (np.abs(here - starts) + np.abs(following - ends) - np.abs(following - here)).argmin(axis=1) + 1
+    by_place = dict(zip(places.tolist(), fillings, strict=True))
+    for place in sorted(by_place, reverse=True):
+        points = np.concatenate([points[:place], by_place[place], points[place:]])
     return points
 
 
-def _filling(points: Points, gap: Gap) -> Points:
-    """A wide gap that the drop goes on behind is bridged along the best ellipse, drawn in or out to meet its ends."""
-    direct_way = np.vstack([gap.start, gap.path, gap.end])
-    if gap.closes or len(gap.path):
-        return direct_way
-    try:
-        ellipse = direct.ellipse_of(points)
-    except (FitError, InputError):
-        return direct_way
-    if gap.width < min(ellipse.b, size_of(points)) / 2:
-        return direct_way
-    radii, (first, last) = polar(ellipse, direct_way)
-    span = (last - first) % math.tau
-    shares = np.linspace(0, 1, 2 + int(span * WORKING_RADIUS / SPACING))[1:-1]
-    bridge = np.interp(shares, [0, 1], radii)[:, None] * (ellipse.at(first + span * shares) - ellipse.center)
-    return np.vstack([gap.start, ellipse.center + bridge, gap.end])  # the very ends, or rounding could make it cross
+def _fillings(points: Points, gaps: Sequence[Gap]) -> list[Points]:
+    """A wide gap that the drop goes on behind is bridged along the best ellipse."""
+    fillings = [np.concatenate([gap.start[None], gap.path, gap.end[None]]) for gap in gaps]
+    open_gaps = [place for place, gap in enumerate(gaps) if not (gap.closes or len(gap.path))]
+    with suppress(FitError, InputError):
+        if open_gaps:
+            ellipse = direct.ellipse_of(points)
+            narrow = min(ellipse.b, size_of(points)) / 2
+            for place in open_gaps:
+                fillings[place] = fillings[place] if gaps[place].width < narrow else _bridge(ellipse, gaps[place])
+    return fillings
+
+
+def _bridge(ellipse: Ellipse, gap: Gap) -> Points:
+    """Along the `ellipse`, drawn in or out to meet the gap's ends."""
+    # In these axes, the ellipse is the unit circle.
+    turn = cmath.exp(1j * ellipse.theta)
+    ends = ((complex(*end) - complex(ellipse.x, ellipse.y)) / turn for end in (gap.start.tolist(), gap.end.tolist()))
+    first, last = (complex(end.real / ellipse.a, end.imag / ellipse.b) for end in ends)
+    span = (cmath.phase(last) - cmath.phase(first)) % math.tau
+    count = 1 + int(span * WORKING_RADIUS / SPACING)
+    shares = np.arange(1, count) / count
+    arc = (abs(first) + shares * (abs(last) - abs(first))) * np.exp(1j * (cmath.phase(first) + span * shares))
+    bridge = complex(ellipse.x, ellipse.y) + turn * (ellipse.a * arc.real + 1j * ellipse.b * arc.imag)
+    return np.concatenate([gap.start[None], as_xy(bridge), gap.end[None]])  # the very ends, or rounding could cross it

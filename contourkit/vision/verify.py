@@ -14,7 +14,6 @@ from contourkit.errors import FitError, InputError
 from contourkit.geometry.polygons import is_simple, nearest
 from contourkit.methods.adaptive.diagnostics import MATERIAL
 from contourkit.methods.adaptive.em import INLIER
-from contourkit.methods.adaptive.traced import KeyFit
 from contourkit.vision.evidence import ROUGH, Evidence
 from contourkit.vision.image import TINY, as_xy, oriented
 from contourkit.vision.loops import between, normals_of, running_mean, runs_of, shifted
@@ -44,9 +43,11 @@ class Sighting(NamedTuple):
 
 
 def verify(
-    image: Pixels, trace: Trace, wanted: Wanted, settings: FitSettings, key_fit: KeyFit | None = None
+    image: Pixels, trace: Trace, wanted: Wanted, settings: FitSettings, last: Sighting | None = None
 ) -> Sighting:
-    """Fit the trace, and give the verdict."""
+    """Fit the trace, and give the verdict. The fit of its `last` sighting is carried on, if that was closed alike."""
+    is_alike = last and last.status == "ok" and _closing(last.trace) == _closing(trace)
+    key_fit = last.outline.key_fit if last and last.outline and is_alike else None
     try:
         outline = outline_of(trace, wanted.shape, settings, key_fit)
     except (FitError, InputError, np.linalg.LinAlgError) as error:
@@ -60,6 +61,10 @@ def verify(
     }
     status = next((status for status, reason in doubts.items() if reason), "ok")
     return Sighting(trace, outline, status, doubts.get(status) or "")
+
+
+def _closing(trace: Trace) -> tuple[bool, list[str]]:
+    return trace.is_elliptical, [gap.kind for gap in trace.closures]
 
 
 def _path_along(outline: Outline, trace: Trace) -> Path:

@@ -167,4 +167,4 @@ def test_the_base_follows_a_new_scale_and_goes_with_an_excluded_frame():
     assert (scaled.base_width[0], scaled.base_width.units) == (track.base_width[0] / 2, "mm")
     edited = ck.droplets.exclude_frames(track, [1])
     assert (list(edited.support.values), np.isnan(edited.base_width[1])) == (["surface", ""], True)
-    assert list(edited)[-7:-5] == ["edited", "support"]
+    assert list(edited).index("support") == list(edited).index("edited") + 1

@@ -5,11 +5,14 @@ import pytest
 from hypothesis import given
 from scipy import ndimage
 from skimage.measure import block_reduce
+from skimage.morphology import isotropic_dilation
 
+import contourkit as ck
 from contourkit.droplets import measures
-from contourkit.geometry.ellipse import even_angles, unit_vectors
+from contourkit.droplets.paper import segmentation
+from contourkit.geometry.ellipse import even_angles, polar, unit_vectors
 from contourkit.geometry.vectors import cross, dot
-from contourkit.vision import changes, edges, loops, subpixel, tails
+from contourkit.vision import changes, edges, loops, outlines, subpixel, tails
 from contourkit.vision.image import BINOMIAL, Gradient, Window, as_complex, smoothed
 from contourkit.vision.path import MIN_SCORE, edge_score
 from contourkit.vision.subpixel import CENTER, PLATEAU, SAMPLES
@@ -42,6 +45,39 @@ def test_values_round_a_loop(seed):
     runs = loops.runs_of(values > 0)
     assert sorted(np.concatenate(runs)) == np.flatnonzero(values > 0).tolist()
     assert all(values[run[0] - 1] <= 0 and values[(run[-1] + 1) % 31] <= 0 for run in runs)
+
+
+@given(seeds)
+def test_normals_crests_and_scores(seed):
+    rng = np.random.default_rng(seed)
+    gradient = Gradient.of(Window.whole(rng.normal(0, 20, (60, 60))), 2)
+    points = 30 + 30j + rng.uniform(10, 32, 25) * np.exp(1j * even_angles(25))
+    along = np.roll(points, -1) - np.roll(points, 1) + np.roll(points, -2) - np.roll(points, 2)
+    normals = loops.normals_of(points)
+    np.testing.assert_allclose(normals, -1j * along / abs(along))
+
+    across = gradient.across(points + np.outer([-2, 0, 2], normals), normals)
+    before, here, after = across.real
+    shifts = (after - before) / np.maximum(2 * here - before - after, abs(after - before) / 2)
+    np.testing.assert_allclose(gradient.crests(points, normals), np.nan_to_num(shifts), atol=1e-9)
+    rises = across.real.clip(0)
+    np.testing.assert_allclose(edge_score(across, 3), np.nan_to_num(rises**2 / np.hypot(rises, 3) / abs(across)))
+
+
+@given(seeds)
+def test_the_loops_of_the_papers_segmentation(seed):
+    rng = np.random.default_rng(seed)
+    mask, radius = ndimage.gaussian_filter(rng.normal(size=(30, 40)), 2) > 0, rng.uniform(1, 5)
+    np.testing.assert_array_equal(segmentation._dilated(mask, radius), isotropic_dilation(mask, radius))
+    ellipse = ck.Ellipse(*rng.uniform(5, 20, 2), 9, 4, rng.uniform(0, 3))
+    expected = polar(ellipse, np.indices(mask.shape, float)[::-1].reshape(2, -1).T)[0].reshape(mask.shape)
+    np.testing.assert_allclose(segmentation._radii_from(*ellipse, *mask.shape), expected, rtol=1e-5)
+
+
+def test_where_a_curve_crosses_a_chord():
+    circle = unit_vectors(even_angles(400)) * 10
+    assert outlines._corner(circle, -8 + 6j, 8 + 6j, 7.8 + 6j) == pytest.approx((40.97, 8 + 6j), abs=0.01)
+    assert outlines._corner(circle, -8 + 6j, 8 + 6j, 6j) == (100, 6j)
 
 
 @pytest.mark.parametrize("dtype", ["u1", ">u2", "i2", "f2", "f8"])

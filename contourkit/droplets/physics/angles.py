@@ -107,7 +107,7 @@ def _contact_at(profile: Profile, end: int) -> tuple[np.ndarray, Contact]:
     count = np.count_nonzero(way < SHARE * way.max(initial=0))
     if count < MIN_POINTS:
         raise Unfit(f"too little of the {SIDES[end]} edge is seen clear of the base")
-    if abs(edge[0]) > way[count - 1] / 2:
+    if abs(edge[0]) > 3 / 4 * way[count - 1]:
         raise Unfit(f"the {SIDES[end]} edge is hidden near the base")
     contact = _fitted(edge[:count], abs(other - origin) / 2)
     if not contact.std < MAX_STD:

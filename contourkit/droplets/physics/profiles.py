@@ -97,13 +97,15 @@ def robust_weights(terms: np.ndarray, values: Floats) -> Floats:
     """The `biweights` of a linear fit to `values` that are in order along an edge.
 
     A speck moves a run of them, and near an end of the edge it can draw least squares right up to itself. So the start
-    is the fit with the least median residual, among those that each leave out one quarter of the edge.
+    is the fit with the least median residual, among those that each leave out one quarter of the edge; unless
+    that is not twice as close as the fit to all of it.
     """
     places = np.arange(len(values)) / len(values)
     is_used = (places - np.arange(STARTS)[:, None] / STARTS) % 1 > 1 / 4
+    is_used = np.vstack([np.ones(len(values), bool), is_used])
     starts = np.linalg.pinv(is_used[..., None] * terms) @ values
     misses = values - starts @ terms.T
-    weights = biweights(misses[median(np.abs(misses)).argmin()])
+    weights = biweights(misses[(median(np.abs(misses)) * np.where(is_used.all(axis=1), 1, 2)).argmin()])
     for _ in range(2):
         weights = biweights(values - terms @ np.linalg.lstsq(terms * weights[:, None], values * weights)[0])
     return weights
