@@ -22,6 +22,8 @@ def compile_kernels() -> None:
         ck.measure_frames(burn[40:60], rng=0)
         ck.measure_frames(burn[0, :, :120], shape="ellipse", rng=0)
         ck.droplets.inspect_frame(burn[0])
+        pendant = ck.droplets.simulate_pendant(rng=0)
+        ck.droplets.surface_tension(ck.measure_frames(pendant.frames, rng=0), pendant.density, pendant.needle)
 
         for method in ("adaptive", "direct"):
             ck.fit_many([scene.points[:12], scene.points[12:24]], method, rng=0)

@@ -58,9 +58,10 @@ def batch(table: Path, folder: Path) -> int:
                     found = film.physics.of(track)
                     save(found, folder / f"{film.name}-{film.physics.name}.csv")
                     worked_out.append(headlines(found).expand_dims(run=[film.name]))
-            except (InputError, FitError, OSError, MemoryError) as error:
-                console.remark("error", f"{film.name}: {error}")
-                rows[film.name] = runs.Run(str(error) or "out of memory")
+            except Exception as error:  # even a fault of ours, so that one film does not cost a night's work
+                reason = str(error) if isinstance(error, InputError | FitError | OSError) else repr(error)
+                console.remark("error", f"{film.name}: {reason}")
+                rows[film.name] = runs.Run(reason)
                 failed.append(film.name)
         notes[film.name] = " ".join(dict.fromkeys(heard))
         if heard:

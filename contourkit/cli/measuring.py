@@ -94,6 +94,8 @@ def measure(
             raise click.UsageError(
                 f"--{name} is for one drop, and --all or --masks measures them all. Give one of the two."
             )
+    if not settings["physics"] and (settings["density"] or settings["needle"]):
+        raise click.UsageError("--density and --needle are for --physics. Say which to work out.")
     asked = physics_in(settings)
     if asked and every:
         raise click.UsageError("--physics is for one drop, and --all or --masks measures them all.")

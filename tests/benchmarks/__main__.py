@@ -24,6 +24,7 @@ BENCHMARKS = {
     "setups": footage.setups,
     "physics": physics.physics,
     "video": throughput.video,
+    "profile": throughput.profile,
     "reading": reading.reading,
     "batches": throughput.batches,
     "latency": latency.latency,

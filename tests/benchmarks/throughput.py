@@ -1,5 +1,7 @@
 """Video and batches of fits beside OpenCV, in speed and in accuracy."""
 
+import cProfile
+import pstats
 import time
 from functools import partial
 
@@ -12,9 +14,18 @@ import pandas as pd
 import contourkit as ck
 from contourkit.geometry.ellipse import even_angles
 from tests.benchmarks import peers
+from tests.droplets.test_physics import sessile
 
 FREE_FALL = slice(64, 230)  # the frames of movie1 in which the drop has settled and touches nothing
 ERRORS = "OpenCV, error %", "ours, error %"
+STEPS = {
+    "propose": ("propose", "propose"),
+    "trace and close": ("trace", "trace"),
+    "fit": ("outlines", "outline_of"),
+    "verify": ("verify", "verify"),
+    "paper's area": ("segmentation", "morphological_area"),
+    "measure": ("readings", "read"),
+}
 
 
 def timed(frames):
@@ -54,6 +65,40 @@ def in_free_fall(frames):
 def decode(path):
     with av.open(str(path)) as file:
         return np.stack([frame.to_ndarray(format="gray") for frame in file.decode(video=0)])
+
+
+def crowd():
+    return ck.droplets.simulate_swarm(32, n_drops=14, rng=0).frames.values
+
+
+def seconds_in(stats, module, name):
+    return sum(
+        row[3] for (path, _, function), row in stats.items() if function == name and path.endswith(f"{module}.py")
+    )
+
+
+def profile():
+    """Where the time goes, in ms a frame. The profiler's shares are applied to the time without it."""
+    films = {
+        "real, from nozzle to bounce": (ck.measure_frames, decode(ck.datasets.fetch("movie1.mp4"))),
+        "simulated burn": (ck.measure_frames, ck.droplets.simulate_burn(600, rng=0).frames.values),
+        "simulated, on a surface": (ck.measure_frames, np.stack([sessile(110, has_needle=True)[0]] * 300)),
+        "simulated, 14 drops": (ck.measure_drops, crowd()),
+    }
+    rows = {}
+    for name, (measure, frames) in films.items():
+        run = partial(measure, frames, progress=False)
+        with dask.config.set(scheduler="synchronous"):
+            profiler = cProfile.Profile()
+            measure(frames[:3], progress=False)
+            profiler.runcall(run)
+            total = 1e3 * peers.fastest(run, 1) / len(frames)
+        stats = pstats.Stats(profiler)
+        parts = {step: total * seconds_in(stats.stats, *place) / stats.total_tt for step, place in STEPS.items()}
+        parts["verify"] -= parts["fit"]
+        parts["measure"] -= parts["paper's area"]
+        rows[name] = {"in all": total} | parts
+    yield pd.DataFrame(rows).T
 
 
 def video():
