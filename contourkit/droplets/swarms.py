@@ -23,7 +23,8 @@ from contourkit.io.frames import FAULTS, fingerprint, open_frames
 from contourkit.methods.table import DEFAULT
 from contourkit.progress import Progress, compute
 from contourkit.vision import hints
-from contourkit.vision.crowd import drops_in, usual_polarity
+from contourkit.vision.crowd import usual_polarity
+from contourkit.vision.follow_crowd import drops_in
 from contourkit.vision.footage import Footage, Frame, frames_at, in_runs
 from contourkit.vision.gaps import Line
 from contourkit.vision.masks import is_label_image

@@ -43,7 +43,7 @@ def typed(**boxes):
 
 def drawn(plot):
     """Every point in a plot."""
-    points = np.vstack([layer.data for layer in plot.figure if np.ndim(layer.data) == 2])
+    points = np.vstack([layer.data for layer in plot.figure if np.shape(layer.data)[1:] == (2,)])
     return {tuple(point) for point in points[np.isfinite(points).all(axis=1)].round(3).tolist()}
 
 
