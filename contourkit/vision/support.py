@@ -35,7 +35,7 @@ from contourkit.vision.path import BLUR, CIRCLE_TURN, MIN_SCORE, Path
 from contourkit.vision.tails import MIN_EVIDENCE, TAIL
 
 MAX_WIRE = 1.3  # radii across its gap. Anything wider is a tip or a surface.
-EVEN = 0.95  # of its median score, which three quarters of a clean, backlit edge reach
+EVEN = 0.95  # of the upper quartile of its scores. Most of a clean, backlit edge scores as much.
 ON_ELLIPSE = 0.1, 0.7  # pixels of the gradient: the bounds on how far from its ellipse a drop's own point may be
 
 
@@ -96,7 +96,7 @@ def _sound_points(path: Path) -> Mask:
     """
     is_straight = np.abs(running_mean(path.turns, BLUR)) < CIRCLE_TURN / 4
     is_sound = path.seen & ~path.kinks
-    low, usual = np.sort(path.scores)[[len(is_sound) // 4, len(is_sound) // 2]]
+    low, usual = np.sort(path.scores)[[3 * len(is_sound) // 8, 3 * len(is_sound) // 4]]
     for run in runs_of(is_straight & (path.scores < 2 / 3 * usual) & (low > EVEN * usual)):
         is_sound[run] &= len(run) <= 2 * BLUR
     if is_sound.all():
