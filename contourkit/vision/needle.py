@@ -8,10 +8,12 @@ from scipy import stats
 from contourkit.aliases import Pixels
 from contourkit.geometry.vectors import perpendicular, unit
 from contourkit.vision.gaps import Gap
-from contourkit.vision.image import Window
+from contourkit.vision.image import TINY, Window
 from contourkit.vision.trace import Trace
 
-ALONG = np.linspace(0.3, 1.5, 25)  # chords from the drop, clear of the liquid that climbs the needle
+LENGTH = 1.5  # chords of the needle that are looked at, if the frame shows so much
+CUTS = np.linspace(0.25, 0.95, 25)  # along that, clear of the liquid that climbs the needle, and of the border
+MIN_LENGTH = 10  # pixels. A shorter needle does not show whether its sides are parallel.
 REACH = 1.3  # chords each way, since a needle may be twice as wide as the neck at its tip
 MIN_CUTS = 6
 MAX_TAPER = math.radians(2)  # between its sides. A cone has no one width.
@@ -21,15 +23,12 @@ def needle_width(image: Pixels, drop: Trace, gap: Gap) -> float:
     """In pixels, between the half-intensity edges of its sides; NaN unless those are straight and parallel."""
     middle = (gap.start + gap.end) / 2
     along = unit(middle - drop.ellipse.center)
-    distances = gap.width * ALONG
+    to_border = np.where(along > 0, np.array(image.shape[::-1]) - 1 - middle, middle) / np.abs(along).clip(TINY)
+    if (length := min(LENGTH * gap.width, *to_border)) < MIN_LENGTH:
+        return math.nan
+    distances = length * CUTS
     offsets = np.arange(-REACH * gap.width, REACH * gap.width)
     cuts = middle + distances[:, None, None] * along + offsets[:, None] * perpendicular(along)
-    is_inside = ((cuts[:, len(offsets) // 2] > 1) & (cuts[:, len(offsets) // 2] < np.array(image.shape[::-1]) - 2)).all(
-        axis=1
-    )
-    if is_inside.sum() < MIN_CUTS:
-        return math.nan
-    cuts, distances = cuts[is_inside], distances[is_inside]
     levels = Window.cut(image, cuts.min(axis=(0, 1)), cuts.max(axis=(0, 1)), drop.dark).at(cuts)
 
     first = offsets[0] + _first_fall(levels, drop.profile.width)

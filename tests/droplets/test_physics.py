@@ -131,6 +131,12 @@ def test_surface_tension_by_the_scale_and_by_the_needle(bond, tilt, turns):
         )
 
 
+def test_a_short_piece_of_needle_gives_its_width():
+    image, needle = pendant(0.25)
+    top = int(ck.measure_frames(image).base_y1.item()) - 20
+    assert ck.measure_frames(image[top:]).needle_width.item() == pytest.approx(needle, abs=0.3)
+
+
 def test_a_drop_that_is_too_round_says_so():
     with pytest.warns(ck.FitWarning, match="too round to tell"):
         found = ck.droplets.surface_tension(ck.measure_frames(pendant(0.001)[0], pixel_size=0.02), 998)
