@@ -165,5 +165,6 @@ def _as_it_is(region: Region, reader: Reader) -> Reading:
         doubts = [str(error)]
     if doubts:
         return _flagged(region, reader, "poor_fit", f"no {wanted.shape} is sure from its free edge: {doubts[0]}")
-    outline = Outline(best.xy, best.ellipse or Contour(best.xy), best, best.area_std or math.nan)
-    return Reading("ok", "", measures_of(outline, math.nan), Contour(best.xy).outline(settings.n_angles), attached)
+    contour = Contour(best.xy)
+    outline = Outline(best.xy, best.ellipse or contour, best, best.area_std or math.nan)
+    return Reading("ok", "", measures_of(outline, math.nan), contour.outline(settings.n_angles), attached)

@@ -76,10 +76,8 @@ def contact_angles(track: xr.Dataset) -> xr.Dataset:
             except Unfit as reason:
                 results.reasons[row] = str(reason)
                 continue
-            values = contact.angle, contact.std, contact.point.real, contact.point.imag
-            results.put(
-                row, **{side + part: value for part, value in zip(("", "_std", "_x", "_y"), values, strict=True)}
-            )
+            results.put(row, **{side: contact.angle, f"{side}_std": contact.std})
+            results.put(row, **{f"{side}_x": contact.point.real, f"{side}_y": contact.point.imag})
             results.put_model(row, places, contact.model, contact.residuals)
     results.warn_if_none("both angles")
     return _with_speeds(results.table(), track)

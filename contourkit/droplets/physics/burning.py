@@ -118,7 +118,8 @@ class Burn:
         rate = float(weights @ law.rates)
         by_scatter = math.sqrt(weights @ law.covariance @ weights)
         # An edge that is off by the same length in every frame changes the rate by that over the mean radius.
-        pixel = self.track.attrs.get("pixel_size", self.track.diameter.attrs.get("units") == "px")
+        is_in_pixels = self.track.diameter.attrs.get("units") == "px"
+        pixel = self.track.attrs.get("pixel_size", 1 if is_in_pixels else 0)  # 0 if its size is unknown
         radius = np.sqrt(np.abs(law.liquid(np.array([start, stop])))).mean() / 2
         return Stage(kind, start, stop, rate, math.hypot(by_scatter, rate * EDGE_STD * pixel / radius))
 
@@ -146,9 +147,9 @@ class Burn:
         fall = min(levels[0] - levels[-1], main.K * (main.stop - main.start))
         rises = (-law.rates * np.diff(law.ends)).clip(0)
         ignition = _kinds(law).index("burning") if main.kind == "burning" else 0
-        if rises.sum() > MAX_GROWTH * levels[0] or rises[ignition:].sum() > max(
-            MAX_GROWTH * fall, MIN_FALL * levels[0]
-        ):
+        grows_overall = rises.sum() > MAX_GROWTH * levels[0]
+        grows_alight = rises[ignition:].sum() > max(MAX_GROWTH * fall, MIN_FALL * levels[0])
+        if grows_overall or grows_alight:
             return "the drop grows"
         if fall < max(MIN_FALL * levels.max(), CERTAIN * law.residuals.std()) or CERTAIN * main.K_std > main.K:
             return "no steady fall in d²"
@@ -255,8 +256,9 @@ def burning_rate(track: xr.Dataset, window: Window | None = None) -> BurningRate
     >>> round(rate.K, 2), rate.units
     (0.8, 'mm²/s')
     """
-    window = stored_window(check_track(track)) if window is None else window
-    burn = Burn.of(check_track(track), bursts_in(track)[0], window)
+    checked = check_track(track)
+    window = stored_window(checked) if window is None else window
+    burn = Burn.of(checked, bursts_in(track)[0], window)
     warn_of_doubted_time(track)
     if window is None and (reason := burn.why_no_burn):
         warn(f"This is no burn: {reason}. K is only the mean fall in d². To fit a part of the track, give window=.")
