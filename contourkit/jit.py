@@ -18,6 +18,10 @@ try:
     from contourkit.jit_cache import CheckedCache
 except ImportError:
     CheckedCache = None  # type: ignore[assignment, misc]
+try:
+    from contourkit.jit_linking import CalleeCompiler
+except ImportError:
+    CalleeCompiler = None  # type: ignore[assignment, misc]
 
 MESSAGE = "contourkit is compiling its loops for this machine. That is done once, and takes up to a minute."
 
@@ -43,15 +47,18 @@ def kernel(function: Callable[..., Any], **changes: Any) -> Any:
         else:
             function.__qualname__ += "_plain"  # the two caches cannot read each other's files
             compiled = numba.njit(cache=True, **options)(function)
-    _ignore_literals(compiled)
+    if is_jitted(compiled):
+        as_callee = numba.njit(pipeline_class=CalleeCompiler, **options)
+        _call_through(compiled, compiled if CalleeCompiler is None else as_callee(function))
     _kernels.append(compiled)
     return compiled
 
 
-def _ignore_literals(compiled: Any) -> None:
-    """Numba would otherwise compile a kernel again for each whole number that another kernel passes to it."""
-    if template := getattr(compiled, "get_call_template", None):
-        compiled.get_call_template = lambda args, keywords: template(tuple(map(numba.types.unliteral, args)), keywords)
+def _call_through(compiled: Any, callee: Any) -> None:
+    """Other kernels then link to the `callee`, which is not compiled again for each whole number that they pass."""
+    template = callee.get_call_template
+    compiled.get_call_template = lambda args, keywords: template(tuple(map(numba.types.unliteral, args)), keywords)
+    compiled.get_overload = callee.get_overload
 
 
 # A kernel whose sums may be taken several terms at a time. Their order still depends on their length alone.

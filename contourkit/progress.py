@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import dask
 import dask.array as da
+import dask.local
 import dask.multiprocessing
 import dask.threaded
 from dask.callbacks import Callback
@@ -25,8 +26,6 @@ Progress: TypeAlias = bool | Callable[[int, int], None]  # a bar or none, or a f
 Keep: TypeAlias = Callable[[int, Any], None]  # given each task's position and result as it ends, in case a later fails
 
 DELAY = 0.5  # seconds. Quicker work shows no bar.
-# For a long task that mostly holds the GIL. Two such threads at once take half as long again as one after the other.
-IN_TURN = threading.Lock()
 
 
 class _Bar(tqdm):
@@ -110,11 +109,13 @@ def workers() -> int:
     """How many tasks can run at once."""
     if client := _client():
         return max(sum(client.nthreads().values()), 1)
+    if dask.base.get_scheduler() is dask.local.get_sync:
+        return 1
     return dask.config.get("num_workers", None) or CPU_COUNT
 
 
 def has_processes() -> bool:
-    """Whether tasks that hold the GIL can run at once."""
+    """Whether the workers are processes, which each have their own memory."""
     if client := _client():
         return len(client.nthreads()) > 1 and not client.scheduler.address.startswith("inproc")
     return dask.base.get_scheduler() is dask.multiprocessing.get

@@ -105,6 +105,36 @@ def test_the_plain_cache_serves_if_numba_changes(tmp_path, change):
     assert [run(code, tmp_path).stdout for _ in range(2)] == ["7 0\n", "7 1\n"]
 
 
+@pytest.mark.parametrize("change", ["pass", "import sys; sys.modules['contourkit.jit_linking'] = None"])
+def test_only_the_outermost_kernel_is_built_unless_numba_changes(tmp_path, change):
+    (tmp_path / "callee.py").write_text(CALLEE.format(7))
+    (tmp_path / "caller.py").write_text(CALLER)
+    code = f"{change}; from caller import number, twice; print(twice(), len(number.signatures), number())"
+    assert run(code, tmp_path).stdout == f"14 {int(change != 'pass')} 7\n"
+
+
+STEPS = """
+import contourkit as ck
+from contourkit.droplets.paper.segmentation import morphological_area
+from tests.droplets.drawing import bar, disc, photo
+
+for others in [], [bar(100, 80, 0.3, 4)], [bar(100, 125, 0.05, 40)], [disc(140, 80, 16)]:
+    image = photo(disc(100, 80, 30), *others, seed=0)
+    trace = ck.vision.trace_edge(image, ck.Ellipse(101, 79, 31, 30), "dark")
+    found = ck.vision.verify_edge(image, trace, "direct")
+    figures = found.outline.shape.area, morphological_area(image, trace), *trace.shares
+    print(found.status, *(gap.kind for gap in trace.gaps), *(f"{figure:.3g}" for figure in figures))
+"""
+
+
+def test_the_kernels_of_a_frame_do_what_their_python_does(monkeypatch, pytestconfig):
+    """Numba has been seen to drop a write to an array that is reached through a tuple."""
+    compiled = run(STEPS, pytestconfig.rootpath).stdout
+    monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
+    assert run(STEPS, pytestconfig.rootpath).stdout == compiled
+    assert all(kind in compiled for kind in ("wire", "surface", "neighbour"))
+
+
 def test_in_a_notebook_the_message_goes_when_compiling_ends(tmp_path, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
     cell = nbformat.v4.new_code_cell("import contourkit as ck; area = ck.Contour([[0, 0], [1, 0], [1, 1]]).outline()")

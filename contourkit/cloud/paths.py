@@ -11,7 +11,6 @@ Appleton and Sun's circular shortest path by branch and bound, as described in B
 Sun and Pallottino (2003), Circular shortest path in images, Pattern Recognition 36, 709–719 (abstract).
 """
 
-import heapq
 from typing import NamedTuple
 
 import numpy as np
@@ -23,39 +22,40 @@ UNREACHABLE = -1e30  # a total that no path has, and that stays finite in float3
 
 
 class _Branch(NamedTuple):
-    """The best `path` with both ends from column `low` up to `high`. A heap gives the least `cost` first."""
+    """The best `path` with both ends from column `low` up to `high`, and its `total`."""
 
-    cost: float
+    total: float
     low: int
     high: int
     path: np.ndarray
 
 
+@kernel
 def closed_path(scores: Floats, penalty: float, reach: int) -> np.ndarray:
-    """The column in each row that maximises the sum of `scores`, less ``penalty * step²`` all the way round.
+    """The column in each row that maximises the sum of float32 `scores`, less ``penalty * step²`` all the way round.
 
     No step is longer than `reach` columns.
     """
-    scores = scores.astype(np.float32)
-    costs = (penalty * np.arange(-reach, reach + 1) ** 2).astype(np.float32)
+    costs = np.empty(2 * reach + 1, np.float32)
+    for step in range(-reach, reach + 1):
+        costs[reach + step] = penalty * step**2
 
-    def branch(low: int, high: int) -> _Branch:
-        total, path = best_path(scores, costs, low, high)
-        return _Branch(-total, low, high, path)
-
-    branches = [branch(0, scores.shape[1])]
+    branches = [_best_path(scores, costs, 0, scores.shape[1])]
     while True:
-        _, low, high, path = heapq.heappop(branches)
+        best = 0
+        for k in range(len(branches)):
+            best = k if branches[k].total > branches[best].total else best
+        _, low, high, path = branches[best]
         if path[0] == path[-1]:
             return path[:-1]
-        split = int(path[0] + path[-1] + 1) // 2  # between its ends, so that neither half has this path
-        heapq.heappush(branches, branch(low, split))
-        heapq.heappush(branches, branch(split, high))
+        split = (path[0] + path[-1] + 1) // 2  # between its ends, so that neither half has this path
+        branches[best] = _best_path(scores, costs, low, split)
+        branches.append(_best_path(scores, costs, split, high))
 
 
 @kernel
-def best_path(scores: Floats, costs: Floats, low: int, high: int) -> tuple[float, np.ndarray]:
-    """The total of the best path that leaves row 0 and returns to it between columns `low` and `high`; and that path.
+def _best_path(scores: Floats, costs: Floats, low: int, high: int) -> _Branch:
+    """Of those that leave row 0 and return to it between columns `low` and `high`.
 
     A step of ``k - reach`` columns from one row to the next costs ``costs[k]``. The path has one entry more than
     there are rows.
@@ -91,4 +91,4 @@ def best_path(scores: Floats, costs: Floats, low: int, high: int) -> tuple[float
             if totals[j, column + k] - costs[k] > totals[j, column + step] - costs[step]:
                 step = k
         path[j] = column + step - reach
-    return totals[rows, reach + path[rows]], path
+    return _Branch(totals[rows, reach + path[rows]], low, high, path)

@@ -74,7 +74,7 @@ def _ellipses(start: int, stop: int, points: Points, seed: int) -> np.ndarray:
 
 
 def _circles(start: int, stop: int, points: Points, seed: int) -> np.ndarray:
-    return three_point_circles(points[draw(len(points), seed, start, stop, width=3)])
+    return three_point_circles(points, draw(len(points), seed, start, stop, width=3))
 
 
 def _indices(start: int, stop: int, rows: np.ndarray, seed: int) -> np.ndarray:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import stats
 
 from contourkit.aliases import Pixels, Points
-from contourkit.geometry.algebraic import misfits_of
+from contourkit.geometry.algebraic import misfit_of
 from contourkit.geometry.contour import Contour, equivalent_ellipse
 from contourkit.geometry.ellipse import Ellipse
 from contourkit.geometry.polygons import bounds
@@ -47,18 +47,15 @@ MAX_TAPER = math.radians(2)  # between its sides. A cone has no one width.
 
 def measures_of(outline: Outline, morphological_area: float) -> list[float]:
     """In pixels, and in the order of `MEASURES`."""
-    misfit = float(misfits_of(outline.xy[None])[0])
-    return _measures(outline.shape, outline.xy, outline.area_std, morphological_area, misfit)
+    return _measures(outline.shape, outline.xy, outline.area_std, morphological_area)
 
 
 def measures_by_hand(xy: Points) -> list[float]:
     """Of an outline that a person vouches for. It has no edge points to give an error, and no region."""
-    return _measures(Contour(xy), xy, math.nan, math.nan, float(misfits_of(xy[None])[0]))
+    return _measures(Contour(xy), xy, math.nan, math.nan)
 
 
-def _measures(
-    shape: Ellipse | Contour, xy: Points, area_error: float, morphological_area: float, misfit: float
-) -> list[float]:
+def _measures(shape: Ellipse | Contour, xy: Points, area_error: float, morphological_area: float) -> list[float]:
     radius = math.sqrt(shape.area / math.pi)
     if isinstance(shape, Ellipse):
         ellipse = shape
@@ -66,7 +63,7 @@ def _measures(
         width, height = (2 * np.hypot(*shape.axes)).tolist()
     else:
         ellipse = equivalent_ellipse(shape.xy)
-        deformation = misfit / radius
+        deformation = misfit_of(xy) / radius
         left, top, right, bottom = bounds(shape.xy)
         width, height = right - left, bottom - top
     values = {

@@ -21,7 +21,7 @@ from contourkit.errors import warn
 from contourkit.io import choosing
 from contourkit.io.frames import FAULTS, fingerprint, open_frames
 from contourkit.methods.table import DEFAULT
-from contourkit.progress import IN_TURN, Progress, compute
+from contourkit.progress import Progress, compute
 from contourkit.vision.crowd import drops_in, usual_polarity
 from contourkit.vision.footage import Footage, Frame, frames_at, in_runs
 from contourkit.vision.gaps import Line
@@ -32,7 +32,7 @@ from contourkit.vision.verify import SHARP
 
 Found: TypeAlias = tuple[str, list[Reading]]  # a frame's fault, and its drops
 
-CROWD_RUN = 16  # frames in one task, of which the first is searched in full. In a crowd, each may take seconds.
+CROWD_RUN = 32  # frames in one task, of which the first is searched in full. In a crowd, each may take seconds.
 SPECK = 1 / 20  # of the usual energy. A drop as dark as the others then has an 8,000th of their volume.
 OUT_OF_FOCUS = 1 / 3  # of the sharpness of those in focus. Their own shapes and sizes part them by less.
 
@@ -106,8 +106,7 @@ def telling_frames(job: Job) -> Iterator[Frame]:
 
 def _read(footage: Footage, reader: Reader, surface: Line | None) -> tuple[list[Found], dict[int, np.ndarray]]:
     seen = drops_in(footage.frames(), reader.wanted, reader.settings, surface)
-    with IN_TURN:
-        found = {frame.position: [reader.read(frame.image, one) for one in in_it] for frame, in_it in seen}
+    found = {frame.position: [reader.read(frame.image, one) for one in in_it] for frame, in_it in seen}
     faults = enumerate(footage.faults, footage.first)
     return [(FAULTS[fault], found.get(position, [])) for position, fault in faults], footage.fingerprints()
 

@@ -15,11 +15,11 @@ import math
 
 import numpy as np
 
-from contourkit.aliases import Points
+from contourkit.aliases import Floats, Points
 from contourkit.geometry.conics import HUGE, Five, Six, natural_parameters
-from contourkit.geometry.distance import rms_distances
+from contourkit.geometry.distance import distances_and_slopes
 from contourkit.geometry.ellipse import MIN_AXIS_RATIO, image_of_circle
-from contourkit.jit import kernel, step_of_kernel
+from contourkit.jit import brief_kernel, kernel, step_of_kernel
 
 LINEAR, TERMS = 3, 6  # columns of the design matrix: 1, x and y, and then x², xy and y²
 DEGENERATE = 1e-13  # the second singular value of the quadratic terms over the first, where rounding is all there is
@@ -102,9 +102,13 @@ def _conic(triangle: np.ndarray) -> Six:
     return A, B, C, D, E, F / triangle[0, 0]
 
 
-@step_of_kernel
-def _ellipse(points: Points, columns: np.ndarray) -> Five:
-    """The fit is the same in any affine frame, so it is made in the one where the points are round."""
+@brief_kernel
+def ellipse_through(points: Points) -> Five:
+    """It is infinite if the points fix no conic at all.
+
+    The fit is the same in any affine frame, so it is made in the one where the points are round.
+    """
+    columns = np.empty((TERMS, len(points)))
     for i in range(len(points)):
         columns[0, i], columns[1, i], columns[2, i] = 1.0, points[i, 0] - points[0, 0], points[i, 1] - points[0, 1]
     back = _orthonormalise(columns[:LINEAR])
@@ -130,14 +134,22 @@ def _ellipse(points: Points, columns: np.ndarray) -> Five:
 
 @kernel
 def ellipses_of(sets: np.ndarray) -> np.ndarray:
-    """A row is infinite where the points fix no conic at all."""
     found = np.empty((len(sets), 5))
-    columns = np.empty((TERMS, sets.shape[1]))
     for i in range(len(sets)):
-        found[i, 0], found[i, 1], found[i, 2], found[i, 3], found[i, 4] = _ellipse(sets[i], columns)
+        found[i, 0], found[i, 1], found[i, 2], found[i, 3], found[i, 4] = ellipse_through(sets[i])
     return found
 
 
-def misfits_of(sets: np.ndarray) -> np.ndarray:
-    """The RMS distance of each set from its ellipse; NaN if it has none."""
-    return rms_distances(sets, ellipses_of(sets))
+@brief_kernel
+def distances_from_fit(points: Points, fitted: Points) -> Floats:
+    """Of the `points`, from the ellipse through the `fitted` ones; NaN if there is none. They are positive outside."""
+    return distances_and_slopes(points, np.array(ellipse_through(fitted)))[0]
+
+
+@brief_kernel
+def misfit_of(points: Points) -> float:
+    """Their RMS distance from their ellipse; NaN if they have none."""
+    squares = 0.0
+    for distance in distances_from_fit(points, points):
+        squares += distance * distance
+    return math.sqrt(squares / len(points))

@@ -54,7 +54,27 @@ def ranked(values: Floats, rank: int) -> float:
 @brief_kernel
 def middle(values: Floats) -> float:
     """The median, for kernels to call; NaN if there are no values."""
-    return (ranked(values, (len(values) - 1) // 2) + ranked(values, len(values) // 2)) / 2 if len(values) else np.nan
+    if not len(values):
+        return np.nan
+    upper = ranked(values, len(values) // 2)
+    lower = -np.inf
+    n_below = 0
+    for i in range(len(values)):
+        n_below += values[i] < upper
+        lower = max(lower, values[i] if values[i] < upper else -np.inf)
+    return (lower + upper) / 2 if 2 * n_below == len(values) else upper
+
+
+@brief_kernel
+def held_off(distances: Floats, count: int) -> float:
+    """The greatest distance that so many in a row all reach, round a loop. Strays come singly, and do not move it."""
+    greatest = 0.0
+    for i in range(len(distances)):
+        least = distances[i]
+        for k in range(1, min(count, len(distances))):
+            least = min(least, distances[i - k])
+        greatest = max(greatest, least)
+    return greatest
 
 
 def mean(values: np.ndarray) -> Numbers:

@@ -119,15 +119,20 @@ def five_point_ellipses(points: Points, samples: np.ndarray) -> np.ndarray:
     return out
 
 
-def three_point_circles(corners: np.ndarray) -> np.ndarray:
-    """Natural parameters ``(n, 5)`` of the circle through each of ``(n, 3, 2)`` points; NaN where they are in line."""
-    first = corners[:, 0] @ [1, 1j]  # as complex numbers
-    second = corners[:, 1] @ [1, 1j] - first
-    third = corners[:, 2] @ [1, 1j] - first
-    with np.errstate(all="ignore"):
-        ratio = third / second
-        center = second * (ratio - np.abs(ratio) ** 2) / (2j * ratio.imag)
-        center[~(np.abs(center) < HUGE * np.abs(second))] = complex(np.nan, np.nan)
-    radius = np.abs(center)
-    center += first
-    return np.column_stack([center.real, center.imag, radius, radius, 0 * radius])
+@kernel
+def three_point_circles(points: Points, samples: np.ndarray) -> np.ndarray:
+    """Natural parameters ``(n, 5)`` for the first three indices of each row; NaN where those points are in line."""
+    out = np.empty((len(samples), 5))
+    for row in range(len(samples)):
+        # Measure the third point from the first, and in units of the step from that to the second.
+        first, second, third = samples[row, 0], samples[row, 1], samples[row, 2]
+        origin = complex(points[first, 0], points[first, 1])
+        step = complex(points[second, 0], points[second, 1]) - origin
+        offset = complex(points[third, 0], points[third, 1]) - origin
+        ratio = offset / step if step else complex(math.nan, math.nan)
+        height = (abs(ratio) ** 2 - ratio.real) / (2 * ratio.imag)  # of the centre, above the middle of that step
+        center = step * complex(1 / 2, height) if abs(height) < HUGE else complex(math.nan, math.nan)
+        out[row, 0], out[row, 1] = (origin + center).real, (origin + center).imag
+        out[row, 2] = out[row, 3] = abs(center)
+        out[row, 4] = 0 * abs(center)
+    return out

@@ -69,15 +69,3 @@ def distances_and_slopes(points: Points, ellipse: np.ndarray) -> tuple[np.ndarra
         slopes[i, 0], slopes[i, 1] = -nx, -ny
         slopes[i, 2], slopes[i, 3], slopes[i, 4] = -nx * wx, -nx * wy - ny * wx, -ny * wy
     return distances, slopes
-
-
-@kernel
-def rms_distances(sets: np.ndarray, ellipses: np.ndarray) -> np.ndarray:
-    """Of each of a stack of point sets from its ellipse."""
-    found = np.empty(len(sets))
-    for k in range(len(sets)):
-        squares = 0.0
-        for distance in distances_and_slopes(sets[k], ellipses[k])[0]:
-            squares += distance * distance
-        found[k] = math.sqrt(squares / sets.shape[1])
-    return found

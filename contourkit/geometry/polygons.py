@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from contourkit.aliases import Points
-from contourkit.jit import brief_kernel, kernel, step_of_kernel
+from contourkit.jit import brief_kernel, inner_kernel, step_of_kernel
 
 
 @brief_kernel
@@ -72,10 +72,22 @@ def _turn(xy: Points, start: int, end: int, vertex: int) -> float:
     return run * (xy[vertex, 1] - xy[start, 1]) - rise * (xy[vertex, 0] - xy[start, 0])
 
 
-@kernel
+@step_of_kernel
+def _is_star_shaped(xy: Points) -> bool:
+    """Whether it goes once round its centroid, from +x towards +y, and never turns back."""
+    _, x, y, _, _, _ = moments(xy)
+    n_rounds = 0
+    for i in range(len(xy)):
+        if not (xy[i - 1, 0] - x) * (xy[i, 1] - y) > (xy[i - 1, 1] - y) * (xy[i, 0] - x):
+            return False
+        n_rounds += xy[i - 1, 1] < y <= xy[i, 1]
+    return n_rounds == 1
+
+
+@brief_kernel
 def is_simple(xy: Points) -> bool:
-    """Whether no two sides cross."""
-    for b in range(len(xy)):
+    """Whether no two sides cross. Most outlines are star-shaped, and their sides need not be compared."""
+    for b in range(0 if _is_star_shaped(xy) else len(xy)):
         for d in range(b + 2, len(xy)):
             a, c = b - 1, d - 1
             if _turn(xy, a, b, c) * _turn(xy, a, b, d) < 0 and _turn(xy, c, d, a) * _turn(xy, c, d, b) < 0:
@@ -83,51 +95,51 @@ def is_simple(xy: Points) -> bool:
     return True
 
 
-@step_of_kernel
-def _near_vertex(xy: Points, x: float, y: float, last: int) -> int:
-    """The nearest of a few vertices: the `last` one, which suits points in order, and others spread all round."""
-    least = (x - xy[last, 0]) ** 2 + (y - xy[last, 1]) ** 2
-    best = last
-    for vertex in range(0, len(xy), int(math.sqrt(len(xy)))):
-        square = (x - xy[vertex, 0]) ** 2 + (y - xy[vertex, 1]) ** 2
-        if square < least:
-            least = square
-            best = vertex
-    return best
+@inner_kernel
+def _foot(xy: Points, side: int, x: float, y: float) -> tuple[float, float]:
+    """The square of a point's distance from one side, and the share of that side at which it is nearest."""
+    dx, dy = x - xy[side, 0], y - xy[side, 1]
+    run, rise = xy[side + 1 - len(xy), 0] - xy[side, 0], xy[side + 1 - len(xy), 1] - xy[side, 1]
+    part = (dx * run + dy * rise) / (run * run + rise * rise)
+    part = min(part, 1.0) if part > 0 else 0.0
+    return (dx - part * run) ** 2 + (dy - part * rise) ** 2, part
 
 
-@kernel
+@brief_kernel
 def nearest(xy: Points, points: Points) -> tuple[np.ndarray, np.ndarray]:
     """Each point's distance from the polygon, and the share of the way round at which it is nearest; NaN for NaN.
 
-    A walk along the sides comes no nearer to a point than it is long. So once a near side is known, most are skipped.
+    The sides are taken in stretches. A walk comes no nearer to a point than it is long, so a stretch is skipped if its
+    middle is too far away. Most are.
     """
-    n = len(xy)
     along = way_along(xy)
-    distances = np.empty(len(points))
-    shares = np.empty(len(points))
-    best_side = 0
+    size = int(math.sqrt(len(xy) / 4)) + 1
+    n_stretches = (len(xy) - 1) // size + 1
+    middles_x, middles_y = np.empty(n_stretches), np.empty(n_stretches)
+    walks, away = np.empty(n_stretches), np.empty(n_stretches)
+    for k in range(n_stretches):
+        first, last = k * size, min((k + 1) * size, len(xy))
+        middle = (first + last) // 2
+        middles_x[k], middles_y[k] = xy[middle, 0], xy[middle, 1]
+        walks[k] = max(along[middle] - along[first], along[last] - along[middle])
+
+    distances, shares = np.empty(len(points)), np.empty(len(points))
     for i in range(len(points)):
         x, y = points[i, 0], points[i, 1]
-        first = _near_vertex(xy, x, y, best_side)
-        best = math.inf
-        best_way = math.nan
-        for has_wrapped in range(2):  # from that vertex to the end, and then from the start
-            side, stop = (0, first) if has_wrapped else (first, n)
-            while side < stop and math.isfinite(x + y):
-                dx, dy = x - xy[side, 0], y - xy[side, 1]
-                length = along[side + 1] - along[side]
-                run, rise = xy[side + 1 - n, 0] - xy[side, 0], xy[side + 1 - n, 1] - xy[side, 1]
-                part = min(max((dx * run + dy * rise) / (run * run + rise * rise), 0.0), 1.0) if length > 0 else 0.0
-                distance = math.sqrt((dx - part * run) ** 2 + (dy - part * rise) ** 2)
-                if distance < best:
-                    best = distance
-                    best_way = along[side] + part * length
-                    best_side = side
-                side += 1
-                no_nearer = along[side] + (distance - best)
-                while side < stop and along[side + 1] < no_nearer:
-                    side += 1
-        distances[i] = best if best < math.inf else math.nan
-        shares[i] = best_way / along[-1]
+        for k in range(n_stretches):
+            away[k] = math.sqrt((x - middles_x[k]) ** 2 + (y - middles_y[k]) ** 2)
+        at_most = math.inf
+        for k in range(n_stretches):
+            at_most = away[k] if away[k] < at_most else at_most
+        least, way = math.inf, math.nan
+        for k in range(n_stretches):
+            if away[k] - walks[k] > at_most:
+                continue
+            for side in range(k * size, min((k + 1) * size, len(xy))):
+                square, part = _foot(xy, side, x, y)
+                if square < least:
+                    least, way = square, along[side] + part * (along[side + 1] - along[side])
+            at_most = min(at_most, math.sqrt(least))
+        distances[i] = math.sqrt(least) if least < math.inf else math.nan
+        shares[i] = way / along[-1]
     return distances, shares

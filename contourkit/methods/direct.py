@@ -17,7 +17,7 @@ import numpy as np
 
 from contourkit.aliases import Points
 from contourkit.errors import FitError
-from contourkit.geometry.algebraic import circles_of, ellipses_of
+from contourkit.geometry.algebraic import circles_of, ellipse_through
 from contourkit.geometry.ellipse import Ellipse
 from contourkit.methods.problem import Problem
 from contourkit.methods.result import Fit
@@ -40,7 +40,7 @@ def circle_of(points: Points) -> Ellipse:
 
 
 def ellipse_of(points: Points) -> Ellipse:
-    x, y, a, b, theta = ellipses_of(np.ascontiguousarray(points)[None])[0].tolist() if len(points) else [math.inf] * 5
+    x, y, a, b, theta = ellipse_through(np.ascontiguousarray(points)) if len(points) else [math.inf] * 5
     if math.isinf(a):
         raise FitError("The points do not fix a conic: all but one lie on a line, as seen from the farthest.")
     if math.isnan(a):

@@ -65,4 +65,4 @@ def _ridge(density: Floats, step: float) -> np.ndarray:
     scores = np.log(density / highest + np.float32(FLOOR))
     slope_of_one_bin = step * len(density) / (2 * np.pi)
     reach = int(np.clip(MAX_SLOPE / slope_of_one_bin, 1, MAX_BINS_PER_STEP))
-    return closed_path(scores, STIFFNESS * slope_of_one_bin**2, reach)
+    return closed_path(scores.astype(np.float32), STIFFNESS * slope_of_one_bin**2, reach)

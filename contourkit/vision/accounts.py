@@ -4,59 +4,136 @@ All accounts are scored on one scale. Each gains the evidence of its `tails`, wh
 loses the evidence of the stretch of edge that it takes away from the drop, and any evidence that the drop's edge goes
 on with no kink. A kind that is tried in many variants, as a needle is at many angles, pays half the logarithm of their
 number.
+
+Places and lengths are in pixels of the gradient, here and in the path.
 """
 
-import cmath
 import math
-from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from contourkit.aliases import Complexes, Floats, Mask
-from contourkit.jit import brief_kernel
-from contourkit.vision import tails
-from contourkit.vision.gaps import Gap, Line
-from contourkit.vision.image import TINY, Gradient, as_complex, as_xy, crest_shifts, slope_at, times
-from contourkit.vision.loops import between, leading, runs_of
-from contourkit.vision.path import BLUR, CIRCLE_TURN, MIN_SCORE, Path
-from contourkit.vision.tails import BASE, KINDS, MIN_EVIDENCE, MIRROR, SURFACE, TAIL, scores_along
+from contourkit.jit import brief_kernel, inner_kernel, kernel, step_of_kernel
+from contourkit.vision.gaps import AT_MIRROR, AT_NEEDLE, AT_NEIGHBOUR, AT_SURFACE, FADED, closes, is_on_drops_side
+from contourkit.vision.image import TINY, crest_shift, direction, norm, slope_at, times
+from contourkit.vision.loops import Arc, arc_between, arcs_in, fill, inverse, n_true, run_from, total_over
+from contourkit.vision.path import BLUR, CIRCLE_TURN, MIN_SCORE, Path, radius_of
+from contourkit.vision.tails import (
+    ANGLES,
+    BASE,
+    BENDS,
+    BEST_SCORE,
+    DIRECTIONS,
+    FACES,
+    FIRST_OF_KIND,
+    KINDS,
+    MIN_EVIDENCE,
+    MIRROR,
+    NEEDLE,
+    NEIGHBOUR,
+    RUNS_ALONG_PATH,
+    SURFACE,
+    TAIL,
+    UNKNOWN,
+    Field,
+    follow,
+    is_kinked,
+    is_led,
+    onward,
+    score,
+    shows_side,
+)
 
 # A point of the path is *sound* if it shows an edge and is clear of any kink. In a narrow wedge, a contact may lie this
 # many points past the last sound one.
 BEYOND = 3 * BLUR
 # A contact may lie this many points before the last sound one, if the path has run on along a tail with no kink.
 WITHIN = TAIL // 2
-# Over that many points, a liquid's edge departs from a parabola by less than this, in pixels of the gradient.
+CONTACTS = BEYOND + 1 + WITHIN
+# Over that many points, a liquid's edge departs from a parabola by less than this.
 SMOOTH = 0.4
 # A gap is at a neck if the drop is this many times as wide as the gap, most of a radius farther in.
 NECK = 1.3
-IS_NEEDLE, IS_NEIGHBOUR = KINDS == "needle", KINDS == "neighbour"
+GAP_KINDS = AT_MIRROR, AT_SURFACE, AT_SURFACE, AT_NEEDLE, AT_NEIGHBOUR  # by the kind of account
 PRICES = np.log((KINDS[:, None] == KINDS).sum(axis=1)) / 2
+SKEWS = np.abs(np.sin(ANGLES @ [1 / 2, -1 / 2]))  # by which a needle is not square to its chord
 # What an account takes from the drop counts for more than its evidence, so that a tie leaves the drop whole. A lobe is
 # easily matched by a neighbour's circle.
-LOSS_FACTORS = np.where(IS_NEIGHBOUR, 2, 1.15)
+LOSS_FACTORS = np.where(KINDS == NEIGHBOUR, 2, 1.15)
 MAX_TAKEN = 0.6  # of the drop's edge: a reflection is half of it
-# A contact with a known surface is moved only if the shift, in pixels of the gradient, times the square root of the
-# number of points that show it, exceeds this.
-MIN_SHIFTS = {MIRROR: 1.2, SURFACE: 0.4, BASE: 0.4}
+# A contact with a known surface is moved only if the shift, times the square root of the number of points that show it,
+# exceeds this; for a mirror, a surface and a base.
+MIN_SHIFTS = 1.2, 0.4, 0.4
+
+
+def _parabolas() -> Floats:
+    """By their number, the matrix that fits one to some points and carries it `BEYOND` the first. A few get a line."""
+    matrices = np.zeros((WITHIN + 1, BEYOND + WITHIN, WITHIN))
+    for count in range(BLUR + 1, WITHIN + 1):
+        powers = np.vander(np.arange(-BEYOND, count), 3 if count > 2 * BLUR else 2)
+        matrices[count, : BEYOND + count, :count] = powers @ np.linalg.pinv(powers[BEYOND:])
+    return matrices
+
+
+PARABOLAS = _parabolas()
 
 
 class Closure(NamedTuple):
-    """A `gap`, the points of the path that it has `taken` in order, and its `gain` in evidence.
+    """A gap of some `kind` and the `way` across it, the arc of the path that it has `taken`, and its `gain`."""
 
-    Until its contacts are refined, it keeps its `account` and the `flanks` that begin at them.
+    kind: int
+    way: Complexes
+    taken: Arc
+    gain: float
+
+
+@brief_kernel
+def closure_between(start: complex, end: complex, kind: int, taken: Arc, gain: float) -> Closure:
+    way = np.empty(2, np.complex128)
+    way[0], way[1] = start, end
+    return Closure(kind, way, taken, gain)
+
+
+@brief_kernel
+def _no_closure() -> Closure:
+    return closure_between(0j, 0j, FADED, (0, 0), -math.inf)
+
+
+class Setting(NamedTuple):
+    """What the accounts of one path are judged by.
+
+    Attributes
+    ----------
+    is_sound, is_cut
+        Which points are seen and clear of any kink; and which are where there are no pixels.
+    worth
+        The evidence that each point gives of a drop. A straight edge gives none.
+    by_chance : float
+        The evidence of the tails that can be found in any texture.
     """
 
-    gap: Gap
-    taken: np.ndarray
-    gain: float = 0.0
-    account: int = 0
-    flanks: tuple[Complexes, Complexes] | None = None
+    field: Field
+    path: Path
+    is_sound: Mask
+    is_cut: Mask
+    worth: Floats
+    by_chance: float
+
+
+@step_of_kernel
+def setting_of(slopes: Complexes, texture: float, path: Path, is_sound: Mask) -> Setting:
+    is_cut = np.empty(len(is_sound), np.bool_)
+    worth = np.empty(len(is_sound))
+    for i in range(len(is_sound)):
+        is_cut[i] = math.isnan(slope_at(slopes, path.points[i]).real)
+        worth[i] = is_sound[i] * (path.scores[i] - MIN_SCORE) * min(max(2 * path.turns[i] / CIRCLE_TURN, 0.0), 1.0)
+    by_chance = 2 * MIN_EVIDENCE + TAIL * texture / path.typical
+    return Setting(Field(slopes, path.typical, path.spacing), path, is_sound, is_cut, worth, by_chance)
 
 
 class Side(NamedTuple):
-    """The drop's edge beside a break, in pixels of the gradient.
+    """The drop's edge beside a break.
 
     Attributes
     ----------
@@ -64,8 +141,8 @@ class Side(NamedTuple):
         The last sound point of the path.
     flank
         The edge, from `BEYOND` that point inwards. Its first points may be the contact.
-    gains
-        For each of those, the evidence that the drop's own edge gains by ending there.
+    gains, leads
+        For each of those, the evidence that the drop's own edge gains by ending there; and what `is_led` has found.
     onward, arc
         The evidence that the edge goes on with no kink, and where.
     is_smooth, is_curved : bool
@@ -75,261 +152,331 @@ class Side(NamedTuple):
     last: int
     flank: Complexes
     gains: Floats
+    leads: np.ndarray
     onward: float
     arc: Complexes
     is_smooth: bool
     is_curved: bool
 
 
-@cache
-def _parabola(count: int) -> Floats:
-    """The matrix that fits one to so many points, and carries it back to `BEYOND` the first. A few get a line."""
-    terms = 3 if count > 2 * BLUR else 2
-    return np.vander(np.arange(-BEYOND, count), terms) @ np.linalg.pinv(np.vander(np.arange(count), terms))
-
-
-class Accounts:
-    """Of the gaps in one `path`, some of whose points are sound: seen, and clear of any kink."""
-
-    def __init__(self, gradient: Gradient, path: Path, is_sound: Mask) -> None:
-        self.gradient = gradient
-        self.path = path
-        self.is_sound = is_sound
-        self.spacing = path.spacing / gradient.step
-        self.radius = path.radius / gradient.step
-        # Some tail can be found in any texture.
-        self.by_chance = 2 * MIN_EVIDENCE + TAIL * gradient.texture / path.typical
-
-    @cached_property
-    def worth(self) -> Floats:
-        """The evidence that each point gives of a drop. A straight edge gives none."""
-        return self.is_sound * (self.path.scores - MIN_SCORE) * (2 * self.path.turns / CIRCLE_TURN).clip(0, 1)
-
-    def side(self, last: int, way: int, is_sound: Mask | None = None) -> Side:
-        """The gap lies ahead (1) of the `last` point, or behind it (-1)."""
-        slopes, path = self.gradient.slopes, self.path
-        inwards = (last - way * np.arange(max(len(path.points), 2 * TAIL))) % len(path.points)
-        points = self.gradient.places_of(path.points[inwards])
-        n_sound = leading((self.is_sound if is_sound is None else is_sound)[inwards[: 2 * WITHIN]])
-        count = max(min(n_sound, WITHIN), BLUR + 1)
-        fitted = _parabola(count) @ points[:count]
-        flank = np.concatenate([fitted[: BEYOND + 1], points[1:]])
-        is_smooth = n_sound > BEYOND and np.abs(fitted[BEYOND:] - points[:count]).max() < SMOOTH
-
-        gains = _gains_of_contacts(slopes, path.typical, flank, way, BEYOND + n_sound // 2)
-        onward, arc = tails.onward(slopes, path.typical, flank[BEYOND - 2 : BEYOND + 1], way)
-        seen = points[: leading(path.seen[inwards])]
-        return Side(last, flank, gains, onward, arc, is_smooth, len(seen) > TAIL and _sagitta(seen) > self.spacing)
-
-    def best(self, one: Side, other: Side) -> Closure | None:
-        """Of all that lies from the `one` side to the `other`; None if no account is better than chance."""
-        path = self.path
-        taken = between(one.last, other.last, len(path.points))
-        loss = self.worth[taken].sum()
-        if loss > MAX_TAKEN * self.worth.sum() or len(taken) > len(path.points) - BEYOND:
-            return None
-        is_possible = self._possible(one, other, taken)
-        if not is_possible.any():
-            return None
-        costs = LOSS_FACTORS * loss + PRICES + self.by_chance - 1  # a needle's contacts gain it less than 1
-        needed = np.where(is_possible, costs[:, None, None] - np.add.outer(one.gains, other.gains), np.inf)
-        lengths = TAIL + np.arange(-BEYOND, WITHIN + 1)
-        n_taken = int(np.count_nonzero(self.is_sound[taken]))
-        given = self.gradient.slopes, path.typical, self.spacing, one.flank, other.flank, lengths, n_taken
-        evidence = tails.evidence_of_accounts(*given, needed)
-        accounts, i, j = np.nonzero(evidence[1] > MIN_EVIDENCE)
-        if not len(accounts):
-            return None
-        kinds = KINDS[accounts]
-        widths = np.abs(other.flank[j] - one.flank[i])
-
-        # An edge goes on past the neck of a needle, and past two corners where it is taken for a reflection.
-        is_neck = np.abs(other.flank[j + TAIL] - one.flank[i + TAIL]) > NECK * widths
-        may_go_on = (kinds == "needle") & (widths < self.radius) & is_neck
-        may_go_on |= (kinds == "mirror") & (path.seen[taken].all() and n_taken > TAIL)
-        first = evidence[0, accounts, i, j] + one.gains[i] - one.onward * ~may_go_on
-        second = evidence[1, accounts, i, j] + other.gains[j] - other.onward * ~may_go_on
-        is_possible = np.minimum(first, second) > 0
-        is_possible &= evidence[:, accounts, i, j].min(axis=0) > tails.FACES[accounts] * (1 - MIN_SCORE) + MIN_EVIDENCE
-        # A needle's chord is square to it, unless the image says otherwise.
-        skews = widths / self.spacing * np.abs(np.sin(tails.ANGLES[accounts] @ [1 / 2, -1 / 2]))
-        gains = first + second - LOSS_FACTORS[accounts] * loss - PRICES[accounts] - MIN_SCORE * skews
-        gains += (kinds == "needle") * (i + j) / (2 * TAIL)  # of contacts along its side, the innermost is the true one
-        rows = np.flatnonzero(is_possible & (gains > self.by_chance))
-        if not len(rows):
-            return None
-
-        # A mirror is believed before the edge of the paler reflection, before the near side of its plate, and before
-        # a neighbour that chance would have had to make just like the drop.
-        row = rows[gains[rows].argmax()]
-        mirror = max(rows[kinds[rows] == "mirror"], key=gains.__getitem__, default=row)
-        is_inside = i[mirror] + j[mirror] > i[row] + j[row] + BLUR
-        yields = {"base": True, "surface": is_inside, "neighbour": gains[row] - gains[mirror] < self.by_chance}
-        row = mirror if yields.get(kinds[row]) else row
-
-        kind = "surface" if kinds[row] == "base" else str(kinds[row])
-        flanks = one.flank[i[row] :], other.flank[j[row] :]
-        before, after = (max(int(contact) - BEYOND + 1, 0) for contact in (i[row], j[row]))
-        taken = between(one.last - before, other.last + after, len(path.points))
-        return Closure(self._gap(kind, [flank[0] for flank in flanks]), taken, gains[row], int(accounts[row]), flanks)
-
-    def refined(self, closure: Closure) -> Gap:
-        """Its gap; and if the drop ends there, with the contacts between the points of the path."""
-        if closure.flanks is None or not closure.gap.closes:
-            return closure.gap
-        return self._gap(closure.gap.kind, self._refined(closure.account, closure.flanks, 0))
-
-    def _possible(self, one: Side, other: Side, taken: np.ndarray) -> Mask:
-        """Whether each account makes sense, with each contact on the `one` side and each on the `other`."""
-        count = len(one.gains)
-        chords = other.flank[:count] - one.flank[:count, None]
-        widths = np.abs(chords) / self.radius
-        is_wire = widths < 1 / 3  # whose two sides are evidence enough
-        is_smooth = one.is_smooth and other.is_smooth
-        is_possible = np.zeros((len(KINDS), count, count), bool)
-        if not (is_smooth or is_wire.any()):
-            return is_possible
-        inner, other_inner = (side.flank[WITHIN : WITHIN + count] for side in (one, other))
-        farther_in = other_inner - inner[:, None]
-        is_uncrossed = (chords * farther_in.conj()).real > self.spacing * np.abs(farther_in) / 2
-
-        # A tail that the path has followed round to its end is the drop's own.
-        is_cut = np.isnan(self.gradient.at(self.path.points[taken])).any()
-        if len(taken) <= TAIL or is_cut or np.count_nonzero(~self.path.seen[taken]) > 2 * BLUR:
-            is_possible[IS_NEEDLE] = is_uncrossed & (is_wire | (is_smooth and one.is_curved and other.is_curved))
-        if not is_smooth:
-            return is_possible
-
-        # The other accounts have the drop on one side of the chord.
-        is_uncrossed &= ((inner - one.flank[:count])[:, None] * chords.conj()).imag > 0
-        is_uncrossed &= ((other_inner - other.flank[:count]) * chords.conj()).imag > 0
-        is_cut_in_two = is_cut and 3 * self.worth[taken].sum() > self.worth.sum()  # by a border that hides any kink
-        is_possible[MIRROR] = is_uncrossed & (np.abs(chords) > 2 * BLUR * self.spacing) & (not is_cut_in_two)
-        is_possible[SURFACE] = is_uncrossed
-        is_possible[BASE] = is_uncrossed & (widths > 1)
-        # A neighbour's radius, over the drop's. A smaller one is a speck, and a larger one a surface.
-        radii = widths / (2 * tails.BENDS[IS_NEIGHBOUR, None, None])
-        is_possible[IS_NEIGHBOUR] = is_uncrossed & (radii > 1 / 5) & (radii < 3)
-        return is_possible
-
-    def on_surface(self, surface: Line) -> Closure | None:
-        """A known line closes the drop wherever the drop comes within the blur of it.
-
-        Unless the user gave it, it moves as far as its tails demand, and the drop may be seen to go on past it.
-        """
-        path = self.path
-        heights = surface.heights(as_xy(path.points))
-        is_low = heights < max(path.spacing, BLUR * self.gradient.step)
-        if not is_low.any():
-            return None
-        is_near = heights < 2 * BLUR * path.spacing
-        is_clear = path.seen & ~is_low & (self.is_sound | ~is_near)
-        for arc in runs_of(is_clear):  # the bright centre of a clear drop may show an edge just above the line
-            is_clear[arc] = len(arc) > 2 * BLUR and not is_near[arc].all()
-        taken = max(runs_of(~is_clear), key=lambda run: is_low[run].sum())
-        if not is_clear.any():
-            return Closure(Gap("surface", surface.point, surface.point), taken) if surface.is_fixed else None
-
-        sides = self.side(taken[0] - 1, 1, is_clear), self.side(taken[-1] + 1, -1, is_clear)
-        flanks = self._from_line(sides[0].flank, surface), self._from_line(sides[1].flank, surface)
-        contacts = [flank[0] for flank in flanks]
-        evidence = np.array([[self._tail(account, flanks, side)[0] for side in (0, 1)] for account in MIN_SHIFTS])
-        account = int(evidence.sum(axis=1).argmax())
-        goes_on = sides[0].onward + sides[1].onward > evidence[account].sum() + TAIL / 2
-        ends_short = max(heights[side.last % len(heights)] for side in sides) > path.radius / 2
-        if not surface.is_fixed and (goes_on or ends_short):
-            return None
-        if not surface.is_fixed and evidence[account].min() > MIN_EVIDENCE:
-            contacts = self._refined(account, flanks, MIN_SHIFTS[account])
-        gap = self._gap("mirror" if account == MIRROR else "surface", contacts)
-        return Closure(gap, taken) if gap.width > BLUR * path.spacing else None  # or the drop only grazes the line
-
-    def _from_line(self, flank: Complexes, surface: Line) -> Complexes:
-        """The `flank`, from where it crosses the line."""
-        heights = surface.heights(as_xy(self.gradient.points_at(flank)))
-        above = max(leading(heights <= 0) % len(flank), 1)
-        climb = max(heights[above] - heights[above - 1], self.path.spacing / 4)
-        crossing = flank[above] + (flank[above - 1] - flank[above]) * min(heights[above] / climb, BEYOND)
-        foot = surface.foot_of(as_xy(self.gradient.points_at(crossing)))
-        return np.append(self.gradient.places_of(as_complex(foot)), flank[above + 1 :])
-
-    def _tail(
-        self, account: int, flanks: tuple[Complexes, Complexes], side: int, length: int = TAIL
-    ) -> tuple[float, Complexes]:
-        """The evidence and the points of that on the first (0) or the second (1) `side`."""
-        tail = np.empty(length + 1, complex)
-        given = self.gradient.slopes, self.path.typical, self.spacing, account, flanks[side], flanks[1 - side][0]
-        evidence, end = tails.follow(*given, 1 - 2 * side, tail)
-        return evidence, tail[: end + 1]
-
-    def _refined(self, account: int, flanks: tuple[Complexes, Complexes], min_shift: float) -> list[complex]:
-        """The two contacts, each moved along its flank so that its tail lies on the crest of the gradient."""
-        flanks = flanks[0].copy(), flanks[1].copy()
-        directions = [_unit(flank[BLUR] - flank[0]) for flank in flanks]
-        max_shift = BLUR * self.spacing
-        for side in (0, 1, 0, 1):  # moving one contact turns the other's tail
-            way = 1 - 2 * side
-            _, tail = self._tail(account, flanks, side, max(TAIL, len(self.path.points) // 4))
-
-            # How fast the tail moves as the contact does. A reflection moves twice as far as its line.
-            up = 1j * way * _unit(flanks[1 - side][0] - flanks[side][0])
-            motion = 2 * up * (directions[side] * up.conjugate()).real if account == MIRROR else directions[side]
-            pull, weight = _pull_of_crest(self.gradient, tail, way, motion)
-            weight += 1 / self.spacing**2  # a prior, in case the tail runs along the flank
-            if abs(pull) / math.sqrt(weight) > min_shift:
-                flanks[side][0] += directions[side] * min(max(pull / weight, -max_shift), max_shift)
-        return [flank[0] for flank in flanks]
-
-    def _gap(self, kind: str, contacts: list[complex]) -> Gap:
-        start, end = as_xy(self.gradient.points_at(np.array(contacts)))
-        return Gap(kind, start, end)
-
-
-def _unit(vector: complex) -> complex:
-    return cmath.rect(1, cmath.phase(vector))
-
-
 @brief_kernel
-def _gains_of_contacts(slopes: Complexes, typical: float, flank: Complexes, way: int, innermost: int) -> Floats:
+def side_of(field: Field, points: Complexes, seen: Mask, is_sound: Mask, last: int, way: int) -> Side:
+    """The gap lies ahead (1) of the `last` of a path's `points`, or behind it (-1)."""
+    flank = np.empty(BEYOND + max(len(points), 2 * TAIL), np.complex128)
+    inwards = flank[BEYOND:]
+    for k in range(len(inwards)):
+        inwards[k] = points[(last - way * k) % len(points)]
+    n_seen = run_from(seen, last, -way, len(inwards))
+    is_curved = n_seen > TAIL and _sagitta(inwards[:n_seen]) > field.spacing
+
+    n_sound = run_from(is_sound, last, -way, 2 * WITHIN)
+    count = max(min(n_sound, WITHIN), BLUR + 1)
+    is_smooth = n_sound > BEYOND
+    for k in range(BEYOND + count - 1, -1, -1):
+        fitted = 0j
+        for i in range(count):
+            fitted += times(PARABOLAS[count, k, i], points[(last - way * i) % len(points)])
+        is_smooth &= k < BEYOND or norm(fitted - flank[k]) < SMOOTH
+        flank[k] = fitted if k <= BEYOND else flank[k]
+
+    gains = _gains_of_contacts(field, flank, way, BEYOND + n_sound // 2)
+    leads = np.empty((CONTACTS, len(DIRECTIONS)), np.int8)
+    leads[:] = UNKNOWN
+    evidence, arc = onward(field, flank[BEYOND - 2 : BEYOND + 1], way)
+    return Side(last, flank, gains, leads, evidence, arc, is_smooth, is_curved)
+
+
+@step_of_kernel
+def _gains_of_contacts(field: Field, flank: Complexes, way: int, innermost: int) -> Floats:
     """A `Side`'s gains. A contact cannot be outside the frame, or past the `innermost`."""
-    scores = scores_along(slopes, typical, flank[: BEYOND + WITHIN + 1], -way)
-    gain = 0.0
-    for k in range(BEYOND):
-        gain += scores[k]
-    gains = np.empty(len(scores) + 1)
-    for k in range(len(gains)):
-        gains[k] = -math.inf if k > innermost or math.isnan(slope_at(slopes, flank[k]).real) else gain
-        gain -= scores[min(k, len(scores) - 1)]
+    gains = np.empty(CONTACTS)
+    gains[0] = 0
+    for k in range(1, CONTACTS):
+        gains[k] = gains[k - 1] - score(field, times(1 / 2, flank[k - 1] + flank[k]), flank[k] - flank[k - 1], -way)
+    at_last = gains[BEYOND]
+    for k in range(CONTACTS):
+        is_possible = k <= innermost and not math.isnan(slope_at(field.slopes, flank[k]).real)
+        gains[k] = gains[k] - at_last if is_possible else -math.inf
     return gains
 
 
-@brief_kernel
+@inner_kernel
 def _sagitta(arc: Complexes) -> float:
     """Its greatest distance from its chord."""
     chord = arc[-1] - arc[0]
     greatest = 0.0
     for point in arc:
         greatest = max(greatest, abs(((point - arc[0]) * chord.conjugate()).imag))
-    return greatest / (abs(chord) + TINY)
+    return greatest / (norm(chord) + TINY)
+
+
+class Stretch(NamedTuple):
+    """The path between two sides: its sound points, and the `loss` of their worth; and which accounts it allows."""
+
+    n_sound: int
+    loss: float
+    may_be_needle: bool
+    may_be_mirror: bool
+    is_all_seen: bool
+
+
+class Trial(NamedTuple):
+    """An account, with its contacts on the first flank and on the second."""
+
+    gain: float
+    account: int
+    first: int
+    second: int
+
+
+@kernel
+def best_between(setting: Setting, one: Side, other: Side) -> Closure:
+    """Of all that lies from the `one` side to the `other`. Its gain is -inf if no account is better than chance."""
+    count = len(setting.worth)
+    start, stop = taken = arc_between(one.last, other.last, count)
+    loss, whole = total_over(setting.worth, taken), total_over(setting.worth, (0, count))
+    if loss > MAX_TAKEN * whole or stop - start > count - BEYOND:
+        return _no_closure()
+    is_cut = total_over(setting.is_cut, taken) > 0
+    n_hidden = stop - start - total_over(setting.path.seen, taken)
+    stretch = Stretch(
+        n_sound=int(total_over(setting.is_sound, taken)),
+        loss=loss,
+        may_be_needle=stop - start <= TAIL or is_cut or n_hidden > 2 * BLUR,  # a tail that closes is the drop's own
+        may_be_mirror=not (is_cut and 3 * loss > whole),  # a border that cuts the drop in two hides any kink
+        is_all_seen=n_hidden == 0,
+    )
+    best, mirror = _best_trials(setting.field, radius_of(setting.path), setting.by_chance, stretch, one, other)
+    if best.gain == setting.by_chance:
+        return _no_closure()
+
+    # A mirror is believed before the edge of the paler reflection, before the near side of its plate, and before a
+    # neighbour that chance would have had to make just like the drop.
+    kind = KINDS[best.account]
+    is_inside = mirror.first + mirror.second > best.first + best.second + BLUR
+    is_as_good = best.gain - mirror.gain < setting.by_chance
+    yields = kind == BASE or (kind == SURFACE and is_inside) or (kind == NEIGHBOUR and is_as_good)
+    gain, account, i, j = mirror if yields and mirror.gain > setting.by_chance else best
+
+    contacts = one.flank[i], other.flank[j]
+    if closes(GAP_KINDS[KINDS[account]]):
+        contacts = _refined(setting.field, count, account, one.flank[i:], other.flank[j:], 0.0)
+    taken = arc_between(one.last - max(i - BEYOND + 1, 0), other.last + max(j - BEYOND + 1, 0), count)
+    return closure_between(contacts[0], contacts[1], GAP_KINDS[KINDS[account]], taken, gain)
+
+
+@step_of_kernel
+def _best_trials(
+    field: Field, radius: float, by_chance: float, stretch: Stretch, one: Side, other: Side
+) -> tuple[Trial, Trial]:
+    """The best of all, and the best mirror. Where none is better than chance, the gain is that."""
+    best = mirror = Trial(by_chance, 0, 0, 0)
+    space = np.empty(2 * TAIL + stretch.n_sound, np.complex128)
+    for i in range(CONTACTS):
+        for j in range(CONTACTS):
+            if math.isinf(one.gains[i] + other.gains[j]):
+                continue
+            is_possible = _possible_kinds(field.spacing, radius, stretch, one, other, i, j)
+            for kind in range(len(is_possible)):
+                if is_possible[kind]:
+                    to_beat = mirror.gain if kind == MIRROR else best.gain
+                    trial = _best_of_kind(field, radius, stretch, one, other, kind, i, j, to_beat, space)
+                    mirror = trial if kind == MIRROR and trial.gain > mirror.gain else mirror
+                    best = trial if trial.gain > best.gain else best
+    return best, mirror
+
+
+@inner_kernel
+def _possible_kinds(
+    spacing: float, radius: float, stretch: Stretch, one: Side, other: Side, i: int, j: int
+) -> tuple[bool, bool, bool, bool, bool]:
+    """Whether each kind of account makes sense, with these contacts on the `one` side and on the `other`."""
+    start, end = one.flank[i], other.flank[j]
+    inner, other_inner = one.flank[i + WITHIN], other.flank[j + WITHIN]
+    width = norm(end - start)
+    is_smooth = one.is_smooth and other.is_smooth
+    is_uncrossed = ((end - start) * direction(other_inner - inner).conjugate()).real > spacing / 2
+    is_wire = width < radius / 3  # whose two sides are evidence enough
+    is_needle = stretch.may_be_needle and (is_wire or (is_smooth and one.is_curved and other.is_curved))
+
+    # The other accounts have the drop on one side of the chord.
+    is_beside = is_smooth and is_uncrossed and is_on_drops_side(inner, start, end)
+    is_beside = is_beside and is_on_drops_side(other_inner, start, end)
+    is_mirror = is_beside and stretch.may_be_mirror and width > 2 * BLUR * spacing
+    return is_mirror, is_beside, is_beside and width > radius, is_uncrossed and is_needle, is_beside
+
+
+@inner_kernel
+def _best_of_kind(
+    field: Field,
+    radius: float,
+    stretch: Stretch,
+    one: Side,
+    other: Side,
+    kind: int,
+    i: int,
+    j: int,
+    to_beat: float,
+    space: Complexes,
+) -> Trial:
+    """With these contacts. Its gain is that `to_beat` if none has more. Tails are drawn in the `space`."""
+    first, second = one.flank[i:], other.flank[j:]
+    first_leads, second_leads = one.leads[i], other.leads[j]
+    width, along = norm(second[0] - first[0]), direction(second[0] - first[0])
+    outwards = math.atan2(along.imag, along.real) - math.pi / 2
+
+    # An edge goes on past the neck of a needle, and past two corners where it is taken for a reflection.
+    is_neck = kind == NEEDLE and width < radius and norm(second[TAIL] - first[TAIL]) > NECK * width
+    may_go_on = is_neck or (kind == MIRROR and stretch.is_all_seen and stretch.n_sound > TAIL)
+    first_gain = one.gains[i] - (0.0 if may_go_on else one.onward)
+    second_gain = other.gains[j] - (0.0 if may_go_on else other.onward)
+    depth = (i + j) / (2 * TAIL) if kind == NEEDLE else 0.0  # of contacts along its side, the innermost is the true one
+
+    best = Trial(to_beat, 0, i, j)
+    for account in range(FIRST_OF_KIND[kind], FIRST_OF_KIND[kind + 1]):
+        # A neighbour is from a fifth of the drop's size to three times it. Less is a speck, and more a surface.
+        if kind == NEIGHBOUR and not radius / 5 * BENDS[account] < width / 2 < 3 * radius * BENDS[account]:
+            continue
+        if not (
+            kind == MIRROR
+            or FACES[account]
+            or (
+                is_led(field, first[0], outwards - ANGLES[account, 0], 1, first_leads)
+                and is_led(field, second[0], outwards + ANGLES[account, 1], -1, second_leads)
+            )
+        ):
+            continue
+        skew = MIN_SCORE * width / field.spacing * SKEWS[account]
+        without_tails = first_gain + second_gain + depth - LOSS_FACTORS[account] * stretch.loss - PRICES[account] - skew
+        length = TAIL - BEYOND + stretch.n_sound // 2 * RUNS_ALONG_PATH[account]
+        least = FACES[account] * BEST_SCORE + MIN_EVIDENCE
+        needed = max(least, -first_gain, best.gain - without_tails - (length + j) * BEST_SCORE)
+        if not (length + i) * BEST_SCORE > needed:
+            continue
+        if not (is_kinked(account, first, along, 1) and is_kinked(account, second, -along, -1)):
+            continue
+        if FACES[account] and not shows_side(field, account, first[0], along):
+            continue
+
+        evidence, _ = follow(field, account, first, second[0], 1, space[: length + i + 1], needed)
+        if not evidence > needed:
+            continue
+        needed = max(least, -second_gain, best.gain - without_tails - evidence)
+        more, _ = follow(field, account, second, first[0], -1, space[: length + j + 1], needed)
+        if more > needed:
+            best = Trial(without_tails + evidence + more, account, i, j)
+    return best
+
+
+@kernel
+def on_surface(setting: Setting, foot: complex, up: complex, is_fixed: bool) -> Closure:
+    """A known line, through a `foot` and square to `up`, closes the drop wherever that comes within the blur of it.
+
+    Unless it `is_fixed`, it moves as far as its tails demand, and the drop may be seen to go on past it. The gain is
+    +inf if it closes the drop, and -inf if not.
+    """
+    field, path = setting.field, setting.path
+    count = len(path.points)
+    heights = np.empty(count)
+    is_low, is_near, is_clear = np.empty(count, np.bool_), np.empty(count, np.bool_), np.empty(count, np.bool_)
+    for i in range(count):
+        heights[i] = _height(path.points[i], foot, up)
+        is_low[i] = heights[i] < max(path.spacing, BLUR)
+        is_near[i] = heights[i] < 2 * BLUR * path.spacing
+        is_clear[i] = path.seen[i] and not is_low[i] and (setting.is_sound[i] or not is_near[i])
+    if not n_true(is_low):
+        return _no_closure()
+    for start, stop in arcs_in(is_clear):  # the bright centre of a clear drop may show an edge just above the line
+        fill(is_clear, (start, stop), stop - start > max(2 * BLUR, total_over(is_near, (start, stop))))
+    taken = 0, 0
+    for arc in arcs_in(inverse(is_clear)):
+        taken = arc if total_over(is_low, arc) > total_over(is_low, taken) else taken
+    if taken[1] - taken[0] == count:
+        return closure_between(foot, foot, AT_SURFACE, taken, math.inf) if is_fixed else _no_closure()
+
+    one = side_of(field, path.points, path.seen, is_clear, taken[0] - 1, 1)
+    other = side_of(field, path.points, path.seen, is_clear, taken[1], -1)
+    first, second = _from_line(one.flank, foot, up, path.spacing), _from_line(other.flank, foot, up, path.spacing)
+    account, total, least = MIRROR, -1.0, 0.0
+    for kind in (MIRROR, SURFACE, BASE):
+        evidence = _tail(field, kind, first, second[0], 1, TAIL)[0], _tail(field, kind, second, first[0], -1, TAIL)[0]
+        if evidence[0] + evidence[1] > total:
+            account, total, least = kind, evidence[0] + evidence[1], min(evidence[0], evidence[1])
+    goes_on = one.onward + other.onward > total + TAIL / 2
+    ends_short = max(heights[one.last], heights[other.last]) > radius_of(path) / 2
+    if not is_fixed and (goes_on or ends_short):
+        return _no_closure()
+
+    contacts = first[0], second[0]
+    if not is_fixed and least > MIN_EVIDENCE:
+        contacts = _refined(field, count, account, first, second, MIN_SHIFTS[account])
+    if not norm(contacts[1] - contacts[0]) > BLUR * path.spacing:
+        return _no_closure()  # the drop only grazes the line
+    return closure_between(contacts[0], contacts[1], GAP_KINDS[account], taken, math.inf)
+
+
+@inner_kernel
+def _height(place: complex, foot: complex, up: complex) -> float:
+    return ((place - foot) * up.conjugate()).real
 
 
 @brief_kernel
-def _pull_of_crest(gradient: Gradient, tail: Complexes, way: int, motion: complex) -> tuple[float, float]:
+def _from_line(flank: Complexes, foot: complex, up: complex, spacing: float) -> Complexes:
+    """The `flank`, from where it crosses the line."""
+    above = 0
+    while above < len(flank) and _height(flank[above], foot, up) <= 0:
+        above += 1
+    above = max(above % len(flank), 1)
+    height = _height(flank[above], foot, up)
+    climb = max(height - _height(flank[above - 1], foot, up), spacing / 4)
+    crossing = flank[above] + times(min(height / climb, BEYOND), flank[above - 1] - flank[above])
+    rest = flank[above:].copy()
+    rest[0] = crossing - times(_height(crossing, foot, up), up)
+    return rest
+
+
+@brief_kernel
+def _tail(
+    field: Field, account: int, flank: Complexes, other: complex, way: int, length: int
+) -> tuple[float, Complexes]:
+    """Its evidence and its points."""
+    tail = np.empty(length + 1, np.complex128)
+    evidence, end = follow(field, account, flank, other, way, tail, -math.inf)
+    return evidence, tail[: end + 1]
+
+
+@brief_kernel
+def _refined(
+    field: Field, count: int, account: int, first: Complexes, second: Complexes, min_shift: float
+) -> tuple[complex, complex]:
+    """The two contacts, each moved along its flank so that its tail lies on the crest. The path has `count` points."""
+    flanks = first.copy(), second.copy()
+    directions = direction(first[BLUR] - first[0]), direction(second[BLUR] - second[0])
+    max_shift = BLUR * field.spacing
+    for side in (0, 1, 0, 1):  # moving one contact turns the other's tail
+        flank, other, inwards, way = flanks[side], flanks[1 - side][0], directions[side], 1 - 2 * side
+        _, tail = _tail(field, account, flank, other, way, max(TAIL, count // 4))
+
+        # How fast the tail moves as the contact does. A reflection moves twice as far as its line.
+        up = 1j * way * direction(other - flank[0])
+        motion = times(2 * (inwards * up.conjugate()).real, up) if account == MIRROR else inwards
+        pull, weight = _pull_of_crest(field.slopes, tail, way, motion)
+        weight += 1 / field.spacing**2  # a prior, in case the tail runs along the flank
+        if abs(pull) / math.sqrt(weight) > min_shift:
+            flank[0] += times(min(max(pull / weight, -max_shift), max_shift), inwards)
+    return flanks[0][0], flanks[1][0]
+
+
+@inner_kernel
+def _pull_of_crest(slopes: Complexes, tail: Complexes, way: int, motion: complex) -> tuple[float, float]:
     """The two sides of the normal equation for how many `motion` bring a `tail` on to the crest of the gradient.
 
     Its first step is left out, being in the blur of the corner.
     """
-    count = max(len(tail) - 2, 0)
-    middles = np.empty(count, np.complex128)
-    normals = np.empty(count, np.complex128)
-    for k in range(count):
-        step = tail[k + 2] - tail[k + 1]
-        middles[k] = gradient.corner + times(gradient.step / 2, tail[k + 1] + tail[k + 2])
-        normals[k] = times(way / (abs(step) + TINY), -1j * step)
-    offsets = crest_shifts(gradient, middles, normals)
     pull = weight = 0.0
-    for k in range(count):
-        rate = (normals[k] * motion.conjugate()).real
-        pull += rate * offsets[k] / gradient.step
+    for k in range(1, len(tail) - 1):
+        normal = -1j * way * direction(tail[k + 1] - tail[k])
+        rate = (normal * motion.conjugate()).real
+        pull += rate * crest_shift(slopes, times(1 / 2, tail[k] + tail[k + 1]), normal)
         weight += rate**2
     return pull, weight

@@ -24,9 +24,10 @@ CROOKED = math.radians(90)  # the concave turns, in all, of a mark that is no dr
 
 def is_lettering(ellipse: Ellipse, captions: np.ndarray) -> bool:
     """Whether it lies in one of the `captions`, and is no larger than their letters."""
-    low, high = captions[:, :2], captions[:, 2:]
-    is_within = ((low < ellipse.center) & (ellipse.center < high)).all(axis=1)
-    return bool((is_within & (ellipse.b < (high - low).min(axis=1))).any())
+    return any(
+        left < ellipse.x < right and top < ellipse.y < bottom and ellipse.b < min(right - left, bottom - top)
+        for left, top, right, bottom in captions.tolist()
+    )
 
 
 def captions_in(edges: Edges) -> np.ndarray:
@@ -52,13 +53,16 @@ def _lines_in(edges: Edges) -> np.ndarray:
     is_crooked = np.minimum(one_way, other_way) > CROOKED
     is_nought = height > UPRIGHT * width
     is_nought[marks] &= _are_rings(boxes[marks])
+    letters = np.zeros(len(boxes))  # how many each mark is
+    letters[marks] = np.maximum(np.rint(width[marks] / height[marks]), 1) * (is_crooked | is_nought)[marks]
+    if letters.sum() < MIN_LETTERS:
+        return np.empty((0, 4))
 
     _, row_of = connected_components(csr_array(_side_by_side(boxes[marks])), directed=False)
     captions = []
     for row in (marks[row_of == number] for number in np.flatnonzero(np.bincount(row_of) > 1)):
         span = boxes[row, 2].max() - boxes[row, 0].min()
-        n_letters = np.maximum(np.rint(width[row] / height[row]), 1) @ (is_crooked | is_nought)[row]
-        if n_letters >= max(MIN_LETTERS, len(row) / 2) and span > height[row].max():
+        if letters[row].sum() >= max(MIN_LETTERS, len(row) / 2) and span > height[row].max():
             low, high = boxes[row, :2].min(axis=0), boxes[row, 2:].max(axis=0)
             margin = 5 * height[row].max(), 0
             captions += [[*(low - margin), *(high + margin)]] * _stands_clear(edges, low, high)

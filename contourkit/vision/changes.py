@@ -7,7 +7,7 @@ import numpy as np
 from contourkit.aliases import Pixels, Points
 from contourkit.geometry.averages import MAD_TO_STD, median
 from contourkit.geometry.polygons import bounds
-from contourkit.vision.image import Window
+from contourkit.vision.image import Window, shrunk
 from contourkit.vision.loops import running_mean
 from contourkit.vision.path import BLUR
 from contourkit.vision.trace import Trace
@@ -20,7 +20,7 @@ MIN_CHANGE = 0.04  # of the range of grey levels. Compression makes fainter chan
 
 def thumbnail(image: Pixels) -> Window:
     stride = 1 + max(image.shape) // (BLOCK * MAX_BLOCKS)
-    return Window.whole(image[::stride, ::stride])._replace(step=float(stride)).shrunk(BLOCK).filled()
+    return shrunk(Window.whole(image[::stride, ::stride])._replace(step=float(stride)), BLOCK).filled()
 
 
 def change(before: Window, after: Window, excused: Iterable[Points] = ()) -> Window:
@@ -39,9 +39,13 @@ def change(before: Window, after: Window, excused: Iterable[Points] = ()) -> Win
 
 def round_outline(window: Window, outline: Points) -> np.ndarray:
     """A view of the pixels in the box round it, with one more on each side."""
-    low, high = (np.reshape(bounds(np.ascontiguousarray(outline)), (2, 2)) - window.corner) / window.step
-    (left, top), (right, bottom) = np.maximum([low - 1, high + 3], 0).astype(int)
-    return window.pixels[top:bottom, left:right]
+    x, y = window.corner.tolist()
+    left, top, right, bottom = bounds(np.ascontiguousarray(outline))
+
+    def span(low: float, high: float) -> slice:
+        return slice(int(max(low / window.step - 1, 0)), int(max(high / window.step + 3, 0)))
+
+    return window.pixels[span(top - y, bottom - y), span(left - x, right - x)]
 
 
 def is_near(changed: Window, point: np.ndarray, reach: float) -> bool:

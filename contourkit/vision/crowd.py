@@ -16,14 +16,14 @@ from functools import partial
 
 import numpy as np
 from scipy import ndimage
-from scipy.spatial import KDTree
 from skimage.measure import points_in_poly
 
-from contourkit.aliases import Mask, Pixels, Points
+from contourkit.aliases import Floats, Mask, Pixels, Points
 from contourkit.errors import Advice, FitError, InputError
 from contourkit.geometry.contour import Contour
 from contourkit.geometry.ellipse import Ellipse, polar
 from contourkit.geometry.polygons import nearest
+from contourkit.jit import brief_kernel
 from contourkit.methods import direct
 from contourkit.vision import changes, link, rank
 from contourkit.vision.captions import is_lettering
@@ -76,9 +76,23 @@ class Neighbourhood:
             return False
         if other.dark != near[0].dark:
             return any(polar(drop.ellipse, other.ellipse.center[None])[0][0] < 1 for drop in near)
-        distances = KDTree(np.vstack([drop.points for drop in near])).query(other.points)[0]
-        is_shared = np.mean(distances < max(NARROW[0] * other.ellipse.b, near[0].evidence.path.spacing)) > SHARED
-        return bool(is_shared) or any(_are_twins(drop, other) for drop in near)
+        if any(_are_twins(drop, other) for drop in near):
+            return True
+        reach = max(NARROW[0] * other.ellipse.b, near[0].evidence.path.spacing)
+        return _share_near(other.points, np.concatenate([drop.points for drop in near]).T.copy(), reach) > SHARED
+
+
+@brief_kernel
+def _share_near(points: Points, others: Floats, reach: float) -> float:
+    """Of the `points`, that which is within `reach` of any of the `others`, which are a row of x and a row of y."""
+    count = 0
+    for i in range(len(points)):
+        x, y = points[i, 0], points[i, 1]
+        is_near = False
+        for k in range(others.shape[1]):
+            is_near |= (others[0, k] - x) ** 2 + (others[1, k] - y) ** 2 < reach**2
+        count += is_near
+    return count / len(points)
 
 
 def _apart(one: Trace, other: Candidate | Trace) -> float:
@@ -189,7 +203,7 @@ def is_plausible(found: Trace) -> bool:
         return False
     aspect = found.ellipse.a / found.ellipse.b
     if not found.is_elliptical:
-        return aspect < MAX_ASPECT or not found.evidence.kinks or found.evidence.curved > 1 / 2  # or it is a bar
+        return aspect < MAX_ASPECT or not found.evidence.n_kinks or found.evidence.curved > 1 / 2  # or it is a bar
     is_circle = aspect < 1 + NARROW[0] and found.misfit < EXACT / 2 * found.evidence.gradient.step
     return is_circle or ((aspect < MAX_ASPECT or 1 - found.seen < MAX_CONIC_GAP) and _has_whole_rim(found))
 
@@ -311,7 +325,7 @@ def drops_in(
                 drops = every_drop(image, proposals, wanted, surface, drops, partial(_is_where_changed, changed))
                 searched = thumbnail, drops
         drops = sorted(drops, key=lambda drop: (drop.ellipse.y, drop.ellipse.x))
-        shifts = _shifts(list(moved), drops)
+        shifts = _shifts(moved, drops)
         earlier = {onward: sightings[drop] for drop, onward in moved.items()}
         sightings = {drop: verify(image, drop, wanted, settings, earlier.get(drop)) for drop in drops}
         yield frame, list(sightings.values())
@@ -357,14 +371,21 @@ def _moved(image: Pixels, drop: Trace, shift: np.ndarray, surface: Line | None) 
         is_exact = found.misfit < EXACT * found.evidence.gradient.step
         return found if is_exact and growth < NARROW[0] / 4 else None
     is_alike = [gap.kind for gap in found.gaps] == [gap.kind for gap in drop.gaps]
-    is_as_smooth = len(found.evidence.kinks) <= len(drop.evidence.kinks)
+    is_as_smooth = found.evidence.n_kinks <= drop.evidence.n_kinks
     return found if is_alike and is_as_smooth and growth < link.SIZE_CHANGE else None
 
 
-def _shifts(earlier: list[Trace], drops: list[Trace]) -> list[np.ndarray]:
-    """Of each of the `drops` since the frame before; 0 for a new one."""
-    known = [link.Identity(0).seen(link.Moment(0, 0), drop.ellipse.center, drop.radius, True) for drop in earlier]
-    centers = np.array([drop.ellipse.center for drop in drops])
-    radii = np.array([drop.radius for drop in drops])
-    pairs = link.paired(known, link.Moment(1, 1), centers, radii, np.ones(len(drops), bool), None)
-    return [center - pairs[k].expected(0) if k in pairs else np.zeros(2) for k, center in enumerate(centers)]
+def _shifts(moved: dict[Trace, Trace | None], drops: list[Trace]) -> list[np.ndarray]:
+    """Of each of the `drops` since the frame before. One that was not followed is paired with a lost one, or is new."""
+    origins = {onward: drop.ellipse.center for drop, onward in moved.items()}
+    new = [drop for drop in drops if drop not in origins]
+    if new:
+        kept = set(drops)
+        lost = [drop for drop, onward in moved.items() if onward not in kept]
+        known = [
+            link.Identity(k).seen(link.Moment(0, 0), one.ellipse.center, one.radius, True) for k, one in enumerate(lost)
+        ]
+        circles = np.array([drop.ellipse.center for drop in new]), np.array([drop.radius for drop in new])
+        pairs = link.paired(known, link.Moment(1, 1), *circles, np.ones(len(new), bool), None)
+        origins |= {new[k]: lost[identity.number].ellipse.center for k, identity in pairs.items()}
+    return [drop.ellipse.center - origins.get(drop, drop.ellipse.center) for drop in drops]

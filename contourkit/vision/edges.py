@@ -20,7 +20,7 @@ import numpy as np
 
 from contourkit.aliases import Complexes, Floats, Mask
 from contourkit.jit import brief_kernel, kernel
-from contourkit.vision.image import Window, slopes_of
+from contourkit.vision.image import Window, shrunk, slopes_of
 
 SPAN = 3  # points each way over which a turn is measured. Smoothing spreads a sharp corner about this far.
 MIN_CHAIN_POINTS = 4  # points
@@ -89,7 +89,7 @@ def pyramid(window: Window) -> Iterator[Window]:
     """The window, and then at half the resolution again and again."""
     yield window
     while min(window.pixels.shape) >= 2 * MIN_LEVEL:
-        window = window.shrunk(2)
+        window = shrunk(window, 2)
         yield window
 
 

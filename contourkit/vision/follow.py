@@ -16,12 +16,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from contourkit.aliases import Points
-from contourkit.geometry.averages import median
+from contourkit.aliases import Floats, Points
+from contourkit.geometry.averages import middle
 from contourkit.geometry.polygons import nearest
+from contourkit.jit import brief_kernel
 from contourkit.vision import changes, link
 from contourkit.vision.footage import Frame
-from contourkit.vision.gaps import LINES, UNEXPLAINED, Line
+from contourkit.vision.gaps import LINES, NO_GAPS, UNEXPLAINED, Line
 from contourkit.vision.image import Window, size_of
 from contourkit.vision.link import Identity, Moment
 from contourkit.vision.outlines import FitSettings
@@ -89,8 +90,8 @@ class Followed(NamedTuple):
 
     def shift(self, position: int) -> np.ndarray:
         """By then, at its last velocity."""
-        time, *travel = self.identity.places[-1] - self.identity.places[-2:][0]
-        return np.array(travel) / (time or 1) * (position - self.frame.position)
+        velocity = link.velocity_between(self.identity.places[-2:][0], self.identity.places[-1])
+        return np.array([velocity.real, velocity.imag]) * (position - self.frame.position)
 
     def has_left(self, position: int) -> bool:
         """Whether the border cut it when it was last seen, or would have in the next frame towards `position`.
@@ -110,7 +111,7 @@ class Followed(NamedTuple):
         if not (self.frame.position == other.frame.position and self.last.status == "ok" and one and two):
             return False
         spacing = self.last.trace.evidence.path.spacing
-        is_at_rest = self.is_film and math.hypot(*self.identity.velocity) < spacing
+        is_at_rest = self.is_film and abs(self.identity.velocity) < spacing
         is_as_large = math.isclose(one.shape.area, two.shape.area, rel_tol=SAME_AREA)
         return is_at_rest and is_as_large and nearest(one.xy, two.xy)[0].max() < spacing
 
@@ -124,11 +125,19 @@ class Followed(NamedTuple):
 def _flaws(found: Trace) -> float:
     """The share of the edge that is weak, kinked or unexplained. A faint edge is dented by glints, which counts too."""
     evidence = found.evidence
-    scores = evidence.path.scores[evidence.is_own]
-    weak = np.count_nonzero(scores < 3 / 4 * median(scores)) / len(scores)
-    kinked = min(len(evidence.kinks), MAX_KINKS) * 3 * BLUR / len(evidence.is_own)
+    weak = _weak_share(evidence.path.scores[evidence.is_own])
+    kinked = min(evidence.n_kinks, MAX_KINKS) * 3 * BLUR / len(evidence.is_own)
     dented = found.is_faint * evidence.misfit / USUAL_MISFIT / 2
     return float(weak + kinked + dented + found.share_of(*UNEXPLAINED))
+
+
+@brief_kernel
+def _weak_share(scores: Floats) -> float:
+    limit = 3 / 4 * middle(scores)
+    count = 0
+    for one in scores:
+        count += one < limit
+    return count / len(scores)
 
 
 @dataclass(frozen=True)
@@ -140,14 +149,16 @@ class Follower:
         """The state after one more frame. The drop was seen in it if that is the state's `frame`."""
         tried: list[Sighting] = []
         last = state.last
-        wires = last.trace.wires if last.status == "ok" else ()
+        wires = last.trace.wires if last.status == "ok" else NO_GAPS
 
         def is_recovering(found: Sighting) -> bool:
             """A faint outline that has strayed may settle on a false edge, so a search must bear it out."""
             return last.status == "poor_fit" and found.status == "ok" and found.trace.is_faint
 
         for guess, reaches in _guesses(state, frame.position):
-            found = trace(frame.image, guess, last.trace.dark, reaches, state.surface, wires=() if tried else wires)
+            found = trace(
+                frame.image, guess, last.trace.dark, reaches, state.surface, wires=NO_GAPS if tried else wires
+            )
             if found and self._is_same(found, state, frame, is_searched=False):
                 tried.append(self._verified(found, state, frame))
                 if is_recovering(tried[-1]):
@@ -207,7 +218,7 @@ class Follower:
         if not state.is_film:
             return search(frame.image, self.wanted, None, state.baseline)
         model = state.model.trace
-        expected = state.identity.expected(frame.position)
+        expected = np.array(state.identity.expected(frame.position))
         reach = state.identity.reach(frame.position)
 
         def could_be(candidate: Candidate) -> bool:
@@ -260,7 +271,7 @@ def _is_as_good(found: Sighting, state: Followed, leeway: float) -> bool:
 def _is_within(found: Trace, guess: Points) -> bool:
     """Whether the edge keeps clear of the sides of a narrow strip, and so does not go on outside it."""
     half_width = max(NARROW[0] * size_of(guess), found.evidence.path.spacing * (BLUR + 1) / 2)
-    return bool(np.mean(nearest(guess, found.points)[0] > 2 / 3 * half_width) < RETRACE)
+    return int(np.count_nonzero(nearest(guess, found.points)[0] > 2 / 3 * half_width)) < RETRACE * len(found.points)
 
 
 def _unlikeness(found: Sighting, state: Followed) -> tuple[bool, float]:
@@ -278,4 +289,4 @@ def _is_worth_searching(state: Followed, position: int, thumbnail: Window) -> bo
     missed = abs(position - state.frame.position)
     reach = state.identity.reach(position) + state.last.trace.ellipse.a
     is_due = missed <= link.MEMORY or missed % link.MEMORY == 0
-    return is_due and changes.is_near(changed, state.identity.expected(position), reach)
+    return is_due and changes.is_near(changed, np.array(state.identity.expected(position)), reach)

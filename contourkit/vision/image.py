@@ -8,14 +8,16 @@ greatest. The *texture* is the median size of the gradient, and serves as the le
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numba.extending import overload
 
 from contourkit.aliases import Complexes, Floats, Pair, Pixels, Points
 from contourkit.geometry.averages import middle
-from contourkit.geometry.polygons import bounds, moments, way_along
-from contourkit.jit import brief_kernel, inner_kernel, kernel
+from contourkit.geometry.polygons import moments, way_along
+from contourkit.jit import brief_kernel, inner_kernel, kernel, step_of_kernel
 
 # Grey levels are shifted towards 0 if they are over this many times their own range. Up to here, single precision still
 # resolves 13 bits of that range.
@@ -34,6 +36,34 @@ def as_xy(points: Complexes | complex) -> Points:
     return np.array(points, complex, order="C")[..., None].view(float)
 
 
+@overload(as_complex, strict=False)
+def _as_complex_in_a_kernel(xy: Points) -> Callable:
+    return lambda xy: xy.reshape(xy.size).view(np.complex128)
+
+
+@overload(as_xy, strict=False)
+def _as_xy_in_a_kernel(points: Complexes) -> Callable:
+    return lambda points: points.view(np.float64).reshape(len(points), 2)
+
+
+@inner_kernel
+def times(factor: float, vector: complex) -> complex:
+    """Numba would make the `factor` complex first, which takes three times as long."""
+    return complex(factor * vector.real, factor * vector.imag)
+
+
+@inner_kernel
+def norm(vector: complex) -> float:
+    """`abs` guards against overflow, which takes five times as long."""
+    return math.sqrt(vector.real**2 + vector.imag**2)
+
+
+@inner_kernel
+def direction(vector: complex) -> complex:
+    return times(1 / math.sqrt(vector.real**2 + vector.imag**2 + TINY), vector)
+
+
+@brief_kernel
 def size_of(outline: Points) -> float:
     """Twice the area over the perimeter: the radius of a disc, and about the width of something thin."""
     return 2 * abs(moments(outline)[0]) / max(way_along(outline)[-1], TINY)
@@ -87,13 +117,6 @@ class Window(NamedTuple):
         part = Window.cut(self.pixels, place - reach, place + reach)
         return Window(part.pixels, self.corner + self.step * part.corner, self.step)
 
-    def shrunk(self, factor: int) -> "Window":
-        """The means of blocks of `factor` × `factor` pixels."""
-        if factor == 1:
-            return self
-        corner = self.corner + self.step * (factor - 1) / 2
-        return Window(block_means(self.pixels, factor), corner, self.step * factor)
-
     def filled(self) -> "Window":
         """With the median in place of NaN."""
         if not math.isnan(self.pixels.min(initial=0)):
@@ -104,8 +127,8 @@ class Window(NamedTuple):
 
     def at(self, xy: Points) -> np.ndarray:
         """The grey levels at points of the frame, interpolated. Past the border they are those of the border."""
-        places = np.ascontiguousarray((xy - self.corner).reshape(-1, 2) / self.step)
-        return levels_across(self.pixels, places, places, np.zeros(1)).reshape(xy.shape[:-1])
+        points = as_complex(xy).ravel()
+        return levels_across(self, points, points, 0.0).reshape(xy.shape[:-1])
 
 
 class Gradient(NamedTuple):
@@ -120,52 +143,48 @@ class Gradient(NamedTuple):
     step: float
     texture: float  # the median size of the slopes, which edges are too few to move
 
-    @classmethod
-    def of(cls, window: Window, factor: int = 1) -> "Gradient":
-        level = window.shrunk(factor)
-        slopes = slopes_of(level.pixels)
-        return cls(window, slopes, complex(*level.corner), level.step, _texture_of(slopes))
-
-    @classmethod
-    def round(cls, outline: Points, image: Pixels, dark: bool) -> "Gradient":
-        """Out to one radius from the `outline`, with the drop made dark and shrunk to the working radius."""
-        radius = size_of(outline)
-        factor = max(round(min(radius, *image.shape) / WORKING_RADIUS), 1)
-        margin = radius + len(BINOMIAL) * factor
-        left, top, right, bottom = bounds(outline)
-        return cls.of(Window.cut(image, (left - margin, top - margin), (right + margin, bottom + margin), dark), factor)
-
-    def places_of(self, points: Complexes) -> Complexes:
-        """In its own pixels."""
-        return (points - self.corner) / self.step
-
-    def points_at(self, places: Complexes) -> Complexes:
-        """In pixels of the frame."""
-        return self.corner + self.step * places
-
     def at(self, points: Complexes) -> Complexes:
         """Interpolated, at points of the frame."""
         return slopes_across(self, points, np.ones_like(points), 0.0)
 
-    def across(self, points: Complexes, normals: Complexes) -> Complexes:
-        """The real part is the rise along each normal. The angle is that by which the slope departs from it."""
-        return slopes_across(self, points, normals, 0.0)
 
-    def crests(self, points: Complexes, normals: Complexes) -> Floats:
-        """How far along each normal the rise is steepest, by a parabola; but no farther than a pixel of the level."""
-        return crest_shifts(self, points, normals)
+@kernel
+def gradient_of(window: Window, factor: int) -> Gradient:
+    """Once it is shrunk by this `factor`."""
+    level = shrunk(window, factor)
+    slopes = slopes_of(level.pixels)
+    return Gradient(window, slopes, complex(level.corner[0], level.corner[1]), level.step, _texture_of(slopes))
+
+
+@inner_kernel
+def place_of(gradient: Gradient, point: complex) -> complex:
+    """In its own pixels."""
+    return times(1 / gradient.step, point - gradient.corner)
+
+
+@brief_kernel
+def points_at(gradient: Gradient, places: Complexes) -> Complexes:
+    """In pixels of the frame."""
+    points = places.copy()
+    for i in range(len(places)):
+        points[i] = gradient.corner + times(gradient.step, places[i])
+    return points
 
 
 @kernel
 def slopes_of(pixels: Pixels) -> Complexes:
     """By central differences, after smoothing."""
     smooth = smoothed(pixels, BINOMIAL.copy())  # a kernel's constants are read-only, which is another type
-    slopes = np.full(smooth.shape, np.complex64(complex(np.nan, np.nan)))
-    for y in range(1, smooth.shape[0] - 1):
-        for x in range(1, smooth.shape[1] - 1):
-            across = (smooth[y, x + 1] - smooth[y, x - 1]) / 2
-            down = (smooth[y + 1, x] - smooth[y - 1, x]) / 2
-            slopes[y, x] = complex(across, down)
+    height, width = smooth.shape
+    slopes = np.empty((height, width), np.complex64)
+    for y in range(height if width else 0):
+        above, row, below, target = smooth[max(y - 1, 0)], smooth[y], smooth[min(y + 1, height - 1)], slopes[y]
+        for x in range(width - 2):
+            across = (row[x + 2] - row[x]) * np.float32(0.5)
+            down = (below[x + 1] - above[x + 1]) * np.float32(0.5)
+            target[x + 1] = complex(across, down)
+        for x in range(0, width, 1 if y in (0, height - 1) else max(width - 1, 1)):
+            target[x] = complex(np.nan, np.nan)
     return slopes
 
 
@@ -182,100 +201,129 @@ def slope_at(slopes: Complexes, place: complex) -> complex:
     return _between(upper, lower, y - int(y))
 
 
-@brief_kernel
+@inner_kernel
 def _between(first: complex, second: complex, share: float) -> complex:
     return first + times(share, second - first)
-
-
-@brief_kernel
-def times(factor: float, vector: complex) -> complex:
-    """Numba would make the `factor` complex first, which takes three times as long."""
-    return complex(factor * vector.real, factor * vector.imag)
 
 
 @brief_kernel
 def _texture_of(slopes: Complexes) -> float:
     """From every third pixel each way, since smoothing makes those between much the same."""
     n_sampled = (len(slopes) // 3 + 1) * (slopes.shape[1] // 3 + 1)
-    sizes = np.zeros(n_sampled + 1)  # the first stays 0, in case none is known
+    sizes = np.empty(n_sampled + 1)
+    sizes[0] = 0  # in case none is known
     count = 1
     for y in range(0, slopes.shape[0], 3):
         for x in range(0, slopes.shape[1], 3):
-            sizes[count] = math.sqrt(float(slopes[y, x].real) ** 2 + float(slopes[y, x].imag) ** 2)
-            count += sizes[count] >= 0
+            size = norm(complex(slopes[y, x]))
+            sizes[count] = size
+            count += size >= 0
     return middle(sizes[:count])
 
 
 @brief_kernel
 def slopes_across(gradient: Gradient, points: Complexes, normals: Complexes, offset: float) -> Complexes:
-    """As `Gradient.across`, at an `offset` along each normal."""
+    """At an `offset` along each normal. The real part is the rise, and the angle is the slope's from the normal."""
     found = np.empty(len(points), np.complex128)
     for i in range(len(points)):
-        place = times(1 / gradient.step, points[i] + times(offset, normals[i]) - gradient.corner)
+        place = place_of(gradient, points[i] + times(offset, normals[i]))
         found[i] = slope_at(gradient.slopes, place) * normals[i].conjugate()
     return found
 
 
+@inner_kernel
+def crest_shift(slopes: Complexes, place: complex, normal: complex) -> float:
+    """How far along the `normal` the rise is steepest, by a parabola; but no farther than one pixel."""
+    inner = (slope_at(slopes, place - normal) * normal.conjugate()).real
+    here = (slope_at(slopes, place) * normal.conjugate()).real
+    outer = (slope_at(slopes, place + normal) * normal.conjugate()).real
+    tilt = (outer - inner) / 2
+    bend = 2 * here - inner - outer
+    return 0.0 if math.isnan(bend) else tilt / max(bend, abs(tilt) + TINY)
+
+
 @brief_kernel
 def crest_shifts(gradient: Gradient, points: Complexes, normals: Complexes) -> Floats:
-    inner = slopes_across(gradient, points, normals, -gradient.step)
-    here = slopes_across(gradient, points, normals, 0.0)
-    outer = slopes_across(gradient, points, normals, gradient.step)
-    shifts = np.zeros(len(points))
+    """The same, at points of the frame and in its pixels."""
+    shifts = np.empty(len(points))
     for i in range(len(points)):
-        tilt = (outer[i].real - inner[i].real) / 2
-        bend = 2 * here[i].real - inner[i].real - outer[i].real
-        if not math.isnan(bend):
-            shifts[i] = gradient.step * tilt / max(bend, abs(tilt) + TINY)
+        shifts[i] = gradient.step * crest_shift(gradient.slopes, place_of(gradient, points[i]), normals[i])
     return shifts
 
 
 @kernel
-def block_means(pixels: Pixels, factor: int) -> np.ndarray:
-    means = np.zeros((pixels.shape[0] // factor, pixels.shape[1] // factor), np.float32)
+def shrunk(window: Window, factor: int) -> Window:
+    """To the means of blocks of `factor` × `factor` pixels."""
+    if factor == 1:
+        return window
+    corner = window.corner.copy()
+    for axis in range(2):
+        corner[axis] += window.step * (factor - 1) / 2
+    return Window(_block_means(window.pixels, factor), corner, window.step * factor)
+
+
+@step_of_kernel
+def _block_means(pixels: Pixels, factor: int) -> np.ndarray:
+    means = np.empty((pixels.shape[0] // factor, pixels.shape[1] // factor), np.float32)
+    down, across = np.empty(pixels.shape[1], np.float32), np.empty(pixels.shape[1], np.float32)
+    weight = np.float32(1 / factor**2)
     for y in range(len(means)):
-        sums = np.zeros(pixels.shape[1], np.float32)
-        for row in range(factor * y, factor * (y + 1)):
-            source = pixels[row]
-            for x in range(len(sums)):
-                sums[x] += np.float32(source[x])
-        target = means[y]
-        weight = np.float32(1 / factor**2)
-        for offset in range(factor):
-            for x in range(len(target)):
-                target[x] += weight * sums[np.uint64(factor * x + offset)]
+        down[:] = across[:] = 0
+        for k in range(factor):
+            _add(down, np.float32(1), pixels[factor * y + k])
+        for k in range(factor):
+            _add(across, weight, down[k:])
+        for x in range(means.shape[1]):
+            means[y, x] = across[np.uint64(factor * x)]
     return means
+
+
+@inner_kernel
+def _add(sums: np.ndarray, weight: float, values: np.ndarray) -> None:
+    """As far as there are `values`."""
+    for x in range(len(values)):
+        sums[x] += weight * values[x]
 
 
 @kernel
 def smoothed(pixels: Pixels, taps: np.ndarray) -> np.ndarray:
-    """By an odd number of float32 `taps`, down and then across. The outermost pixels go on past the border."""
+    """By symmetrical float32 `taps`, down and then across. The outermost pixels go on past the border."""
     height, width = pixels.shape
     reach = len(taps) // 2
-    smooth = np.zeros((height, width), np.float32)
+    smooth = np.empty((height, width), np.float32)
+    padded = np.empty(width + 2 * reach, np.float32)
+    inner = padded[reach : reach + width]
     for y in range(height if width else 0):
-        padded = np.zeros(width + 2 * reach, np.float32)
-        inner = padded[reach:]
-        target = smooth[y]
-        for k in range(len(taps)):
-            source = pixels[min(max(y + k - reach, 0), height - 1)]
-            tap = taps[k]
-            for x in range(width):
-                inner[x] += tap * source[x]
+        _set(inner, taps[reach], pixels[y])
+        for k in range(1, reach + 1):
+            _add_pair(inner, taps[reach + k], pixels[max(y - k, 0)], pixels[min(y + k, height - 1)])
         for k in range(reach):
             padded[k] = inner[0]
-            inner[width + k] = inner[width - 1]
-        for k in range(len(taps)):
-            source = padded[k:]
-            tap = taps[k]
-            for x in range(width):
-                target[x] += tap * source[x]
+            padded[reach + width + k] = inner[width - 1]
+        _set(smooth[y], taps[reach], inner)
+        for k in range(1, reach + 1):
+            _add_pair(smooth[y], taps[reach + k], padded[reach - k :], padded[reach + k :])
     return smooth
 
 
 @inner_kernel
-def _level_at(pixels: Pixels, x: float, y: float) -> float:
-    """Interpolated between the four nearest pixels. Past the border it is that of the border."""
+def _set(sums: np.ndarray, weight: float, values: np.ndarray) -> None:
+    for x in range(len(sums)):
+        sums[x] = weight * values[x]
+
+
+@inner_kernel
+def _add_pair(sums: np.ndarray, weight: float, first: np.ndarray, second: np.ndarray) -> None:
+    for x in range(len(sums)):
+        sums[x] += weight * (first[x] + second[x])
+
+
+@inner_kernel
+def level_at(pixels: Pixels, place: complex) -> float:
+    """Interpolated between the four nearest pixels. Past the border it is that of the border; with none it is 0."""
+    if not pixels.size:
+        return 0.0
+    x, y = place.real, place.imag
     last_x, last_y = pixels.shape[1] - 1, pixels.shape[0] - 1
     x = (x if x < last_x else last_x) if x > 0 else 0.0
     y = (y if y < last_y else last_y) if y > 0 else 0.0
@@ -288,12 +336,10 @@ def _level_at(pixels: Pixels, x: float, y: float) -> float:
 
 
 @brief_kernel
-def levels_across(pixels: Pixels, places: np.ndarray, directions: np.ndarray, offsets: Floats) -> np.ndarray:
-    """At `offsets` from each of the `places` in its direction, as ``(offsets, places)``; 0 if there are no pixels."""
-    levels = np.zeros((len(offsets), len(places)))
-    for i in range(len(places) if pixels.size else 0):
-        x, y = places[i, 0], places[i, 1]
-        dx, dy = directions[i, 0], directions[i, 1]
-        for k in range(len(offsets)):
-            levels[k, i] = _level_at(pixels, x + offsets[k] * dx, y + offsets[k] * dy)
+def levels_across(window: Window, points: Complexes, normals: Complexes, offset: float) -> Floats:
+    """The same, at an `offset` along the normal from each of some points of the frame."""
+    levels = np.empty(len(points))
+    corner = complex(window.corner[0], window.corner[1])
+    for i in range(len(points)):
+        levels[i] = level_at(window.pixels, times(1 / window.step, points[i] + times(offset, normals[i]) - corner))
     return levels

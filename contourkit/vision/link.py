@@ -44,32 +44,38 @@ class Moment(NamedTuple):
 
 
 class Identity(NamedTuple):
-    """One drop, as far as it has been seen. Its last few `places` are rows of time, x and y."""
+    """One drop, as far as it has been seen. Its last few `places` are each a time and a point, as x + iy."""
 
     number: int
     radius: float = 0.0
     is_sized: bool = False
     last_seen: int = 0  # the position of that frame
-    places: np.ndarray = np.empty((0, 3))
+    places: tuple[tuple[float, complex], ...] = ()
 
     def seen(self, now: Moment, xy: np.ndarray, radius: float, is_ok: bool) -> "Identity":
         """The size of a flagged sighting counts only until there is a better."""
-        places = np.vstack([self.places[1 - HISTORY :], [now.time, *xy]])
+        places = *self.places[1 - HISTORY :], (now.time, complex(*xy.tolist()))
         radius = radius if is_ok or not self.is_sized else self.radius
         return Identity(self.number, radius, is_ok or self.is_sized, now.position, places)
 
     @property
-    def velocity(self) -> np.ndarray:
-        travel = self.places[-1] - self.places[0]
-        return travel[1:] / (travel[0] or 1)
+    def velocity(self) -> complex:
+        return velocity_between(self.places[0], self.places[-1])
 
-    def expected(self, time: float) -> np.ndarray:
-        return self.places[-1, 1:] + self.velocity * (time - self.places[-1, 0])
+    def expected(self, time: float) -> tuple[float, float]:
+        then, point = self.places[-1]
+        point += self.velocity * (time - then)
+        return point.real, point.imag
 
     def reach(self, time: float) -> float:
         """How far from there it may be. While it was missed, it may have stopped."""
-        unseen = math.hypot(*self.velocity) * max(abs(time - self.places[-1, 0]) - 1, 0)
+        unseen = abs(self.velocity) * max(abs(time - self.places[-1][0]) - 1, 0)
         return self.radius * (SWERVE if len(self.places) > 1 else FIRST_STEP) + unseen
+
+
+def velocity_between(first: tuple[float, complex], last: tuple[float, complex]) -> complex:
+    """Two of an `Identity`'s places."""
+    return (last[1] - first[1]) / float(last[0] - first[0] or 1)
 
 
 def paired(
@@ -86,11 +92,14 @@ def paired(
     shifts = distances / reaches
     changes = growth / np.where(is_sure, SIZE_CHANGE, DOUBTED_SIZE_CHANGE)
     is_possible = (shifts < 1) & (changes < 1)
+    choosers, chosen = np.nonzero(is_possible)[0].tolist(), nearest[is_possible].tolist()
+    if len(set(choosers)) == len(set(chosen)) == len(chosen):  # there are no rivals, as in most frames
+        return {column: known[row] for row, column in zip(choosers, chosen, strict=True)}
 
     # Each drop also has a column of its own, which stands for no sighting. The solver takes 0 for no edge.
     each = np.arange(len(known))
-    rows = np.r_[np.nonzero(is_possible)[0], each].astype(np.int32)
-    columns = np.r_[nearest[is_possible], len(xy) + each].astype(np.int32)
+    rows = np.r_[choosers, each].astype(np.int32)
+    columns = np.r_[chosen, len(xy) + each].astype(np.int32)
     was_missed = np.array([abs(now.position - drop.last_seen) > 1 for drop in known])[:, None]
     costs = shifts**2 + changes**2 + DOUBTED_COST * ~is_sure + MISSED_COST * was_missed
     costs = 1 + np.r_[costs[is_possible], np.full(len(known), UNPAIRED_COST)]

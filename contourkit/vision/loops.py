@@ -1,79 +1,113 @@
 """Operations on circular arrays: values round a closed outline, of which the last is next to the first.
 
-The candidates that are called loops are in `propose`.
+An *arc* is a stretch of those places, as the start and the stop of a `range`. Its start may be negative, so that it can
+run on from the last place to the first. The candidates that are called loops are in `propose`.
 """
 
 import math
+from typing import TypeAlias
 
 import numpy as np
 from scipy import signal
 
 from contourkit.aliases import Complexes, Floats, Mask, Points
-from contourkit.jit import brief_kernel
-from contourkit.vision.image import TINY
+from contourkit.jit import brief_kernel, inner_kernel
+from contourkit.vision.image import TINY, norm, times
+
+Arc: TypeAlias = tuple[int, int]
 
 
-def shifted(values: np.ndarray, places: int) -> np.ndarray:
-    """For each of the values, the one that is so many `places` on."""
-    return np.concatenate([values[places:], values[:places]])
-
-
-def between(first: int, last: int, count: int) -> np.ndarray:
+@inner_kernel
+def arc_between(first: int, last: int, count: int) -> Arc:
     """The places after the `first` and before the `last`, in a loop of `count`."""
-    return (first + 1 + np.arange((last - first - 1) % count)) % count
+    start = (first + 1) % count - count
+    return start, start + (last - first - 1) % count
+
+
+@inner_kernel
+def overlap(one: Arc, other: Arc, count: int) -> bool:
+    """Whether two arcs of a loop of `count` share a place."""
+    return (one[0] - other[0]) % count < other[1] - other[0] or (other[0] - one[0]) % count < one[1] - one[0]
+
+
+@inner_kernel
+def run_from(mask: Mask, place: int, way: int, most: int) -> int:
+    """How many in a row are True, from a `place` onwards (1) or backwards (-1); but at `most` so many."""
+    count = 0
+    while count < most and mask[(place + way * count) % len(mask)]:
+        count += 1
+    return count
+
+
+@inner_kernel
+def total_over(values: np.ndarray, arc: Arc) -> float:
+    """Of a mask, it is the number that are True."""
+    total = 0.0
+    for i in range(*arc):
+        total += values[i]
+    return total
+
+
+@inner_kernel
+def n_true(mask: Mask) -> int:
+    """`count_nonzero` takes Numba half a second to compile."""
+    return int(total_over(mask, (0, len(mask))))
+
+
+@inner_kernel
+def fill(mask: Mask, arc: Arc, value: bool) -> None:
+    for i in range(*arc):
+        mask[i] = value
+
+
+@brief_kernel
+def arcs_in(mask: Mask) -> list[Arc]:
+    """Each run of True, in order from the first place that is False."""
+    first = run_from(mask, 0, 1, len(mask))
+    arcs = []
+    start = first - len(mask)
+    for i in range(start, first + 1):
+        if i == first or not mask[i]:
+            if start < i:
+                arcs.append((start, i))
+            start = i + 1
+    return arcs
 
 
 def runs_of(mask: Mask) -> list[np.ndarray]:
     """The places of each run of True."""
-    order, ends = runs_in(np.ascontiguousarray(mask))
-    return [order[start:stop] for start, stop in ends.tolist()]
-
-
-@brief_kernel
-def runs_in(mask: Mask) -> tuple[np.ndarray, np.ndarray]:
-    """The places in order from the first that is False, and where among those each run starts and stops."""
-    first = 0
-    while first < len(mask) and mask[first]:
-        first += 1
-    order = np.empty(len(mask), np.int64)
-    ends = np.empty((len(mask), 2), np.int64)
-    count = 0
-    for k in range(len(mask)):
-        order[k] = (first + k) % len(mask)
-        if mask[order[k]]:
-            if k == 0 or not mask[order[k - 1]]:
-                ends[count, 0] = k
-                count += 1
-            ends[count - 1, 1] = k + 1
-    return order, ends[:count]
+    return [np.arange(*arc) % len(mask) for arc in arcs_in(np.ascontiguousarray(mask))]
 
 
 @brief_kernel
 def long_runs(mask: Mask, length: int) -> Mask:
     """The mask without its runs of that `length` or less."""
-    order, ends = runs_in(mask)
-    kept = np.zeros(len(mask), np.bool_)
-    for run in range(len(ends)):
-        for k in range(ends[run, 0], ends[run, 1]):
-            kept[order[k]] = ends[run, 1] - ends[run, 0] > length
+    kept = mask.copy()
+    for start, stop in arcs_in(mask):
+        fill(kept, (start, stop), stop - start > length)
     return kept
 
 
 @brief_kernel
-def picked(values: Floats, mask: Mask) -> Floats:
-    """``values[mask]``, which Numba would compile anew wherever it stood."""
-    kept = np.empty(len(values))
+def both(one: Mask, other: Mask) -> Mask:
+    """``one & other``, which Numba would compile anew wherever it stood. So it would with the next two."""
+    return one & other
+
+
+@brief_kernel
+def inverse(mask: Mask) -> Mask:
+    return ~mask
+
+
+@brief_kernel
+def picked(values: np.ndarray, mask: Mask) -> np.ndarray:
+    """``values[mask]``"""
+    kept = values.copy()
     count = 0
     for i in range(len(values)):
         kept[count] = values[i]
         count += mask[i]
     return kept[:count]
-
-
-def leading(mask: Mask) -> int:
-    """How many are True before the first that is not."""
-    first = int(mask.argmin()) if len(mask) else 0
-    return first if not len(mask) or not mask[first] else len(mask)
 
 
 @brief_kernel
@@ -82,22 +116,35 @@ def normals_of(points: Complexes) -> Complexes:
     count = len(points)
     normals = np.empty(count, np.complex128)
     for i in range(count):
-        along = points[(i + 1) % count] - points[i - 1] + points[(i + 2) % count] - points[(i - 2) % count]
-        normals[i] = -1j * along * (1 / (math.sqrt(along.real**2 + along.imag**2) + TINY))
+        along = points[i + 1 - count] - points[i - 1] + points[i + 2 - count] - points[i - 2]
+        normals[i] = times(1 / (norm(along) + TINY), complex(along.imag, -along.real))
     return normals
 
 
 @brief_kernel
-def running_mean(values: np.ndarray, spread: float) -> np.ndarray:
+def running_mean(values: Floats, spread: float) -> Floats:
     """With binomial weights, whose standard deviation is about `spread` places. NaN counts as 0."""
-    means = values.copy()
-    for i in range(len(means)):
-        means[i] = 0 if means[i] != means[i] else means[i]
-    for _ in range(round(2 * spread**2) if len(means) else 0):  # each pass has the weights 1, 2 and 1
-        first, before = means[0], means[-1]
-        for i in range(len(means)):
-            after = means[i + 1] if i + 1 < len(means) else first
-            before, means[i] = means[i], (before + 2 * means[i] + after) * 0.25
+    count = len(values)
+    means, spare = np.empty(count + 2), np.empty(count + 2)  # with one more place at each end
+    for i in range(count):
+        means[i + 1] = 0 if math.isnan(values[i]) else values[i]
+    for _ in range(round(2 * spread**2) if count else 0):  # each pass has the weights 1, 2 and 1
+        means[0], means[count + 1] = means[count], means[1]
+        for i in range(count):
+            spare[i + 1] = (means[i] + 2 * means[i + 1] + means[i + 2]) * 0.25
+        means, spare = spare, means
+    return means[1:-1]
+
+
+@brief_kernel
+def running_mean_of_vectors(vectors: Complexes, spread: float) -> Complexes:
+    x, y = np.empty(len(vectors)), np.empty(len(vectors))
+    for i in range(len(vectors)):
+        x[i], y[i] = vectors[i].real, vectors[i].imag
+    x, y = running_mean(x, spread), running_mean(y, spread)
+    means = np.empty(len(vectors), np.complex128)
+    for i in range(len(vectors)):
+        means[i] = complex(x[i], y[i])
     return means
 
 

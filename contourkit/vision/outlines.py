@@ -7,25 +7,23 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
-from contourkit.aliases import Floats, Points
-from contourkit.geometry.averages import MAD_TO_STD, median
+from contourkit.aliases import Floats, Mask, Points
+from contourkit.geometry.averages import MAD_TO_STD, held_off, median
 from contourkit.geometry.contour import Contour
 from contourkit.geometry.ellipse import Ellipse
-from contourkit.geometry.polygons import evenly_spaced, nearest, way_along
-from contourkit.geometry.vectors import dot, unit
-from contourkit.jit import brief_kernel
-from contourkit.methods import direct
+from contourkit.geometry.polygons import evenly_spaced, moments, nearest, way_along
+from contourkit.geometry.vectors import dot
+from contourkit.jit import brief_kernel, inner_kernel, kernel
 from contourkit.methods.adaptive import traced
 from contourkit.methods.adaptive.traced import KeyFit
 from contourkit.methods.fitting import solve
 from contourkit.methods.problem import Problem
 from contourkit.methods.result import Fit
 from contourkit.methods.table import DEFAULT, checked_options
-from contourkit.vision.gaps import Gap
-from contourkit.vision.image import TINY
-from contourkit.vision.loops import smoothed_outline
+from contourkit.vision.gaps import PackedGaps, closes, contacts_of
+from contourkit.vision.image import TINY, as_complex, as_xy, direction, norm, times
+from contourkit.vision.loops import arc_between, smoothed_outline
 from contourkit.vision.path import BLUR
 from contourkit.vision.trace import Trace
 
@@ -64,9 +62,9 @@ def outline_of(trace: Trace, shape: str, settings: FitSettings, key_fit: KeyFit 
         return _ended(trace, solve(problem, settings.method, checked_options(settings.method, shape, {})))
 
     may_be_free = shape in ("auto", "free") and not trace.is_elliptical
-    if key_fit and key_fit.estimate.curve.is_free and shape == "auto" and trace.misfit < 2 * key_fit.estimate.noise:
+    if key_fit and key_fit.estimate.curve.is_free and shape == "auto" and key_fit.may_be_ellipse(trace.misfit):
         key_fit = None  # the drop has come to rest, and may be an ellipse again
-    fit = key_fit.refitted(trace.points, direct.ellipse_of(trace.points)) if key_fit else None
+    fit = key_fit.refitted(trace.points) if key_fit else None
     if fit is None:
         allowed = "conic" if trace.is_elliptical and shape == "auto" else shape
         fit, key_fit = traced.fit(trace.points, allowed, n_angles, MIN_NOISE)
@@ -78,23 +76,37 @@ def outline_of(trace: Trace, shape: str, settings: FitSettings, key_fit: KeyFit 
 
 def edge_offsets(xy: Points, trace: Trace) -> Floats:
     """How far outside each of an outline's vertices the edge was seen; NaN where it was not."""
-    distances, shares = nearest(xy, trace.points)
+    return _edge_offsets(xy, trace.points, trace.normals, 2 * trace.evidence.path.spacing)
+
+
+@brief_kernel
+def _edge_offsets(xy: Points, points: Points, normals: Floats, max_step: float) -> Floats:
+    """Interpolated between each two `points` whose feet on the outline are under `max_step` apart."""
     way = way_along(xy)
-    places = shares * way[-1]
-    offsets = distances * np.where(dot(trace.points - _at(xy, way, places), trace.normals) < 0, -1, 1)
-    order = np.argsort(places)
-    places = np.concatenate([places[order[-1:]] - way[-1], places[order], places[order[:1]] + way[-1]])
-    offsets = offsets[np.concatenate([order[-1:], order, order[:1]])]
-    is_seen = (
-        np.diff(places)[np.searchsorted(places, way[:-1], "right").clip(1, len(places) - 1) - 1]
-        < 2 * trace.evidence.path.spacing
-    )
-    return np.where(is_seen, np.interp(way[:-1], places, offsets), np.nan)
+    distances, shares = nearest(xy, points)
+    sides = np.empty(len(points), np.int64)
+    side = 0
+    for i in range(len(points)):
+        place = shares[i] * way[-1]
+        while way[side] > place or (way[side + 1] <= place and side < len(xy) - 1):
+            side += 1 if way[side] <= place else -1
+        sides[i] = side
+        part = (place - way[side]) / (way[side + 1] - way[side] + TINY)
+        outwards = 0.0
+        for axis in range(2):
+            foot = xy[side, axis] + part * (xy[side + 1 - len(xy), axis] - xy[side, axis])
+            outwards += (points[i, axis] - foot) * normals[i, axis]
+        distances[i] *= -1 if outwards < 0 else 1
 
-
-def _at(xy: Points, way: Floats, places: Floats) -> Points:
-    """The points that are so far along an outline."""
-    return np.column_stack([np.interp(places, way, values) for values in np.concatenate([xy, xy[:1]]).T])
+    offsets = np.empty(len(xy))
+    offsets[:] = np.nan
+    for i in range(len(points)):
+        step = (shares[i] - shares[i - 1]) % 1
+        if 0 < step * way[-1] < max_step:
+            for vertex in range(*arc_between(sides[i - 1], sides[i] + 1, len(xy))):
+                part = (way[vertex % len(xy)] / way[-1] - shares[i - 1]) % 1 / step
+                offsets[vertex] = distances[i - 1] + part * (distances[i] - distances[i - 1])
+    return offsets
 
 
 def _ended(trace: Trace, fit: Fit) -> Outline:
@@ -102,16 +114,30 @@ def _ended(trace: Trace, fit: Fit) -> Outline:
     area_std = math.nan if fit.area_std is None or fit.radial_std is None else fit.area_std
     if not trace.closures:
         return Outline(fit.xy, fit.ellipse or Contour(fit.xy), fit, area_std)
-    xy, is_kept = _closed(fit.xy, trace.closures)
+    xy, is_kept = _closed(np.ascontiguousarray(fit.xy), trace.packed_gaps)
     if fit.radial_std is not None:
         area_std *= float(fit.radial_std[is_kept].sum() / max(fit.radial_std.sum(), TINY))
     return _polygon(xy, fit, area_std)
 
 
 def _polygon(xy: Points, fit: Fit, area_std: float) -> Outline:
-    contour = Contour(xy)
-    towards_x = unit(xy - contour.centroid)[:, 0].argmax()
-    return Outline(Contour(np.roll(xy, -towards_x, axis=0)).outline(len(fit.xy)), contour, fit, area_std)
+    return Outline(_evenly_from_x(xy, len(fit.xy)), Contour(xy), fit, area_std)
+
+
+@brief_kernel
+def _evenly_from_x(xy: Points, count: int) -> Points:
+    """So many vertices, from the one that is most nearly in the +x direction from the centroid."""
+    points = as_complex(xy)
+    _, x, y, _, _, _ = moments(xy)
+    first, greatest = 0, -math.inf
+    for i in range(len(points)):
+        cosine = direction(points[i] - complex(x, y)).real
+        if cosine > greatest:
+            first, greatest = i, cosine
+    turned = points.copy()
+    for i in range(len(points)):
+        turned[i - first] = points[i]
+    return evenly_spaced(as_xy(turned), count)
 
 
 def _noise_of(trace: Trace) -> float:
@@ -122,13 +148,16 @@ def _noise_of(trace: Trace) -> float:
 
 def _cuts_a_corner(outline: Outline, trace: Trace) -> bool:
     """Whether it misses a run of points. A series in the angle round the centre cannot follow a neck or a tail."""
-    distances = nearest(outline.xy, trace.points)[0]
-    if all(gap.closes for gap in trace.gaps):  # nor may it overshoot where nothing is to be bridged
-        distances = np.append(distances, nearest(trace.outline, outline.xy)[0] / 3)
-    if distances.max() <= MAX_MISS:
-        return False
-    missed_by = ndimage.minimum_filter1d(distances, BLUR + 1, mode="wrap").max()
-    return bool(missed_by > max(MAX_MISS, 5 * _noise_of(trace)))
+    is_whole = all(gap.closes for gap in trace.gaps)
+    missed_by = _missed_by(outline.xy, trace.points, trace.outline, is_whole)
+    return missed_by > MAX_MISS and missed_by > 5 * _noise_of(trace)
+
+
+@kernel
+def _missed_by(xy: Points, points: Points, rough: Points, is_whole: bool) -> float:
+    """The worst run of `points`. Where nothing is to be bridged, overshooting the `rough` outline counts a third."""
+    overshoot = held_off(nearest(rough, xy)[0], BLUR + 1) if is_whole else 0.0
+    return max(held_off(nearest(xy, points)[0], BLUR + 1), overshoot / 3)
 
 
 def _as_traced(trace: Trace, fit: Fit) -> Outline:
@@ -137,35 +166,54 @@ def _as_traced(trace: Trace, fit: Fit) -> Outline:
     return _polygon(xy, fit, _noise_of(trace) * Contour(xy).perimeter / math.sqrt(len(trace.points) / 2))
 
 
-def _closed(curve: np.ndarray, closures: list[Gap]) -> tuple[np.ndarray, np.ndarray]:
-    """The `curve` with each closure's chord in place of what lies between its contacts, and which vertices are left."""
-    places = np.arange(len(curve), dtype=float)
-    is_kept = np.ones(len(curve), bool)
-    corners = []
-    for gap in closures:
-        contacts = complex(*gap.start), complex(*gap.end)
-        (first, start), (last, end) = (_corner(curve, *contacts, contact) for contact in contacts)
-        is_kept &= (places - first) % len(curve) > (last - first) % len(curve)
-        corners += [(first, start.real, start.imag), (last, end.real, end.imag)]
-    rows = np.vstack([np.column_stack([places, curve])[is_kept], corners])
-    return rows[np.argsort(rows[:, 0], kind="stable"), 1:], is_kept
-
-
 @brief_kernel
+def _closed(curve: Points, gaps: PackedGaps) -> tuple[Points, Mask]:
+    """The `curve` with the chord of each gap that closes in place of what lies between its contacts.
+
+    And which of its vertices are left.
+    """
+    count = len(curve)
+    is_kept = np.empty(count, np.bool_)
+    is_kept[:] = True
+    corners = []
+    for number in range(len(gaps.kinds)):
+        if closes(gaps.kinds[number]):
+            start, end = contacts_of(gaps, number)
+            first, last = _corner(curve, start, end, start), _corner(curve, start, end, end)
+            corners.extend([first, last])
+            for i in range(math.ceil(first[0]), math.floor(last[0] + count * (last[0] < first[0])) + 1):
+                is_kept[i % count] = False
+
+    for k in range(len(corners)):  # into the order of their places
+        for earlier in range(k):
+            if corners[k][0] < corners[earlier][0]:
+                corners[k], corners[earlier] = corners[earlier], corners[k]
+    closed = []
+    for i in range(count):
+        if is_kept[i]:
+            closed.append(complex(curve[i, 0], curve[i, 1]))
+        for place, corner in corners:
+            if int(place) % count == i:
+                closed.append(corner)
+    return as_xy(np.array(closed)), is_kept
+
+
+@inner_kernel
 def _corner(curve: Points, start: complex, end: complex, contact: complex) -> tuple[float, complex]:
     """Where the curve crosses a chord's line beside a `contact`: the place among its vertices, and the point."""
     place, crossing = -1.0, contact
-    reach = CORNER_REACH * abs(end - start)
-    nearest_vertex = 0
+    reach = CORNER_REACH * norm(end - start)
+    nearest_vertex, least = 0, math.inf
     for i in range(len(curve)):
         here = complex(curve[i, 0], curve[i, 1])
         following = complex(curve[i + 1 - len(curve), 0], curve[i + 1 - len(curve), 1])
-        height, next_height = ((here - start) / (end - start)).imag, ((following - start) / (end - start)).imag
-        if abs(here - contact) < abs(complex(curve[nearest_vertex, 0], curve[nearest_vertex, 1]) - contact):
-            nearest_vertex = i
+        height = ((here - start) * (end - start).conjugate()).imag
+        next_height = ((following - start) * (end - start).conjugate()).imag
+        if norm(here - contact) < least:
+            nearest_vertex, least = i, norm(here - contact)
         if (height > 0) != (next_height > 0):
             share = height / (height - next_height)
-            if abs(here + share * (following - here) - contact) <= reach:
-                place, crossing = i + share, here + share * (following - here)
-                reach = abs(crossing - contact)
+            point = here + times(share, following - here)
+            if norm(point - contact) <= reach:
+                place, crossing, reach = i + share, point, norm(point - contact)
     return (float(nearest_vertex), contact) if place < 0 else (place, crossing)

@@ -17,7 +17,7 @@ from contourkit.aliases import Complexes, Floats, Mask, Points
 from contourkit.cloud.paths import closed_path
 from contourkit.geometry.averages import middle, ranked
 from contourkit.geometry.polygons import evenly_spaced, way_along
-from contourkit.jit import brief_kernel, step_of_kernel
+from contourkit.jit import brief_kernel, inner_kernel, kernel, step_of_kernel
 from contourkit.vision.image import (
     TINY,
     WORKING_RADIUS,
@@ -25,10 +25,12 @@ from contourkit.vision.image import (
     as_complex,
     as_xy,
     crest_shifts,
+    norm,
     size_of,
     slopes_across,
+    times,
 )
-from contourkit.vision.loops import long_runs, normals_of, picked, running_mean, running_median
+from contourkit.vision.loops import long_runs, normals_of, picked, running_mean, running_mean_of_vectors, running_median
 
 MIN_UNIT = 0.7  # pixels. An image holds no finer detail.
 SPACING = 2  # units between points, so that smoothing leaves their noise nearly independent
@@ -53,17 +55,19 @@ MIN_DIP = 0.25
 OUTLIER = 7
 
 
+@brief_kernel
 def unit_of(outline: Points) -> float:
     return max(size_of(outline) / WORKING_RADIUS, MIN_UNIT)
 
 
+@brief_kernel
 def spaced(outline: Points, unit: float) -> Complexes:
     """The points of a path along the `outline`. The smallest drop still has eight stretches of blur."""
     count = round(way_along(outline)[-1] / (SPACING * unit))
     return as_complex(evenly_spaced(outline, min(max(count, 8 * BLUR), MAX_POINTS)))
 
 
-@step_of_kernel
+@inner_kernel
 def edge_score(across: complex, typical: float) -> float:
     """From 0 to 1: the rise, saturating at a `typical` one, times the cosine of the angle to the normal."""
     rise, aside = across.real, across.imag
@@ -82,39 +86,27 @@ class Strip(NamedTuple):
     across: Complexes
     rise: float
 
-    @classmethod
-    def along(cls, outline: Points, gradient: Gradient, reach: float) -> "Strip":
-        """The `reach` each way is in radii."""
-        unit = unit_of(outline)
-        count = max(math.ceil(reach * size_of(outline) / unit), BLUR + 1)
-        points = spaced(outline, unit)
-        normals = normals_of(points)
-        offsets = unit * np.arange(-count, count + 1)
-        return cls(points, normals, offsets, *_sampled(gradient, points, normals, offsets))
-
 
 @brief_kernel
-def _sampled(gradient: Gradient, points: Complexes, normals: Complexes, offsets: Floats) -> tuple[Complexes, float]:
-    """A strip's `across` and its `rise`."""
+def strip_along(outline: Points, gradient: Gradient, reach: float) -> Strip:
+    """The `reach` each way is in radii."""
+    unit = unit_of(outline)
+    points = spaced(outline, unit)
+    normals = normals_of(points)
+    offsets = np.empty(2 * max(math.ceil(reach * size_of(outline) / unit), BLUR + 1) + 1)
     across = np.empty((len(points), len(offsets)), np.complex128)
     best = np.zeros(len(points))
     for k in range(len(offsets)):
+        offsets[k] = unit * (k - len(offsets) // 2)
         column = slopes_across(gradient, points, normals, offsets[k])
         for i in range(len(points)):
             across[i, k] = column[i]
             best[i] = column[i].real if column[i].real > best[i] else best[i]
-    n_rising = np.count_nonzero(best)
-    return across, ranked(best, len(best) - n_rising + 2 * n_rising // 3) if n_rising else TINY
-
-
-@brief_kernel
-def _scores_in(strip: Strip, typical: float) -> Floats:
-    scores = np.empty(strip.across.shape)
-    for i in range(len(strip.points)):
-        for k in range(len(strip.offsets)):
-            pull = PULL * (strip.offsets[k] / strip.offsets[-1]) ** 2
-            scores[i, k] = edge_score(strip.across[i, k], typical) - pull
-    return scores
+    n_rising = 0
+    for i in range(len(best)):
+        n_rising += int(best[i] > 0)
+    rise = ranked(best, len(best) - n_rising + 2 * n_rising // 3) if n_rising else TINY
+    return Strip(points, normals, offsets, across, rise)
 
 
 class Path(NamedTuple):
@@ -140,26 +132,54 @@ class Path(NamedTuple):
     kinks: Mask
     typical: float
 
-    @classmethod
-    def through(cls, strip: Strip, gradient: Gradient) -> "Path":
-        """In texture, an edge must rise further to be seen, and the path is stiffer so that it does not chase noise."""
-        typical = max(SATURATION * strip.rise, min(FAINT * gradient.texture, 2 * SATURATION * strip.rise))
-        stiffness = min(STIFFNESS + 3 * (gradient.texture / strip.rise) ** 2, 1)
-        offsets = strip.offsets[closed_path(_scores_in(strip, typical), stiffness, 2 * SPACING)]
-        smoothing = math.sqrt(1 / 2) + _spread(gradient.texture, typical)  # which takes out the staircase
-        offsets = running_mean(offsets, smoothing)
-        rough = as_xy(strip.points + offsets * strip.normals)
-        return path_along(spaced(rough, strip.offsets[1] - strip.offsets[0]), gradient, typical)
 
-    @property
-    def is_convex(self) -> Mask:
-        """Where an edge is seen, and bends inwards or hardly at all."""
-        return self.seen & (running_mean(self.turns, 1.0) > -CIRCLE_TURN / 2)
+@inner_kernel
+def radius_of(path: Path) -> float:
+    """Of a circle that is as long."""
+    return path.spacing * len(path.points) / math.tau
 
-    @property
-    def radius(self) -> float:
-        """Of a circle that is as long."""
-        return self.spacing * len(self.points) / math.tau
+
+@brief_kernel
+def convex_points(path: Path) -> Mask:
+    """Where an edge is seen, and bends inwards or hardly at all."""
+    turns = running_mean(path.turns, 1.0)
+    is_convex = path.seen.copy()
+    for i in range(len(turns)):
+        is_convex[i] &= turns[i] > -CIRCLE_TURN / 2
+    return is_convex
+
+
+@kernel
+def path_through(strip: Strip, gradient: Gradient) -> Path:
+    """In texture, an edge must rise further to be seen, and the path is stiffer so that it does not chase noise."""
+    typical = max(SATURATION * strip.rise, min(FAINT * gradient.texture, 2 * SATURATION * strip.rise))
+    stiffness = min(STIFFNESS + 3 * (gradient.texture / strip.rise) ** 2, 1)
+    columns = closed_path(_scores_in(strip, typical), stiffness, 2 * SPACING)
+    offsets = np.empty(len(columns))
+    for i in range(len(columns)):
+        offsets[i] = strip.offsets[columns[i]]
+    smoothing = math.sqrt(1 / 2) + _spread(gradient.texture, typical)  # which takes out the staircase
+    rough = moved(strip.points, running_mean(offsets, smoothing), strip.normals)
+    return path_along(spaced(as_xy(rough), strip.offsets[1] - strip.offsets[0]), gradient, typical)
+
+
+@step_of_kernel
+def _scores_in(strip: Strip, typical: float) -> Floats:
+    scores = np.empty(strip.across.shape, np.float32)
+    for k in range(len(strip.offsets)):
+        pull = PULL * (strip.offsets[k] / strip.offsets[-1]) ** 2
+        for i in range(len(strip.points)):
+            scores[i, k] = edge_score(strip.across[i, k], typical) - pull
+    return scores
+
+
+@brief_kernel
+def moved(points: Complexes, shifts: Floats, normals: Complexes) -> Complexes:
+    """Each by its shift along its normal."""
+    places = points.copy()
+    for i in range(len(points)):
+        places[i] += times(shifts[i], normals[i])
+    return places
 
 
 @brief_kernel
@@ -168,15 +188,13 @@ def path_along(points: Complexes, gradient: Gradient, typical: float) -> Path:
     count = len(points)
     normals = normals_of(points)
     spread = _spread(gradient.texture, typical)
-    shifts = running_mean(crest_shifts(gradient, points, normals), spread)
-    crests = points.copy()
+    crests = moved(points, running_mean(crest_shifts(gradient, points, normals), spread), normals)
     steps = np.empty(count)
     for i in range(count):
-        crests[i] += shifts[i] * normals[i]
-        steps[i] = abs(points[i] - points[i - 1])
+        steps[i] = norm(points[i] - points[i - 1])
 
     across = slopes_across(gradient, crests, normals, 0.0)
-    smooth = running_mean(across, spread)
+    smooth = running_mean_of_vectors(across, spread)
     rises = np.empty(count)
     scores = np.empty(count)
     seen = np.empty(count, np.bool_)
@@ -202,7 +220,7 @@ def path_along(points: Complexes, gradient: Gradient, typical: float) -> Path:
     return Path(crests, middle(steps[1:]), scores, seen, turns, kinks, typical)
 
 
-@brief_kernel
+@inner_kernel
 def _spread(texture: float, typical: float) -> float:
     """The points over which an edge is averaged, as a standard deviation. It grows with the variance of the noise."""
     return min(6 * (texture / typical) ** 2, BLUR)

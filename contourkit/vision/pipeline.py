@@ -237,7 +237,7 @@ class Film:
                 for run, own in batch:
                     given = _as_it_is(own), follower, measure
                     fresh = None if own is runs[first][1] else dask.delayed(_afresh)(run, earlier, own[0], follower)
-                    is_early = fresh is not None and has_processes()
+                    is_early = fresh is not None and workers() > 1
                     in_advance = dask.delayed(_through)(run, fresh, *given) if is_early else None
                     handed, measured = dask.delayed(_joined, nout=2)(run, handed, fresh, in_advance, *given)
                     tasks.append(measured)

@@ -22,11 +22,13 @@ from scipy import fft, ndimage, special
 from scipy.spatial import ConvexHull
 from skimage.filters import threshold_otsu
 
-from contourkit.aliases import Pixels, Points
+from contourkit.aliases import Floats, Mask, Pixels, Points
+from contourkit.geometry.conics import Five
 from contourkit.geometry.contour import equivalent_ellipse
 from contourkit.geometry.ellipse import Ellipse, polar
 from contourkit.geometry.polygons import evenly_spaced, moments
 from contourkit.geometry.vectors import length
+from contourkit.jit import brief_kernel, kernel
 from contourkit.methods.adaptive import coverage
 from contourkit.methods.adaptive.constraints import Known
 from contourkit.methods.adaptive.coverage import COVERAGE, IN_BAND, POLARITY, SIGNIFICANCE, TOLERANCE
@@ -34,7 +36,18 @@ from contourkit.methods.adaptive.search import Search
 from contourkit.vision.captions import captions_in, is_lettering
 from contourkit.vision.edges import SPAN, Edges, edges_in, pyramid
 from contourkit.vision.gaps import Line
-from contourkit.vision.image import BINOMIAL, TINY, WORKING_RADIUS, Gradient, Window, as_complex, size_of, smoothed
+from contourkit.vision.image import (
+    BINOMIAL,
+    TINY,
+    WORKING_RADIUS,
+    Window,
+    as_complex,
+    as_xy,
+    gradient_of,
+    size_of,
+    slopes_across,
+    smoothed,
+)
 
 MAX_EDGE_POINTS = 6000  # on one level, when one drop is sought. It bounds the time for a frame full of texture.
 MIN_AXIS, MAX_AXIS = 2.5, 70.0  # semi-axes, in pixels of the level
@@ -47,6 +60,7 @@ PLACES = np.linspace([0.05, 0.25, 0, 0.5], [0.9, 0.75, 0.5, 1], 5)[[0, 2, 4, 1, 
 SAMPLES = 300, 0.1
 REFITS = 5  # after which an ellipse that lies on an edge has stopped moving
 RING_RADII = 10 * 2 ** (np.arange(6) / 6)  # pixels of the level: an octave, in steps that a ring's own width fills
+FFT_STEP = 32  # pixels. Sides are padded to multiples of it, so that the searches of a film share their filters.
 MIN_RING = 0.3  # the correlation, which noise reaches at a few places in a frame
 MAX_RING_SIDE, MAX_BLOB_SIDE = 640, 200  # pixels of the largest levels on which those are sought. They bound the time.
 BLOB_SHARES = 2.0 ** -np.arange(1.5, 8, 0.5)  # of the frame that is darker, from a third to a two-hundredth
@@ -174,21 +188,36 @@ def _as_candidate(search: Search, edges: Edges, row: np.ndarray) -> Candidate:
     If its points span under a third of the ellipse, its outline is that arc, closed by its chord.
     """
     own = coverage.within(search.strips, row, row[TOLERANCE])
-    ellipse = Ellipse(*row[:5])
-    angles = np.sort(polar(ellipse, edges.xy[own])[1])
-    gaps = np.diff(angles, append=angles[0] + math.tau)
-    span = math.tau - gaps.max() if gaps.max() > 2 / 3 * math.tau else math.tau
-    first = angles[(gaps.argmax() + 1) % len(angles)]
+    ellipse = Ellipse(*row[:5].tolist())
+    points, strengths = edges.xy[own], edges.strength[own]
     return Candidate(
         ellipse=ellipse,
         dark=bool(row[POLARITY] > 0),
-        salience=float(row[COVERAGE] * (edges.strength[own] ** 2).sum()),
+        salience=float(row[COVERAGE] * (strengths @ strengths)),
         coverage=float(row[COVERAGE]),
-        points=edges.xy[own],
+        points=points,
         tolerance=float(row[TOLERANCE]),
         step=edges.step,
-        outline=ellipse.at(first + np.linspace(0, span, 2 * WORKING_RADIUS, endpoint=False)),
+        outline=_arc_round(tuple(ellipse), np.sort(polar(ellipse, points)[1])),
     )
+
+
+@brief_kernel
+def _arc_round(ellipse: Five, angles: Floats) -> Points:
+    """Its vertices, from the end of the widest gap in some sorted `angles`; and only up to the gap, if that is most."""
+    first, widest = angles[0], 0.0
+    for i in range(len(angles)):
+        gap = angles[i] - angles[i - 1] + math.tau * (i == 0)
+        if gap > widest:
+            first, widest = angles[i], gap
+    span = math.tau - widest if widest > 2 / 3 * math.tau else math.tau
+    x, y, a, b, theta = ellipse
+    turn = complex(math.cos(theta), math.sin(theta))
+    outline = np.empty(2 * WORKING_RADIUS, np.complex128)
+    for k in range(len(outline)):
+        angle = first + k * span / len(outline)
+        outline[k] = complex(x, y) + turn * complex(a * math.cos(angle), b * math.sin(angle))
+    return as_xy(outline)
 
 
 def _loops(edges: Edges) -> list[Candidate]:
@@ -264,19 +293,20 @@ def _rings(level: Window, count: int, start: np.ndarray | None) -> list[Candidat
     """The peaks of the correlation between rings of outward arrows and the gradient, scaled to about unit length."""
     if min(level.pixels.shape) < 2 * RING_RADII[0] or level.pixels.size > MAX_RING_SIDE**2:
         return []
-    gradient = Gradient.of(level)
+    gradient = gradient_of(level, 1)
     directions = np.nan_to_num(gradient.slopes * (1 / (np.abs(gradient.slopes) + np.float32(gradient.texture + TINY))))
     arrows = gradient._replace(slopes=directions)
     height, width = directions.shape
-    shape = tuple(fft.next_fast_len(side + math.ceil(RING_RADII[-1]), real=True) for side in (height, width))
+    sides = (FFT_STEP * math.ceil((side + RING_RADII[-1]) / FFT_STEP) for side in (height, width))
+    shape = tuple(fft.next_fast_len(side, real=True) for side in sides)
     down, across, transforms = _ring_transforms(*shape)
     divergence = 1j * (across * fft.rfft2(directions.real, shape) + down * fft.rfft2(directions.imag, shape))
     scores = np.array([fft.irfft2(divergence * ring, shape)[:height, :width] for ring in transforms])
 
     rings = []
     for sign in (1, -1):
-        best = (sign * scores).max(axis=0)
-        rows, columns = np.nonzero((best == ndimage.maximum_filter(best, 2 * SPAN + 1)) & (best > MIN_RING))
+        best = scores.max(axis=0) if sign > 0 else -scores.min(axis=0)
+        rows, columns = np.divmod(np.flatnonzero(_peaks_of(best)), width)
         centers = level.corner + level.step * np.column_stack([columns, rows])
         radii = level.step * RING_RADII[(sign * scores[:, rows, columns]).argmax(axis=0)]
         is_near = np.ones(len(rows), bool) if start is None else length(centers - start) < radii
@@ -286,13 +316,29 @@ def _rings(level: Window, count: int, start: np.ndarray | None) -> list[Candidat
             salience = float(best[rows[peak], columns[peak]]) * math.sqrt(radii[peak])
             xy = circle.outline(2 * WORKING_RADIUS)
             outwards = as_complex(xy - circle.center) / circle.a
-            is_on = sign * arrows.across(as_complex(xy), outwards).real > MIN_RING
+            is_on = sign * slopes_across(arrows, as_complex(xy), outwards, 0.0).real > MIN_RING
             if is_on.mean() > 1 / 2:  # less is an arc, which the ellipses have
                 rings.append(Candidate(circle, sign > 0, salience, 1.0, xy[is_on], level.step, level.step, xy))
     return rings
 
 
-@lru_cache(8)
+@kernel
+def _peaks_of(correlations: Floats) -> Mask:
+    """Where they are over `MIN_RING`, and the greatest within `SPAN` each way."""
+    height, width = correlations.shape
+    is_peak = np.empty((height, width), np.bool_)
+    for y in range(height):
+        for x in range(width):
+            here = correlations[y, x]
+            is_greatest = here > MIN_RING
+            for row in range(max(y - SPAN, 0), min(y + SPAN + 1, height) if is_greatest else 0):
+                for column in range(max(x - SPAN, 0), min(x + SPAN + 1, width) if is_greatest else 0):
+                    is_greatest &= here >= correlations[row, column]
+            is_peak[y, x] = is_greatest
+    return is_peak
+
+
+@lru_cache(16)
 def _ring_transforms(height: int, width: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The frequencies down and across, and for each radius the Bessel function J₁ over the size of the frequency."""
     down = (math.tau * fft.fftfreq(height)[:, None]).astype(np.float32)

@@ -57,7 +57,7 @@ def likeness(found: Trace, may_be_cut: bool = True) -> float:
     """To a drop, from 0 to 1: how round, smooth and whole it is."""
     evidence = found.evidence
     roundness = math.exp(-evidence.misfit / USUAL_MISFIT) * math.sqrt(found.ellipse.b / found.ellipse.a)
-    kinks = len(evidence.kinks) * min(evidence.misfit / ELLIPTICAL, 1)  # which on an ellipse are only specks
+    kinks = evidence.n_kinks * min(evidence.misfit / ELLIPTICAL, 1)  # which on an ellipse are only specks
     unevenness = (1 + kinks / 2) * (1 + (2 * evidence.roughness / ROUGH) ** 2)
     freedom = 1 - found.share_of(*TOUCHING) / 2
     return roundness * evidence.curved**2 * wholeness(found, may_be_cut) * freedom / min(unevenness, 2 * UNLIKE)

@@ -122,7 +122,7 @@ def _distinct(candidates: list[Candidate], traces: list[Trace]) -> Iterator[Cand
 
 
 def _has_faults(found: Trace) -> bool:
-    return bool(found.evidence.kinks or found.ends_short or found.share_of(*UNEXPLAINED, "border"))
+    return bool(found.evidence.n_kinks or found.ends_short or found.share_of(*UNEXPLAINED, "border"))
 
 
 def _innermost_first(drops: list[Trace]) -> list[Trace]:
@@ -149,7 +149,7 @@ def snap(image: Pixels, guess: Points, wanted: Wanted, surface: Line | None) -> 
 
     def fitness(found: Trace) -> float:
         sureness = math.sqrt(min(found.evidence.significance / MIN_SIGNIFICANCE, UNLIKE))
-        kinks = 1 + min(len(found.evidence.kinks), MAX_KINKS) / (2 * MAX_KINKS)
+        kinks = 1 + min(found.evidence.n_kinks, MAX_KINKS) / (2 * MAX_KINKS)
         return math.exp(-((miss(found) / WIDE[0]) ** 2)) * rank.wholeness(found) * sureness / kinks
 
     if not any(map(is_sure, traces)):  # in texture, the tracer may need a closer start than a hand gives

@@ -5,16 +5,17 @@ usual profile, so a thin rim serves as well as a solid drop.
 """
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from contourkit.aliases import Floats, Numbers, Pixels, Points
-from contourkit.geometry.averages import mean, median, middle
-from contourkit.geometry.vectors import dot
-from contourkit.jit import brief_kernel, step_of_kernel
-from contourkit.vision.image import TINY, Window, levels_across
-from contourkit.vision.loops import running_median
+from contourkit.aliases import Complexes, Floats, Mask, Numbers, Points
+from contourkit.geometry.averages import middle
+from contourkit.jit import brief_kernel, inner_kernel, kernel, step_of_kernel
+from contourkit.vision.image import TINY, Window, as_complex, as_xy, levels_across
+from contourkit.vision.loops import picked, running_median
+from contourkit.vision.path import moved
 
 SAMPLES = 25  # along each normal; odd, so that one is on the point
 CENTER = SAMPLES // 2
@@ -30,28 +31,34 @@ MAX_LEVEL_NOISE = 0.15  # of the contrast. A level that differs more from its ne
 MIN_CONTRAST = 0.2  # of the usual contrast, below which a profile shows no edge
 
 
-class EdgeProfile(NamedTuple):
-    """The usual course of the grey level across the edge, from inside to outside."""
-
+class _Samples(NamedTuple):
     offsets: Floats  # pixels from the edge
     levels: Floats
+
+
+class EdgeProfile(_Samples):
+    """The usual course of the grey level across the edge, from inside to outside."""
+
+    @cached_property
+    def _figures(self) -> tuple[int, float, float]:
+        return figures_of(self.offsets, self.levels)
 
     @property
     def darkest(self) -> int:
         """The middle of the darkest plateau inside."""
-        return figures_of(self.levels)[0]
+        return self._figures[0]
 
     @property
     def inner(self) -> float:
-        return float(self.levels[: CENTER + 1].min())
+        return min(self.levels[: CENTER + 1].tolist())
 
     @property
     def outer(self) -> float:
-        return float(mean(self.levels[-PLATEAU:]))
+        return sum(self.levels[-PLATEAU:].tolist()) / PLATEAU
 
     @property
     def contrast(self) -> float:
-        return figures_of(self.levels)[1]
+        return self._figures[1]
 
     def level_at(self, share: Numbers) -> Numbers:
         """That which is this share of the contrast above the drop's."""
@@ -66,7 +73,7 @@ class EdgeProfile(NamedTuple):
     @property
     def width(self) -> float:
         """Of the edge: its contrast over its steepest slope, which is 2.5 standard deviations of Gaussian blur."""
-        return figures_of(self.levels)[2] * float(self.offsets[1] - self.offsets[0])
+        return self._figures[2]
 
 
 class Crossings(NamedTuple):
@@ -77,65 +84,64 @@ class Crossings(NamedTuple):
 
 def half_intensity(window: Window, xy: Points, normals: Floats, slack: float, radius: float) -> Crossings:
     """The crossings of points that are in order round a dark drop, and within `slack` pixels of its edge."""
-    xy = np.ascontiguousarray(xy)
-    normals = np.ascontiguousarray(normals)
+    xy, found, offsets, levels = crossings_of(window, as_complex(xy), as_complex(normals), slack, radius)
+    return Crossings(xy, found, EdgeProfile(offsets, levels))
+
+
+@kernel
+def crossings_of(
+    window: Window, points: Complexes, normals: Complexes, slack: float, radius: float
+) -> tuple[Points, Mask, Floats, Floats]:
+    """The same for kernels, with the two arrays of the profile."""
     reach = 2 * slack + MARGIN
-    for _ in range(MAX_PASSES):
+    for n_passes in range(1, MAX_PASSES + 1):
         offsets = reach * UNIT_OFFSETS
-        moved, found, levels = _one_pass(window.pixels, window.corner, window.step, xy, normals, offsets)
-        usual = EdgeProfile(offsets, levels)
-        wanted = _reach_for(usual.width, float(radius))
-        if reach / SETTLED < wanted < SETTLED * reach:
+        profiles, usual = _profiles(window, points, normals, offsets)
+        width = figures_of(offsets, usual)[2]
+        wanted = min(REACH * width + MARGIN, max(MAX_DEPTH * radius, 2 * MARGIN))
+        if reach / SETTLED < wanted < SETTLED * reach or n_passes == MAX_PASSES:
             break
         reach = wanted
+    shifts, found = _crossings(profiles, offsets, usual)
 
     # A glint or a lid beside the edge moves the crossing far more than it moves the crest, where the point was.
-    shifts = dot(moved - xy, normals)
-    usual_shift = median(shifts[found]) if found.any() else 0
-    leeway = max(usual.width / 3, slack / 2)
-    shifts = usual_shift + (shifts - usual_shift).clip(-leeway, leeway)
-    return Crossings((xy + shifts[:, None] * normals)[found], found, usual)
+    usual_shift = middle(picked(shifts, found))
+    leeway = max(width / 3, slack / 2)
+    for i in range(len(shifts)):
+        shifts[i] = min(max(shifts[i], usual_shift - leeway), usual_shift + leeway)
+    return as_xy(picked(moved(points, shifts, normals), found)), found, offsets, usual
 
 
-def _reach_for(width: float, radius: float) -> float:
-    """How far each way an edge of this width must be sampled."""
-    return min(REACH * width + MARGIN, max(MAX_DEPTH * radius, 2 * MARGIN))
-
-
-@brief_kernel
-def _one_pass(
-    pixels: Pixels, corner: np.ndarray, step: float, xy: Points, normals: Floats, offsets: Floats
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Move each point to its crossing, among the `offsets` along its normal. One that has none stays where it is.
-
-    Returns the points, which had a crossing, and the usual levels.
-    """
-    places = np.empty(xy.shape)
-    directions = np.empty(xy.shape)
-    for i in range(len(xy)):
-        for axis in range(2):
-            places[i, axis] = (xy[i, axis] - corner[axis]) / step
-            directions[i, axis] = normals[i, axis] / step
-    profiles = levels_across(pixels, places, directions, offsets)
+@step_of_kernel
+def _profiles(window: Window, points: Complexes, normals: Complexes, offsets: Floats) -> tuple[Floats, Floats]:
+    """The levels along the normals, by offset and by point; and the usual level at each offset."""
+    profiles = np.empty((SAMPLES, len(points)))
     usual = np.empty(SAMPLES)
     for k in range(SAMPLES):
-        usual[k] = middle(profiles[k])
-    darkest, contrast, _ = figures_of(usual)
+        levels = levels_across(window, points, normals, offsets[k])
+        usual[k] = middle(levels)
+        for i in range(len(points)):
+            profiles[k, i] = levels[i]
+    return profiles, usual
+
+
+@step_of_kernel
+def _crossings(profiles: Floats, offsets: Floats, usual: Floats) -> tuple[Floats, Mask]:
+    """How far along its normal each point's is; and which points have one."""
+    darkest, contrast, _ = figures_of(offsets, usual)
     inner = _level(profiles, darkest - PLATEAU // 2, -1.0, contrast)
     outer = _level(profiles, len(usual) - PLATEAU, 1.0, contrast)
-
-    found = np.zeros(len(xy), np.bool_)
-    for i in range(len(xy)):
-        shift = _nearest_rise(profiles, i, (inner[i] + outer[i]) / 2) * (offsets[1] - offsets[0])
-        found[i] = outer[i] - inner[i] > MIN_CONTRAST * contrast and not math.isnan(shift)
-        shift = shift if found[i] else 0.0
-        places[i, 0], places[i, 1] = xy[i, 0] + shift * normals[i, 0], xy[i, 1] + shift * normals[i, 1]
-    return places, found, usual
+    shifts = np.empty(len(inner))
+    found = np.empty(len(inner), np.bool_)
+    for i in range(len(inner)):
+        shifts[i] = (offsets[1] - offsets[0]) * _nearest_rise(profiles, i, (inner[i] + outer[i]) / 2)
+        found[i] = outer[i] - inner[i] > MIN_CONTRAST * contrast and not math.isnan(shifts[i])
+    return shifts, found
 
 
 @brief_kernel
-def figures_of(levels: Floats) -> tuple[int, float, float]:
-    """A profile's `darkest`, its `contrast`, and its `width` in samples."""
+def figures_of(offsets: Floats, levels: Floats) -> tuple[int, float, float]:
+    """A profile's `darkest`, its `contrast`, and its `width`."""
     inner = math.inf
     brightest = -math.inf
     darkest = 0
@@ -150,10 +156,10 @@ def figures_of(levels: Floats) -> tuple[int, float, float]:
         if k < CENTER and plateau < least_sum:
             least_sum = plateau
             darkest = k
-    return darkest, brightest - inner, (brightest - inner) / steepest
+    return darkest, brightest - inner, (brightest - inner) / steepest * (offsets[1] - offsets[0])
 
 
-@step_of_kernel
+@inner_kernel
 def _nearest_rise(profiles: np.ndarray, point: int, level: float) -> float:
     """In samples from its middle, where a point's profile rises through the `level`; NaN if it never does."""
     for attempt in range(SAMPLES - 1):

@@ -21,85 +21,129 @@ stretch. `accounts` finds the best account from every break to every other, and 
 """
 
 import math
-from collections.abc import Sequence
-from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
-from contourkit.aliases import Mask, Points
-from contourkit.errors import FitError, InputError
-from contourkit.geometry.averages import median, ranked
+from contourkit.aliases import Complexes, Mask, Points
+from contourkit.geometry.algebraic import distances_from_fit
+from contourkit.geometry.averages import middle, ranked
 from contourkit.geometry.polygons import nearest
-from contourkit.jit import brief_kernel
-from contourkit.methods import direct
-from contourkit.vision.accounts import WITHIN, Accounts, Closure, Side
-from contourkit.vision.gaps import LINES, Gap, Line
-from contourkit.vision.image import Gradient, as_complex, as_xy
-from contourkit.vision.loops import between, leading, long_runs, normals_of, running_mean, runs_in, runs_of
-from contourkit.vision.path import BLUR, CIRCLE_TURN, MIN_SCORE, Path
-from contourkit.vision.tails import MIN_EVIDENCE, TAIL
+from contourkit.jit import brief_kernel, inner_kernel, kernel, step_of_kernel
+from contourkit.vision.accounts import (
+    WITHIN,
+    Closure,
+    Setting,
+    Side,
+    best_between,
+    closure_between,
+    on_surface,
+    setting_of,
+    side_of,
+)
+from contourkit.vision.gaps import (
+    AT_BORDER,
+    AT_MIRROR,
+    AT_NEEDLE,
+    AT_NEIGHBOUR,
+    AT_WIRE,
+    FADED,
+    ONWARD,
+    PackedGaps,
+    closes,
+    contacts_of,
+    is_line,
+    is_on_drops_side,
+    no_gaps,
+    packed,
+)
+from contourkit.vision.image import Gradient, as_xy, levels_across, norm, place_of, points_at, slope_at
+from contourkit.vision.loops import (
+    Arc,
+    arc_between,
+    arcs_in,
+    both,
+    fill,
+    inverse,
+    long_runs,
+    n_true,
+    normals_of,
+    overlap,
+    picked,
+    run_from,
+    running_mean,
+    total_over,
+)
+from contourkit.vision.path import BLUR, CIRCLE_TURN, Path, convex_points, radius_of
+from contourkit.vision.tails import BEST_SCORE, MIN_EVIDENCE, TAIL
 
 MAX_WIRE = 1.3  # radii across its gap. Anything wider is a tip or a surface.
 EVEN = 0.95  # of the upper quartile of its scores. Most of a clean, backlit edge scores as much.
 ON_ELLIPSE = 0.1, 0.7  # pixels of the gradient: the bounds on how far from its ellipse a drop's own point may be
 
 
-def close(gradient: Gradient, path: Path, surface: Line | None, inside: np.ndarray | None) -> tuple[Mask, list[Gap]]:
-    """Which points of the path are the drop's own edge, and the gaps between them.
+class Given(NamedTuple):
+    """What is known beforehand. Either point is NaN if there is none.
 
-    `surface` is where the film's surface is known to be. `inside` is a point that no gap may cut off.
+    The film's surface runs through the `foot`, square to `up`; it `is_fixed` if the user gave it. No gap may cut off
+    the point `inside`.
     """
-    path = _without_bays(path)
-    is_sound = _sound_points(path)
-    if not is_sound.any() or (is_sound.all() and surface is None):
-        return is_sound, []
-    accounts = Accounts(gradient, path, is_sound)
-    known = surface and accounts.on_surface(surface)
-    breaks = [run for run in runs_of(~is_sound) if not (known and _overlap(run, known.taken))]
-    sides = [(accounts.side(run[0] - 1, 1), accounts.side(run[-1] + 1, -1)) for run in breaks]
 
-    chosen = [known] if known else []
-    at_wires: set[int] = set()
-    for extra, first in product(range(len(breaks)), repeat=2):
-        if extra and sum(_is_thin(one, path) for one in chosen) > 2:
-            break  # two might be the notches of a neighbour or a mirror, but these are wires, with lobes between them
-        last = (first + extra) % len(breaks)
-        closure = None if extra and {first, last} <= at_wires else accounts.best(sides[first][0], sides[last][1])
-        if closure is None or (inside is not None and _cuts_off(closure.gap, inside)):
-            continue
-        chosen = _with(closure, chosen, known)
-        if closure.gap.kind == "needle" and not extra and closure.gain > (1 - MIN_SCORE) * TAIL:
-            at_wires.add(first)  # no account from one of these to another could gain as much as the two
-
-    is_thin = [_is_thin(one, path) for one in chosen]
-    if sum(is_thin) > 1:  # the drop hangs on wires, and so is on no surface but one that is known
-        chosen = [_as_wire(path, one) if thin else one for one, thin in zip(chosen, is_thin, strict=True)]
-        chosen = [one for one in chosen if one is known or one.gap.kind not in LINES]
-    for run, its_sides in zip(breaks, sides, strict=True):
-        if not path.seen[run].all() and not any(_overlap(run, closure.taken) for closure in chosen):
-            chosen.append(_unexplained(accounts, run, its_sides))
-    return _parted(path, [closure._replace(gap=accounts.refined(closure)) for closure in chosen])
+    foot: complex
+    up: complex
+    is_fixed: bool
+    inside: complex
 
 
-def _is_thin(closure: Closure, path: Path) -> bool:
-    return closure.gap.kind == "needle" and closure.gap.width < MAX_WIRE * path.radius
+@kernel
+def close(gradient: Gradient, path: Path, given: Given) -> tuple[Mask, PackedGaps]:
+    """Which points of the path are the drop's own edge, and the gaps between them."""
+    foot, up, is_fixed, inside = given
+    places = path.points.copy()
+    for i in range(len(places)):
+        places[i] = place_of(gradient, places[i])
+    seen, is_sound = _seen_and_sound(path)
+    path = Path(places, path.spacing / gradient.step, path.scores, seen, path.turns, path.kinks, path.typical)
+    setting = setting_of(gradient.slopes, gradient.texture, path, is_sound)
+    if not n_true(is_sound):
+        return is_sound, no_gaps()
+    known = on_surface(setting, place_of(gradient, foot), up, is_fixed)
+
+    breaks = [arc for arc in arcs_in(inverse(is_sound)) if known.gain < 0 or not overlap(arc, known.taken, len(places))]
+    before = [side_of(setting.field, places, seen, is_sound, start - 1, 1) for start, _ in breaks]
+    after = [side_of(setting.field, places, seen, is_sound, stop, -1) for _, stop in breaks]
+    chosen = _with_wires(path, _best_of_all(setting, known, before, after, place_of(gradient, inside)))
+    for k in range(len(breaks)):
+        is_unexplained = total_over(seen, breaks[k]) < breaks[k][1] - breaks[k][0]
+        for closure in chosen:
+            is_unexplained &= not overlap(breaks[k], closure.taken, len(places))
+        if is_unexplained:
+            chosen.append(_unexplained(setting, breaks[k], before[k], after[k]))
+
+    is_own, gaps = _parted(path, chosen)
+    return is_own, PackedGaps(gaps.kinds, points_at(gradient, gaps.ways), gaps.firsts)
 
 
 @brief_kernel
-def _without_bays(path: Path) -> Path:
-    """An arc between kinks that turns back by a right angle is round something else: a glint, or a bright centre."""
+def _seen_and_sound(path: Path) -> tuple[Mask, Mask]:
+    seen = _without_bays(path)
+    return seen, _sound_points(path, seen)
+
+
+@step_of_kernel
+def _without_bays(path: Path) -> Mask:
+    """Which points are seen, but for those of any arc between kinks that turns back by a right angle.
+
+    That is round something else: a glint, or a bright centre.
+    """
     seen = path.seen.copy()
-    order, ends = runs_in(_unkinked(path))
-    for run in range(len(ends)):
-        arc = order[ends[run, 0] : ends[run, 1]]
-        is_bay = _turn_over(path, arc) / (2 * BLUR) <= -math.pi / 2
-        for i in arc:
-            seen[i] = not is_bay
-    return Path(path.points, path.spacing, path.scores, seen, path.turns, path.kinks, path.typical)
+    for arc in arcs_in(both(path.seen, inverse(path.kinks))):
+        fill(seen, arc, total_over(path.turns, arc) / (2 * BLUR) > -math.pi / 2)
+    return seen
 
 
-@brief_kernel
-def _sound_points(path: Path) -> Mask:
+@step_of_kernel
+def _sound_points(path: Path, seen: Mask) -> Mask:
     """Those of the arcs between breaks. A short arc says nothing, and nor does a concave one. One that is
     straight, and weak where the rest is even, may be where the drop meets its paler reflection.
 
@@ -114,154 +158,214 @@ def _sound_points(path: Path) -> Mask:
     for i in range(count):
         is_straight[i] = abs(turns[i]) < CIRCLE_TURN / 4
         is_pale[i] = is_even and is_straight[i] and path.scores[i] < 2 / 3 * usual
-    is_pale = long_runs(is_pale, 2 * BLUR)
-    is_sound = _unkinked(path)
-    for i in range(count):
-        is_sound[i] &= not is_pale[i]
+    is_sound = both(both(seen, inverse(path.kinks)), inverse(long_runs(is_pale, 2 * BLUR)))
 
-    order, ends = runs_in(is_sound)
-    for run in range(len(ends)):
-        arc = order[ends[run, 0] : ends[run, 1]]
-        if len(arc) == count:
+    for arc in arcs_in(is_sound):
+        length = arc[1] - arc[0]
+        if length == count:
             break
-        is_telling = len(arc) > 2 * BLUR and _turn_over(path, arc) / len(arc) > -CIRCLE_TURN
-        for i in arc:
-            is_sound[i] = is_telling
-        for end, way in ((0, 1), (len(arc) - 1, -1)):
-            n_straight = 0
-            while n_straight < len(arc) and is_straight[arc[end + way * n_straight]]:
-                n_straight += 1
-            if WITHIN < n_straight < len(arc) - TAIL:
-                is_sound[arc[end + way * n_straight]] = False
+        fill(is_sound, arc, length > 2 * BLUR and total_over(path.turns, arc) / length > -CIRCLE_TURN)
+        for end, way in ((arc[0], 1), (arc[1] - 1, -1)):
+            n_straight = run_from(is_straight, end, way, length)
+            if WITHIN < n_straight < length - TAIL:
+                is_sound[end + way * n_straight] = False
     return is_sound
 
 
-@brief_kernel
-def _unkinked(path: Path) -> Mask:
-    return path.seen & ~path.kinks
+@step_of_kernel
+def _best_of_all(
+    setting: Setting, known: Closure, before: list[Side], after: list[Side], inside: complex
+) -> list[Closure]:
+    """Of the accounts from each break to each, those over the fewest breaks first; and the `known` one, if any."""
+    chosen = [known] if known.gain > 0 else [known][:0]
+    count = len(before)
+    is_at_wire = np.zeros(count, np.bool_)
+    for turn in range(count * count):
+        extra, first = divmod(turn, count)
+        last = (first + extra) % count
+        if extra and _n_thin(chosen, radius_of(setting.path)) > 2:
+            break  # two might be the notches of a neighbour or a mirror, but these are wires, with lobes between them
+        if extra and is_at_wire[first] and is_at_wire[last]:
+            continue  # no account from one to the other could gain as much as the two
+        closure = best_between(setting, before[first], after[last])
+        start, end = closure.way[0], closure.way[-1]
+        if closure.gain < 0 or (closure.kind != AT_NEEDLE and is_on_drops_side(inside, end, start)):
+            continue
+        chosen = _with(closure, chosen, len(setting.worth))
+        is_at_wire[first] |= closure.kind == AT_NEEDLE and not extra and closure.gain > BEST_SCORE * TAIL
+    return chosen
 
 
-@brief_kernel
-def _turn_over(path: Path, arc: np.ndarray) -> float:
-    total = 0.0
-    for i in arc:
-        total += float(path.turns[i])
-    return total
-
-
-def _overlap(first: np.ndarray, second: np.ndarray) -> bool:
-    return not set(first.tolist()).isdisjoint(second.tolist())
-
-
-def _cuts_off(gap: Gap, point: np.ndarray) -> bool:
-    return gap.kind != "needle" and bool(gap.line.heights(point) < 0)
-
-
-def _with(closure: Closure, chosen: list[Closure], known: Closure | None) -> list[Closure]:
+@step_of_kernel
+def _with(closure: Closure, chosen: list[Closure], count: int) -> list[Closure]:
     """It takes the place of any that it overlaps, if it gains more than they do. A drop has one surface."""
-    kept = []
+    kept = [closure]
     to_beat = 0.0
+    start, stop = closure.taken
     for one in chosen:
-        if not (_overlap(one.taken, closure.taken) or (one.gap.kind in LINES and closure.gap.kind in LINES)):
+        is_beyond = (one.taken[0] - start - BLUR) % count + one.taken[1] - one.taken[0] <= stop - start - 2 * BLUR
+        if not (overlap(one.taken, closure.taken, count) or (is_line(one.kind) and is_line(closure.kind))):
             kept.append(one)
-        elif one is known:
-            return chosen
-        elif closure.gap.kind != "mirror" or not np.isin(one.taken, closure.taken[BLUR:-BLUR]).all():
+        elif math.isinf(one.gain) or not (closure.kind == AT_MIRROR and is_beyond):
             to_beat += one.gain  # what is wholly beyond a mirror is no rival to it
-    return [closure, *kept] if closure.gain > to_beat else chosen
+    return kept if closure.gain > to_beat else chosen
 
 
-def _as_wire(path: Path, closure: Closure) -> Closure:
-    """Without the concave points beside it, where the liquid climbs the wire."""
-    count = len(path.points)
-    steps = np.arange(1, WITHIN + 1)
-    is_concave = path.turns <= 0
-    first = closure.taken[0] - BLUR - 1 - leading(is_concave[closure.taken[0] - steps])
-    last = closure.taken[-1] + BLUR + 1 + leading(is_concave[(closure.taken[-1] + steps) % count])
-    return Closure(_gap_between("wire", path, first, last), between(first, last, count))
+@inner_kernel
+def _is_thin(closure: Closure, radius: float) -> bool:
+    return closure.kind == AT_NEEDLE and norm(closure.way[-1] - closure.way[0]) < MAX_WIRE * radius
 
 
-def _gap_between(kind: str, path: Path, first: int, last: int) -> Gap:
-    start, end = as_xy(path.points.take([first, last], mode="wrap"))
-    return Gap(kind, start, end)
+@brief_kernel
+def _n_thin(closures: list[Closure], radius: float) -> int:
+    count = 0
+    for closure in closures:
+        count += _is_thin(closure, radius)
+    return count
 
 
-def _unexplained(accounts: Accounts, hidden: np.ndarray, sides: tuple[Side, Side]) -> Closure:
-    gradient, path = accounts.gradient, accounts.path
-    is_cut = np.isnan(gradient.at(path.points[hidden])).any()
-    gap = _gap_between("border" if is_cut else "faded", path, hidden[0] - 1, hidden[-1] + 1)
-    if len(hidden) <= 2 * BLUR or sides[0].onward + sides[1].onward < accounts.by_chance + 2 * BLUR * MIN_EVIDENCE:
-        return Closure(gap, hidden)
-    one, other = (gradient.points_at(side.arc) for side in sides)
-    apart = np.abs(one[:, None] - other)
-    if apart.min() < BLUR * path.spacing:  # they meet
-        i, j = np.unravel_index(apart.argmin(), apart.shape)
-        one, other = one[: i + 1], other[:j]
-    return Closure(gap._replace(kind="onward", path=as_xy(np.r_[one, other[::-1]])), hidden)
+@step_of_kernel
+def _with_wires(path: Path, closures: list[Closure]) -> list[Closure]:
+    """Several thin needles are wires. The drop then hangs on them, and so is on no surface but one that is known.
+
+    A wire's gap takes the concave points beside it, where the liquid climbs the wire.
+    """
+    is_concave = np.empty(len(path.turns), np.bool_)
+    for i in range(len(is_concave)):
+        is_concave[i] = path.turns[i] <= 0
+    has_wires = _n_thin(closures, radius_of(path)) > 1
+    kept = []
+    for closure in closures:
+        if has_wires and _is_thin(closure, radius_of(path)):
+            first, last = closure.taken[0] - 1, closure.taken[1]
+            first -= BLUR + run_from(is_concave, first, -1, WITHIN)
+            last += BLUR + run_from(is_concave, last, 1, WITHIN)
+            kept.append(_over(path.points, first, last, AT_WIRE))
+        elif not (has_wires and is_line(closure.kind)) or math.isinf(closure.gain):
+            kept.append(closure)
+    return kept
 
 
-def close_at_wires(path: Path, wires: Sequence[Gap]) -> tuple[Mask, list[Gap]] | None:
-    """As `close`, if the path has its breaks at the `wires` of an earlier frame, and nowhere else."""
-    is_broken = ~_sound_points(_without_bays(path))
-    misses = np.abs(path.points[:, None] - as_complex(np.array([[gap.start, gap.end] for gap in wires])).ravel())
-    if misses.min(axis=0).max() > path.spacing:
-        return None
-    closures = []
-    for first, last in misses.argmin(axis=0).reshape(-1, 2).tolist():
-        taken = between(first, last, len(is_broken))
-        if not is_broken[taken].any():
-            return None
-        is_broken[taken] = False
-        closures.append(Closure(_gap_between("wire", path, first, last), taken))
-    return None if is_broken.any() else _parted(path, closures)
+@brief_kernel
+def _over(points: Complexes, first: int, last: int, kind: int) -> Closure:
+    """From one of a path's `points` to another."""
+    count = len(points)
+    return closure_between(points[first % count], points[last % count], kind, arc_between(first, last, count), 0.0)
 
 
-def _parted(path: Path, closures: list[Closure]) -> tuple[Mask, list[Gap]]:
+@step_of_kernel
+def _unexplained(setting: Setting, hidden: Arc, one: Side, other: Side) -> Closure:
+    path = setting.path
+    gap = _over(path.points, hidden[0] - 1, hidden[1], AT_BORDER if total_over(setting.is_cut, hidden) else FADED)
+    if hidden[1] - hidden[0] <= 2 * BLUR or one.onward + other.onward < setting.by_chance + 2 * BLUR * MIN_EVIDENCE:
+        return gap
+    n_out, n_back = len(one.arc), len(other.arc)
+    least = BLUR * path.spacing
+    for i in range(len(one.arc)):
+        for j in range(len(other.arc)):
+            if norm(one.arc[i] - other.arc[j]) < least:  # they meet
+                n_out, n_back, least = i + 1, j, norm(one.arc[i] - other.arc[j])
+    way = np.empty(n_out + n_back + 2, np.complex128)
+    way[0], way[-1] = gap.way[0], gap.way[-1]
+    for k in range(n_out + n_back):
+        way[1 + k] = one.arc[k] if k < n_out else other.arc[n_out + n_back - 1 - k]
+    return Closure(ONWARD, way, hidden, 0.0)
+
+
+@brief_kernel
+def _parted(path: Path, closures: list[Closure]) -> tuple[Mask, PackedGaps]:
     """The points that are seen, not taken, and not just beyond the chord of a gap which closes; and the gaps."""
+    count = len(path.points)
     is_own = path.seen.copy()
-    steps = np.arange(1, WITHIN)
-    for gap, taken, *_ in closures:
-        is_own[taken] = False
-        if gap.closes:
-            beside = np.concatenate([taken[0] - steps, taken[-1] + steps]) % len(is_own)
-            is_own[beside] &= gap.line.heights(as_xy(path.points[beside])) > 0
-    return is_own, [closure.gap for closure in sorted(closures, key=lambda one: one.taken[0])]
+    for kind, way, taken, _ in closures:
+        fill(is_own, taken, False)
+        for step in range(1, WITHIN if closes(kind) else 0):
+            for i in ((taken[0] - step) % count, (taken[1] - 1 + step) % count):
+                is_own[i] &= is_on_drops_side(path.points[i], way[0], way[-1])
+    in_order = [one for i in range(count) for one in closures if one.taken[0] in (i, i - count)]
+    return is_own, packed([one.kind for one in in_order], [one.way for one in in_order])
 
 
-def close_as_ellipse(gradient: Gradient, path: Path, guess: Points) -> tuple[Mask, list[Gap]]:
+@kernel
+def close_at_wires(path: Path, wires: PackedGaps) -> tuple[Mask, PackedGaps]:
+    """As `close`, if the path has its breaks at the `wires` of an earlier frame and nowhere else. Or else, no gaps."""
+    if not len(wires.kinds):
+        return path.seen, wires
+    _, is_sound = _seen_and_sound(path)
+    is_broken = inverse(is_sound)
+    closures = []
+    for number in range(len(wires.kinds)):
+        start, end = contacts_of(wires, number)
+        closure = _over(path.points, _nearest_point(path.points, start), _nearest_point(path.points, end), AT_WIRE)
+        miss = max(norm(closure.way[0] - start), norm(closure.way[-1] - end))
+        if miss <= path.spacing and total_over(is_broken, closure.taken):
+            closures.append(closure)
+        fill(is_broken, closure.taken, False)
+    is_same = len(closures) == len(wires.kinds) and not n_true(is_broken)
+    return _parted(path, closures) if is_same else (path.seen, no_gaps())
+
+
+@inner_kernel
+def _nearest_point(points: Complexes, point: complex) -> int:
+    best, least = 0, math.inf
+    for i in range(len(points)):
+        if norm(points[i] - point) < least:
+            best, least = i, norm(points[i] - point)
+    return best
+
+
+@kernel
+def close_as_ellipse(gradient: Gradient, path: Path, guess: Points) -> tuple[Mask, PackedGaps]:
     """As `close`, in a crowd, where what runs on from a gap is one neighbour after another and says little.
 
     The drop's own points are those that lie on one ellipse near the `guess`. A whole, convex edge may be any shape, and
     may come to a point.
     """
-    is_convex = path.is_convex
-    if is_convex.all() and all(path.turns[kink].max() > 2 * CIRCLE_TURN for kink in runs_of(path.kinks)):
-        return is_convex, []
-    is_own = is_sound = is_convex & ~path.kinks
-    xy = as_xy(path.points)
-    distances = nearest(guess, xy)[0]
-    tightest, loosest = (bound * gradient.step for bound in ON_ELLIPSE)
-    for _ in range(4):
-        if not is_own.any():
-            break
-        usual = median(distances[is_own])
-        tolerance = max(min(max(3 * usual, tightest), loosest), 1.5 * usual)
-        is_own = is_sound & (distances < tolerance)
-        try:
-            distances = direct.ellipse_of(xy[is_own]).distance(xy) if is_own.sum() > 5 else distances + np.inf
-        except (FitError, InputError):
-            is_own[:] = False
-    is_own = long_runs(is_own, BLUR)
-    if not is_own.any():
-        return is_own, []
+    count = len(path.points)
+    is_convex = convex_points(path)
+    is_whole = n_true(is_convex) == count
+    for start, stop in arcs_in(path.kinks):
+        sharpest = -math.inf
+        for i in range(start, stop):
+            sharpest = max(sharpest, path.turns[i])
+        is_whole &= sharpest > 2 * CIRCLE_TURN
+    is_own = (
+        is_convex if is_whole else _on_one_ellipse(path, both(is_convex, inverse(path.kinks)), guess, gradient.step)
+    )
 
-    beside = path.points + BLUR * gradient.step * np.outer([-1, 1], normals_of(path.points))
-    inside, outside = gradient.window.at(as_xy(beside))
-    is_dark = outside < median((inside + 3 * outside)[is_own]) / 4  # by a quarter of the contrast
-    is_cut = np.isnan(gradient.at(path.points))
-    gaps = []
-    for run in runs_of(~is_own):
-        kind = "border" if is_cut[run].any() else "neighbour" if is_dark[run].any() else "faded"
-        if len(run) > BLUR or kind != "faded":
-            gaps.append(_gap_between(kind, path, run[0] - 1, run[-1] + 1))
-    return is_own, gaps
+    normals = normals_of(path.points)
+    shades = levels_across(gradient.window, path.points, normals, -BLUR * gradient.step)
+    outside = levels_across(gradient.window, path.points, normals, BLUR * gradient.step)
+    for i in range(count):
+        shades[i] = (shades[i] + 3 * outside[i]) / 4  # which is darker by a quarter of the contrast
+    shade = middle(picked(shades, is_own))
+    closures = []
+    for start, stop in arcs_in(inverse(is_own)):
+        kind = FADED
+        for i in range(start, stop):
+            is_cut = math.isnan(slope_at(gradient.slopes, place_of(gradient, path.points[i])).real)
+            kind = AT_BORDER if is_cut or kind == AT_BORDER else AT_NEIGHBOUR if outside[i] < shade else kind
+        if stop - start > BLUR or kind != FADED:
+            closures.append(_over(path.points, start - 1, stop, kind))
+    return is_own, packed([one.kind for one in closures], [one.way for one in closures])
+
+
+@step_of_kernel
+def _on_one_ellipse(path: Path, is_sound: Mask, guess: Points, step: float) -> Mask:
+    """Which of the sound points are, by fitting it to ever better ones. The gradient's pixels are `step` wide."""
+    xy = as_xy(path.points)
+    is_own = is_sound.copy()
+    distances = nearest(guess, xy)[0]
+    for _ in range(4):
+        usual = middle(picked(distances, is_own))
+        tolerance = max(min(max(3 * usual, ON_ELLIPSE[0] * step), ON_ELLIPSE[1] * step), 1.5 * usual)
+        for i in range(len(xy)):
+            is_own[i] = is_sound[i] and distances[i] < tolerance
+        own = as_xy(picked(path.points, is_own))
+        if len(own) <= 5:
+            break
+        distances = distances_from_fit(xy, own)
+        for i in range(len(xy)):
+            distances[i] = abs(distances[i])
+            is_own[i] &= not math.isnan(distances[i])
+    return long_runs(is_own, BLUR)

@@ -6,31 +6,29 @@
 4. `subpixel` moves the drop's points to the half-intensity edge, at full resolution.
 """
 
-import cmath
 import math
-from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from contourkit.aliases import Floats, Pixels, Points
-from contourkit.errors import FitError, InputError
-from contourkit.geometry.algebraic import misfits_of
+from contourkit.aliases import Floats, Mask, Pixels, Points
+from contourkit.geometry.algebraic import misfit_of
 from contourkit.geometry.contour import equivalent_ellipse
 from contourkit.geometry.ellipse import Ellipse
-from contourkit.geometry.polygons import is_simple, way_along
+from contourkit.geometry.polygons import bounds, is_simple
 from contourkit.geometry.vectors import length
-from contourkit.methods import direct
+from contourkit.jit import brief_kernel, kernel, step_of_kernel
 from contourkit.vision.accounts import WITHIN
-from contourkit.vision.evidence import Evidence
-from contourkit.vision.gaps import TOUCHING, Gap, Line
-from contourkit.vision.image import WORKING_RADIUS, Gradient, as_complex, as_xy, oriented, size_of
-from contourkit.vision.loops import normals_of, shifted
-from contourkit.vision.path import FAINT, SPACING, Path, Strip
-from contourkit.vision.subpixel import EdgeProfile, half_intensity
-from contourkit.vision.support import close, close_as_ellipse, close_at_wires
+from contourkit.vision.bridges import bridged
+from contourkit.vision.evidence import MIN_SIGNIFICANCE, Evidence, form_of, strength_of
+from contourkit.vision.gaps import AT_WIRE, NO_GAPS, ONWARD, TOUCHING, Gap, Line, PackedGaps, are_all, no_gaps
+from contourkit.vision.image import BINOMIAL, WORKING_RADIUS, Gradient, Window, as_xy, gradient_of, oriented, size_of
+from contourkit.vision.loops import normals_of, picked
+from contourkit.vision.path import FAINT, Path, path_through, strip_along
+from contourkit.vision.subpixel import EdgeProfile, crossings_of, figures_of
+from contourkit.vision.support import Given, close, close_as_ellipse, close_at_wires
 
 # The half-width of the strip in each round of tracing, as a share of the drop's radius. WIDE is for a guess that is as
 # far off as one drawn by hand, NEAR for a good guess, and NARROW for the outline from the frame before.
@@ -38,6 +36,7 @@ WIDE, NEAR, NARROW = (0.3, 0.15), (0.15, 0.08), (0.08,)
 # Where the edge goes on beyond the outline, each round follows it for most of a radius. This bounds the rounds.
 MAX_ROUNDS = 6
 MIN_POINTS = 10  # twice the parameters of an ellipse
+NOWHERE = complex(math.nan, math.nan)
 MIN_RADIUS = 3.5  # pixels. The blur of a smaller drop's far side reaches its near one.
 
 
@@ -67,7 +66,7 @@ class Trace:
         Whether the points were picked out from those of its neighbours by taking the drop to be an ellipse.
     evidence
         The gradient in which it was traced, and the path through that.
-    wires : tuple
+    wires
         If its only gaps are at wires: those, as they were when they were last told from the image.
     """
 
@@ -80,16 +79,30 @@ class Trace:
     clutter: float
     is_elliptical: bool = False
     evidence: Evidence = field(default=None, repr=False)  # type: ignore[assignment]
-    wires: tuple[Gap, ...] = field(default=(), repr=False)
+    wires: PackedGaps = field(default=NO_GAPS, repr=False)
 
     @cached_property
+    def packed_gaps(self) -> PackedGaps:
+        return PackedGaps.of(self.gaps)
+
+    @cached_property
+    def _derived(self) -> tuple[Points, Floats, float]:
+        return _derived_from(np.ascontiguousarray(self.points), self.packed_gaps)
+
+    @property
     def outline(self) -> Points:
         """The points, with each gap closed or roughly bridged."""
-        return _joined(self.points, self.gaps, self._fillings)
+        return self._derived[0]
 
-    @cached_property
-    def _fillings(self) -> list[Points]:
-        return _fillings(self.points, self.gaps)
+    @property
+    def shares(self) -> np.ndarray:
+        """The share of the way round that each gap takes."""
+        return self._derived[1]
+
+    @property
+    def misfit(self) -> float:
+        """The RMS distance of the points from their best ellipse, in pixels; infinite if none fits."""
+        return self._derived[2]
 
     @property
     def attached(self) -> bool:
@@ -143,21 +156,21 @@ class Trace:
         """The share that shows none, although it is in the frame."""
         return 1 - self.seen - self.share_of("border") if self.gaps else 0.0
 
-    @cached_property
-    def misfit(self) -> float:
-        """The RMS distance of the points from their best ellipse, in pixels; infinite if none fits."""
-        (misfit,) = misfits_of(np.ascontiguousarray(self.points)[None]).tolist()
-        return math.inf if math.isnan(misfit) else misfit
-
-    @cached_property
-    def shares(self) -> np.ndarray:
-        """The share of the way round that each gap takes."""
-        lengths = [length(np.diff(filling, axis=0)).sum() for filling in self._fillings]
-        return np.array(lengths) / way_along(self.outline)[-1]
-
     def share_of(self, *kinds: str) -> float:
         """The share of the way round that lies in gaps of these kinds."""
         return math.fsum(self.shares[place] for place, gap in enumerate(self.gaps) if gap.kind in kinds)
+
+
+class Round(NamedTuple):
+    """What one round of tracing found: a `path` whose edge has this `rise`, its `gaps`, and a better `outline`."""
+
+    gradient: Gradient
+    path: Path
+    rise: float
+    is_own: Mask
+    gaps: PackedGaps
+    wires: PackedGaps
+    outline: Points
 
 
 def trace(
@@ -168,7 +181,7 @@ def trace(
     surface: Line | None = None,
     inside: np.ndarray | None = None,
     is_elliptical: bool = False,
-    wires: tuple[Gap, ...] = (),
+    wires: PackedGaps = NO_GAPS,
 ) -> Trace | None:
     """The edge of the drop that is about where the outline `guess` is, or None if there is none.
 
@@ -178,98 +191,101 @@ def trace(
     outline = oriented(guess)
     if surface is not None and surface.is_fixed:  # what lies beyond it is moved on to it
         outline = outline - np.outer(surface.heights(outline).clip(max=0), surface.normal)
+    line = (complex(*surface.point), complex(*surface.normal), surface.is_fixed) if surface else (NOWHERE, 0j, False)
+    given = Given(*line, NOWHERE if inside is None else complex(*inside))
+    size = size_of(outline)
     for _ in range(MAX_ROUNDS):
-        if not size_of(outline) > MIN_RADIUS / 2:
+        if not size > MIN_RADIUS / 2:
             return None
-        gradient, strip = _plainest_strip(image, outline, dark, reaches[0])
-        path = Path.through(strip, gradient)
-        if strip.rise < 4 * FAINT * gradient.texture and not Evidence(gradient, path, path.seen).strength > -1 / 2:
-            return None  # it is far from an edge, and its gaps would be many
-        if is_elliptical:
-            is_own, gaps = close_as_ellipse(gradient, path, outline)
-        elif wires and (parted := close_at_wires(path, wires)):
-            is_own, gaps = parted
-        else:
-            is_own, gaps = close(gradient, path, surface, inside)
-            wires = tuple(gaps) if all(gap.kind == "wire" for gap in gaps) and surface is None else ()
-        if is_own.sum() < MIN_POINTS:
+        last = _round(*_window_round(outline, size, image, dark), outline, reaches[0], given, is_elliptical, wires)
+        outline, wires = last.outline, last.wires
+        if not len(outline):
             return None
-        last_size = size_of(outline)
-        outline = rough_outline(as_xy(path.points[is_own]), gaps)
         if not is_simple(outline):  # as it may be where a drop only grazes the film's surface
             is_doubted = surface is not None and not surface.is_fixed
             return trace(image, guess, dark, reaches, None, inside, is_elliptical) if is_doubted else None
-        if any(gap.kind == "onward" for gap in gaps):
+        last_size, size = size, size_of(outline)
+        if ONWARD in last.gaps.kinds.tolist():
             continue
-        if len(reaches) == 1 and abs(size_of(outline) / last_size - 1) < reaches[0] / 2:
+        if len(reaches) == 1 and abs(size / last_size - 1) < reaches[0] / 2:
             break  # or else the path may be at the limit of the strip, and not yet on the crest
         reaches = reaches[1:] or reaches
 
-    points = as_xy(path.points[is_own])
-    normals = as_xy(normals_of(path.points)[is_own])
-    xy, found, profile = half_intensity(gradient.window.filled(), points, normals, gradient.step, size_of(outline))
-    evidence = Evidence(gradient, path, is_own, profile.width)
+    gradient, path, rise, is_own, gaps, _, _ = last
+    window = gradient.window.filled() if image.dtype.kind == "f" else gradient.window
+    points, normals, samples, figures, derived = _edge(window, gradient, path, is_own, gaps, size)
+    profile = EdgeProfile(*samples)
+    evidence = Evidence(gradient, path, is_own, *figures)
     ellipse = equivalent_ellipse(outline)
-    if len(xy) < MIN_POINTS or not (ellipse.b > MIN_RADIUS and profile.contrast > 0 and evidence.is_edge):
+    is_edge = profile.contrast > 0 and evidence.significance > MIN_SIGNIFICANCE
+    if len(points) < MIN_POINTS or not (ellipse.b > MIN_RADIUS and is_edge):
         return None
-    clutter = gradient.texture / strip.rise
-    return Trace(
-        xy, normals[found], dark, tuple(gaps), ellipse, profile, clutter, is_elliptical and bool(gaps), evidence, wires
-    )
+    clutter = gradient.texture / rise
+    is_elliptical = is_elliptical and len(gaps.kinds) > 0
+    found = Trace(points, normals, dark, gaps.unpacked(), ellipse, profile, clutter, is_elliptical, evidence, wires)
+    vars(found).update(packed_gaps=gaps, _derived=derived)  # which are then not found again
+    return found
 
 
-def _plainest_strip(image: Pixels, outline: Points, dark: bool, reach: float) -> tuple[Gradient, Strip]:
-    """A faint edge that is soft stands out of the noise better at half the resolution, if the drop is large enough."""
-    gradient = Gradient.round(outline, image, dark)
-    strip = Strip.along(outline, gradient, reach)
+def _window_round(outline: Points, radius: float, image: Pixels, dark: bool) -> tuple[Window, int]:
+    """Out to one `radius` from the `outline`, with the drop made dark; and the factor that gives the working radius."""
+    factor = max(round(min(radius, *image.shape) / WORKING_RADIUS), 1)
+    margin = radius + len(BINOMIAL) * factor
+    left, top, right, bottom = bounds(outline)
+    return Window.cut(image, (left - margin, top - margin), (right + margin, bottom + margin), dark), factor
+
+
+@kernel
+def _round(
+    window: Window, factor: int, outline: Points, reach: float, given: Given, is_elliptical: bool, wires: PackedGaps
+) -> Round:
+    """The first two steps. The better outline is empty if too little of the path is a drop's edge."""
+    gradient, path, rise = _plainest_path(window, factor, outline, reach)
+    is_own, gaps = close_at_wires(path, wires)
+    if rise < 4 * FAINT * gradient.texture and not strength_of(gradient, path, path.seen, 0.0)[0] > -1 / 2:
+        return Round(gradient, path, rise, is_own, gaps, wires, outline[:0])  # it is far from an edge, with many gaps
+    if is_elliptical:
+        is_own, gaps = close_as_ellipse(gradient, path, outline)
+    elif not len(gaps.kinds):
+        is_own, gaps = close(gradient, path, given)
+        wires = gaps if are_all(gaps, AT_WIRE) and math.isnan(given.foot.real) else no_gaps()
+    points = as_xy(picked(path.points, is_own))
+    outline = bridged(points, gaps)[0] if len(points) >= MIN_POINTS else points[:0]
+    return Round(gradient, path, rise, is_own, gaps, wires, outline)
+
+
+@kernel
+def _edge(
+    window: Window, gradient: Gradient, path: Path, is_own: Mask, gaps: PackedGaps, radius: float
+) -> tuple[Points, Floats, tuple[Floats, Floats], tuple, tuple[Points, Floats, float]]:
+    """The last step. Returns a `Trace`'s points, normals, profile, figures of evidence, and what is derived."""
+    normals = picked(normals_of(path.points), is_own)
+    points, found, offsets, levels = crossings_of(window, picked(path.points, is_own), normals, gradient.step, radius)
+    figures = strength_of(gradient, path, is_own, figures_of(offsets, levels)[2]) + form_of(path, is_own)
+    return points, as_xy(picked(normals, found)), (offsets, levels), figures, _derived_from(points, gaps)
+
+
+@brief_kernel
+def _derived_from(points: Points, gaps: PackedGaps) -> tuple[Points, Floats, float]:
+    """A `Trace`'s outline, shares and misfit."""
+    if not len(points):
+        return points, np.zeros(len(gaps.kinds)), math.inf
+    outline, shares = bridged(points, gaps)
+    misfit = misfit_of(points)
+    return outline, shares, math.inf if math.isnan(misfit) else misfit
+
+
+@step_of_kernel
+def _plainest_path(window: Window, factor: int, outline: Points, reach: float) -> tuple[Gradient, Path, float]:
+    """And the rise of its edge.
+
+    A faint edge that is soft stands out of the noise better at half the resolution, if the drop is large enough.
+    """
+    gradient = gradient_of(window, factor)
+    strip = strip_along(outline, gradient, reach)
     if strip.rise < FAINT * gradient.texture and size_of(outline) > 0.6 * WORKING_RADIUS * gradient.step:
-        coarse = Gradient.of(gradient.window, 2 * round(gradient.step))
-        coarse_strip = Strip.along(outline, coarse, reach)
+        coarse = gradient_of(window, 2 * factor)
+        coarse_strip = strip_along(outline, coarse, reach)
         if coarse_strip.rise * gradient.texture > strip.rise * coarse.texture:
-            return coarse, coarse_strip
-    return gradient, strip
-
-
-def rough_outline(points: Points, gaps: Sequence[Gap]) -> Points:
-    """The `points` of an edge in order, with something in each gap."""
-    return _joined(points, gaps, _fillings(points, gaps))
-
-
-def _joined(points: Points, gaps: Sequence[Gap], fillings: list[Points]) -> Points:
-    if not gaps:
-        return points
-    here = as_complex(points)
-    following = shifted(here, 1)
-    starts, ends = as_complex(np.array([[gap.start, gap.end] for gap in gaps])).T[..., None]
-    places = (np.abs(here - starts) + np.abs(following - ends) - np.abs(following - here)).argmin(axis=1) + 1
-    by_place = dict(zip(places.tolist(), fillings, strict=True))
-    for place in sorted(by_place, reverse=True):
-        points = np.concatenate([points[:place], by_place[place], points[place:]])
-    return points
-
-
-def _fillings(points: Points, gaps: Sequence[Gap]) -> list[Points]:
-    """A wide gap that the drop goes on behind is bridged along the best ellipse."""
-    fillings = [np.concatenate([gap.start[None], gap.path, gap.end[None]]) for gap in gaps]
-    open_gaps = [place for place, gap in enumerate(gaps) if not (gap.closes or len(gap.path))]
-    with suppress(FitError, InputError):
-        if open_gaps:
-            ellipse = direct.ellipse_of(points)
-            narrow = min(ellipse.b, size_of(points)) / 2
-            for place in open_gaps:
-                fillings[place] = fillings[place] if gaps[place].width < narrow else _bridge(ellipse, gaps[place])
-    return fillings
-
-
-def _bridge(ellipse: Ellipse, gap: Gap) -> Points:
-    """Along the `ellipse`, drawn in or out to meet the gap's ends."""
-    # In these axes, the ellipse is the unit circle.
-    turn = cmath.exp(1j * ellipse.theta)
-    ends = ((complex(*end) - complex(ellipse.x, ellipse.y)) / turn for end in (gap.start.tolist(), gap.end.tolist()))
-    first, last = (complex(end.real / ellipse.a, end.imag / ellipse.b) for end in ends)
-    span = (cmath.phase(last) - cmath.phase(first)) % math.tau
-    count = 1 + int(span * WORKING_RADIUS / SPACING)
-    shares = np.arange(1, count) / count
-    arc = (abs(first) + shares * (abs(last) - abs(first))) * np.exp(1j * (cmath.phase(first) + span * shares))
-    bridge = complex(ellipse.x, ellipse.y) + turn * (ellipse.a * arc.real + 1j * ellipse.b * arc.imag)
-    return np.concatenate([gap.start[None], as_xy(bridge), gap.end[None]])  # the very ends, or rounding could cross it
+            gradient, strip = coarse, coarse_strip
+    return gradient, path_through(strip, gradient), strip.rise

@@ -10,9 +10,10 @@ from skimage import draw, measure
 import contourkit as ck
 from contourkit.geometry import averages, polygons, stacks
 from contourkit.geometry.algebraic import ellipses_of
-from contourkit.geometry.conics import natural_parameters
+from contourkit.geometry.conics import natural_parameters, three_point_circles
 from contourkit.geometry.contour import equivalent_ellipse
 from contourkit.geometry.ellipse import even_angles, unit_vectors
+from contourkit.geometry.vectors import cross
 from tests.strategies import ellipses, seeds
 
 
@@ -34,6 +35,25 @@ def test_nearest(seed, count):
     np.testing.assert_allclose(distances, to_sides.min(axis=1), atol=1e-9)
     np.testing.assert_allclose(np.hypot(*(feet - points).T), distances, atol=1e-9)
     np.testing.assert_allclose(polygons.way_along(xy), along)
+
+
+@given(seeds)
+def test_whether_a_polygon_is_simple(seed):
+    rng = np.random.default_rng(seed)
+    pentagram = unit_vectors(2 * even_angles(5))  # which turns one way round its centroid, but twice
+    for xy in star(rng, 9), star(rng, 9)[::-1].copy(), rng.random((5, 2)), pentagram:
+        sides = np.roll(xy, -1, axis=0) - xy
+        to_starts, to_ends = (cross(sides[:, None], ends - xy[:, None]) for ends in (xy, np.roll(xy, -1, axis=0)))
+        straddles = to_starts * to_ends < 0
+        assert polygons.is_simple(xy) != (straddles & straddles.T).any()
+
+
+@given(seeds)
+def test_the_circle_through_three_points(seed):
+    points = np.r_[np.random.default_rng(seed).normal(size=(3, 2)), [[0, 0], [1, 1], [3, 3]]]
+    circle, *none = three_point_circles(points, np.array([[0, 1, 2], [3, 4, 5], [0, 0, 1]]))
+    np.testing.assert_allclose(np.hypot(*(points[:3] - circle[:2]).T), circle[2])
+    assert np.isnan(none).all()
 
 
 @given(seeds)

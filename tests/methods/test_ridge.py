@@ -17,7 +17,7 @@ def test_the_path_is_the_best_of_all_closed_paths(seed):
         return np.where(abs(steps).max(axis=1) > 2, -np.inf, (scores[range(5), paths] - 0.3 * steps**2).sum(axis=1))
 
     best = totals(np.array(list(product(range(6), repeat=5)))).max()
-    assert totals(closed_path(scores, 0.3, 2)[None])[0] > best - 1e-5
+    assert totals(closed_path(scores.astype(np.float32), 0.3, 2)[None])[0] > best - 1e-5
 
 
 def test_the_mode_jumps_and_the_ridge_does_not():

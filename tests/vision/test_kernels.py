@@ -4,18 +4,27 @@ import numpy as np
 import pytest
 from hypothesis import given
 from scipy import ndimage
-from skimage.filters import threshold_otsu
+from scipy.spatial import KDTree
 from skimage.measure import block_reduce
-from skimage.morphology import isotropic_dilation
 
 import contourkit as ck
 from contourkit.droplets import measures
-from contourkit.droplets.paper import segmentation
 from contourkit.geometry.ellipse import even_angles, polar, unit_vectors
+from contourkit.geometry.polygons import way_along
 from contourkit.geometry.vectors import cross, dot
-from contourkit.vision import changes, edges, loops, outlines, subpixel, tails
-from contourkit.vision.image import BINOMIAL, Gradient, Window, as_complex, smoothed
-from contourkit.vision.path import MIN_SCORE
+from contourkit.vision import changes, crowd, edges, follow, loops, outlines, propose, subpixel
+from contourkit.vision.bridges import bridged
+from contourkit.vision.gaps import Gap, PackedGaps
+from contourkit.vision.image import (
+    BINOMIAL,
+    Window,
+    as_complex,
+    crest_shifts,
+    gradient_of,
+    shrunk,
+    slopes_across,
+    smoothed,
+)
 from contourkit.vision.subpixel import CENTER, PLATEAU, SAMPLES
 from tests.droplets.drawing import disc, photo
 from tests.strategies import seeds
@@ -26,7 +35,7 @@ def test_pixels(seed):
     rng = np.random.default_rng(seed)
     pixels, places = rng.random((21, 33), np.float32), rng.uniform(-3, 36, (50, 2))
     window, binomial = Window.whole(pixels), np.outer(*[[1, 4, 6, 4, 1]] * 2) / 256
-    np.testing.assert_allclose(window.shrunk(3).pixels, block_reduce(pixels, 3, np.mean), atol=1e-6)
+    np.testing.assert_allclose(shrunk(window, 3).pixels, block_reduce(pixels, 3, np.mean), atol=1e-6)
     expected = ndimage.map_coordinates(pixels, places.T[::-1], order=1, mode="nearest")
     np.testing.assert_allclose(window.at(places), expected, atol=1e-6)
     smooth = ndimage.correlate(pixels, binomial, mode="nearest")
@@ -34,10 +43,10 @@ def test_pixels(seed):
     down, across = np.gradient(smooth)
     inner = rng.uniform(1, 19, (50, 2))
     expected = ndimage.map_coordinates(across + 1j * down, inner.T[::-1], order=1)
-    np.testing.assert_allclose(Gradient.of(window).at(as_complex(inner)), expected, atol=1e-6)
-    assert np.isnan(Gradient.of(window).at(np.array([-3 + 5j, 5 + 20j, 0.5 + 5j]))).all()
-    sizes = abs(Gradient.of(window).slopes[::3, ::3])
-    assert Gradient.of(window).texture == pytest.approx(np.median([0, *sizes[sizes >= 0]]))
+    np.testing.assert_allclose(gradient_of(window, 1).at(as_complex(inner)), expected, atol=1e-6)
+    assert np.isnan(gradient_of(window, 1).at(np.array([-3 + 5j, 5 + 20j, 0.5 + 5j]))).all()
+    sizes = abs(gradient_of(window, 1).slopes[::3, ::3])
+    assert gradient_of(window, 1).texture == pytest.approx(np.median([0, *sizes[sizes >= 0]]))
 
 
 @given(seeds)
@@ -51,46 +60,109 @@ def test_values_round_a_loop(seed):
     long = [place for run in runs if len(run) > 2 for place in run]
     assert np.flatnonzero(loops.long_runs(values > 0, 2)).tolist() == sorted(long)
     np.testing.assert_array_equal(loops.picked(values, values > 0), values[values > 0])
+    wanted = loops.running_mean(values, 2.0) - 3j * loops.running_mean(values**2, 2.0)
+    np.testing.assert_allclose(loops.running_mean_of_vectors(values - 3j * values**2, 2.0), wanted)
+    assert follow._weak_share(values + 2) == np.mean(values + 2 < 3 / 4 * np.median(values + 2))
+
+
+@given(seeds)
+def test_arcs(seed):
+    rng = np.random.default_rng(seed)
+    mask, ends = rng.random(20) < 0.7, rng.integers(-30, 30, (2, 2)).tolist()
+    arcs = [loops.arc_between(first, last, 20) for first, last in ends]
+    places = [(first + 1 + np.arange((last - first - 1) % 20)) % 20 for first, last in ends]
+    assert (np.arange(*arcs[0]) % 20).tolist() == places[0].tolist()
+    assert loops.total_over(mask, arcs[0]) == mask[places[0]].sum()
+    assert min(map(len, places)) == 0 or loops.overlap(*arcs, 20) == np.isin(*places).any()
+    assert loops.run_from(mask, 3, -1, 9) == np.cumprod(mask[3 - np.arange(9)]).sum()
+    assert loops.arcs_in(np.ones(5, bool)) == [(0, 5)]
+    assert loops.arcs_in(np.zeros(5, bool)) == loops.arcs_in(np.zeros(0, bool)) == []
 
 
 @given(seeds)
 def test_normals_and_crests(seed):
     rng = np.random.default_rng(seed)
-    gradient = Gradient.of(Window.whole(rng.normal(0, 20, (60, 60))), 2)
+    gradient = gradient_of(Window.whole(rng.normal(0, 20, (60, 60))), 2)
     points = 30 + 30j + rng.uniform(10, 32, 25) * np.exp(1j * even_angles(25))
     along = np.roll(points, -1) - np.roll(points, 1) + np.roll(points, -2) - np.roll(points, 2)
     normals = loops.normals_of(points)
     np.testing.assert_allclose(normals, -1j * along / abs(along))
 
-    before, here, after = (gradient.across(points + offset * normals, normals).real for offset in (-2, 0, 2))
+    before, here, after = (slopes_across(gradient, points, normals, offset).real for offset in (-2.0, 0.0, 2.0))
     shifts = (after - before) / np.maximum(2 * here - before - after, abs(after - before) / 2)
-    np.testing.assert_allclose(gradient.crests(points, normals), np.nan_to_num(shifts), atol=1e-9)
-
-
-@given(seeds)
-def test_the_loops_of_the_papers_segmentation(seed):
-    rng = np.random.default_rng(seed)
-    mask, radius = ndimage.gaussian_filter(rng.normal(size=(30, 40)), 2) > 0, rng.uniform(1, 5)
-    np.testing.assert_array_equal(segmentation._dilated(mask, radius), isotropic_dilation(mask, radius))
-    ellipse = ck.Ellipse(*rng.uniform(5, 20, 2), 9, 4, rng.uniform(0, 3))
-    expected = polar(ellipse, np.indices(mask.shape, float)[::-1].reshape(2, -1).T)[0].reshape(mask.shape)
-    np.testing.assert_allclose(segmentation._radii_from(*ellipse, *mask.shape), expected, rtol=1e-5)
-
-    marks = rng.random(mask.shape) < 0.01
-    labels, _ = ndimage.label(mask)
-    np.testing.assert_array_equal(segmentation._joined_to(marks, mask), mask & np.isin(labels, labels[marks]))
-    levels = np.r_[rng.normal(0.3, 0.15, 900), rng.normal(0.8, 0.1, 2000)].astype(np.float32)
-    counts, bins = np.histogram(levels.clip(0, 1), segmentation.GREYS, (0, 1))
-    assert segmentation._otsu(levels, 0.0, 1.0) == pytest.approx(threshold_otsu(hist=(counts, bins[1:])), abs=0.004)
-    free = np.ones(mask.shape, bool)
-    segmentation._clear_beyond(free, ellipse.center, np.array([0.6, -0.8]))
-    np.testing.assert_array_equal(free, (np.indices(mask.shape)[::-1].T - ellipse.center).dot([0.6, -0.8]).T > 0)
+    np.testing.assert_allclose(crest_shifts(gradient, points, normals), np.nan_to_num(shifts), atol=1e-9)
 
 
 def test_where_a_curve_crosses_a_chord():
     circle = unit_vectors(even_angles(400)) * 10
     assert outlines._corner(circle, -8 + 6j, 8 + 6j, 7.8 + 6j) == pytest.approx((40.97, 8 + 6j), abs=0.01)
     assert outlines._corner(circle, -8 + 6j, 8 + 6j, 6j) == (100, 6j)
+
+
+def gap_round(kind, first, last, radius=30):
+    return Gap(kind, *radius * unit_vectors(np.array([first, last])))
+
+
+@given(seeds)
+def test_a_curve_is_closed_along_its_chords(seed):
+    first = np.random.default_rng(seed).uniform(0, 7)
+    circle = 30 * unit_vectors(even_angles(200))
+    gaps = [
+        gap_round(kind, first + turn, first + turn + 1) for kind, turn in (("needle", 0), ("wire", 2), ("mirror", 4))
+    ]
+    closed, is_kept = outlines._closed(circle, PackedGaps.of(gaps))
+    np.testing.assert_array_equal(is_kept, (gaps[0].line.heights(circle) > 0) & (gaps[2].line.heights(circle) > 0))
+    assert ck.Contour(closed).area == pytest.approx(30**2 * (np.pi - (1 - np.sin(1))), rel=1e-3)
+
+    towards_x = np.cos(np.angle(as_complex(closed - ck.Contour(closed).centroid))).argmax()
+    wanted = ck.Contour(np.roll(closed, -towards_x, axis=0)).outline(50)
+    np.testing.assert_allclose(outlines._evenly_from_x(closed, 50), wanted, atol=1e-9)
+
+
+@given(seeds)
+def test_a_wide_gap_is_bridged_along_the_ellipse_and_others_are_straight(seed):
+    angles = np.random.default_rng(seed).uniform(0, 7) + even_angles(120)
+    points = 30 * unit_vectors(np.delete(angles, np.r_[5:35, 50:55, 70:100]))
+    spans = ("wire", 4, 35), ("faded", 49, 55), ("surface", 69, 100)
+    gaps = [gap_round(kind, angles[first], angles[last]) for kind, first, last in spans]
+    outline, shares = bridged(points, PackedGaps.of(gaps))
+    np.testing.assert_allclose(np.hypot(*outline.T), 30)
+    lengths = [30 * (angles[35] - angles[4]), gaps[1].width, gaps[2].width]
+    np.testing.assert_allclose(shares * way_along(outline)[-1], lengths, rtol=1e-3)
+    assert np.diff(np.unwrap(np.angle(as_complex(outline)))).min() > 0
+    assert [gap.kind for gap in PackedGaps.of(gaps).unpacked()] == ["wire", "faded", "surface"]
+
+
+@given(seeds)
+def test_the_offsets_of_an_edge_from_its_outline(seed):
+    rng = np.random.default_rng(seed)
+    angles = rng.uniform(0, 7) + even_angles(90)[:60]
+    offsets, normals = rng.normal(0, 0.5, 60), unit_vectors(angles)
+    circle, points = 30 * unit_vectors(even_angles(2000)), (30 + offsets[:, None]) * normals
+    at_vertices = angles[0] + (even_angles(2000) - angles[0]) % (2 * np.pi)
+    wanted = np.interp(at_vertices, angles, offsets, right=np.nan)
+    found = outlines._edge_offsets(circle, points, normals, 4.0)
+    assert abs(np.isnan(found).sum() - np.isnan(wanted).sum()) <= 2
+    assert np.nanmax(abs(found - wanted)) < 0.05
+    in_a_row = ndimage.minimum_filter1d(abs(offsets), 3, mode="wrap")
+    assert outlines._missed_by(circle, points, points, False) == pytest.approx(in_a_row.max(), abs=1e-3)
+
+
+@given(seeds)
+def test_the_loops_of_a_search(seed):
+    rng = np.random.default_rng(seed)
+    values = rng.normal(0, 0.2, (30, 40)).astype(np.float32)
+    is_peak = (values == ndimage.maximum_filter(values, 2 * edges.SPAN + 1)) & (values > propose.MIN_RING)
+    np.testing.assert_array_equal(propose._peaks_of(values), is_peak)
+
+    points, others = rng.random((2, 40, 2))
+    assert crowd._share_near(points, others.T.copy(), 0.1) == np.mean(KDTree(others).query(points)[0] < 0.1)
+
+    ellipse, first = ck.Ellipse(3, 4, 9, 5, 1), rng.uniform(0, 7)
+    for seen, span in ((1, 1), (4, 2 * np.pi)):
+        angles = np.sort(polar(ellipse, ellipse.at(first + np.linspace(0, seen, 20)))[1])
+        wanted = ellipse.at(first + np.linspace(0, span, 80, endpoint=False))
+        np.testing.assert_allclose(propose._arc_round(tuple(ellipse), angles), wanted, atol=1e-9)
 
 
 @pytest.mark.parametrize("dtype", ["u1", ">u2", "i2", "f2", "f8"])
@@ -125,28 +197,6 @@ def test_chains():
     np.testing.assert_allclose(found.turn, turn, atol=1e-12)
 
 
-@given(seeds)
-def test_the_scores_of_a_tail(seed):
-    rng = np.random.default_rng(seed)
-    gradient = Gradient.of(Window.whole(rng.normal(0, 20, (40, 40))))
-    edge = 20 + 20j + np.exp(1j * rng.normal(0, 0.3, 15).cumsum()).cumsum()
-    across = gradient.across((edge[1:] + edge[:-1]) / 2, -1j * np.diff(edge))
-    wanted = across.real / np.hypot(across.real, 2) * np.cos(np.angle(across)).clip(0) ** 8 - MIN_SCORE
-    np.testing.assert_allclose(tails.scores_along(gradient.slopes, 2.0, edge, 1), wanted, atol=1e-6)
-
-
-@pytest.mark.parametrize("account", [tails.MIRROR, tails.Account("neighbour", 45, 45)])
-def test_a_tail_runs_round_a_reflection_or_a_neighbour(account):
-    """Two circles of radius 30 cross at right angles."""
-    gradient = Gradient.of(Window.whole(photo(disc(100, 80, 30), disc(100 + 30 * np.sqrt(2), 80, 30))))
-    flank = 100 + 80j + 30 * np.exp(-1j * (np.pi / 4 + np.arange(40) / 15))
-    tail = np.empty(17, complex)
-    number = account if account == tails.MIRROR else tails.ACCOUNTS.index(account)
-    evidence, end = tails.follow(gradient.slopes, 20.0, 2.0, number, flank, flank[0].conjugate() + 160j, 1, tail)
-    np.testing.assert_allclose(abs(tail - (100 + 30 * np.sqrt(2) + 80j)), 30, atol=0.05)
-    assert (end, evidence) == (16, pytest.approx(16 * (0.94 - MIN_SCORE), rel=0.15))
-
-
 def numpy_crossings(window, xy, normals, offsets, usual):
     profiles = window.at(xy[:, None] + offsets[:, None] * normals[:, None])
     darkest = np.convolve(usual[: CENTER + 1], np.ones(PLATEAU), "valid").argmin()
@@ -161,7 +211,7 @@ def numpy_crossings(window, xy, normals, offsets, usual):
     found = rises[rows, nearest] & (outer - inner > subpixel.MIN_CONTRAST * contrast)
     before, after = above[rows, nearest], above[rows, nearest + 1]
     shifts = offsets[nearest] + (offsets[1] - offsets[0]) * before / np.where(found, before - after, 1)
-    return profiles, xy + (found * shifts)[:, None] * normals, found, contrast
+    return profiles, shifts[found], found, contrast
 
 
 @given(seeds)
@@ -169,15 +219,17 @@ def test_crossings(seed):
     window = Window.whole(photo(disc(100, 80, 30), disc(140, 80, 14), seed=seed))
     normals = unit_vectors(even_angles(150))
     xy = [100, 80] + normals * np.random.default_rng(seed).normal(30, 0.7, (150, 1))
-    offsets = np.linspace(-4, 4, SAMPLES)
-    moved_xy, is_found, usual = subpixel._one_pass(window.pixels, window.corner, 1.0, xy, normals, offsets)
-    profiles, wanted, found, contrast = numpy_crossings(window, xy, normals, offsets, usual)
+    moved, is_found, profile = subpixel.half_intensity(window, xy, normals, 1.0, 30.0)
+    profiles, shifts, found, contrast = numpy_crossings(window, xy, normals, *profile)
+    leeway = max(profile.width / 3, 1 / 2)
+    shifts = shifts.clip(np.median(shifts) - leeway, np.median(shifts) + leeway)
 
     assert 0 < found.sum() < 150
     np.testing.assert_array_equal(is_found, found)
-    np.testing.assert_allclose(moved_xy, wanted, atol=1e-4)
-    np.testing.assert_allclose(usual, np.median(profiles, axis=0), atol=0.01)
-    assert subpixel.EdgeProfile(offsets, usual).width == pytest.approx(contrast / np.gradient(usual, offsets).max())
+    np.testing.assert_allclose(moved, xy[found] + shifts[:, None] * normals[found], atol=1e-4)
+    np.testing.assert_allclose(profile.levels, np.median(profiles, axis=0), atol=0.01)
+    assert profile.width == pytest.approx(contrast / np.gradient(profile.levels, profile.offsets).max())
+    assert profile.offsets[-1] == pytest.approx(subpixel.REACH * profile.width + subpixel.MARGIN, rel=0.2)
 
 
 def test_volume():

@@ -6,11 +6,13 @@ from hypothesis import given
 from scipy import ndimage
 
 import contourkit as ck
-from contourkit.vision import accounts, evidence, path, support, tails, verify
-from contourkit.vision.accounts import BEYOND, WITHIN
-from contourkit.vision.image import Gradient
-from contourkit.vision.loops import leading, normals_of, running_mean, runs_of
-from contourkit.vision.path import BLUR, CIRCLE_TURN, MIN_SCORE, Path, Strip
+from contourkit.geometry.polygons import nearest
+from contourkit.vision import evidence, path, support, tails, verify
+from contourkit.vision.accounts import WITHIN
+from contourkit.vision.gaps import Gap, PackedGaps
+from contourkit.vision.image import Window, as_xy, crest_shifts, gradient_of, slopes_across
+from contourkit.vision.loops import normals_of, runs_of
+from contourkit.vision.path import BLUR, CIRCLE_TURN, MIN_SCORE, path_through, radius_of, strip_along
 from tests.droplets.drawing import disc, photo
 from tests.strategies import seeds
 
@@ -21,9 +23,20 @@ def scene(seed):
     x, y = rng.uniform(30, 60), rng.uniform(60, 90)
     image = photo(disc(x, y, 36), disc(x + rng.uniform(35, 55), y + rng.uniform(-20, 20), 22), seed=seed)
     outline = ck.Ellipse(x, y, 38, 35, rng.uniform(0, 3)).outline()
-    gradient = Gradient.round(outline, image, True)
-    strip = Strip.along(outline, gradient, 0.3)
-    return gradient, strip, Path.through(strip, gradient)
+    gradient = gradient_of(Window.whole(image), 1)
+    strip = strip_along(outline, gradient, 0.3)
+    return gradient, strip, path_through(strip, gradient)
+
+
+def leading(mask):
+    return np.cumprod(mask).sum()
+
+
+def running_mean(values, spread):
+    values = np.nan_to_num(values)
+    for _ in range(round(2 * spread**2)):
+        values = (np.roll(values, 1) + 2 * values + np.roll(values, -1)) / 4
+    return values
 
 
 def scores_of(across, typical):
@@ -43,7 +56,7 @@ def test_a_strip(seed):
     best = np.fmax.reduce(strip.across.real, axis=1)
     assert strip.rise == np.sort(best[best > 0])[2 * (best > 0).sum() // 3]
     wanted = scores_of(strip.across, 9.0) - path.PULL * (strip.offsets / strip.offsets[-1]) ** 2
-    np.testing.assert_allclose(path._scores_in(strip, 9.0), wanted, atol=1e-12)
+    np.testing.assert_allclose(path._scores_in(strip, 9.0), wanted, atol=1e-6)
 
 
 @given(seeds)
@@ -51,8 +64,8 @@ def test_a_path(seed):
     gradient, _, rough = scene(seed)
     points, typical = rough.points, 3 * gradient.texture
     normals, spread = normals_of(points), 6 / 3**2
-    crests = points + running_mean(gradient.crests(points, normals), spread) * normals
-    across = gradient.across(crests, normals)
+    crests = points + running_mean(crest_shifts(gradient, points, normals), spread) * normals
+    across = slopes_across(gradient, crests, normals, 0.0)
     across = np.where(np.isnan(across), np.nan, running_mean(across, spread))
     seen = scores_of(across, typical) > MIN_SCORE
     for run in runs_of(seen):
@@ -79,7 +92,7 @@ def test_bays_and_sound_points(seed):
     seen = found.seen.copy()
     for arc in runs_of(found.seen & ~found.kinks):
         seen[arc] = -found.turns[arc].sum() / (2 * BLUR) > -np.pi / 2
-    np.testing.assert_array_equal(support._without_bays(found._replace(turns=-found.turns)).seen, seen)
+    np.testing.assert_array_equal(support._without_bays(found._replace(turns=-found.turns)), seen)
 
     found.turns[np.random.default_rng(seed).integers(20, 60) :][:20] = 0
     is_straight = abs(running_mean(found.turns, 2.0)) < CIRCLE_TURN / 4
@@ -92,44 +105,82 @@ def test_bays_and_sound_points(seed):
         for from_end in (arc, arc[::-1]):
             if WITHIN < (count := leading(is_straight[from_end])) < len(arc) - tails.TAIL:
                 is_sound[from_end[count]] = False
-    np.testing.assert_array_equal(support._sound_points(found), is_sound)
+    np.testing.assert_array_equal(support._sound_points(found, found.seen), is_sound)
 
 
 @given(seeds)
-def test_the_rise_over_the_texture(seed):
+def test_the_strength_of_an_edge(seed):
     gradient, _, found = scene(seed)
     smooth = running_mean(found.points, 3.0)
     smooth += running_mean(found.points - smooth, 3.0)
-    normals, aside = normals_of(smooth), found.radius / 3
-    inside, rises, outside = (gradient.across(smooth + way * aside * normals, normals).real for way in (-1, 0, 1))
-    ramp = np.minimum(running_mean(inside.copy(), 6.0), running_mean(outside.copy(), 6.0)).clip(0)
+    normals, aside = normals_of(smooth), radius_of(found) / 3
+    inside, rises, outside = (slopes_across(gradient, smooth, normals, way * aside).real for way in (-1, 0, 1))
+    ramp = np.minimum(running_mean(inside, 6.0), running_mean(outside, 6.0)).clip(0)
     rises = (rises - ramp)[found.seen & ~np.isnan(rises)]
     half_way_in = np.nan_to_num(abs(gradient.at((found.points + found.points.mean()) / 2)), nan=np.inf)
     texture = min(gradient.texture, 2 * np.median(half_way_in))
-    wanted = np.sort(running_median(rises, 2 * BLUR))[len(rises) // 4] / texture
-    assert evidence._rise_over_texture(gradient, found, found.seen) == pytest.approx(wanted)
+    rise = np.sort(running_median(rises, 2 * BLUR))[len(rises) // 4] / texture
+
+    xy = as_xy(found.points[found.seen])
+    misfit = np.sqrt(np.mean(ck.fit(xy, "direct").ellipse.distance(xy) ** 2)) / radius_of(found)
+    turns = found.turns[found.seen & ~found.kinks & (found.turns != 0)]
+    roughness = abs(turns - running_mean(turns, 4)).mean()
+    misfit = min(misfit, evidence.MAX_MISFIT)
+    strength = rise - evidence.CHANCE - evidence.CHANCE_PER_ROUGHNESS * roughness - evidence.CHANCE_PER_MISFIT * misfit
+    wanted = strength, strength * np.sqrt(len(xy) * found.spacing / 3), misfit, roughness
+    assert evidence.strength_of(gradient, found, found.seen, 3.0) == pytest.approx(wanted)
 
 
 @given(seeds)
-def test_contacts(seed):
-    gradient, _, found = scene(seed)
-    flank = gradient.places_of(np.roll(found.points, seed % 100))[:30]
-    contacts = flank[: BEYOND + WITHIN + 1]
-    totals = np.cumsum([0, *tails.scores_along(gradient.slopes, 9.0, contacts, 1)])
-    wanted = np.where(np.isnan(gradient.at(gradient.points_at(contacts))), -np.inf, totals[BEYOND] - totals)
-    wanted[12:] = -np.inf
-    np.testing.assert_allclose(accounts._gains_of_contacts(gradient.slopes, 9.0, flank, -1, 11), wanted, atol=1e-9)
+def test_the_form_of_an_edge(seed):
+    *_, found = scene(seed)
+    is_own, count = found.seen, len(found.seen)
+    turns = found.turns[is_own & ~found.kinks & (found.turns != 0)]
+    curved = (4 * abs(running_mean(turns, 2)) / (2 * BLUR * 2 * np.pi / count)).clip(max=1).mean()
+    kinks = runs_of(found.kinks & is_own & np.roll(is_own, 3) & np.roll(is_own, -3))
+    steps = np.roll(found.points, -1) - found.points
+    bends = np.angle(steps / np.roll(steps, 1))
+    breaks = [run for run in runs_of(~is_own | found.kinks) if len(run) <= 6 * BLUR]
+    notches = [run[0] for run in breaks if np.roll(bends, 1 - run[0])[: len(run) + 2].sum() < -evidence.NOTCH]
+    apart = np.subtract.outer(notches, notches) % count
+    is_pinched = (np.minimum(apart, count - apart) > count / (2 * np.pi)).any()
+    assert evidence.form_of(found, is_own) == pytest.approx((turns.sum() / (2 * BLUR), curved, len(kinks), is_pinched))
 
-    chord = flank[-1] - flank[0]
-    assert accounts._sagitta(flank) == pytest.approx(abs(((flank - flank[0]) / chord).imag).max() * abs(chord))
-    normals = -1j * np.exp(1j * np.angle(np.diff(flank[1:])))
-    offsets = gradient.crests(gradient.points_at((flank[2:] + flank[1:-1]) / 2), normals) / gradient.step
-    assert accounts._pull_of_crest(gradient, flank, 1, 1j) == pytest.approx(
-        [normals.imag @ offsets, sum(normals.imag**2)]
+
+@given(seeds)
+def test_the_points_on_one_ellipse(seed):
+    *_, found = scene(seed)
+    is_own = is_sound = found.seen & (running_mean(found.turns, 1) > -CIRCLE_TURN / 2) & ~found.kinks
+    np.testing.assert_array_equal(path.convex_points(found) & ~found.kinks, is_sound)
+    xy = as_xy(found.points)
+    guess = ck.fit(xy[is_sound], "direct").xy
+    distances = nearest(guess, xy)[0]
+    for _ in range(4):
+        usual = np.median(distances[is_own])
+        is_own = is_sound & (distances < max(np.clip(3 * usual, *support.ON_ELLIPSE), 1.5 * usual))
+        distances = ck.fit(xy[is_own], "direct").ellipse.distance(xy)
+    for run in runs_of(is_own):
+        is_own[run] = len(run) > BLUR
+    np.testing.assert_array_equal(support._on_one_ellipse(found, is_sound, guess, 1.0), is_own)
+
+
+@given(seeds)
+def test_the_points_that_are_away_from_a_closure(seed):
+    *_, found = scene(seed)
+    xy = as_xy(found.points)
+    gaps = PackedGaps.of([Gap("surface", xy[3], xy[9]), Gap("wire", xy[30], xy[35])])
+    np.testing.assert_array_equal(
+        verify._away_from_closures(found, gaps), nearest(xy[[3, 9]], xy)[0] > found.spacing / 2
     )
+
+
+@pytest.mark.parametrize(("hidden", "longest"), [("..........", 0), ("##..###...", 3), ("##.###...#", 7), ("####", 4)])
+def test_a_short_stretch_of_edge_does_not_part_two_gaps(hidden, longest):
+    assert verify._longest_gap(np.array(list(hidden)) == "#") == longest / len(hidden)
 
 
 @pytest.mark.parametrize(("lobes", "max_width", "wanted"), [(2, 4.0, True), (2, 12.0, False), (3, 4.0, False)])
 def test_a_smear_is_at_two_opposite_ends(lobes, max_width, wanted):
     widths = 2 + 40 * np.cos(lobes * np.linspace(0, np.pi, 120, endpoint=False)) ** 8 / lobes**2
-    assert verify._is_smeared(np.ones(120, bool), 100 / widths + 0j, np.full(120, 100.0), 100.0, max_width) == wanted
+    levels = np.full(120, 20.0), np.full(120, 120.0)
+    assert verify._is_smeared(np.ones(120, bool), 100 / widths + 0j, *levels, 100.0, max_width) == wanted

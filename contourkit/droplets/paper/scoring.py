@@ -27,6 +27,7 @@ from contourkit.methods.comparing import run_methods
 from contourkit.methods.problem import Problem
 from contourkit.methods.table import check_methods
 from contourkit.progress import Progress, chunks_of, compute
+from contourkit.vision.gaps import NO_GAPS
 from contourkit.vision.image import Window, usable
 from contourkit.vision.search import search
 from contourkit.vision.settings import Wanted
@@ -144,4 +145,4 @@ def _place(image: Pixels, reference: Contour) -> Place:
         return Place.of(drops[0])
     spokes = reference.xy - reference.centroid
     inside, outside = (Window.whole(image).at(reference.centroid + reach * spokes).mean() for reach in BESIDE)
-    return Place(equivalent_ellipse(reference.xy), reference.xy, inside < outside, [])
+    return Place(equivalent_ellipse(reference.xy), reference.xy, inside < outside, NO_GAPS)

@@ -11,19 +11,35 @@ Otsu's threshold and the opening, as described in Greminger, Median and mode ell
 """
 
 import math
-import statistics
 from typing import NamedTuple
 
 import numpy as np
 
 from contourkit.aliases import Floats, Mask, Pixels, Points
+from contourkit.droplets.paper.morphology import (
+    complement,
+    count_of,
+    dilated_by,
+    either,
+    eroded_by,
+    is_on_border,
+    joined_to,
+    opened_by,
+    parts_of,
+    runs_in,
+    shared,
+    touches_border,
+    within,
+    without,
+)
 from contourkit.errors import FitError
-from contourkit.geometry.averages import mean
+from contourkit.geometry.averages import middle, ranked
+from contourkit.geometry.conics import Five
 from contourkit.geometry.ellipse import Ellipse
 from contourkit.geometry.polygons import bounds
-from contourkit.jit import inner_kernel, kernel
-from contourkit.vision.gaps import Gap
-from contourkit.vision.image import Window, smoothed
+from contourkit.jit import brief_kernel, kernel, step_of_kernel
+from contourkit.vision.gaps import Gap, PackedGaps, closes, contacts_of
+from contourkit.vision.image import Window, shrunk, smoothed, times
 from contourkit.vision.trace import Trace
 
 SIGMA = 1.2  # pixels, of the smoothing before Otsu's threshold and Canny's edges
@@ -31,6 +47,7 @@ TAPS = np.exp(-((np.arange(-4, 5) / SIGMA) ** 2) / 2).astype(np.float32) / np.fl
 MAX_RADIUS = 100  # pixels. A larger drop is segmented at a lower resolution.
 MARGIN, MIN_MARGIN = 0.3, 8  # round the drop, in radii and in pixels, in which wires show
 BLACK, WHITE = 2, 85  # percentiles of the window. The drop takes under half of it.
+SAMPLES = 4096  # pixels, which fix those and the threshold to about a hundredth of the contrast
 GREYS = 256  # in the histogram for Otsu's threshold
 SEAL = 0.15  # radii: half the width of a break in the rim that is sealed
 MAX_WIRE = 0.4  # radii across
@@ -39,16 +56,20 @@ NECKS = 0.3, 0.55, 0.75  # radii: the half widths at which the drop is cut from 
 
 
 class Place(NamedTuple):
-    """Where a drop is, roughly: some `points` of its outline, and the lines at which it ends."""
+    """Where a drop is, roughly: some `points` of its outline, and its `gaps`."""
 
     ellipse: Ellipse
     points: Points
     dark: bool
-    closures: list[Gap]
+    gaps: PackedGaps
 
     @classmethod
     def of(cls, drop: Trace) -> "Place":
-        return cls(drop.ellipse, drop.outline, drop.dark, drop.closures)
+        return cls(drop.ellipse, drop.outline, drop.dark, drop.packed_gaps)
+
+    @property
+    def closures(self) -> list[Gap]:
+        return [gap for gap in self.gaps.unpacked() if gap.closes]
 
     @property
     def radius(self) -> float:
@@ -58,7 +79,7 @@ class Place(NamedTuple):
 class Segmentation(NamedTuple):
     """The morphological stages of the `smooth` window, whose light is `white` and whose drop is `black`.
 
-    `wire` is in pixels of the `window`.
+    `wire` is in pixels of the `window`, and the region's `area` in those of the frame.
     """
 
     window: Window
@@ -69,6 +90,7 @@ class Segmentation(NamedTuple):
     opened: Mask
     region: Mask
     wire: float
+    area: float
 
     @property
     def darkness(self) -> np.ndarray:
@@ -79,50 +101,74 @@ class Segmentation(NamedTuple):
 def morphological_area(image: Pixels, drop: Trace) -> float:
     """In pixels of the frame; NaN if there is no region."""
     try:
-        stages = segment(image, Place.of(drop))
+        return segment(image, Place.of(drop)).area
     except FitError:
         return math.nan
-    return np.count_nonzero(stages.region) * stages.window.step**2
 
 
 def segment(image: Pixels, drop: Place) -> Segmentation:
     margin = MARGIN * drop.radius + MIN_MARGIN
     left, top, right, bottom = bounds(drop.points)
     window = Window.cut(image, (left - margin, top - margin), (right + margin, bottom + margin), drop.dark)
-    window = window.filled().shrunk(int(drop.radius // MAX_RADIUS) + 1)
-    smooth = smoothed(window.pixels, TAPS)
-    levels = np.sort(smooth[::2, ::2], axis=None)
-    black, white = (float(levels[share * len(levels) // 100]) if len(levels) else 0 for share in (BLACK, WHITE))
-    if not white > black:
+    window = window.filled() if image.dtype.kind == "f" else window
+    stages = _segmented(window, int(drop.radius // MAX_RADIUS) + 1, tuple(drop.ellipse), drop.gaps)
+    if not stages.white > stages.black:
         raise FitError("There is no contrast round the drop.")
-
-    x, y = ((drop.ellipse.center - window.corner) / window.step).tolist()
-    a, b = drop.ellipse.a / window.step, drop.ellipse.b / window.step
-    away = _radii_from(x, y, a, b, drop.ellipse.theta, *smooth.shape)
-    is_free = np.ones(smooth.shape, bool)  # on the drop's side of any support
-    for line in (gap.line for gap in drop.closures):
-        _clear_beyond(is_free, (line.point - window.corner) / window.step, line.normal)
-    is_outside = is_free & (away > 1 + MARGIN / 2)
-
-    radius = drop.radius / window.step
-    threshold = _filled(smooth < _otsu(levels, black, white), is_free, is_outside, away, radius)
-    wire = _wire_width(threshold & is_outside, radius)
-    opened = _opened(threshold, OPENING * wire + 1) if wire else threshold
-    region = _part_at(opened & is_free, away < 1 / 2, radius)
-    return Segmentation(window, smooth, black, white, threshold, opened, region, wire)
+    if not stages.area:
+        raise FitError("Nothing is left of the drop once the wires are removed.")
+    return stages
 
 
 @kernel
+def _segmented(window: Window, factor: int, ellipse: Five, gaps: PackedGaps) -> Segmentation:
+    """Of a drop like this `ellipse`, once the `window` is shrunk by a `factor`."""
+    window = shrunk(window, factor)
+    smooth = smoothed(window.pixels, TAPS.copy())
+    levels = _sample_of(smooth)
+    black, white = ranked(levels, BLACK * len(levels) // 100), ranked(levels, WHITE * len(levels) // 100)
+    is_dark = _darker(smooth, np.float32(_otsu(levels, black, white)))
+
+    x, y, a, b, theta = ellipse
+    step = window.step
+    ellipse = (x - window.corner[0]) / step, (y - window.corner[1]) / step, a / step, b / step, theta
+    radius = math.sqrt(a * b) / step
+    is_free = _on_drops_side(window, gaps)
+    is_outside = without(is_free, within(ellipse, 1 + MARGIN / 2, smooth.shape))
+
+    threshold = _filled(is_dark, is_free, is_outside)
+    if count_of(without(shared(is_free, within(ellipse, 1 - MARGIN, smooth.shape)), threshold)):  # its rim is broken
+        seals = without(within(ellipse, 1.0, smooth.shape), opened_by(complement(is_dark), SEAL * radius))
+        threshold = _filled(either(is_dark, seals), is_free, is_outside)
+    wire = _wire_width(shared(threshold, is_outside), radius)
+    opened = opened_by(threshold, OPENING * wire + 1) if wire else threshold
+    region = _part_at(shared(opened, is_free), within(ellipse, 1 / 2, smooth.shape), radius)
+    return Segmentation(window, smooth, black, white, threshold, opened, region, wire, count_of(region) * step**2)
+
+
+@step_of_kernel
+def _sample_of(smooth: np.ndarray) -> Floats:
+    """The levels on a grid of about `SAMPLES` pixels, or of every second one each way if that is fewer; or else 0."""
+    stride = max(round(math.sqrt(smooth.size / SAMPLES)), 2)
+    levels = np.zeros((len(smooth) // stride + 1) * (smooth.shape[1] // stride + 1))
+    count = 0
+    for y in range(0, len(smooth), stride):
+        for x in range(0, smooth.shape[1], stride):
+            levels[count] = smooth[y, x]
+            count += 1
+    return levels[: max(count, 1)]
+
+
+@brief_kernel
 def _otsu(levels: np.ndarray, black: float, white: float) -> float:
     """The level that parts the histogram into the two classes with the most variance between them (Otsu, 1979).
 
     Any `levels` beyond `black` and `white` count as those.
     """
     width = (white - black) / GREYS
-    counts = np.zeros(GREYS)
-    total = 0.0
+    counts = np.zeros(GREYS, np.int64)
+    total = 0
     for level in levels:
-        grey = min(max(int((level - black) / width), 0), GREYS - 1)
+        grey = min(max(int((level - black) * (1 / width)), 0), GREYS - 1)
         counts[grey] += 1
         total += grey
 
@@ -139,152 +185,74 @@ def _otsu(levels: np.ndarray, black: float, white: float) -> float:
     return black + (best + 1) * width
 
 
-@kernel
-def _radii_from(x: float, y: float, a: float, b: float, theta: float, height: int, width: int) -> np.ndarray:
-    """How far each pixel is from the centre of an ellipse, in its radii."""
-    away = np.empty((height, width), np.float32)
-    cos, sin = math.cos(theta), math.sin(theta)
-    for row in range(height):
-        for column in range(width):
-            along = ((column - x) * cos + (row - y) * sin) * (1 / a)
-            across = ((row - y) * cos - (column - x) * sin) * (1 / b)
-            away[row, column] = math.sqrt(np.float32(along * along + across * across))
-    return away
+@step_of_kernel
+def _darker(smooth: np.ndarray, level: float) -> Mask:
+    mask = np.empty(smooth.shape, np.bool_)
+    for y in range(len(smooth)):
+        for x in range(smooth.shape[1]):
+            mask[y, x] = smooth[y, x] < level
+    return mask
+
+
+@step_of_kernel
+def _on_drops_side(window: Window, gaps: PackedGaps) -> Mask:
+    """Of the chord of each gap that closes."""
+    height, width = window.pixels.shape
+    mask = np.empty((height, width), np.bool_)
+    mask[:] = True
+    for number in range(len(gaps.kinds)):
+        start, end = contacts_of(gaps, number)
+        run, rise = (end - start).real, (end - start).imag
+        start = times(1 / window.step, start - complex(window.corner[0], window.corner[1]))
+        for y in range(height if closes(gaps.kinds[number]) else 0):
+            bound = np.float32((y - start.imag) * run + start.real * rise)
+            for x in range(width):
+                mask[y, x] &= np.float32(np.int32(x)) * np.float32(rise) < bound
+    return mask
 
 
 @kernel
-def _clear_beyond(mask: Mask, point: Floats, normal: Floats) -> None:
-    """On the side of a line that its `normal` points away from."""
-    x, y, across, down = point[0], point[1], normal[0], normal[1]
-    for row in range(mask.shape[0]):
-        for column in range(mask.shape[1]):
-            mask[row, column] &= (column - x) * across + (row - y) * down > 0
+def _filled(solid: Mask, is_free: Mask, is_outside: Mask) -> Mask:
+    """With the holes that lie in the drop."""
+    is_light = without(is_free, solid)
+    return either(solid, without(is_light, joined_to(is_outside, is_light)))
 
 
-def _opened(mask: Mask, radius: float) -> Mask:
-    """By a disc: what is farther than `radius` from the outside, and then what is within it of that."""
-    return _dilated(~_dilated(~mask, radius), radius)
-
-
-@kernel
-def _dilated(mask: Mask, radius: float) -> Mask:
-    """By a disc. Only the pixels on the mask's edge add anything."""
-    height, width = mask.shape
-    grown = mask.copy()
-    for y in range(height):
-        above, row, below = mask[max(y - 1, 0)], mask[y], mask[min(y + 1, height - 1)]
-        for x in range(width):
-            if row[x] and not (above[x] and below[x] and row[max(x - 1, 0)] and row[min(x + 1, width - 1)]):
-                for target in range(max(y - int(radius), 0), min(y + int(radius) + 1, height)):
-                    reach = int(math.sqrt(radius**2 - (target - y) ** 2))
-                    for column in range(np.uint64(max(x - reach, 0)), np.uint64(min(x + reach + 1, width))):
-                        grown[target, column] = True
-    return grown
-
-
-@kernel
-def _joined_to(seeds: Mask, mask: Mask) -> Mask:
-    """The parts of the `mask` that hold any of the `seeds`. It is a flood fill, by a run of a row at a time."""
-    height, width = mask.shape
-    left = mask.copy()  # what has not been reached
-    joined = np.zeros(mask.shape, np.bool_)
-    stack = np.empty((mask.size, 2), np.int64)
-    for row in range(height):
-        for column in range(width if _have_any(seeds[row], left[row]) else 0):
-            stack[0, 0], stack[0, 1] = row, column
-            depth = int(seeds[row, column] and left[row, column])
-            while depth:
-                depth -= 1
-                y = stack[depth, 0]
-                start, stop = _fill_run(left[y], joined[y], stack[depth, 1])
-                for beside in (max(y - 1, 0), min(y + 1, height - 1)):
-                    depth = _push_runs(left[beside, start:stop], beside, start, stack, depth)
-    return joined
-
-
-@inner_kernel
-def _have_any(one: Mask, other: Mask) -> bool:
-    count = 0
-    for i in range(len(one)):
-        count += one[i] & other[i]
-    return count > 0
-
-
-@inner_kernel
-def _fill_run(left: Mask, joined: Mask, x: int) -> tuple[int, int]:
-    """Move the run at `x` from one row to the other. Returns where it starts and stops."""
-    start = stop = x
-    while stop < len(left) and left[np.uint64(stop)]:
-        stop += 1
-    while start > 0 and start < stop and left[np.uint64(start - 1)]:
-        start -= 1
-    for column in range(np.uint64(start), np.uint64(stop)):
-        left[column] = False
-        joined[column] = True
-    return start, stop
-
-
-@inner_kernel
-def _push_runs(part: Mask, y: int, x: int, stack: np.ndarray, depth: int) -> int:
-    """Put the start of each run in a `part` of row `y` on the stack. Returns the new depth."""
-    was_in_run = False
-    for i in range(len(part) if _have_any(part, part) else 0):
-        if part[i] and not was_in_run:
-            stack[depth, 0], stack[depth, 1] = y, x + i
-            depth += 1
-        was_in_run = part[i]
-    return depth
-
-
-def _on_border(mask: Mask) -> Mask:
-    border = mask.copy()
-    border[1:-1, 1:-1] = False
-    return border
-
-
-def _filled(mask: Mask, is_free: Mask, is_outside: Mask, away: np.ndarray, radius: float) -> Mask:
-    """With the holes that lie in the drop. If its middle stays open, its rim is broken, and is sealed first."""
-
-    def with_holes(solid: Mask) -> Mask:
-        is_light = is_free & ~solid
-        return solid | (is_light & ~_joined_to(is_outside, is_light))
-
-    filled = with_holes(mask)
-    if not (is_free & ~filled & (away < 1 - MARGIN)).any():
-        return filled
-    return with_holes(mask | (~_opened(~mask, SEAL * radius) & (away < 1)))
-
-
+@step_of_kernel
 def _wire_width(outside: Mask, radius: float) -> float:
-    """The median width of the thin things `outside` the drop that reach the window's border."""
+    """The median width of the thin things `outside` the drop that reach the window's border; 0 if there are none."""
+    runs = runs_in(outside)
+    parts = parts_of(runs)
+    sums = np.zeros((len(runs), 6))  # for each part, of 1, x, y, x², xy and y²
+    for k in range(len(runs)):
+        y, start, stop = runs[k, 0], runs[k, 1], runs[k, 2]
+        count, x = stop - start, (start + stop - 1) / 2
+        for term, value in enumerate((1.0, x, float(y), x * x + (count**2 - 1) / 12, x * y, float(y * y))):
+            sums[parts[k], term] += count * value
+
     widths = []
-    border = _on_border(outside)
-    while border.any():
-        seed = np.zeros_like(border)
-        seed.flat[border.argmax()] = True
-        part = _joined_to(seed, outside)
-        border &= ~part
-        rows, columns = np.divmod(np.flatnonzero(part), outside.shape[1])
-        offsets = columns + 1j * rows
-        offsets -= mean(offsets)
-        spread, stretch = float(np.vdot(offsets, offsets).real), float(abs(offsets @ offsets))
-        variances = max(spread - stretch, 0) / 2 / len(offsets), (spread + stretch) / 2 / len(offsets)
-        narrow, long = (math.sqrt(12 * variance + 1) for variance in variances)  # n pixels in a row have (n² − 1) / 12
-        if narrow < MAX_WIRE * radius:
-            widths.append(len(offsets) / long)
-    return statistics.median(widths) if widths else 0.0
+    for k in range(len(runs)):
+        area, x, y, xx, xy, yy = sums[parts[k]]
+        if area and is_on_border(runs[k], outside.shape):
+            sums[parts[k], 0] = 0  # so that it is measured once
+            xx, xy, yy = (xx - x * x / area) / area, (xy - x * y / area) / area, (yy - y * y / area) / area
+            stretch = math.hypot(xx - yy, 2 * xy)
+            narrow = math.sqrt(6 * max(xx + yy - stretch, 0) + 1)  # n pixels in a row have a variance of (n² − 1) / 12
+            long = math.sqrt(6 * (xx + yy + stretch) + 1)
+            if narrow < MAX_WIRE * radius:
+                widths.append(area / long)
+    return middle(np.array(widths)) if len(widths) else 0.0
 
 
+@step_of_kernel
 def _part_at(mask: Mask, is_central: Mask, radius: float) -> Mask:
     """The part of `mask` at the drop's centre. If it leads out of the window, it is cut at ever wider necks."""
-    region = _joined_to(is_central, mask)
-    if not region.any():
-        raise FitError("Nothing is left of the drop once the wires are removed.")
+    region = joined_to(is_central, mask)
     for neck in NECKS:
-        if not _on_border(region).any():
+        if not touches_border(region):
             break
-        core = _joined_to(is_central, ~_dilated(~mask, neck * radius))
-        if not core.any():
+        core = joined_to(is_central, eroded_by(mask, neck * radius))
+        if not count_of(core):
             break
-        region = mask & _dilated(core, neck * radius + 1)
+        region = shared(mask, dilated_by(core, neck * radius + 1))
     return region

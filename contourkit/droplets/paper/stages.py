@@ -105,7 +105,7 @@ def inspect_frame(image: FrameSource, *, roi: Roi = None, start: ArrayLike | Non
 def stages_of(image: Pixels, drop: Place, origin: np.ndarray) -> Stages:
     """`image` is the part of the frame that begins at `origin`."""
     segmented = segment(image, drop)
-    window, _, _, _, threshold, opened, region, wire = segmented
+    window, _, _, _, threshold, opened, region, wire, _ = segmented
     darkness = segmented.darkness
     radius = drop.radius / window.step
     edges = canny(darkness, 0, *CANNY_THRESHOLDS, mode="nearest")

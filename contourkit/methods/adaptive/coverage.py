@@ -19,6 +19,7 @@ import numpy as np
 from contourkit.aliases import Floats, Points
 from contourkit.jit import kernel, step_of_kernel, summing_kernel
 from contourkit.methods.adaptive.curve import CONIC, moved_frame, normal_matrix, projected, waves_of
+from contourkit.methods.adaptive.em import invert
 
 # The number of tolerances that are tried, each half of the last.
 OCTAVES = 7
@@ -292,11 +293,20 @@ def normal_equations(strips: Strips, candidates: np.ndarray) -> tuple[np.ndarray
 
 
 @kernel
-def move(candidates: np.ndarray, steps: np.ndarray) -> None:
-    """Let each candidate take up its step in harmonics 0 to 2."""
+def move(candidates: np.ndarray, matrices: np.ndarray, sides: np.ndarray, unknowns: np.ndarray, damping: float) -> None:
+    """Let each candidate take up the step that solves its normal equations, in the harmonics that are `unknowns`."""
+    matrix = np.empty((len(unknowns), len(unknowns)))
     for row in range(len(candidates)):
+        for i in range(len(unknowns)):
+            for j in range(len(unknowns)):
+                matrix[i, j] = matrices[row, unknowns[i], unknowns[j]] + (i == j) * damping
+        invert(matrix)
+        step = np.zeros(CONIC)
+        for i in range(len(unknowns)):
+            for j in range(len(unknowns)):
+                step[unknowns[i]] += matrix[i, j] * sides[row, unknowns[j]]
         one = candidates[row]
-        one[0], one[1], one[2], one[3], one[4] = moved_frame((one[0], one[1], one[2], one[3], one[4]), steps[row])
+        one[0], one[1], one[2], one[3], one[4] = moved_frame((one[0], one[1], one[2], one[3], one[4]), step)
 
 
 @kernel

@@ -23,6 +23,7 @@ from scipy.spatial import KDTree
 from contourkit.aliases import Floats, Mask, Points
 from contourkit.cloud.sampling import without_replacement
 from contourkit.geometry.conics import five_point_ellipses, three_point_circles
+from contourkit.jit import brief_kernel
 from contourkit.methods.adaptive import coverage
 from contourkit.methods.adaptive.constraints import Known
 from contourkit.methods.adaptive.coverage import (
@@ -90,8 +91,8 @@ class Sampler:
     """Draws candidates, as the rows that `coverage` describes."""
 
     def __init__(self, xy: Points, normals: Floats, known: Known, rng: np.random.Generator) -> None:
-        self.xy = xy
-        self.normals = normals
+        self.xy = np.ascontiguousarray(xy)
+        self.normals = np.ascontiguousarray(normals)
         self.known = known
         self.rng = rng
         self._tree = KDTree(xy)
@@ -106,15 +107,12 @@ class Sampler:
 
     def through(self, samples: np.ndarray, is_circle: Mask, is_global: Mask) -> np.ndarray:
         """The candidates through rows of indices, without those that are no ellipse or of the wrong size."""
-        corners = self.xy[samples]
         candidates = np.zeros((len(samples), COLUMNS))
-        candidates[is_circle, :5] = self.circles(corners[is_circle])
+        candidates[is_circle, :5] = self.circles(samples[is_circle])
         if not is_circle.all():
-            candidates[~is_circle, :5] = self.ellipses(corners[~is_circle])
-        first = samples[:, 0]
-        candidates[:, CELL] = np.exp(np.log(self.cells[samples[:, :3]]).mean(axis=1))
-        candidates[:, POLARITY] = np.sign(((self.xy[first] - candidates[:, :2]) * self.normals[first]).sum(axis=1))
-        spans_enough = is_global | (np.ptp(corners[:, :3], axis=1).max(axis=1) > MIN_SPAN * candidates[:, 2])
+            candidates[~is_circle, :5] = self.ellipses(samples[~is_circle])
+        spans = _describe(candidates, samples, self.xy, self.normals, np.log(self.cells))
+        spans_enough = is_global | (spans > MIN_SPAN * candidates[:, 2])
         not_too_small = candidates[:, 3] > self.known.min_radius / SLACK
         not_too_large = candidates[:, 2] < self.known.max_radius * SLACK
         return candidates[spans_enough & not_too_small & not_too_large]  # NaN, for no ellipse, fails these
@@ -145,23 +143,41 @@ class Sampler:
             return subset[tree.query(tree.data, NEIGHBOURS + 1)[1][seeds]]
         return subset[tree.query(tree.data[seeds], NEIGHBOURS + 1)[1]]
 
-    def circles(self, corners: np.ndarray) -> np.ndarray:
-        """Circles through the first three points of each row of `corners`, or the first one if the centre is known."""
+    def circles(self, samples: np.ndarray) -> np.ndarray:
+        """Circles through the first three points of each row of indices, or the first one if the centre is known."""
         if self.known.center is None:
-            return three_point_circles(corners[:, :3])
-        circles = np.zeros((len(corners), 5))
+            return three_point_circles(self.xy, samples)
+        circles = np.zeros((len(samples), 5))
         circles[:, :2] = self.known.center
-        circles[:, 2] = circles[:, 3] = np.hypot(*(corners[:, 0] - self.known.center).T)
+        circles[:, 2] = circles[:, 3] = np.hypot(*(self.xy[samples[:, 0]] - self.known.center).T)
         return circles
 
-    def ellipses(self, corners: np.ndarray) -> np.ndarray:
-        """Ellipses through the five points of each row of `corners`, with NaN where the conic is no ellipse.
+    def ellipses(self, samples: np.ndarray) -> np.ndarray:
+        """Ellipses through the five points of each row of indices, with NaN where the conic is no ellipse.
 
-        If the centre is known, only the first three are used, and the other two are overwritten.
+        If the centre is known, only the first three are used.
         """
-        if self.known.center is not None:  # two points and their images through the centre fix it there
-            corners[:, 3:] = 2 * self.known.center - corners[:, :2]
-        return five_point_ellipses(corners.reshape(-1, 2), np.arange(5 * len(corners)).reshape(-1, 5))
+        if self.known.center is None:
+            return five_point_ellipses(self.xy, samples)
+        corners = self.xy[samples]
+        corners[:, 3:] = 2 * self.known.center - corners[:, :2]  # two points and their images fix the centre
+        return five_point_ellipses(corners.reshape(-1, 2), np.arange(samples.size).reshape(-1, 5))
+
+
+@brief_kernel
+def _describe(candidates: np.ndarray, samples: np.ndarray, xy: Points, normals: Floats, log_cells: Floats) -> Floats:
+    """Fill in their cells and polarities. Returns how far the first three points of each sample span in x or y."""
+    spans = np.zeros(len(samples))
+    for row in range(len(samples)):
+        first, second, third = samples[row, 0], samples[row, 1], samples[row, 2]
+        candidates[row, CELL] = math.exp((log_cells[first] + log_cells[second] + log_cells[third]) / 3)
+        outwards = 0.0
+        for axis in range(2):
+            outwards += (xy[first, axis] - candidates[row, axis]) * normals[first, axis]
+            values = xy[first, axis], xy[second, axis], xy[third, axis]
+            spans[row] = max(spans[row], max(values) - min(values))
+        candidates[row, POLARITY] = (outwards > 0) - (outwards < 0)
+    return spans
 
 
 class Search:
@@ -225,13 +241,9 @@ class Search:
 
     def refitted(self, candidates: np.ndarray, steps: int) -> np.ndarray:
         """The candidates after so many damped Gauss–Newton steps, each with a tolerance chosen anew."""
-        damping = np.eye(len(self.unknowns)) / (BAND * CONIC_PRIOR) ** 2
         for _ in range(steps):
             matrices, sides = coverage.normal_equations(self.strips, candidates)
-            matrices = matrices[:, self.unknowns[:, None], self.unknowns] + damping
-            changes = np.zeros((len(candidates), 5))
-            changes[:, self.unknowns] = np.linalg.solve(matrices, sides[:, self.unknowns, None])[..., 0]
-            coverage.move(candidates, changes)
+            coverage.move(candidates, matrices, sides, self.unknowns, 1 / (BAND * CONIC_PRIOR) ** 2)
             candidates = self._scored(candidates)
         return candidates
 
@@ -263,7 +275,7 @@ class Search:
             rows[:, 1:] = own[rng.integers(len(own), size=(EXTENSIONS, 4))]
         trials = np.repeat(candidates, EXTENSIONS, axis=0)
         through = self.sampler.circles if self.known.shape == "circle" else self.sampler.ellipses
-        ellipses = through(self.xy[samples.reshape(-1, 5)])
+        ellipses = through(samples.reshape(-1, 5))
         is_drawn = ellipses[:, 2] < MAX_EXTENSION * trials[:, 2]
         trials[is_drawn, :5] = ellipses[is_drawn]
         trials[is_drawn] = self._scored(trials[is_drawn])

@@ -74,7 +74,9 @@ CONTRAST = 20.0  # the ridge's score saturates where a bin holds over 1 / 20 of 
 STIFFNESS = 0.03  # score given up for a step of one ring between rays
 
 
-def select(scene: Scene, subject: ChosenShape, free: Estimate | None, known: Known) -> Selection:
+def select(
+    scene: Scene, subject: ChosenShape, free: Estimate | None, known: Known, may_be_circle: bool = True
+) -> Selection:
     """The model with the most evidence, of the subject's conic and a `free` outline that has been grown from it."""
     unbound = _for_free(known)
     if free and (free := _free_if_better(scene, free, subject, unbound)):
@@ -86,7 +88,7 @@ def select(scene: Scene, subject: ChosenShape, free: Estimate | None, known: Kno
             return Selection(free, (*rivals, arc), conic_through(free, known))
     conic = discounted(scene, subject.conic, known, inflation(subject.conic))  # on a conic, every ripple is noise
     peaks = tuple(_peaks(scene, conic, known))
-    if known.shape == "auto" and (circle := _circle_if_better(scene, peaks[0], known)):
+    if known.shape == "auto" and may_be_circle and (circle := _circle_if_better(scene, peaks[0], known)):
         return Selection(circle, peaks)
     return Selection(peaks[0], peaks[1:])
 
@@ -335,6 +337,6 @@ def _ridge(xy: Points, frame: Ellipse) -> np.ndarray:
     counts = np.bincount(rays * RINGS + rings, minlength=RAYS * RINGS).reshape(RAYS, RINGS)
     density = gaussian_filter(counts * (RAYS / len(xy)), SMOOTHING, mode=("wrap", "constant"))
     density[:, : RINGS // 8] = 0  # near the centre, a path would be short enough to pass anything
-    path = closed_path(np.log1p(CONTRAST * density), STIFFNESS, RINGS // 10)
+    path = closed_path(np.log1p(CONTRAST * density).astype(np.float32), STIFFNESS, RINGS // 10)
     path_radii = (path + 0.5) * (2 / RINGS)
     return frame.center + path_radii[:, None] * (frame.at(even_angles(RAYS)) - frame.center)

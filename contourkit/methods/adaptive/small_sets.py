@@ -119,7 +119,7 @@ def _best_passed(xy: np.ndarray, known: Known, seed: int) -> np.ndarray:
     samples = without_replacement(np.random.default_rng(seed).random((SAMPLES, known.freedom)), count)
     samples = (samples + count * np.arange(n_sets)[:, None, None]).reshape(-1, known.freedom)
     points = xy.reshape(-1, 2)
-    conics = three_point_circles(points[samples]) if known.shape == "circle" else five_point_ellipses(points, samples)
+    conics = (three_point_circles if known.shape == "circle" else five_point_ellipses)(points, samples)
     distances = np.nan_to_num(stacks.distances(conics.reshape(n_sets, SAMPLES, 5), xy[:, None]), nan=MAX_DISTANCE)
     n_kept = max(count - int(MAX_OUTLIER_SHARE * count), known.freedom + 1)
     best = (np.sort(distances)[..., :n_kept] ** 2).sum(axis=2).argmin(axis=1)

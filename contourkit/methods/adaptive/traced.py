@@ -17,13 +17,13 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import ndimage
 
 from contourkit.aliases import Floats, Points
-from contourkit.geometry.averages import TUKEY
-from contourkit.geometry.ellipse import Ellipse, vertex_angles
+from contourkit.geometry.algebraic import ellipse_through
+from contourkit.geometry.averages import TUKEY, held_off
+from contourkit.geometry.ellipse import vertex_angles
 from contourkit.geometry.polygons import evenly_spaced, moments
-from contourkit.jit import brief_kernel, kernel
+from contourkit.jit import brief_kernel, kernel, step_of_kernel
 from contourkit.methods import direct
 from contourkit.methods.adaptive.constraints import Known
 from contourkit.methods.adaptive.curve import (
@@ -31,9 +31,11 @@ from contourkit.methods.adaptive.curve import (
     FREE,
     SHAPES,
     Curve,
+    even_waves,
     moved_frame,
     polar_in,
     residuals,
+    vertices,
 )
 from contourkit.methods.adaptive.em import INLIER, Estimate, gauss_newton, posterior, refine
 from contourkit.methods.adaptive.mixture import SECTORS, Scene
@@ -69,9 +71,8 @@ def fit(points: Points, shape: str, n_angles: int, min_noise: float) -> tuple[Fi
     if free and not known.is_conic and _shortfall(conic) > 0:  # the trace says that the lobe which it cuts off belongs
         selection = Selection(free)
     else:
-        selection = select(scene, ChosenShape(conic, 0), free, known)
-    if shape == "auto" and selection.curve.harmonics == CIRCLE:  # a drop's least elongation is a measurement too
-        selection = Selection(selection.rivals[0], selection.rivals[1:])
+        may_be_circle = shape == "conic"  # a whole drop's least elongation is a measurement too
+        selection = select(scene, ChosenShape(conic, 0), free, known, may_be_circle)
 
     bars = error_bars(selection, n_angles, 1)
     curve = selection.curve
@@ -79,7 +80,7 @@ def fit(points: Points, shape: str, n_angles: int, min_noise: float) -> tuple[Fi
     result = _fit(points, curve, xy, selection.best.noise, bars)
     if selection.conic:  # it takes two fits, so it is no key fit
         return replace(result, departure=selection.departure), None
-    return result, KeyFit(selection.best, bars)
+    return result, KeyFit(selection.best, bars, math.sqrt(conic.distances @ conic.distances / len(points)))
 
 
 def _free(scene: Scene) -> tuple[Scene, Estimate]:
@@ -99,11 +100,8 @@ def _shortfall(estimate: Estimate) -> float:
 
     Strays come singly. A run is a bend that is too sharp for the series at this noise, such as a drop's neck.
     """
-    distances = np.abs(estimate.distances)
-    if distances.max() <= FAR * estimate.noise:
-        return 0.0
-    held_off = ndimage.minimum_filter1d(distances, IN_A_ROW, mode="wrap").max()
-    return float(held_off) if held_off > FAR * estimate.noise else 0.0
+    shortfall = held_off(np.abs(estimate.distances), IN_A_ROW)
+    return shortfall if shortfall > FAR * estimate.noise else 0.0
 
 
 def _from(scene: Scene, start: Curve, known: Known) -> Estimate:
@@ -127,36 +125,56 @@ def _fit(points: Points, curve: Curve, xy: Points, noise: float, bars: ErrorBars
 
 @dataclass(frozen=True, eq=False)
 class KeyFit:
-    """An `estimate` that was made in full, and its error `bars`."""
+    """An `estimate` that was made in full, its error `bars`, and the `misfit` of its points to an ellipse."""
 
     estimate: Estimate
     bars: ErrorBars
+    misfit: float
 
-    def refitted(self, points: Points, frame: Ellipse) -> Fit | None:
-        """The fit to the `points` of a later frame, which lie about on the `frame`; None if they need one in full."""
-        estimate = self.estimate
-        earlier = estimate.curve
-        if earlier.harmonics == CIRCLE:
-            frame = replace(frame, a=(frame.a + frame.b) / 2, b=(frame.a + frame.b) / 2)
-        start = Curve.on(frame, earlier.harmonics)._replace(
-            roughness=float(earlier.roughness), decay=float(earlier.decay)
-        )
-        curve, distances, variance = _reweighted(points, start, estimate.noise, estimate.inflation)
-        scatter, n_strays = _scatter(distances, estimate.noise)
-        key_scatter, key_strays = _scatter(estimate.distances, estimate.noise)
-        widening = scatter / key_scatter
-        if not TIGHTER < widening < LOOSER or n_strays > key_strays + MORE_STRAYS:
+    def may_be_ellipse(self, misfit: float) -> bool:
+        """Whether later points lie about as near an ellipse as their noise allows, and far nearer than its own."""
+        return misfit < min(2 * self.estimate.noise, self.misfit / LOOSER)
+
+    def refitted(self, points: Points) -> Fit | None:
+        """The fit to the `points` of a later frame; None if they need one in full."""
+        estimate, bars = self.estimate, self.bars
+        earlier = estimate.curve, estimate.distances, estimate.covariance[0, 0], estimate.noise, estimate.inflation
+        curve, xy, widening, growth = _carried_on(points, *earlier, len(bars.radial_std))
+        if math.isnan(widening):
             return None
-        growth = math.sqrt(curve.ellipse.area / earlier.ellipse.area)
-        if not TIGHTER < growth * math.sqrt(variance / estimate.covariance[0, 0]) < LOOSER:
-            return None  # more of the edge is hidden, or less, so the earlier error bars do not hold
-        area_std = self.bars.area_std * widening * growth
-        bars = ErrorBars(area_std, self.bars.radial_std * widening, None)
-        xy = curve.at(vertex_angles(curve.ellipse, len(bars.radial_std)))
+        bars = ErrorBars(bars.area_std * widening * growth, bars.radial_std * widening, None)
         return _fit(points, curve, xy, estimate.noise, bars)
 
 
 @kernel
+def _carried_on(
+    points: Points, earlier: Curve, distances: Floats, variance: float, noise: float, inflation: float, n_angles: int
+) -> tuple[Curve, Points, float, float]:
+    """The curve and its vertices, and the factors by which the scatter and the radius have grown since the key fit.
+
+    That had these `distances`, and this `variance` of its mean radius. The first factor is NaN if it does not hold.
+    """
+    harmonics = len(earlier.series) // 2
+    x, y, a, b, theta = ellipse_through(points)
+    a, b = ((a + b) / 2, (a + b) / 2) if harmonics == CIRCLE else (a, b)
+    series = np.zeros(len(earlier.series))
+    series[0] = 1
+    start = Curve((x, y, a, b, theta), series, earlier.roughness, earlier.decay)
+    curve, later_distances, later_variance = _reweighted(points, start, noise, inflation)
+
+    _, _, a, b, theta = curve.frame
+    scatter, n_strays = _scatter(later_distances, noise)
+    key_scatter, key_strays = _scatter(distances, noise)
+    widening = scatter / key_scatter
+    growth = math.sqrt(a * b / (earlier.frame[2] * earlier.frame[3]))
+    is_as_close = TIGHTER < widening < LOOSER and n_strays <= key_strays + MORE_STRAYS
+    is_as_sure = TIGHTER < growth * math.sqrt(later_variance / variance) < LOOSER  # as much of the edge is hidden
+    towards_x = math.atan2(-a * math.sin(theta), b * math.cos(theta))
+    xy = vertices(curve, even_waves(towards_x, n_angles, harmonics))
+    return curve, xy, widening if is_as_close and is_as_sure else math.nan, growth
+
+
+@step_of_kernel
 def _reweighted(points: Points, curve: Curve, noise: float, inflation: float) -> tuple[Curve, np.ndarray, float]:
     """The curve after the `STEPS`, the points' distances from it, and the variance of its mean radius in its frame."""
     harmonics = len(curve.series) // 2

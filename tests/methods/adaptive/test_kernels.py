@@ -8,7 +8,7 @@ from scipy.stats import norm
 
 import contourkit as ck
 from contourkit.geometry.ellipse import even_angles, from_axes, polar, stretched
-from contourkit.methods.adaptive import coverage, mixture
+from contourkit.methods.adaptive import coverage, mixture, search
 from contourkit.methods.adaptive.constraints import Measures
 from contourkit.methods.adaptive.curve import FREE, Curve
 from contourkit.methods.adaptive.mixture import chained_share
@@ -125,6 +125,23 @@ def test_normal_equations(scene):
     (matrix,), (side,) = coverage.normal_equations(strips, candidate)
     np.testing.assert_allclose(matrix, (design.T * weights) @ design)
     np.testing.assert_allclose(side, (design.T * weights) @ distances / 4)
+
+    unknowns, step = np.array([0, 3, 4]), np.zeros(5)
+    step[unknowns] = np.linalg.solve(matrix[np.ix_(unknowns, unknowns)] + 2 * np.eye(3), side[unknowns])
+    coverage.move(candidate, matrix[None], side[None], unknowns, 2.0)
+    np.testing.assert_allclose(candidate[0, :5], stretched(tuple(ELLIPSE), tuple(step)))
+
+
+@given(seeds)
+def test_the_cells_and_polarities_of_samples(seed):
+    rng = np.random.default_rng(seed)
+    (xy, normals), samples = rng.normal(size=(2, 30, 2)), rng.integers(30, size=(8, 5))
+    candidates, log_cells = rng.normal(size=(8, coverage.COLUMNS)), rng.normal(size=30)
+    spans = search._describe(candidates, samples, xy, normals, log_cells)
+    np.testing.assert_allclose(spans, np.ptp(xy[samples[:, :3]], axis=1).max(axis=1))
+    np.testing.assert_allclose(np.log(candidates[:, coverage.CELL]), log_cells[samples[:, :3]].mean(axis=1))
+    outwards = np.vecdot(xy[samples[:, 0]] - candidates[:, :2], normals[samples[:, 0]])
+    np.testing.assert_array_equal(candidates[:, coverage.POLARITY], np.sign(outwards))
 
 
 def test_repeats_are_dropped(scene):
