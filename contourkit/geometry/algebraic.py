@@ -146,7 +146,7 @@ def distances_from_fit(points: Points, fitted: Points) -> Floats:
     return distances_and_slopes(points, np.array(ellipse_through(fitted)))[0]
 
 
-@brief_kernel
+@kernel
 def misfit_of(points: Points) -> float:
     """Their RMS distance from their ellipse; NaN if they have none."""
     squares = 0.0

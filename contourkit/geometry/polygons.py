@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from contourkit.aliases import Points
-from contourkit.jit import brief_kernel, inner_kernel, step_of_kernel
+from contourkit.jit import brief_kernel, inner_kernel, kernel, step_of_kernel
 
 
 @brief_kernel
@@ -105,7 +105,7 @@ def _foot(xy: Points, side: int, x: float, y: float) -> tuple[float, float]:
     return (dx - part * run) ** 2 + (dy - part * rise) ** 2, part
 
 
-@brief_kernel
+@kernel
 def nearest(xy: Points, points: Points) -> tuple[np.ndarray, np.ndarray]:
     """Each point's distance from the polygon, and the share of the way round at which it is nearest; NaN for NaN.
 

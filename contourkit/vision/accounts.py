@@ -55,12 +55,12 @@ CONTACTS = BEYOND + 1 + WITHIN
 SMOOTH = 0.4
 # A gap is at a neck if the drop is this many times as wide as the gap, most of a radius farther in.
 NECK = 1.3
-GAP_KINDS = AT_MIRROR, AT_SURFACE, AT_SURFACE, AT_NEEDLE, AT_NEIGHBOUR  # by the kind of account
-PRICES = np.log((KINDS[:, None] == KINDS).sum(axis=1)) / 2
+GAP_KINDS = AT_MIRROR, AT_SURFACE, AT_SURFACE, AT_NEEDLE, AT_NEIGHBOUR  # by the kind of account, as are the prices
+PRICES = np.log(np.bincount(KINDS)) / 2
 SKEWS = np.abs(np.sin(ANGLES @ [1 / 2, -1 / 2]))  # by which a needle is not square to its chord
 # What an account takes from the drop counts for more than its evidence, so that a tie leaves the drop whole. A lobe is
 # easily matched by a neighbour's circle.
-LOSS_FACTORS = np.where(KINDS == NEIGHBOUR, 2, 1.15)
+LOSS_FACTORS = 1.15, 1.15, 1.15, 1.15, 2.0
 MAX_TAKEN = 0.6  # of the drop's edge: a reflection is half of it
 # A contact with a known surface is moved only if the shift, times the square root of the number of points that show it,
 # exceeds this; for a mirror, a surface and a base.
@@ -246,7 +246,8 @@ def best_between(setting: Setting, one: Side, other: Side) -> Closure:
         may_be_mirror=not (is_cut and 3 * loss > whole),  # a border that cuts the drop in two hides any kink
         is_all_seen=n_hidden == 0,
     )
-    best, mirror = _best_trials(setting.field, radius_of(setting.path), setting.by_chance, stretch, one, other)
+    space = np.empty(2 * TAIL + stretch.n_sound, np.complex128)
+    best, mirror = _best_trials(setting.field, radius_of(setting.path), setting.by_chance, stretch, one, other, space)
     if best.gain == setting.by_chance:
         return _no_closure()
 
@@ -265,22 +266,39 @@ def best_between(setting: Setting, one: Side, other: Side) -> Closure:
     return closure_between(contacts[0], contacts[1], GAP_KINDS[KINDS[account]], taken, gain)
 
 
-@step_of_kernel
+class Chord(NamedTuple):
+    """From contact `i` on one side to contact `j` on the other, at which the `first` and `second` flanks begin.
+
+    It runs `along` a unit vector, and its normal out of the drop is at the angle `outwards`.
+    """
+
+    i: int
+    j: int
+    first: Complexes
+    second: Complexes
+    width: float
+    along: complex
+    outwards: float
+
+
+@inner_kernel
 def _best_trials(
-    field: Field, radius: float, by_chance: float, stretch: Stretch, one: Side, other: Side
+    field: Field, radius: float, by_chance: float, stretch: Stretch, one: Side, other: Side, space: Complexes
 ) -> tuple[Trial, Trial]:
     """The best of all, and the best mirror. Where none is better than chance, the gain is that."""
     best = mirror = Trial(by_chance, 0, 0, 0)
-    space = np.empty(2 * TAIL + stretch.n_sound, np.complex128)
     for i in range(CONTACTS):
         for j in range(CONTACTS):
             if math.isinf(one.gains[i] + other.gains[j]):
                 continue
-            is_possible = _possible_kinds(field.spacing, radius, stretch, one, other, i, j)
+            step = other.flank[j] - one.flank[i]
+            outwards = math.atan2(step.imag, step.real) - math.pi / 2
+            chord = Chord(i, j, one.flank[i:], other.flank[j:], norm(step), direction(step), outwards)
+            is_possible = _possible_kinds(field.spacing, radius, stretch, one, other, chord)
             for kind in range(len(is_possible)):
                 if is_possible[kind]:
                     to_beat = mirror.gain if kind == MIRROR else best.gain
-                    trial = _best_of_kind(field, radius, stretch, one, other, kind, i, j, to_beat, space)
+                    trial = _best_of_kind(field, radius, stretch, one, other, chord, kind, to_beat, space)
                     mirror = trial if kind == MIRROR and trial.gain > mirror.gain else mirror
                     best = trial if trial.gain > best.gain else best
     return best, mirror
@@ -288,22 +306,37 @@ def _best_trials(
 
 @inner_kernel
 def _possible_kinds(
-    spacing: float, radius: float, stretch: Stretch, one: Side, other: Side, i: int, j: int
+    spacing: float, radius: float, stretch: Stretch, one: Side, other: Side, chord: Chord
 ) -> tuple[bool, bool, bool, bool, bool]:
-    """Whether each kind of account makes sense, with these contacts on the `one` side and on the `other`."""
-    start, end = one.flank[i], other.flank[j]
-    inner, other_inner = one.flank[i + WITHIN], other.flank[j + WITHIN]
-    width = norm(end - start)
+    """Whether each kind of account makes sense with this `chord`."""
+    _, _, first, second, width, _, _ = chord
     is_smooth = one.is_smooth and other.is_smooth
-    is_uncrossed = ((end - start) * direction(other_inner - inner).conjugate()).real > spacing / 2
+    is_uncrossed = ((second[0] - first[0]) * direction(second[WITHIN] - first[WITHIN]).conjugate()).real > spacing / 2
     is_wire = width < radius / 3  # whose two sides are evidence enough
     is_needle = stretch.may_be_needle and (is_wire or (is_smooth and one.is_curved and other.is_curved))
 
     # The other accounts have the drop on one side of the chord.
-    is_beside = is_smooth and is_uncrossed and is_on_drops_side(inner, start, end)
-    is_beside = is_beside and is_on_drops_side(other_inner, start, end)
+    is_beside = is_smooth and is_uncrossed and is_on_drops_side(first[WITHIN], first[0], second[0])
+    is_beside = is_beside and is_on_drops_side(second[WITHIN], first[0], second[0])
     is_mirror = is_beside and stretch.may_be_mirror and width > 2 * BLUR * spacing
     return is_mirror, is_beside, is_beside and width > radius, is_uncrossed and is_needle, is_beside
+
+
+@inner_kernel
+def _is_worth_drawing(field: Field, radius: float, one: Side, other: Side, chord: Chord, account: int) -> bool:
+    """Whether the image shows the start of both tails, and they turn away from the drop's edge."""
+    i, j, first, second, width, along, outwards = chord
+    # A neighbour is from a fifth of the drop's size to three times it. Less is a speck, and more a surface.
+    if KINDS[account] == NEIGHBOUR and not radius / 5 * BENDS[account] < width / 2 < 3 * radius * BENDS[account]:
+        return False
+    if FACES[account]:
+        is_shown = shows_side(field, account, first[0], along)
+    else:
+        is_shown = account == MIRROR or (
+            is_led(field, first[0], outwards - ANGLES[account, 0], 1, one.leads[i])
+            and is_led(field, second[0], outwards + ANGLES[account, 1], -1, other.leads[j])
+        )
+    return is_shown and is_kinked(account, first, along, 1) and is_kinked(account, second, -along, -1)
 
 
 @inner_kernel
@@ -313,17 +346,13 @@ def _best_of_kind(
     stretch: Stretch,
     one: Side,
     other: Side,
+    chord: Chord,
     kind: int,
-    i: int,
-    j: int,
     to_beat: float,
     space: Complexes,
 ) -> Trial:
-    """With these contacts. Its gain is that `to_beat` if none has more. Tails are drawn in the `space`."""
-    first, second = one.flank[i:], other.flank[j:]
-    first_leads, second_leads = one.leads[i], other.leads[j]
-    width, along = norm(second[0] - first[0]), direction(second[0] - first[0])
-    outwards = math.atan2(along.imag, along.real) - math.pi / 2
+    """With this `chord`. Its gain is that `to_beat` if none has more. Tails are drawn in the `space`."""
+    i, j, first, second, width, _, _ = chord
 
     # An edge goes on past the neck of a needle, and past two corners where it is taken for a reflection.
     is_neck = kind == NEEDLE and width < radius and norm(second[TAIL] - first[TAIL]) > NECK * width
@@ -331,33 +360,17 @@ def _best_of_kind(
     first_gain = one.gains[i] - (0.0 if may_go_on else one.onward)
     second_gain = other.gains[j] - (0.0 if may_go_on else other.onward)
     depth = (i + j) / (2 * TAIL) if kind == NEEDLE else 0.0  # of contacts along its side, the innermost is the true one
+    without_skew = first_gain + second_gain + depth - LOSS_FACTORS[kind] * stretch.loss - PRICES[kind]
+    length = TAIL - BEYOND + stretch.n_sound // 2 * RUNS_ALONG_PATH[kind]
 
     best = Trial(to_beat, 0, i, j)
-    for account in range(FIRST_OF_KIND[kind], FIRST_OF_KIND[kind + 1]):
-        # A neighbour is from a fifth of the drop's size to three times it. Less is a speck, and more a surface.
-        if kind == NEIGHBOUR and not radius / 5 * BENDS[account] < width / 2 < 3 * radius * BENDS[account]:
+    is_hopeless = without_skew + (2 * length + i + j) * BEST_SCORE <= to_beat
+    for account in range(FIRST_OF_KIND[kind], 0 if is_hopeless else FIRST_OF_KIND[kind + 1]):
+        if not _is_worth_drawing(field, radius, one, other, chord, account):
             continue
-        if not (
-            kind == MIRROR
-            or FACES[account]
-            or (
-                is_led(field, first[0], outwards - ANGLES[account, 0], 1, first_leads)
-                and is_led(field, second[0], outwards + ANGLES[account, 1], -1, second_leads)
-            )
-        ):
-            continue
-        skew = MIN_SCORE * width / field.spacing * SKEWS[account]
-        without_tails = first_gain + second_gain + depth - LOSS_FACTORS[account] * stretch.loss - PRICES[account] - skew
-        length = TAIL - BEYOND + stretch.n_sound // 2 * RUNS_ALONG_PATH[account]
+        without_tails = without_skew - MIN_SCORE * width / field.spacing * SKEWS[account]
         least = FACES[account] * BEST_SCORE + MIN_EVIDENCE
         needed = max(least, -first_gain, best.gain - without_tails - (length + j) * BEST_SCORE)
-        if not (length + i) * BEST_SCORE > needed:
-            continue
-        if not (is_kinked(account, first, along, 1) and is_kinked(account, second, -along, -1)):
-            continue
-        if FACES[account] and not shows_side(field, account, first[0], along):
-            continue
-
         evidence, _ = follow(field, account, first, second[0], 1, space[: length + i + 1], needed)
         if not evidence > needed:
             continue

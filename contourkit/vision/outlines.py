@@ -79,7 +79,7 @@ def edge_offsets(xy: Points, trace: Trace) -> Floats:
     return _edge_offsets(xy, trace.points, trace.normals, 2 * trace.evidence.path.spacing)
 
 
-@brief_kernel
+@kernel
 def _edge_offsets(xy: Points, points: Points, normals: Floats, max_step: float) -> Floats:
     """Interpolated between each two `points` whose feet on the outline are under `max_step` apart."""
     way = way_along(xy)

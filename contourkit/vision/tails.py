@@ -61,7 +61,7 @@ ANGLES = np.radians([(account.first, account.second) for account in ACCOUNTS])
 HEADINGS = np.exp(1j * ANGLES)
 FACES = np.array([account.face for account in ACCOUNTS])
 BENDS = np.where(KINDS == NEIGHBOUR, np.cos(ANGLES[:, 0]), 0)  # half of the chord, over the circle's radius
-RUNS_ALONG_PATH = np.isin(KINDS, [MIRROR, BASE, NEIGHBOUR])  # so the tail is as long as what it takes from that
+RUNS_ALONG_PATH = True, False, True, False, True  # by kind. Such a tail is as long as what it takes from the path.
 KINK_COSINES = np.cos(np.radians([MIN_KINKS[account.kind] for account in ACCOUNTS]))
 KINK_SPANS = np.where(KINDS == NEEDLE, TAIL // 2, BLUR)  # points. A drop's neck may curve on to its needle.
 DIRECTIONS = np.exp(1j * np.radians(np.arange(0, 360, 10)))

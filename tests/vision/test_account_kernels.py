@@ -105,9 +105,9 @@ def gain_of(setting, stretch, sides, account, contacts):
         chord
     )
     may_go_on = (kind == NEEDLE and is_neck) or (kind == MIRROR and stretch.is_all_seen and stretch.n_sound > TAIL)
-    gain = (kind == NEEDLE) * sum(contacts) / (2 * TAIL) - accounts.PRICES[account]
+    gain = (kind == NEEDLE) * sum(contacts) / (2 * TAIL) - accounts.PRICES[kind]
     gain -= (
-        accounts.LOSS_FACTORS[account] * stretch.loss + MIN_SCORE * abs(chord) / field.spacing * accounts.SKEWS[account]
+        accounts.LOSS_FACTORS[kind] * stretch.loss + MIN_SCORE * abs(chord) / field.spacing * accounts.SKEWS[account]
     )
     for k, way in enumerate((1, -1)):
         angle = np.angle(chord) - np.pi / 2 - way * tails.ANGLES[account, k]
@@ -118,7 +118,7 @@ def gain_of(setting, stretch, sides, account, contacts):
             is_shown = kind == MIRROR or tails.is_led(field, flanks[k][0], angle, way, leads)
         if not (is_shown and tails.is_kinked(account, flanks[k], way * chord / abs(chord), way)):
             return -np.inf
-        length = TAIL + contacts[k] - BEYOND + stretch.n_sound // 2 * tails.RUNS_ALONG_PATH[account]
+        length = TAIL + contacts[k] - BEYOND + stretch.n_sound // 2 * tails.RUNS_ALONG_PATH[kind]
         evidence, _ = accounts._tail(field, account, flanks[k], flanks[1 - k][0], way, length)
         own = evidence + sides[k].gains[contacts[k]] - (0 if may_go_on else sides[k].onward)
         if not (own > 0 and evidence > tails.FACES[account] * (1 - MIN_SCORE) + tails.MIN_EVIDENCE):
@@ -135,7 +135,7 @@ def test_the_best_trial_is_the_best_of_all(seed):
     gains = np.full((len(KINDS), CONTACTS, CONTACTS), -np.inf)
     for account, i, j in np.argwhere(possible(setting, stretch, *sides)).tolist():
         gains[account, i, j] = gain_of(setting, stretch, sides, account, (i, j))
-    best, mirror = accounts._best_trials(setting.field, radius_of(setting.path), 2.0, stretch, *sides)
+    best, mirror = accounts._best_trials(setting.field, radius_of(setting.path), 2.0, stretch, *sides, np.empty(99, complex))
     assert best.gain == pytest.approx(max(gains.max(), 2))
     assert mirror.gain == pytest.approx(max(gains[MIRROR].max(), 2))
     assert best.gain == 2 or gains[best[1:]] == pytest.approx(best.gain)
