@@ -23,7 +23,7 @@ try:
 except ImportError:
     CalleeCompiler = None  # type: ignore[assignment, misc]
 
-MESSAGE = "contourkit is compiling its loops for this machine. That is done once, and takes up to a minute."
+MESSAGE = "contourkit is compiling its loops for this machine. That is done once, and may take a minute or two."
 
 _kernels: list[Any] = []
 

@@ -4,7 +4,8 @@ This is not the paper's section 6.1, which is `droplets.paper`. A still, a film 
 
 1. **Propose** rough outlines (`edges`, `propose`); or take the user's guess (`settings`), or the last frame's outline.
 2. **Trace** each to the edge (`path`, `subpixel`). `trace` repeats this step and the next until the outline settles.
-3. **Close** its `gaps`, by finding what touches or hides the drop at each (`support`, `accounts`, `tails`).
+3. **Close** its `gaps`, by finding what touches or hides the drop at each (`support`, with `sides`, `accounts`, `tails`
+   and `surfaces`; in a crowd, `overlaps`). `bridges` makes a rough outline of the result.
 4. **Fit** an outline to the traced points (`outlines`).
 5. **Verify** the outline against the pixels (`evidence`, `verify`).
 6. **Link** the sightings of a drop from frame to frame (`link`).

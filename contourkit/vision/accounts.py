@@ -16,15 +16,15 @@ import numpy as np
 from contourkit.aliases import Complexes, Floats, Mask
 from contourkit.jit import brief_kernel, inner_kernel, kernel, step_of_kernel
 from contourkit.vision.gaps import AT_MIRROR, AT_NEEDLE, AT_NEIGHBOUR, AT_SURFACE, FADED, closes, is_on_drops_side
-from contourkit.vision.image import TINY, crest_shift, direction, norm, slope_at, times
-from contourkit.vision.loops import Arc, arc_between, arcs_in, fill, inverse, n_true, run_from, total_over
+from contourkit.vision.image import crest_shift, direction, norm, slope_at, times
+from contourkit.vision.loops import Arc, arc_between, total_over
 from contourkit.vision.path import BLUR, CIRCLE_TURN, MIN_SCORE, Path, radius_of
+from contourkit.vision.sides import BEYOND, CONTACTS, WITHIN, Side
 from contourkit.vision.tails import (
     ANGLES,
     BASE,
     BENDS,
     BEST_SCORE,
-    DIRECTIONS,
     FACES,
     FIRST_OF_KIND,
     KINDS,
@@ -35,24 +35,13 @@ from contourkit.vision.tails import (
     RUNS_ALONG_PATH,
     SURFACE,
     TAIL,
-    UNKNOWN,
     Field,
     follow,
     is_kinked,
     is_led,
-    onward,
-    score,
     shows_side,
 )
 
-# A point of the path is *sound* if it shows an edge and is clear of any kink. In a narrow wedge, a contact may lie this
-# many points past the last sound one.
-BEYOND = 3 * BLUR
-# A contact may lie this many points before the last sound one, if the path has run on along a tail with no kink.
-WITHIN = TAIL // 2
-CONTACTS = BEYOND + 1 + WITHIN
-# Over that many points, a liquid's edge departs from a parabola by less than this.
-SMOOTH = 0.4
 # A gap is at a neck if the drop is this many times as wide as the gap, most of a radius farther in.
 NECK = 1.3
 GAP_KINDS = AT_MIRROR, AT_SURFACE, AT_SURFACE, AT_NEEDLE, AT_NEIGHBOUR  # by the kind of account, as are the prices
@@ -62,21 +51,6 @@ SKEWS = np.abs(np.sin(ANGLES @ [1 / 2, -1 / 2]))  # by which a needle is not squ
 # easily matched by a neighbour's circle.
 LOSS_FACTORS = 1.15, 1.15, 1.15, 1.15, 2.0
 MAX_TAKEN = 0.6  # of the drop's edge: a reflection is half of it
-# A contact with a known surface is moved only if the shift, times the square root of the number of points that show it,
-# exceeds this; for a mirror, a surface and a base.
-MIN_SHIFTS = 1.2, 0.4, 0.4
-
-
-def _parabolas() -> Floats:
-    """By their number, the matrix that fits one to some points and carries it `BEYOND` the first. A few get a line."""
-    matrices = np.zeros((WITHIN + 1, BEYOND + WITHIN, WITHIN))
-    for count in range(BLUR + 1, WITHIN + 1):
-        powers = np.vander(np.arange(-BEYOND, count), 3 if count > 2 * BLUR else 2)
-        matrices[count, : BEYOND + count, :count] = powers @ np.linalg.pinv(powers[BEYOND:])
-    return matrices
-
-
-PARABOLAS = _parabolas()
 
 
 class Closure(NamedTuple):
@@ -96,7 +70,7 @@ def closure_between(start: complex, end: complex, kind: int, taken: Arc, gain: f
 
 
 @brief_kernel
-def _no_closure() -> Closure:
+def no_closure() -> Closure:
     return closure_between(0j, 0j, FADED, (0, 0), -math.inf)
 
 
@@ -132,84 +106,6 @@ def setting_of(slopes: Complexes, texture: float, path: Path, is_sound: Mask) ->
     return Setting(Field(slopes, path.typical, path.spacing), path, is_sound, is_cut, worth, by_chance)
 
 
-class Side(NamedTuple):
-    """The drop's edge beside a break.
-
-    Attributes
-    ----------
-    last : int
-        The last sound point of the path.
-    flank
-        The edge, from `BEYOND` that point inwards. Its first points may be the contact.
-    gains, leads
-        For each of those, the evidence that the drop's own edge gains by ending there; and what `is_led` has found.
-    onward, arc
-        The evidence that the edge goes on with no kink, and where.
-    is_smooth, is_curved : bool
-        Whether it is like a liquid's edge just here, and over a long stretch.
-    """
-
-    last: int
-    flank: Complexes
-    gains: Floats
-    leads: np.ndarray
-    onward: float
-    arc: Complexes
-    is_smooth: bool
-    is_curved: bool
-
-
-@brief_kernel
-def side_of(field: Field, points: Complexes, seen: Mask, is_sound: Mask, last: int, way: int) -> Side:
-    """The gap lies ahead (1) of the `last` of a path's `points`, or behind it (-1)."""
-    flank = np.empty(BEYOND + max(len(points), 2 * TAIL), np.complex128)
-    inwards = flank[BEYOND:]
-    for k in range(len(inwards)):
-        inwards[k] = points[(last - way * k) % len(points)]
-    n_seen = run_from(seen, last, -way, len(inwards))
-    is_curved = n_seen > TAIL and _sagitta(inwards[:n_seen]) > field.spacing
-
-    n_sound = run_from(is_sound, last, -way, 2 * WITHIN)
-    count = max(min(n_sound, WITHIN), BLUR + 1)
-    is_smooth = n_sound > BEYOND
-    for k in range(BEYOND + count - 1, -1, -1):
-        fitted = 0j
-        for i in range(count):
-            fitted += times(PARABOLAS[count, k, i], points[(last - way * i) % len(points)])
-        is_smooth &= k < BEYOND or norm(fitted - flank[k]) < SMOOTH
-        flank[k] = fitted if k <= BEYOND else flank[k]
-
-    gains = _gains_of_contacts(field, flank, way, BEYOND + n_sound // 2)
-    leads = np.empty((CONTACTS, len(DIRECTIONS)), np.int8)
-    leads[:] = UNKNOWN
-    evidence, arc = onward(field, flank[BEYOND - 2 : BEYOND + 1], way)
-    return Side(last, flank, gains, leads, evidence, arc, is_smooth, is_curved)
-
-
-@step_of_kernel
-def _gains_of_contacts(field: Field, flank: Complexes, way: int, innermost: int) -> Floats:
-    """A `Side`'s gains. A contact cannot be outside the frame, or past the `innermost`."""
-    gains = np.empty(CONTACTS)
-    gains[0] = 0
-    for k in range(1, CONTACTS):
-        gains[k] = gains[k - 1] - score(field, times(1 / 2, flank[k - 1] + flank[k]), flank[k] - flank[k - 1], -way)
-    at_last = gains[BEYOND]
-    for k in range(CONTACTS):
-        is_possible = k <= innermost and not math.isnan(slope_at(field.slopes, flank[k]).real)
-        gains[k] = gains[k] - at_last if is_possible else -math.inf
-    return gains
-
-
-@inner_kernel
-def _sagitta(arc: Complexes) -> float:
-    """Its greatest distance from its chord."""
-    chord = arc[-1] - arc[0]
-    greatest = 0.0
-    for point in arc:
-        greatest = max(greatest, abs(((point - arc[0]) * chord.conjugate()).imag))
-    return greatest / (norm(chord) + TINY)
-
-
 class Stretch(NamedTuple):
     """The path between two sides: its sound points, and the `loss` of their worth; and which accounts it allows."""
 
@@ -236,7 +132,7 @@ def best_between(setting: Setting, one: Side, other: Side) -> Closure:
     start, stop = taken = arc_between(one.last, other.last, count)
     loss, whole = total_over(setting.worth, taken), total_over(setting.worth, (0, count))
     if loss > MAX_TAKEN * whole or stop - start > count - BEYOND:
-        return _no_closure()
+        return no_closure()
     is_cut = total_over(setting.is_cut, taken) > 0
     n_hidden = stop - start - total_over(setting.path.seen, taken)
     stretch = Stretch(
@@ -249,7 +145,7 @@ def best_between(setting: Setting, one: Side, other: Side) -> Closure:
     space = np.empty(2 * TAIL + stretch.n_sound, np.complex128)
     best, mirror = _best_trials(setting.field, radius_of(setting.path), setting.by_chance, stretch, one, other, space)
     if best.gain == setting.by_chance:
-        return _no_closure()
+        return no_closure()
 
     # A mirror is believed before the edge of the paler reflection, before the near side of its plate, and before a
     # neighbour that chance would have had to make just like the drop.
@@ -261,7 +157,7 @@ def best_between(setting: Setting, one: Side, other: Side) -> Closure:
 
     contacts = one.flank[i], other.flank[j]
     if closes(GAP_KINDS[KINDS[account]]):
-        contacts = _refined(setting.field, count, account, one.flank[i:], other.flank[j:], 0.0)
+        contacts = refined(setting.field, count, account, one.flank[i:], other.flank[j:], 0.0)
     taken = arc_between(one.last - max(i - BEYOND + 1, 0), other.last + max(j - BEYOND + 1, 0), count)
     return closure_between(contacts[0], contacts[1], GAP_KINDS[KINDS[account]], taken, gain)
 
@@ -381,75 +277,8 @@ def _best_of_kind(
     return best
 
 
-@kernel
-def on_surface(setting: Setting, foot: complex, up: complex, is_fixed: bool) -> Closure:
-    """A known line, through a `foot` and square to `up`, closes the drop wherever that comes within the blur of it.
-
-    Unless it `is_fixed`, it moves as far as its tails demand, and the drop may be seen to go on past it. The gain is
-    +inf if it closes the drop, and -inf if not.
-    """
-    field, path = setting.field, setting.path
-    count = len(path.points)
-    heights = np.empty(count)
-    is_low, is_near, is_clear = np.empty(count, np.bool_), np.empty(count, np.bool_), np.empty(count, np.bool_)
-    for i in range(count):
-        heights[i] = _height(path.points[i], foot, up)
-        is_low[i] = heights[i] < max(path.spacing, BLUR)
-        is_near[i] = heights[i] < 2 * BLUR * path.spacing
-        is_clear[i] = path.seen[i] and not is_low[i] and (setting.is_sound[i] or not is_near[i])
-    if not n_true(is_low):
-        return _no_closure()
-    for start, stop in arcs_in(is_clear):  # the bright centre of a clear drop may show an edge just above the line
-        fill(is_clear, (start, stop), stop - start > max(2 * BLUR, total_over(is_near, (start, stop))))
-    taken = 0, 0
-    for arc in arcs_in(inverse(is_clear)):
-        taken = arc if total_over(is_low, arc) > total_over(is_low, taken) else taken
-    if taken[1] - taken[0] == count:
-        return closure_between(foot, foot, AT_SURFACE, taken, math.inf) if is_fixed else _no_closure()
-
-    one = side_of(field, path.points, path.seen, is_clear, taken[0] - 1, 1)
-    other = side_of(field, path.points, path.seen, is_clear, taken[1], -1)
-    first, second = _from_line(one.flank, foot, up, path.spacing), _from_line(other.flank, foot, up, path.spacing)
-    account, total, least = MIRROR, -1.0, 0.0
-    for kind in (MIRROR, SURFACE, BASE):
-        evidence = _tail(field, kind, first, second[0], 1, TAIL)[0], _tail(field, kind, second, first[0], -1, TAIL)[0]
-        if evidence[0] + evidence[1] > total:
-            account, total, least = kind, evidence[0] + evidence[1], min(evidence[0], evidence[1])
-    goes_on = one.onward + other.onward > total + TAIL / 2
-    ends_short = max(heights[one.last], heights[other.last]) > radius_of(path) / 2
-    if not is_fixed and (goes_on or ends_short):
-        return _no_closure()
-
-    contacts = first[0], second[0]
-    if not is_fixed and least > MIN_EVIDENCE:
-        contacts = _refined(field, count, account, first, second, MIN_SHIFTS[account])
-    if not norm(contacts[1] - contacts[0]) > BLUR * path.spacing:
-        return _no_closure()  # the drop only grazes the line
-    return closure_between(contacts[0], contacts[1], GAP_KINDS[account], taken, math.inf)
-
-
-@inner_kernel
-def _height(place: complex, foot: complex, up: complex) -> float:
-    return ((place - foot) * up.conjugate()).real
-
-
 @brief_kernel
-def _from_line(flank: Complexes, foot: complex, up: complex, spacing: float) -> Complexes:
-    """The `flank`, from where it crosses the line."""
-    above = 0
-    while above < len(flank) and _height(flank[above], foot, up) <= 0:
-        above += 1
-    above = max(above % len(flank), 1)
-    height = _height(flank[above], foot, up)
-    climb = max(height - _height(flank[above - 1], foot, up), spacing / 4)
-    crossing = flank[above] + times(min(height / climb, BEYOND), flank[above - 1] - flank[above])
-    rest = flank[above:].copy()
-    rest[0] = crossing - times(_height(crossing, foot, up), up)
-    return rest
-
-
-@brief_kernel
-def _tail(
+def tail_of(
     field: Field, account: int, flank: Complexes, other: complex, way: int, length: int
 ) -> tuple[float, Complexes]:
     """Its evidence and its points."""
@@ -459,7 +288,7 @@ def _tail(
 
 
 @brief_kernel
-def _refined(
+def refined(
     field: Field, count: int, account: int, first: Complexes, second: Complexes, min_shift: float
 ) -> tuple[complex, complex]:
     """The two contacts, each moved along its flank so that its tail lies on the crest. The path has `count` points."""
@@ -468,7 +297,7 @@ def _refined(
     max_shift = BLUR * field.spacing
     for side in (0, 1, 0, 1):  # moving one contact turns the other's tail
         flank, other, inwards, way = flanks[side], flanks[1 - side][0], directions[side], 1 - 2 * side
-        _, tail = _tail(field, account, flank, other, way, max(TAIL, count // 4))
+        _, tail = tail_of(field, account, flank, other, way, max(TAIL, count // 4))
 
         # How fast the tail moves as the contact does. A reflection moves twice as far as its line.
         up = 1j * way * direction(other - flank[0])

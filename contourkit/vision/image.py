@@ -38,12 +38,26 @@ def as_xy(points: Complexes | complex) -> Points:
 
 @overload(as_complex, strict=False)
 def _as_complex_in_a_kernel(xy: Points) -> Callable:
-    return lambda xy: xy.reshape(xy.size).view(np.complex128)
+    """A copy. Numba takes a second to compile a view."""
+
+    def copied(xy: Points) -> Complexes:
+        points = np.empty(len(xy), np.complex128)
+        for i in range(len(xy)):
+            points[i] = complex(xy[i, 0], xy[i, 1])
+        return points
+
+    return copied
 
 
 @overload(as_xy, strict=False)
 def _as_xy_in_a_kernel(points: Complexes) -> Callable:
-    return lambda points: points.view(np.float64).reshape(len(points), 2)
+    def copied(points: Complexes) -> Points:
+        xy = np.empty((len(points), 2))
+        for i in range(len(points)):
+            xy[i, 0], xy[i, 1] = points[i].real, points[i].imag
+        return xy
+
+    return copied
 
 
 @inner_kernel

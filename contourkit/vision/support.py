@@ -17,7 +17,8 @@ border     are missing, since the pixels are           is bridged
 =========  ==========================================  ===========================
 
 Surface tension keeps a drop's edge smooth. So a gap begins and ends at a *break* in the path: a kink, or a hidden
-stretch. `accounts` finds the best account from every break to every other, and those that do not overlap are kept.
+stretch. `sides` finds those. `accounts` finds the best account from every break to every other, and those that do not
+overlap are kept.
 """
 
 import math
@@ -25,27 +26,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from contourkit.aliases import Complexes, Mask, Points
-from contourkit.geometry.algebraic import distances_from_fit
-from contourkit.geometry.averages import middle, ranked
-from contourkit.geometry.polygons import nearest
+from contourkit.aliases import Complexes, Mask
 from contourkit.jit import brief_kernel, inner_kernel, kernel, step_of_kernel
-from contourkit.vision.accounts import (
-    WITHIN,
-    Closure,
-    Setting,
-    Side,
-    best_between,
-    closure_between,
-    on_surface,
-    setting_of,
-    side_of,
-)
+from contourkit.vision.accounts import Closure, Setting, best_between, closure_between, setting_of
 from contourkit.vision.gaps import (
     AT_BORDER,
     AT_MIRROR,
     AT_NEEDLE,
-    AT_NEIGHBOUR,
     AT_WIRE,
     FADED,
     ONWARD,
@@ -57,29 +44,24 @@ from contourkit.vision.gaps import (
     no_gaps,
     packed,
 )
-from contourkit.vision.image import Gradient, as_xy, levels_across, norm, place_of, points_at, slope_at
+from contourkit.vision.image import Gradient, norm, place_of, points_at
 from contourkit.vision.loops import (
     Arc,
     arc_between,
     arcs_in,
-    both,
     fill,
     inverse,
-    long_runs,
     n_true,
-    normals_of,
     overlap,
-    picked,
     run_from,
-    running_mean,
     total_over,
 )
-from contourkit.vision.path import BLUR, CIRCLE_TURN, Path, convex_points, radius_of
+from contourkit.vision.path import BLUR, Path, radius_of
+from contourkit.vision.sides import WITHIN, Side, seen_and_sound, side_of
+from contourkit.vision.surfaces import on_surface
 from contourkit.vision.tails import BEST_SCORE, MIN_EVIDENCE, TAIL
 
 MAX_WIRE = 1.3  # radii across its gap. Anything wider is a tip or a surface.
-EVEN = 0.95  # of the upper quartile of its scores. Most of a clean, backlit edge scores as much.
-ON_ELLIPSE = 0.1, 0.7  # pixels of the gradient: the bounds on how far from its ellipse a drop's own point may be
 
 
 class Given(NamedTuple):
@@ -102,7 +84,7 @@ def close(gradient: Gradient, path: Path, given: Given) -> tuple[Mask, PackedGap
     places = path.points.copy()
     for i in range(len(places)):
         places[i] = place_of(gradient, places[i])
-    seen, is_sound = _seen_and_sound(path)
+    seen, is_sound = seen_and_sound(path)
     path = Path(places, path.spacing / gradient.step, path.scores, seen, path.turns, path.kinks, path.typical)
     setting = setting_of(gradient.slopes, gradient.texture, path, is_sound)
     if not n_true(is_sound):
@@ -122,54 +104,6 @@ def close(gradient: Gradient, path: Path, given: Given) -> tuple[Mask, PackedGap
 
     is_own, gaps = _parted(path, chosen)
     return is_own, PackedGaps(gaps.kinds, points_at(gradient, gaps.ways), gaps.firsts)
-
-
-@brief_kernel
-def _seen_and_sound(path: Path) -> tuple[Mask, Mask]:
-    seen = _without_bays(path)
-    return seen, _sound_points(path, seen)
-
-
-@step_of_kernel
-def _without_bays(path: Path) -> Mask:
-    """Which points are seen, but for those of any arc between kinks that turns back by a right angle.
-
-    That is round something else: a glint, or a bright centre.
-    """
-    seen = path.seen.copy()
-    for arc in arcs_in(both(path.seen, inverse(path.kinks))):
-        fill(seen, arc, total_over(path.turns, arc) / (2 * BLUR) > -math.pi / 2)
-    return seen
-
-
-@step_of_kernel
-def _sound_points(path: Path, seen: Mask) -> Mask:
-    """Those of the arcs between breaks. A short arc says nothing, and nor does a concave one. One that is
-    straight, and weak where the rest is even, may be where the drop meets its paler reflection.
-
-    A neck may curve on to its needle with no kink. So there is a break too where a long straight end of an arc begins.
-    """
-    count = len(path.points)
-    turns = running_mean(path.turns, float(BLUR))
-    usual = ranked(path.scores, 3 * count // 4)
-    is_even = ranked(path.scores, 3 * count // 8) > EVEN * usual
-    is_straight = np.empty(count, np.bool_)
-    is_pale = np.empty(count, np.bool_)
-    for i in range(count):
-        is_straight[i] = abs(turns[i]) < CIRCLE_TURN / 4
-        is_pale[i] = is_even and is_straight[i] and path.scores[i] < 2 / 3 * usual
-    is_sound = both(both(seen, inverse(path.kinks)), inverse(long_runs(is_pale, 2 * BLUR)))
-
-    for arc in arcs_in(is_sound):
-        length = arc[1] - arc[0]
-        if length == count:
-            break
-        fill(is_sound, arc, length > 2 * BLUR and total_over(path.turns, arc) / length > -CIRCLE_TURN)
-        for end, way in ((arc[0], 1), (arc[1] - 1, -1)):
-            n_straight = run_from(is_straight, end, way, length)
-            if WITHIN < n_straight < length - TAIL:
-                is_sound[end + way * n_straight] = False
-    return is_sound
 
 
 @step_of_kernel
@@ -240,14 +174,14 @@ def _with_wires(path: Path, closures: list[Closure]) -> list[Closure]:
             first, last = closure.taken[0] - 1, closure.taken[1]
             first -= BLUR + run_from(is_concave, first, -1, WITHIN)
             last += BLUR + run_from(is_concave, last, 1, WITHIN)
-            kept.append(_over(path.points, first, last, AT_WIRE))
+            kept.append(closure_over(path.points, first, last, AT_WIRE))
         elif not (has_wires and is_line(closure.kind)) or math.isinf(closure.gain):
             kept.append(closure)
     return kept
 
 
 @brief_kernel
-def _over(points: Complexes, first: int, last: int, kind: int) -> Closure:
+def closure_over(points: Complexes, first: int, last: int, kind: int) -> Closure:
     """From one of a path's `points` to another."""
     count = len(points)
     return closure_between(points[first % count], points[last % count], kind, arc_between(first, last, count), 0.0)
@@ -256,7 +190,9 @@ def _over(points: Complexes, first: int, last: int, kind: int) -> Closure:
 @step_of_kernel
 def _unexplained(setting: Setting, hidden: Arc, one: Side, other: Side) -> Closure:
     path = setting.path
-    gap = _over(path.points, hidden[0] - 1, hidden[1], AT_BORDER if total_over(setting.is_cut, hidden) else FADED)
+    gap = closure_over(
+        path.points, hidden[0] - 1, hidden[1], AT_BORDER if total_over(setting.is_cut, hidden) else FADED
+    )
     if hidden[1] - hidden[0] <= 2 * BLUR or one.onward + other.onward < setting.by_chance + 2 * BLUR * MIN_EVIDENCE:
         return gap
     n_out, n_back = len(one.arc), len(other.arc)
@@ -291,12 +227,14 @@ def close_at_wires(path: Path, wires: PackedGaps) -> tuple[Mask, PackedGaps]:
     """As `close`, if the path has its breaks at the `wires` of an earlier frame and nowhere else. Or else, no gaps."""
     if not len(wires.kinds):
         return path.seen, wires
-    _, is_sound = _seen_and_sound(path)
+    _, is_sound = seen_and_sound(path)
     is_broken = inverse(is_sound)
     closures = []
     for number in range(len(wires.kinds)):
         start, end = contacts_of(wires, number)
-        closure = _over(path.points, _nearest_point(path.points, start), _nearest_point(path.points, end), AT_WIRE)
+        closure = closure_over(
+            path.points, _nearest_point(path.points, start), _nearest_point(path.points, end), AT_WIRE
+        )
         miss = max(norm(closure.way[0] - start), norm(closure.way[-1] - end))
         if miss <= path.spacing and total_over(is_broken, closure.taken):
             closures.append(closure)
@@ -312,60 +250,3 @@ def _nearest_point(points: Complexes, point: complex) -> int:
         if norm(points[i] - point) < least:
             best, least = i, norm(points[i] - point)
     return best
-
-
-@kernel
-def close_as_ellipse(gradient: Gradient, path: Path, guess: Points) -> tuple[Mask, PackedGaps]:
-    """As `close`, in a crowd, where what runs on from a gap is one neighbour after another and says little.
-
-    The drop's own points are those that lie on one ellipse near the `guess`. A whole, convex edge may be any shape, and
-    may come to a point.
-    """
-    count = len(path.points)
-    is_convex = convex_points(path)
-    is_whole = n_true(is_convex) == count
-    for start, stop in arcs_in(path.kinks):
-        sharpest = -math.inf
-        for i in range(start, stop):
-            sharpest = max(sharpest, path.turns[i])
-        is_whole &= sharpest > 2 * CIRCLE_TURN
-    is_own = (
-        is_convex if is_whole else _on_one_ellipse(path, both(is_convex, inverse(path.kinks)), guess, gradient.step)
-    )
-
-    normals = normals_of(path.points)
-    shades = levels_across(gradient.window, path.points, normals, -BLUR * gradient.step)
-    outside = levels_across(gradient.window, path.points, normals, BLUR * gradient.step)
-    for i in range(count):
-        shades[i] = (shades[i] + 3 * outside[i]) / 4  # which is darker by a quarter of the contrast
-    shade = middle(picked(shades, is_own))
-    closures = []
-    for start, stop in arcs_in(inverse(is_own)):
-        kind = FADED
-        for i in range(start, stop):
-            is_cut = math.isnan(slope_at(gradient.slopes, place_of(gradient, path.points[i])).real)
-            kind = AT_BORDER if is_cut or kind == AT_BORDER else AT_NEIGHBOUR if outside[i] < shade else kind
-        if stop - start > BLUR or kind != FADED:
-            closures.append(_over(path.points, start - 1, stop, kind))
-    return is_own, packed([one.kind for one in closures], [one.way for one in closures])
-
-
-@step_of_kernel
-def _on_one_ellipse(path: Path, is_sound: Mask, guess: Points, step: float) -> Mask:
-    """Which of the sound points are, by fitting it to ever better ones. The gradient's pixels are `step` wide."""
-    xy = as_xy(path.points)
-    is_own = is_sound.copy()
-    distances = nearest(guess, xy)[0]
-    for _ in range(4):
-        usual = middle(picked(distances, is_own))
-        tolerance = max(min(max(3 * usual, ON_ELLIPSE[0] * step), ON_ELLIPSE[1] * step), 1.5 * usual)
-        for i in range(len(xy)):
-            is_own[i] = is_sound[i] and distances[i] < tolerance
-        own = as_xy(picked(path.points, is_own))
-        if len(own) <= 5:
-            break
-        distances = distances_from_fit(xy, own)
-        for i in range(len(xy)):
-            distances[i] = abs(distances[i])
-            is_own[i] &= not math.isnan(distances[i])
-    return long_runs(is_own, BLUR)

@@ -20,15 +20,16 @@ from contourkit.geometry.ellipse import Ellipse
 from contourkit.geometry.polygons import bounds, is_simple
 from contourkit.geometry.vectors import length
 from contourkit.jit import brief_kernel, kernel, step_of_kernel
-from contourkit.vision.accounts import WITHIN
 from contourkit.vision.bridges import bridged
 from contourkit.vision.evidence import MIN_SIGNIFICANCE, Evidence, form_of, strength_of
 from contourkit.vision.gaps import AT_WIRE, NO_GAPS, ONWARD, TOUCHING, Gap, Line, PackedGaps, are_all, no_gaps
 from contourkit.vision.image import BINOMIAL, WORKING_RADIUS, Gradient, Window, as_xy, gradient_of, oriented, size_of
 from contourkit.vision.loops import normals_of, picked
+from contourkit.vision.overlaps import close_as_ellipse
 from contourkit.vision.path import FAINT, Path, path_through, strip_along
+from contourkit.vision.sides import WITHIN
 from contourkit.vision.subpixel import EdgeProfile, crossings_of, figures_of
-from contourkit.vision.support import Given, close, close_as_ellipse, close_at_wires
+from contourkit.vision.support import Given, close, close_at_wires
 
 # The half-width of the strip in each round of tracing, as a share of the drop's radius. WIDE is for a guess that is as
 # far off as one drawn by hand, NEAR for a good guess, and NARROW for the outline from the frame before.

@@ -5,11 +5,11 @@ import pytest
 from hypothesis import given, settings
 
 import contourkit as ck
-from contourkit.vision import accounts, support, tails
-from contourkit.vision.accounts import BEYOND, CONTACTS, WITHIN
+from contourkit.vision import accounts, tails
 from contourkit.vision.image import Window, crest_shifts, gradient_of, slopes_across
 from contourkit.vision.loops import runs_of
 from contourkit.vision.path import BLUR, MIN_SCORE, path_through, radius_of, strip_along
+from contourkit.vision.sides import BEYOND, CONTACTS, SMOOTH, WITHIN, _sagitta, seen_and_sound, side_of
 from contourkit.vision.tails import BASE, KINDS, MIRROR, NEEDLE, NEIGHBOUR, SURFACE, TAIL, Field
 from tests.droplets.drawing import bar, disc, photo
 from tests.strategies import seeds
@@ -21,11 +21,11 @@ def scene(seed):
     other = [disc(145, 85, 22), disc(160, 80, 36), bar(100, 80, 0.2, 16), bar(100, 140, 0.05, 70)][seed % 4]
     gradient = gradient_of(Window.whole(photo(disc(*rng.normal([100, 80]), 36), other, seed=seed)), 1)
     path = path_through(strip_along(ck.Ellipse(100, 80, 37, 35).outline(), gradient, 0.15), gradient)
-    _, is_sound = support._seen_and_sound(path)
+    _, is_sound = seen_and_sound(path)
     setting = accounts.setting_of(gradient.slopes, gradient.texture, path, is_sound)
     gap = max(runs_of(~is_sound), key=len)
     ends = (gap[0] - 1, 1), (gap[-1] + 1, -1)
-    return gradient, setting, [accounts.side_of(setting.field, path.points, path.seen, is_sound, *end) for end in ends]
+    return gradient, setting, [side_of(setting.field, path.points, path.seen, is_sound, *end) for end in ends]
 
 
 def scores_of(gradient, typical, edge, way):
@@ -46,7 +46,7 @@ def test_a_side(seed):
     parabola = np.polyfit(range(count), points[:count], 2 if count > 2 * BLUR else 1)
     np.testing.assert_allclose(side.flank, np.r_[np.polyval(parabola, range(-BEYOND, 1)), points[1:]])
     misses = abs(np.polyval(parabola, range(count)) - points[:count])
-    assert side.is_smooth == (n_sound > BEYOND and misses.max() < accounts.SMOOTH)
+    assert side.is_smooth == (n_sound > BEYOND and misses.max() < SMOOTH)
 
     totals = np.cumsum([0, *scores_of(gradient, path.typical, side.flank[:CONTACTS], -1)])
     gains = np.where(np.arange(CONTACTS) > BEYOND + n_sound // 2, -np.inf, totals[BEYOND] - totals)
@@ -55,7 +55,7 @@ def test_a_side(seed):
 
     flank = side.flank[:30]
     chord = flank[-1] - flank[0]
-    assert accounts._sagitta(flank) == pytest.approx(abs(((flank - flank[0]) / chord).imag).max() * abs(chord))
+    assert _sagitta(flank) == pytest.approx(abs(((flank - flank[0]) / chord).imag).max() * abs(chord))
     normals = -1j * np.exp(1j * np.angle(np.diff(flank[1:])))
     offsets = crest_shifts(gradient, (flank[2:] + flank[1:-1]) / 2, normals)
     wanted = normals.imag @ offsets, sum(normals.imag**2)
@@ -68,7 +68,7 @@ def test_a_tail_runs_round_a_reflection_or_a_neighbour(account):
     gradient = gradient_of(Window.whole(photo(disc(100, 80, 30), disc(100 + 30 * np.sqrt(2), 80, 30))), 1)
     flank = 100 + 80j + 30 * np.exp(-1j * (np.pi / 4 + np.arange(40) / 15))
     field = Field(gradient.slopes, 20.0, 2.0)
-    evidence, tail = accounts._tail(field, account, flank, flank[0].conjugate() + 160j, 1, 16)
+    evidence, tail = accounts.tail_of(field, account, flank, flank[0].conjugate() + 160j, 1, 16)
     assert len(tail) == 17
     np.testing.assert_allclose(abs(tail - (100 + 30 * np.sqrt(2) + 80j)), 30, atol=0.05)
     assert evidence == pytest.approx(scores_of(gradient, 20.0, tail, 1).sum())
@@ -119,7 +119,7 @@ def gain_of(setting, stretch, sides, account, contacts):
         if not (is_shown and tails.is_kinked(account, flanks[k], way * chord / abs(chord), way)):
             return -np.inf
         length = TAIL + contacts[k] - BEYOND + stretch.n_sound // 2 * tails.RUNS_ALONG_PATH[kind]
-        evidence, _ = accounts._tail(field, account, flanks[k], flanks[1 - k][0], way, length)
+        evidence, _ = accounts.tail_of(field, account, flanks[k], flanks[1 - k][0], way, length)
         own = evidence + sides[k].gains[contacts[k]] - (0 if may_go_on else sides[k].onward)
         if not (own > 0 and evidence > tails.FACES[account] * (1 - MIN_SCORE) + tails.MIN_EVIDENCE):
             return -np.inf
@@ -135,7 +135,9 @@ def test_the_best_trial_is_the_best_of_all(seed):
     gains = np.full((len(KINDS), CONTACTS, CONTACTS), -np.inf)
     for account, i, j in np.argwhere(possible(setting, stretch, *sides)).tolist():
         gains[account, i, j] = gain_of(setting, stretch, sides, account, (i, j))
-    best, mirror = accounts._best_trials(setting.field, radius_of(setting.path), 2.0, stretch, *sides, np.empty(99, complex))
+    best, mirror = accounts._best_trials(
+        setting.field, radius_of(setting.path), 2.0, stretch, *sides, np.empty(99, complex)
+    )
     assert best.gain == pytest.approx(max(gains.max(), 2))
     assert mirror.gain == pytest.approx(max(gains[MIRROR].max(), 2))
     assert best.gain == 2 or gains[best[1:]] == pytest.approx(best.gain)

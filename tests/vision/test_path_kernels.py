@@ -7,12 +7,12 @@ from scipy import ndimage
 
 import contourkit as ck
 from contourkit.geometry.polygons import nearest
-from contourkit.vision import evidence, path, support, tails, verify
-from contourkit.vision.accounts import WITHIN
+from contourkit.vision import evidence, overlaps, path, sides, tails, verify
 from contourkit.vision.gaps import Gap, PackedGaps
 from contourkit.vision.image import Window, as_xy, crest_shifts, gradient_of, slopes_across
 from contourkit.vision.loops import normals_of, runs_of
 from contourkit.vision.path import BLUR, CIRCLE_TURN, MIN_SCORE, path_through, radius_of, strip_along
+from contourkit.vision.sides import WITHIN
 from tests.droplets.drawing import disc, photo
 from tests.strategies import seeds
 
@@ -92,20 +92,20 @@ def test_bays_and_sound_points(seed):
     seen = found.seen.copy()
     for arc in runs_of(found.seen & ~found.kinks):
         seen[arc] = -found.turns[arc].sum() / (2 * BLUR) > -np.pi / 2
-    np.testing.assert_array_equal(support._without_bays(found._replace(turns=-found.turns)), seen)
+    np.testing.assert_array_equal(sides._without_bays(found._replace(turns=-found.turns)), seen)
 
     found.turns[np.random.default_rng(seed).integers(20, 60) :][:20] = 0
     is_straight = abs(running_mean(found.turns, 2.0)) < CIRCLE_TURN / 4
     is_sound = found.seen & ~found.kinks
     low, usual = np.sort(found.scores)[[3 * len(seen) // 8, 3 * len(seen) // 4]]
-    for run in runs_of(is_straight & (found.scores < 2 / 3 * usual) & (low > support.EVEN * usual)):
+    for run in runs_of(is_straight & (found.scores < 2 / 3 * usual) & (low > sides.EVEN * usual)):
         is_sound[run] &= len(run) <= 2 * BLUR
     for arc in [] if is_sound.all() else runs_of(is_sound):
         is_sound[arc] = len(arc) > 2 * BLUR and found.turns[arc].mean() > -CIRCLE_TURN
         for from_end in (arc, arc[::-1]):
             if WITHIN < (count := leading(is_straight[from_end])) < len(arc) - tails.TAIL:
                 is_sound[from_end[count]] = False
-    np.testing.assert_array_equal(support._sound_points(found, found.seen), is_sound)
+    np.testing.assert_array_equal(sides._sound_points(found, found.seen), is_sound)
 
 
 @given(seeds)
@@ -157,11 +157,11 @@ def test_the_points_on_one_ellipse(seed):
     distances = nearest(guess, xy)[0]
     for _ in range(4):
         usual = np.median(distances[is_own])
-        is_own = is_sound & (distances < max(np.clip(3 * usual, *support.ON_ELLIPSE), 1.5 * usual))
+        is_own = is_sound & (distances < max(np.clip(3 * usual, *overlaps.ON_ELLIPSE), 1.5 * usual))
         distances = ck.fit(xy[is_own], "direct").ellipse.distance(xy)
     for run in runs_of(is_own):
         is_own[run] = len(run) > BLUR
-    np.testing.assert_array_equal(support._on_one_ellipse(found, is_sound, guess, 1.0), is_own)
+    np.testing.assert_array_equal(overlaps._on_one_ellipse(found, is_sound, guess, 1.0), is_own)
 
 
 @given(seeds)

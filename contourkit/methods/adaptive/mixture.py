@@ -239,7 +239,7 @@ class Expectation(NamedTuple):
 def visibility(counts: np.ndarray, expected: np.ndarray) -> tuple[np.ndarray, float]:
     """The probability that each sector is not in a gap, where so many points are `expected` unless it is.
 
-    This is the forward–backward algorithm in odds, run twice round the circle so that it forgets where it began. It
+    This is the forward–backward algorithm, run twice round the circle so that it forgets where it began. It
     also returns what the gaps cost: the Kullback–Leibler divergence of this posterior from the chain's prior.
     """
     n = len(counts)
@@ -252,25 +252,25 @@ def visibility(counts: np.ndarray, expected: np.ndarray) -> tuple[np.ndarray, fl
             max(counts[j] * math.log(SPARSE) - expected[j] * (1 - 1 / SPARSE), -MAX_LOG_ODDS), MAX_LOG_ODDS
         )
         ratios[j] = math.exp(log_ratios[j])
-    forward, backward = 1.0, 1.0
-    likelihood = 1.0
+    visible = hidden = later_visible = later_hidden = 1.0  # only their ratios matter, so no step waits for a division
     log_likelihood = 0.0
     for step in range(2 * n):
         j = step if step < n else step - n
         k = n - 1 - j
-        visible = ratios[j] * (forward * (1 - INTO_GAP) + OUT_OF_GAP)
-        hidden = forward * INTO_GAP + 1 - OUT_OF_GAP
-        if step >= n:
-            likelihood *= (visible + hidden) / (forward + 1)
-        if not 1 / VAST < likelihood < VAST:  # a logarithm at every step would take a third of the time
-            likelihood, log_likelihood = 1.0, log_likelihood + math.log(likelihood)
-        forward = visible / hidden
-        ahead[j] = forward
-        behind[k] = backward
-        backward *= ratios[k]
-        backward = (backward * (1 - INTO_GAP) + INTO_GAP) / (backward * OUT_OF_GAP + 1 - OUT_OF_GAP)
+        if step == n or not 1 / VAST < visible + hidden < VAST or not 1 / VAST < later_visible + later_hidden < VAST:
+            total, later_total = visible + hidden, later_visible + later_hidden
+            log_likelihood += math.log(total) if step > n else 0.0
+            visible, hidden = visible / total, hidden / total
+            later_visible, later_hidden = later_visible / later_total, later_hidden / later_total
+        entering, leaving = hidden * OUT_OF_GAP, visible * INTO_GAP
+        visible, hidden = ratios[j] * (visible * (1 - INTO_GAP) + entering), leaving + hidden * (1 - OUT_OF_GAP)
+        ahead[j] = visible / hidden
+        behind[k] = later_visible / later_hidden
+        shown = later_visible * ratios[k]
+        later_visible = shown * (1 - INTO_GAP) + later_hidden * INTO_GAP
+        later_hidden = shown * OUT_OF_GAP + later_hidden * (1 - OUT_OF_GAP)
     posterior = np.empty(n)
-    divergence = -log_likelihood - math.log(likelihood)
+    divergence = -log_likelihood - math.log(visible + hidden)
     for j in range(n):
         posterior[j] = 1 - 1 / (1 + ahead[j] * behind[j])
         divergence += posterior[j] * log_ratios[j]
