@@ -65,7 +65,8 @@ def _call_through(compiled: Any, callee: Any) -> None:
 summing_kernel = partial(kernel, fastmath={"reassoc", "contract"})
 # One that takes microseconds. Handing the GIL to another thread and waiting to get it back would take longer.
 brief_kernel = partial(kernel, nogil=False)
-# One with a single caller, into which it is pasted. Numba would otherwise optimise it alone, and again in the caller.
+# One with a single caller, into which it is pasted. Numba may then drop a write to an array that is reached through a
+# tuple, so such a caller makes a new array instead.
 step_of_kernel = partial(kernel, inline="always")
 # One that makes no array, and is called in an inner loop. So the references to its arguments need not be counted.
 inner_kernel = partial(kernel, _nrt=False, forceinline=True, nogil=False)

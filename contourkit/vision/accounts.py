@@ -49,7 +49,7 @@ PRICES = np.log(np.bincount(KINDS)) / 2
 SKEWS = np.abs(np.sin(ANGLES @ [1 / 2, -1 / 2]))  # by which a needle is not square to its chord
 # What an account takes from the drop counts for more than its evidence, so that a tie leaves the drop whole. A lobe is
 # easily matched by a neighbour's circle.
-LOSS_FACTORS = 1.15, 1.15, 1.15, 1.15, 2.0
+LOSS_FACTORS = np.where(np.arange(len(PRICES)) == NEIGHBOUR, 2, 1.15)
 MAX_TAKEN = 0.6  # of the drop's edge: a reflection is half of it
 
 

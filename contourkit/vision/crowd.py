@@ -111,10 +111,11 @@ def _squares_under(ellipse: Ellipse) -> Iterator[tuple[int, int]]:
 
 
 def usual_polarity(images: Iterable[Pixels], surface: Line | None) -> str:
-    """That of the likeliest drops in the first of the `images` that has any."""
+    """That of the likeliest drops in the first of the `images` that has any. Some may be only a rim's inner edge."""
     for image in images:
         if drops := search(image, Wanted(), None, surface):
-            return polarity_of(drops)
+            rims = [rim for drop in drops for rim in _from_within(image, drop, surface)]
+            return polarity_of(rank.without_artifacts(drops + rims))
     return "dark"
 
 
@@ -213,7 +214,7 @@ def _as_cap(image: Pixels, candidate: Candidate, surface: Line | None) -> Iterat
     return _alone(image, candidate, WIDE, surface)
 
 
-def _from_within(image: Pixels, candidate: Candidate, surface: Line | None) -> Iterator[Trace]:
+def _from_within(image: Pixels, candidate: Candidate | Trace, surface: Line | None) -> Iterator[Trace]:
     """A clear drop whose rim merges with a wall, or with others, still has a whole inner edge, and so is one drop."""
     inner_edge = candidate.outline
     if not size_of(inner_edge) > MIN_RADIUS:

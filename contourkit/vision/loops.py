@@ -1,7 +1,9 @@
 """Operations on circular arrays: values round a closed outline, of which the last is next to the first.
 
 An *arc* is a stretch of those places, as the start and the stop of a `range`. Its start may be negative, so that it can
-run on from the last place to the first. The candidates that are called loops are in `propose`.
+run on from the last place to the first.
+
+The candidates that are called loops are in `propose`.
 """
 
 import math

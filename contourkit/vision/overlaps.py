@@ -7,23 +7,9 @@ from contourkit.geometry.algebraic import distances_from_fit
 from contourkit.geometry.averages import middle
 from contourkit.geometry.polygons import nearest
 from contourkit.jit import kernel, step_of_kernel
-from contourkit.vision.gaps import (
-    AT_BORDER,
-    AT_NEIGHBOUR,
-    FADED,
-    PackedGaps,
-    packed,
-)
+from contourkit.vision.gaps import AT_BORDER, AT_NEIGHBOUR, FADED, PackedGaps, packed
 from contourkit.vision.image import Gradient, as_xy, levels_across, place_of, slope_at
-from contourkit.vision.loops import (
-    arcs_in,
-    both,
-    inverse,
-    long_runs,
-    n_true,
-    normals_of,
-    picked,
-)
+from contourkit.vision.loops import arcs_in, both, inverse, long_runs, n_true, normals_of, picked
 from contourkit.vision.path import BLUR, CIRCLE_TURN, Path, convex_points
 from contourkit.vision.support import closure_over
 

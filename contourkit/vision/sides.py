@@ -12,34 +12,18 @@ from contourkit.aliases import Complexes, Floats, Mask
 from contourkit.geometry.averages import ranked
 from contourkit.jit import brief_kernel, inner_kernel, step_of_kernel
 from contourkit.vision.image import TINY, norm, slope_at, times
-from contourkit.vision.loops import (
-    arcs_in,
-    both,
-    fill,
-    inverse,
-    long_runs,
-    run_from,
-    running_mean,
-    total_over,
-)
+from contourkit.vision.loops import arcs_in, both, fill, inverse, long_runs, run_from, running_mean, total_over
 from contourkit.vision.path import BLUR, CIRCLE_TURN, Path
-from contourkit.vision.tails import (
-    DIRECTIONS,
-    TAIL,
-    UNKNOWN,
-    Field,
-    onward,
-    score,
-)
+from contourkit.vision.tails import DIRECTIONS, TAIL, UNKNOWN, Field, onward, score
 
 # A point of the path is *sound* if it shows an edge and is clear of any kink. In a narrow wedge, a contact may lie this
 # many points past the last sound one.
 BEYOND = 3 * BLUR
 # A contact may lie this many points before the last sound one, if the path has run on along a tail with no kink.
 WITHIN = TAIL // 2
-CONTACTS = BEYOND + 1 + WITHIN
 # Over that many points, a liquid's edge departs from a parabola by less than this.
 SMOOTH = 0.4
+CONTACTS = BEYOND + 1 + WITHIN  # that are tried on each side
 EVEN = 0.95  # of the upper quartile of its scores. Most of a clean, backlit edge scores as much.
 
 

@@ -45,17 +45,7 @@ from contourkit.vision.gaps import (
     packed,
 )
 from contourkit.vision.image import Gradient, norm, place_of, points_at
-from contourkit.vision.loops import (
-    Arc,
-    arc_between,
-    arcs_in,
-    fill,
-    inverse,
-    n_true,
-    overlap,
-    run_from,
-    total_over,
-)
+from contourkit.vision.loops import Arc, arc_between, arcs_in, fill, inverse, n_true, overlap, run_from, total_over
 from contourkit.vision.path import BLUR, Path, radius_of
 from contourkit.vision.sides import WITHIN, Side, seen_and_sound, side_of
 from contourkit.vision.surfaces import on_surface

@@ -15,13 +15,7 @@ from contourkit.vision.image import norm, times
 from contourkit.vision.loops import arcs_in, fill, inverse, n_true, total_over
 from contourkit.vision.path import BLUR, radius_of
 from contourkit.vision.sides import BEYOND, side_of
-from contourkit.vision.tails import (
-    BASE,
-    MIN_EVIDENCE,
-    MIRROR,
-    SURFACE,
-    TAIL,
-)
+from contourkit.vision.tails import BASE, MIN_EVIDENCE, MIRROR, SURFACE, TAIL
 
 # A contact with a known surface is moved only if the shift, times the square root of the number of points that show it,
 # exceeds this; for a mirror, a surface and a base.

@@ -186,7 +186,7 @@ def trace(
 ) -> Trace | None:
     """The edge of the drop that is about where the outline `guess` is, or None if there is none.
 
-    The `image` must be `usable`. `surface` and `inside` are as in `support.close`. A drop in a crowd `is_elliptical`
+    The `image` must be `usable`. `surface` and `inside` are as in `Given`. A drop in a crowd `is_elliptical`
     wherever its edge is broken. `wires` are those of an earlier frame.
     """
     outline = oriented(guess)

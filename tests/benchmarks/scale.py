@@ -42,7 +42,7 @@ JOBS = {
     "fit_many, adaptive, sets of 12": ("sets", "ck.fit_many(data, progress=False)", 10, 10**4),
     "read_points, rows": ("csv", "ck.read_points(data)", 100, 10**5),
     "measure_frames, pixels": ("frame", "ck.measure_frames(data)", 10**5, 10**6),
-    "measure_frames, frames of 200 × 200": ("video", "ck.measure_frames(data, progress=False)", 130, 200),
+    "measure_frames, frames of 200 × 200": ("video", "ck.measure_frames(data, progress=False)", 130, 1000),
 }
 
 

@@ -119,8 +119,10 @@ def video():
 
 def cores():
     """Frames a second; the median of three runs. The films are read from .npy files."""
+    on_surface = np.stack([sessile(110, has_needle=True)[0]] * 2000)
     films = {
-        "simulated burn: 3,000 frames": (ck.measure_frames, ck.droplets.simulate_burn(3000, rng=0).frames.values),
+        "simulated, on a surface: 2,000 frames": (ck.measure_frames, on_surface),
+        "simulated burn: 3,000": (ck.measure_frames, ck.droplets.simulate_burn(3000, rng=0).frames.values),
         "simulated, 14 drops: 128": (ck.measure_drops, np.concatenate([crowd(), crowd()[::-1]] * 2)),
     }
     rows = {}

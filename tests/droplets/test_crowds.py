@@ -5,6 +5,7 @@ import pytest
 import xarray as xr
 
 import contourkit as ck
+from contourkit.vision import crowd
 from tests.droplets.drawing import X, Y, disc, photo
 from tests.vision.setups import cover
 
@@ -115,3 +116,12 @@ def test_a_drop_that_a_person_adds_keeps_its_identity_and_counts(film, drops):
     with pytest.warns(ck.FitWarning, match="as it was drawn"):
         drawn = ck.droplets.add_drop(drops, 0, ck.Ellipse(160, 120, 20, 20), footage=film)
     assert ck.droplets.drop_table(drawn).diameter[5] == pytest.approx(40, rel=0.01)
+
+
+@pytest.mark.parametrize(("dark", "polarity"), [(True, "dark"), (False, "bright")])
+def test_the_inner_edge_of_a_rim_does_not_decide_the_polarity(monkeypatch, dark, polarity):
+    image = photo(disc(120, 80, 50) - disc(120, 80, 42))
+    image = image if dark else 255 - image
+    inner_edge = ck.vision.trace_edge(image, ck.Ellipse(120, 80, 42, 42), "bright" if dark else "dark")
+    monkeypatch.setattr(crowd, "search", lambda *_: [inner_edge])
+    assert crowd.usual_polarity([image], None) == polarity
