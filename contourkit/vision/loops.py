@@ -10,13 +10,15 @@ import math
 from typing import TypeAlias
 
 import numpy as np
-from scipy import signal
+from scipy import ndimage
 
 from contourkit.aliases import Complexes, Floats, Mask, Points
 from contourkit.jit import brief_kernel, inner_kernel
 from contourkit.vision.image import TINY, norm, times
 
 Arc: TypeAlias = tuple[int, int]
+
+PARABOLA = np.array([-2, 3, 6, 7, 6, 3, -2]) / 21  # Savitzky and Golay's weights for one through seven values
 
 
 @inner_kernel
@@ -152,7 +154,7 @@ def running_mean_of_vectors(vectors: Complexes, spread: float) -> Complexes:
 
 def smoothed_outline(xy: Points) -> Points:
     """By a parabola through each seven of its evenly spaced vertices, which does not shrink it as a mean would."""
-    return signal.savgol_filter(xy, 7, 2, axis=0, mode="wrap")
+    return ndimage.convolve1d(xy, PARABOLA, axis=0, mode="wrap")
 
 
 @brief_kernel

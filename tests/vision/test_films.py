@@ -9,6 +9,7 @@ import contourkit as ck
 from contourkit.droplets import swarms
 from contourkit.vision import crowd, outlines, search
 from tests.droplets.drawing import X, Y, disc, photo
+from tests.droplets.physics.test_physics import sessile
 from tests.vision.setups import with_a_lobe
 
 
@@ -36,6 +37,15 @@ def counted(monkeypatch, module, name):
     calls, function = [], getattr(module, name)
     monkeypatch.setattr(module, name, lambda *args: calls.append(args) or function(*args))
     return calls
+
+
+def test_a_free_cap_at_rest_is_fitted_once_and_keeps_its_error(monkeypatch):
+    """The best ellipse through its arc is far larger than the cap."""
+    frames = np.stack([sessile(110, has_needle=True)[0]] * 6)
+    fitted = counted(monkeypatch, outlines.traced, "fit")
+    track = ck.measure_frames(frames, rng=0)
+    assert len(fitted) <= 2
+    np.testing.assert_allclose(track.area_std, track.area_std[0].item(), rtol=0.2)
 
 
 @pytest.mark.parametrize("scene", SCENES)

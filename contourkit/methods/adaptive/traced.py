@@ -21,6 +21,7 @@ import numpy as np
 from contourkit.aliases import Floats, Points
 from contourkit.geometry.algebraic import ellipse_through
 from contourkit.geometry.averages import TUKEY, held_off
+from contourkit.geometry.conics import Five
 from contourkit.geometry.ellipse import vertex_angles
 from contourkit.geometry.polygons import evenly_spaced, moments
 from contourkit.jit import brief_kernel, kernel, step_of_kernel
@@ -155,7 +156,7 @@ def _carried_on(
     That had these `distances`, and this `variance` of its mean radius. The first factor is NaN if it does not hold.
     """
     harmonics = len(earlier.series) // 2
-    x, y, a, b, theta = ellipse_through(points)
+    x, y, a, b, theta = _frame_of(evenly_spaced(points, SECTORS)) if harmonics == FREE else ellipse_through(points)
     a, b = ((a + b) / 2, (a + b) / 2) if harmonics == CIRCLE else (a, b)
     series = np.zeros(len(earlier.series))
     series[0] = 1
@@ -172,6 +173,19 @@ def _carried_on(
     towards_x = math.atan2(-a * math.sin(theta), b * math.cos(theta))
     xy = vertices(curve, even_waves(towards_x, n_angles, harmonics))
     return curve, xy, widening if is_as_close and is_as_sure else math.nan, growth
+
+
+@step_of_kernel
+def _frame_of(vertices: Points) -> Five:
+    """That which `through` gave the key fit. In any other, its prior and its variance would mean something else."""
+    _, x, y, _, _, _ = moments(vertices)
+    xx = mixed = yy = 0.0
+    for i in range(len(vertices)):
+        dx, dy = vertices[i, 0] - x, vertices[i, 1] - y
+        xx, mixed, yy = xx + dx * dx, mixed + dx * dy, yy + dy * dy
+    stretch = math.hypot(xx - yy, 2 * mixed)
+    a, b = math.sqrt((xx + yy + stretch) / len(vertices)), math.sqrt((xx + yy - stretch) / len(vertices))
+    return x, y, a, b, math.atan2(2 * mixed, xx - yy) / 2 % math.pi % math.pi
 
 
 @step_of_kernel

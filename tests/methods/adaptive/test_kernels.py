@@ -8,7 +8,7 @@ from scipy.stats import norm
 
 import contourkit as ck
 from contourkit.geometry.ellipse import even_angles, from_axes, polar, stretched
-from contourkit.methods.adaptive import coverage, mixture, search
+from contourkit.methods.adaptive import coverage, mixture, search, selection, traced
 from contourkit.methods.adaptive.constraints import Measures
 from contourkit.methods.adaptive.curve import FREE, Curve
 from contourkit.methods.adaptive.mixture import chained_share
@@ -142,6 +142,12 @@ def test_the_cells_and_polarities_of_samples(seed):
     np.testing.assert_allclose(np.log(candidates[:, coverage.CELL]), log_cells[samples[:, :3]].mean(axis=1))
     outwards = np.vecdot(xy[samples[:, 0]] - candidates[:, :2], normals[samples[:, 0]])
     np.testing.assert_array_equal(candidates[:, coverage.POLARITY], np.sign(outwards))
+
+
+@given(seeds)
+def test_a_carried_free_curve_has_the_frame_of_a_full_fit(seed):
+    arc = ELLIPSE.at(np.random.default_rng(seed).uniform(0, 7) + np.linspace(0, 4, 50))
+    np.testing.assert_allclose(traced._frame_of(arc), selection.through(arc).frame)
 
 
 def test_repeats_are_dropped(scene):
