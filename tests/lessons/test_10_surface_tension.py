@@ -20,7 +20,8 @@ def test_a_speck_moves_least_squares_and_not_the_robust_fit(lesson):
 
 def test_a_small_drop_tells_less(lesson):
     small, large = (lesson.tension_of(radius, 0, True).surface_tension_std.item() for radius in (0.6, 1.4))
-    lesson.says(f"is {small / large:.0f} times as wide")
+    lesson.says("is over twice as wide")
+    assert 2 < small / large < 3
 
 
 def test_tension(lesson):
