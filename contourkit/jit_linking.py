@@ -37,8 +37,7 @@ class CalleeCompiler(Compiler):
         self.state.flags.no_compile = self.state.flags.no_cpython_wrapper = True
         self.state.library = _Unbuilt(context.codegen(), function.__qualname__)
         result = super().compile_extra(function)
-        stand_in = (
-            object().__sizeof__
-        )  # Numba files a kernel under its entry point, which must be some built-in function
+        # Numba files a kernel under its entry point, which must be some built-in function.
+        stand_in = object().__sizeof__
         context.insert_user_function(stand_in, result.fndesc, [result.library])
         return result._replace(entry_point=stand_in)

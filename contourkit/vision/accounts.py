@@ -260,8 +260,9 @@ def _best_of_kind(
     length = TAIL - BEYOND + stretch.n_sound // 2 * RUNS_ALONG_PATH[kind]
 
     best = Trial(to_beat, 0, i, j)
-    is_hopeless = without_skew + (2 * length + i + j) * BEST_SCORE <= to_beat
-    for account in range(FIRST_OF_KIND[kind], 0 if is_hopeless else FIRST_OF_KIND[kind + 1]):
+    if without_skew + (2 * length + i + j) * BEST_SCORE <= to_beat:  # even with two perfect tails
+        return best
+    for account in range(FIRST_OF_KIND[kind], FIRST_OF_KIND[kind + 1]):
         if not _is_worth_drawing(field, radius, one, other, chord, account):
             continue
         without_tails = without_skew - MIN_SCORE * width / field.spacing * SKEWS[account]

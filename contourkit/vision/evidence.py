@@ -177,8 +177,10 @@ def _is_pinched(path: Path, is_own: Mask) -> bool:
     points, count = path.points, len(is_own)
     notches = []
     for start, stop in arcs_in(inverse(both(is_own, inverse(path.kinks)))):
+        if stop - start > 6 * BLUR:  # which is too long for a notch
+            continue
         total = 0.0
-        for i in range(start - 1, stop + 1 if stop - start <= 6 * BLUR else start - 1):
+        for i in range(start - 1, stop + 1):
             before, here, after = points[(i - 1) % count], points[i % count], points[(i + 1) % count]
             turn = (after - here) * (here - before).conjugate()
             total += math.atan2(turn.imag, turn.real)

@@ -45,8 +45,11 @@ def close_as_ellipse(gradient: Gradient, path: Path, guess: Points) -> tuple[Mas
     for start, stop in arcs_in(inverse(is_own)):
         kind = FADED
         for i in range(start, stop):
-            is_cut = math.isnan(slope_at(gradient.slopes, place_of(gradient, path.points[i])).real)
-            kind = AT_BORDER if is_cut or kind == AT_BORDER else AT_NEIGHBOUR if outside[i] < shade else kind
+            if math.isnan(slope_at(gradient.slopes, place_of(gradient, path.points[i])).real):
+                kind = AT_BORDER
+                break
+            if outside[i] < shade:
+                kind = AT_NEIGHBOUR
         if stop - start > BLUR or kind != FADED:
             closures.append(closure_over(path.points, start - 1, stop, kind))
     return is_own, packed([one.kind for one in closures], [one.way for one in closures])

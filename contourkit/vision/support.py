@@ -75,10 +75,10 @@ def close(gradient: Gradient, path: Path, given: Given) -> tuple[Mask, PackedGap
     for i in range(len(places)):
         places[i] = place_of(gradient, places[i])
     seen, is_sound = seen_and_sound(path)
-    path = Path(places, path.spacing / gradient.step, path.scores, seen, path.turns, path.kinks, path.typical)
-    setting = setting_of(gradient.slopes, gradient.texture, path, is_sound)
     if not n_true(is_sound):
         return is_sound, no_gaps()
+    path = Path(places, path.spacing / gradient.step, path.scores, seen, path.turns, path.kinks, path.typical)
+    setting = setting_of(gradient.slopes, gradient.texture, path, is_sound)
     known = on_surface(setting, place_of(gradient, foot), up, is_fixed)
 
     breaks = [arc for arc in arcs_in(inverse(is_sound)) if known.gain < 0 or not overlap(arc, known.taken, len(places))]
@@ -205,7 +205,9 @@ def _parted(path: Path, closures: list[Closure]) -> tuple[Mask, PackedGaps]:
     is_own = path.seen.copy()
     for kind, way, taken, _ in closures:
         fill(is_own, taken, False)
-        for step in range(1, WITHIN if closes(kind) else 0):
+        if not closes(kind):
+            continue
+        for step in range(1, WITHIN):
             for i in ((taken[0] - step) % count, (taken[1] - 1 + step) % count):
                 is_own[i] &= is_on_drops_side(path.points[i], way[0], way[-1])
     in_order = [one for i in range(count) for one in closures if one.taken[0] in (i, i - count)]

@@ -61,7 +61,8 @@ ANGLES = np.radians([(account.first, account.second) for account in ACCOUNTS])
 HEADINGS = np.exp(1j * ANGLES)
 FACES = np.array([account.face for account in ACCOUNTS])
 BENDS = np.where(KINDS == NEIGHBOUR, np.cos(ANGLES[:, 0]), 0)  # half of the chord, over the circle's radius
-RUNS_ALONG_PATH = True, False, True, False, True  # by kind. Such a tail is as long as what it takes from the path.
+# By kind. Such a tail is as long as what it takes from the path.
+RUNS_ALONG_PATH = tuple(kind in (MIRROR, BASE, NEIGHBOUR) for kind in range(len(MIN_KINKS)))
 KINK_COSINES = np.cos(np.radians([MIN_KINKS[account.kind] for account in ACCOUNTS]))
 KINK_SPANS = np.where(KINDS == NEEDLE, TAIL // 2, BLUR)  # points. A drop's neck may curve on to its needle.
 DIRECTIONS = np.exp(1j * np.radians(np.arange(0, 360, 10)))
@@ -117,7 +118,9 @@ def is_led(field: Field, contact: complex, angle: float, way: int, leads: np.nda
 
     Few tails need then be drawn. The `leads` keep the answer for each of the `DIRECTIONS`.
     """
-    k = np.uint64(int(angle * (len(DIRECTIONS) / math.tau) + 2 * len(DIRECTIONS) + 1 / 2)) % np.uint64(len(DIRECTIONS))
+    count = len(DIRECTIONS)
+    place = angle * (count / math.tau) + 2 * count  # two whole turns on, so that it is positive
+    k = np.uint64(int(place + 1 / 2)) % np.uint64(count)
     if leads[k] == UNKNOWN:
         step = times(field.spacing, DIRECTIONS[k])
         near, far = contact + times(BLUR + 1 / 2, step), contact + times(2 * BLUR + 1 / 2, step)

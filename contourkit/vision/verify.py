@@ -159,8 +159,10 @@ def _away_from_closures(path: Path, gaps: PackedGaps) -> Mask:
     is_open = np.empty(len(path.points), np.bool_)
     is_open[:] = True
     for number in range(len(gaps.kinds)):
+        if not closes(gaps.kinds[number]):
+            continue
         start, end = contacts_of(gaps, number)
-        for i in range(len(is_open) if closes(gaps.kinds[number]) else 0):
+        for i in range(len(is_open)):
             along = ((path.points[i] - start) * (end - start).conjugate()).real / (norm(end - start) ** 2 + TINY)
             is_open[i] &= norm(start + min(max(along, 0.0), 1.0) * (end - start) - path.points[i]) > path.spacing / 2
     return is_open

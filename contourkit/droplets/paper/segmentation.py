@@ -201,10 +201,12 @@ def _on_drops_side(window: Window, gaps: PackedGaps) -> Mask:
     mask = np.empty((height, width), np.bool_)
     mask[:] = True
     for number in range(len(gaps.kinds)):
+        if not closes(gaps.kinds[number]):
+            continue
         start, end = contacts_of(gaps, number)
         run, rise = (end - start).real, (end - start).imag
         start = times(1 / window.step, start - complex(window.corner[0], window.corner[1]))
-        for y in range(height if closes(gaps.kinds[number]) else 0):
+        for y in range(height):
             bound = np.float32((y - start.imag) * run + start.real * rise)
             for x in range(width):
                 mask[y, x] &= np.float32(np.int32(x)) * np.float32(rise) < bound
