@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from contourkit.aliases import Points
-from contourkit.jit import brief_kernel, inner_kernel, kernel, step_of_kernel
+from contourkit.jit import brief_kernel, inner_kernel, step_of_kernel
 
 
 @brief_kernel
@@ -19,13 +19,13 @@ def moments(xy: Points) -> tuple[float, float, float, float, float, float]:
         x0, y0, x1, y1 = xy[i, 0] - xy[0, 0], xy[i, 1] - xy[0, 1], xy[i + 1, 0] - xy[0, 0], xy[i + 1, 1] - xy[0, 1]
         triangle = (x0 * y1 - x1 * y0) / 2
         area += triangle
-        sum_x += triangle * (x0 + x1) / 3
-        sum_y += triangle * (y0 + y1) / 3
-        sum_xx += triangle * (x0 * x0 + x0 * x1 + x1 * x1) / 6
-        sum_xy += triangle * (2 * x0 * y0 + x0 * y1 + x1 * y0 + 2 * x1 * y1) / 12
-        sum_yy += triangle * (y0 * y0 + y0 * y1 + y1 * y1) / 6
-    x, y = sum_x / area, sum_y / area
-    xx, mixed, yy = sum_xx / area - x * x, sum_xy / area - x * y, sum_yy / area - y * y
+        sum_x += triangle * (x0 + x1)
+        sum_y += triangle * (y0 + y1)
+        sum_xx += triangle * (x0 * x0 + x0 * x1 + x1 * x1)
+        sum_xy += triangle * (2 * x0 * y0 + x0 * y1 + x1 * y0 + 2 * x1 * y1)
+        sum_yy += triangle * (y0 * y0 + y0 * y1 + y1 * y1)
+    x, y = sum_x / (3 * area), sum_y / (3 * area)
+    xx, mixed, yy = sum_xx / (6 * area) - x * x, sum_xy / (12 * area) - x * y, sum_yy / (6 * area) - y * y
     return area, xy[0, 0] + x, xy[0, 1] + y, xx, mixed, yy
 
 
@@ -105,7 +105,7 @@ def _foot(xy: Points, side: int, x: float, y: float) -> tuple[float, float]:
     return (dx - part * run) ** 2 + (dy - part * rise) ** 2, part
 
 
-@kernel
+@brief_kernel
 def nearest(xy: Points, points: Points) -> tuple[np.ndarray, np.ndarray]:
     """Each point's distance from the polygon, and the share of the way round at which it is nearest; NaN for NaN.
 

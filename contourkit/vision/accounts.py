@@ -51,6 +51,8 @@ SKEWS = np.abs(np.sin(ANGLES @ [1 / 2, -1 / 2]))  # by which a needle is not squ
 # easily matched by a neighbour's circle.
 LOSS_FACTORS = np.where(np.arange(len(PRICES)) == NEIGHBOUR, 2, 1.15)
 MAX_TAKEN = 0.6  # of the drop's edge: a reflection is half of it
+# The contacts of a side, from its last sound point outwards and inwards. A good account found early rules out most.
+LIKELIEST_FIRST = np.argsort(np.abs(np.arange(CONTACTS) - BEYOND), kind="stable")
 
 
 class Closure(NamedTuple):
@@ -183,8 +185,8 @@ def _best_trials(
 ) -> tuple[Trial, Trial]:
     """The best of all, and the best mirror. Where none is better than chance, the gain is that."""
     best = mirror = Trial(by_chance, 0, 0, 0)
-    for i in range(CONTACTS):
-        for j in range(CONTACTS):
+    for i in LIKELIEST_FIRST:
+        for j in LIKELIEST_FIRST:
             if math.isinf(one.gains[i] + other.gains[j]):
                 continue
             step = other.flank[j] - one.flank[i]

@@ -97,13 +97,13 @@ def paired(
         return {column: known[row] for row, column in zip(choosers, chosen, strict=True)}
 
     # Each drop also has a column of its own, which stands for no sighting. The solver takes 0 for no edge.
-    each = np.arange(len(known))
-    rows = np.r_[choosers, each].astype(np.int32)
-    columns = np.r_[chosen, len(xy) + each].astype(np.int32)
     was_missed = np.array([abs(now.position - drop.last_seen) > 1 for drop in known])[:, None]
     costs = shifts**2 + changes**2 + DOUBTED_COST * ~is_sure + MISSED_COST * was_missed
-    costs = 1 + np.r_[costs[is_possible], np.full(len(known), UNPAIRED_COST)]
-    matched = min_weight_full_bipartite_matching(csr_array((costs, (rows, columns))))
+    costs = 1 + np.column_stack([costs, np.full(len(known), UNPAIRED_COST)])
+    columns = np.column_stack([nearest, len(xy) + np.arange(len(known))]).astype(np.int32)
+    is_edge = np.column_stack([is_possible, np.ones(len(known), bool)])
+    starts = np.append(0, is_edge.sum(axis=1).cumsum()).astype(np.int32)
+    matched = min_weight_full_bipartite_matching(csr_array((costs[is_edge], columns[is_edge], starts)))
     return {column: known[row] for row, column in zip(*matched, strict=True) if column < len(xy)}
 
 

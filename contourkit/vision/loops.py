@@ -159,27 +159,27 @@ def smoothed_outline(xy: Points) -> Points:
 
 @brief_kernel
 def running_median(values: np.ndarray, reach: int) -> np.ndarray:
-    """Of each value and `reach` more each way. The window is kept in order, as by an insertion sort."""
+    """Of each value and `reach` more each way. The window is kept in order, by loops that have no branch."""
     count = len(values)
     size = 2 * reach + 1
-    window = np.empty(size)
+    window, rest = np.empty(size + 1), np.empty(size + 1)
+    window[:] = math.inf
+    rest[0] = -math.inf
     medians = np.empty(count)
-    for step in range(count + size - 1 if count else 0):
-        entering = values[(step - reach) % count]
-        if step < size:
-            hole = step
-        else:
-            leaving = values[(step - reach - size) % count]
-            hole = 0
-            for k in range(size):
-                hole += window[k] < leaving
-            while hole < size - 1 and window[hole + 1] < entering:
-                window[hole] = window[hole + 1]
-                hole += 1
-        while hole > 0 and window[hole - 1] > entering:
-            window[hole] = window[hole - 1]
-            hole -= 1
-        window[hole] = entering
-        if step >= size - 1:
-            medians[step - size + 1] = window[reach]
+    if not count:
+        return medians
+    ahead = behind = -reach % count
+    for step in range(count + size - 1):
+        entering = values[ahead]
+        ahead = ahead + 1 if ahead + 1 < count else 0
+        leaving = math.inf
+        if step >= size:
+            leaving = values[behind]
+            behind = behind + 1 if behind + 1 < count else 0
+        for k in range(size):
+            rest[k + 1] = window[k] if window[k] < leaving else window[k + 1]
+        for k in range(size):
+            lesser = rest[k + 1] if rest[k + 1] < entering else entering
+            window[k] = lesser if lesser > rest[k] else rest[k]
+        medians[max(step - size + 1, 0)] = window[reach]
     return medians

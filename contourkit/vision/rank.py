@@ -11,6 +11,7 @@ from scipy.spatial import KDTree
 from skimage.measure import points_in_poly
 
 from contourkit.aliases import Points
+from contourkit.geometry.averages import median
 from contourkit.geometry.polygons import nearest
 from contourkit.vision.evidence import ROUGH
 from contourkit.vision.gaps import CLOSING, LINES, TOUCHING, UNEXPLAINED, Line
@@ -75,7 +76,7 @@ def shares_edge(one: Candidate | Trace, drop: Trace) -> bool:
     if one.dark != drop.dark:
         return False
     distances = nearest(drop.outline, np.ascontiguousarray(one.points))[0]
-    return bool(np.median(distances) < max(drop.profile.width / 2, drop.evidence.path.spacing))
+    return bool(median(distances) < max(drop.profile.width / 2, drop.evidence.path.spacing))
 
 
 def holds(drop: Trace, points: Points) -> bool:

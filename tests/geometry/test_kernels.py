@@ -106,3 +106,4 @@ def test_selection_among_values_with_ties(seed):
     values = rng.integers(rng.integers(1, 30), size=rng.integers(1, 40)).astype(float)
     assert [averages.ranked(values, rank) for rank in range(len(values))] == sorted(values)
     assert averages.middle(values) == np.median(values)
+    assert averages.held_off(values, 3) == np.min([np.roll(values, k) for k in range(3)], axis=0).max()

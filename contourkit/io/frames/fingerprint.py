@@ -16,7 +16,7 @@ def fingerprint_of(image: np.ndarray) -> Floats:
     """The mean of each block, scaled to run from 0 to 1, so that the bit depth does not matter."""
     finite = np.nan_to_num(image, posinf=0, neginf=0) if image.dtype.kind == "f" else image
     rows, columns = (np.linspace(0, size, BLOCKS + 1).astype(int) for size in image.shape)
-    sums = np.add.reduceat(np.add.reduceat(finite, columns[:-1], 1, float), rows[:-1], 0)
+    sums = np.add.reduceat([band.sum(axis=0, dtype=float) for band in np.split(finite, rows[1:-1])], columns[:-1], 1)
     means = sums / np.outer(np.diff(rows), np.diff(columns))
     return ((means - means.min()) / (np.ptp(means) or 1)).ravel().round(4)
 

@@ -302,7 +302,7 @@ def invert(matrix: np.ndarray) -> float:
     Returns the logarithm of its determinant, which is NaN if it was not positive definite.
     """
     log_determinant = 0.0
-    pivot_row = np.empty(len(matrix))
+    pivot_row, factors = np.empty(len(matrix)), np.empty(len(matrix))
     for k in range(len(matrix)):
         pivot = matrix[k, k]
         matrix[k, k] = 1.0
@@ -312,8 +312,9 @@ def invert(matrix: np.ndarray) -> float:
             matrix[k, j] = 0.0
         matrix[k, k] = -1.0  # so that this row becomes the `pivot_row`
         for i in range(len(matrix)):
-            factor = matrix[i, k]
+            factors[i] = matrix[i, k]
             matrix[i, k] = 0.0
+        for i in range(len(matrix)):
             for j in range(len(matrix)):
-                matrix[i, j] -= factor * pivot_row[j]
+                matrix[i, j] -= factors[i] * pivot_row[j]
     return log_determinant

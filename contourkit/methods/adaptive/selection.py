@@ -132,9 +132,11 @@ def _peaks(scene: Scene, conic: Estimate, known: Known) -> list[Estimate]:
     Across a wide gap, each stray that the conic could pass through makes a peak, and EM stops at the nearest. A conic
     that is known to half the noise everywhere cannot reach another stray.
     """
+    if conic.inliers.all():
+        return [conic]
     variances, directions = np.linalg.eigh(conic.covariance)
     loosest = directions[:, -1] * np.sqrt(variances[-1])
-    if np.linalg.norm(loosest) * conic.curve.ellipse.b < conic.noise / 2 or conic.inliers.all():
+    if np.linalg.norm(loosest) * conic.curve.ellipse.b < conic.noise / 2:
         return [conic]
     found = [conic]
     for leap in LEAPS:

@@ -97,14 +97,22 @@ def covariance(estimate: Estimate) -> np.ndarray:
     lost = _lost_precisions(estimate, np.vecdot(slopes @ estimate.covariance, slopes) / shared) / shared
 
     # In the directions that make the estimate's own covariance the identity, find the share that is lost.
-    sizes, directions = _eigen(estimate.covariance)
-    root = directions * np.sqrt(sizes.clip(0))[..., None, :]
+    root = _root(estimate.covariance)
     whitened = slopes @ root
     lost_shares, blends = _eigen((whitened.mT * lost[..., None, :]) @ whitened)
     widened = root @ blends / np.sqrt((1 - lost_shares).clip(MIN_KEPT, 1))[..., None, :]
 
     degrees = np.maximum(estimate.n_inliers / estimate.inflation - estimate.freedom, 1)  # that estimated the noise
     return np.asarray(student_widening(degrees))[..., None, None] ** 2 * widened @ widened.mT
+
+
+def _root(covariances: Floats) -> Floats:
+    """Matrices whose products with their own transposes are these. Cholesky's are quickest, if they exist."""
+    try:
+        return np.linalg.cholesky(covariances)
+    except np.linalg.LinAlgError:
+        sizes, directions = _eigen(covariances)
+        return directions * np.sqrt(sizes.clip(0))[..., None, :]
 
 
 def _eigen(matrices: Floats) -> tuple[Floats, Floats]:
