@@ -165,6 +165,18 @@ def test_the_points_on_one_ellipse(seed):
 
 
 @given(seeds)
+def test_the_points_that_are_clear_of_neighbours(seed):
+    gradient = gradient_of(Window.whole(photo(disc(100, 80, 30), disc(151 + seed % 3, 80, 20), seed=seed)), 1)
+    found = path.path_through(path.strip_along(ck.Ellipse(100, 80, 30, 30).outline(), gradient, 0.1), gradient)
+    offsets = np.outer(path.BLUR * np.array([-1, 1, 2]), normals_of(found.points))
+    inside, near, far = gradient.window.at(as_xy(found.points + offsets))
+    outside = np.minimum(near, far)
+    is_clear = outside >= np.median((inside + 3 * outside)[found.seen] / 4)
+    assert not is_clear.all()
+    np.testing.assert_array_equal(overlaps._clear_of_neighbours(gradient, found, found.seen), is_clear)
+
+
+@given(seeds)
 def test_the_points_that_are_away_from_a_closure(seed):
     *_, found = scene(seed)
     xy = as_xy(found.points)
