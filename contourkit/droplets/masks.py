@@ -26,7 +26,7 @@ from contourkit.vision import crowd
 from contourkit.vision.footage import Footage, frames_at, in_runs
 from contourkit.vision.gaps import Line
 from contourkit.vision.masks import MAX_STRAY, Region, regions_in
-from contourkit.vision.outlines import CONICS, SWARM_VERTICES, Outline
+from contourkit.vision.outlines import CONICS, SWARM_VERTICES
 from contourkit.vision.search import snap
 from contourkit.vision.settings import REMEDIES, Roi, Wanted
 from contourkit.vision.verify import verify
@@ -166,5 +166,5 @@ def _as_it_is(region: Region, reader: Reader) -> Reading:
     if doubts:
         return _flagged(region, reader, "poor_fit", f"no {wanted.shape} is sure from its free edge: {doubts[0]}")
     contour = Contour(best.xy)
-    outline = Outline(best.xy, best.ellipse or contour, best, best.area_std or math.nan)
-    return Reading("ok", "", measures_of(outline, math.nan), contour.outline(settings.n_angles), attached)
+    values = measures_of(best.ellipse or contour, best.xy, best.area_std or math.nan, math.nan)
+    return Reading("ok", "", values, contour.outline(settings.n_angles), attached)

@@ -14,7 +14,6 @@ from contourkit.geometry.vectors import perpendicular, unit
 from contourkit.jit import brief_kernel
 from contourkit.vision.gaps import Gap
 from contourkit.vision.image import TINY, Window
-from contourkit.vision.outlines import Outline
 from contourkit.vision.trace import Trace
 
 # The units of each measure, with L for the unit of length, and its description. The centroid stays in pixels.
@@ -45,17 +44,13 @@ MIN_CUTS = 6
 MAX_TAPER = math.radians(2)  # between its sides. A cone has no one width.
 
 
-def measures_of(outline: Outline, morphological_area: float) -> list[float]:
-    """In pixels, and in the order of `MEASURES`."""
-    return _measures(outline.shape, outline.xy, outline.area_std, morphological_area)
-
-
 def measures_by_hand(xy: Points) -> list[float]:
     """Of an outline that a person vouches for. It has no edge points to give an error, and no region."""
-    return _measures(Contour(xy), xy, math.nan, math.nan)
+    return measures_of(Contour(xy), xy, math.nan, math.nan)
 
 
-def _measures(shape: Ellipse | Contour, xy: Points, area_error: float, morphological_area: float) -> list[float]:
+def measures_of(shape: Ellipse | Contour, xy: Points, area_error: float, morphological_area: float) -> list[float]:
+    """In pixels, and in the order of `MEASURES`."""
     radius = math.sqrt(shape.area / math.pi)
     if isinstance(shape, Ellipse):
         ellipse = shape

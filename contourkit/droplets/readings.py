@@ -67,7 +67,7 @@ class Reader:
         reading = reading._replace(energy=drop.seen * drop.energy if drop.seen > 1 / 2 or status == "ok" else math.nan)
         if outline is None or status != "ok":
             return reading
-        values = measures_of(outline, morphological_area(image, drop))
+        values = measures_of(outline.shape, outline.xy, outline.area_std, morphological_area(image, drop))
         if drop.support and drop.support.kind == "needle":
             reading = reading._replace(needle_width=needle_width(image, drop, drop.support))
         reading = reading._replace(edge_offsets=edge_offsets(xy, drop))

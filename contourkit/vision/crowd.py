@@ -113,7 +113,7 @@ def _squares_under(ellipse: Ellipse) -> Iterator[tuple[int, int]]:
 def usual_polarity(images: Iterable[Pixels], surface: Line | None) -> str:
     """That of the likeliest drops in the first of the `images` that has any. Some may be only a rim's inner edge."""
     for image in images:
-        if drops := search(image, Wanted(), None, surface):
+        if drops := search(image, Wanted(), None, surface, scope=Scope(may_be_faint=False)):
             rims = [rim for drop in drops for rim in _from_within(image, drop, surface)]
             return polarity_of(rank.without_artifacts(drops + rims))
     return "dark"
@@ -359,18 +359,18 @@ def _is_where_changed(changed: Window, candidate: Candidate) -> bool:
 
 
 def _moved(image: Pixels, drop: Trace, shift: np.ndarray, surface: Line | None) -> Trace | None:
-    """None if it has changed. The size of one that others hide is partly a guess, so it must stay as it was."""
+    """None if it has changed. The size of one that others hide must stay as it was, as nearly as its arc can tell."""
     reaches = NARROW if shift.any() else NEAR
     guess = drop.outline + shift
     is_clear = not drop.closures and (surface is None or surface.heights(guess).min() > reaches[0] * drop.radius)
     is_stiff = is_clear and (drop.is_elliptical or not drop.gaps)
-    found = trace(image, guess, drop.dark, reaches, surface, is_elliptical=is_stiff, wires=drop.wires)
+    found = trace(image, guess, drop.dark, reaches, surface, is_elliptical=is_stiff, earlier=drop)
     if found is None or not is_plausible(found):
         return None
     growth = abs(math.log(found.radius / drop.radius))
-    if found.is_elliptical or drop.is_elliptical:
-        is_exact = found.misfit < EXACT * found.evidence.gradient.step
-        return found if is_exact and growth < NARROW[0] / 4 else None
+    is_same_ellipse = found.misfit < EXACT * found.evidence.gradient.step and growth * found.seen < NARROW[0] / 4
+    if found.is_elliptical or drop.is_elliptical or (is_stiff and is_same_ellipse):
+        return found if is_same_ellipse else None
     is_alike = [gap.kind for gap in found.gaps] == [gap.kind for gap in drop.gaps]
     is_as_smooth = found.evidence.n_kinks <= drop.evidence.n_kinks
     return found if is_alike and is_as_smooth and growth < link.SIZE_CHANGE else None

@@ -19,6 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from contourkit.aliases import Complexes, Floats, Mask
+from contourkit.geometry.averages import ranked
 from contourkit.jit import brief_kernel, kernel
 from contourkit.vision.image import Window, shrunk, slopes_of
 
@@ -34,6 +35,7 @@ WEAK, STRONG = 3.0, 6.0
 MIN_STRENGTH = 0.015
 # Smoothing spreads one wild pixel over about this many. So the strongest edge is taken to be the gradient of this rank.
 SPECK = 50
+NOISE_SAMPLES = 2**16  # pixels at most, which give the noise to a hundredth or two
 LINK_REACH = 2  # pixels
 STRENGTH = 4  # its column in a row of `_crests`
 
@@ -97,9 +99,7 @@ def edges_in(window: Window, most: int | None = None) -> Edges:
     """The window's edges; of more than `most` points, the chains that are strongest in all."""
     slopes = slopes_of(window.pixels)
     magnitude = np.abs(slopes)
-    known = np.append(magnitude[magnitude >= 0], np.zeros(SPECK, np.float32))
-    quartile, strongest = np.partition(known, [len(known) // 4, -SPECK])[[len(known) // 4, -SPECK]].tolist()
-    noise = quartile / QUARTILE
+    noise, strongest = _noise_and_strongest(magnitude)
     crests, at_pixel = _crests(slopes, magnitude, max(WEAK * noise, MIN_STRENGTH * strongest))
     order, starts, closed = _chains(_successors(crests, at_pixel))
 
@@ -107,8 +107,8 @@ def edges_in(window: Window, most: int | None = None) -> Edges:
     peaks = np.maximum.reduceat(crests[order, STRENGTH], starts[:-1])
     is_kept = (counts >= MIN_CHAIN_POINTS) & (peaks > STRONG * noise)
     if most is not None:
-        ranked = np.argsort(-(peaks**2) * counts * is_kept, kind="stable")
-        is_kept[ranked[np.cumsum(counts[ranked]) - counts[ranked] > most]] = False
+        best_first = np.argsort(-(peaks**2) * counts * is_kept, kind="stable")
+        is_kept[best_first[np.cumsum(counts[best_first]) - counts[best_first] > most]] = False
     crests = crests.take(order[is_kept.repeat(counts)], axis=0)
     starts = np.concatenate([[0], counts[is_kept].cumsum()])
     closed = closed[is_kept]
@@ -117,6 +117,25 @@ def edges_in(window: Window, most: int | None = None) -> Edges:
     normals = crests[:, 2:STRENGTH].copy()
     turn = _turn(normals, *_along(starts, closed, np.arange(len(xy)), np.array([-SPAN, SPAN])))
     return Edges(xy, normals, crests[:, STRENGTH].copy(), turn, starts, closed, window.step)
+
+
+@kernel
+def _noise_and_strongest(magnitude: np.ndarray) -> tuple[float, float]:
+    """The standard deviation of the gradient's noise, and the gradient of the strongest edge."""
+    stride = 1 + magnitude.size // NOISE_SAMPLES
+    known = np.zeros(magnitude.size // stride + 2)
+    count = 1  # in case none is known
+    for i in range(0, magnitude.size, stride):
+        known[count] = magnitude.flat[i]
+        count += known[count] >= 0
+    strongest = np.zeros(SPECK)  # in rising order
+    for size in magnitude.flat:
+        place = 0
+        while place < SPECK and size > strongest[place]:
+            strongest[max(place - 1, 0)] = strongest[place]
+            strongest[place] = size
+            place += 1
+    return ranked(known[:count], count // 4) / QUARTILE, strongest[0]
 
 
 @brief_kernel

@@ -22,11 +22,11 @@ from contourkit.geometry.polygons import nearest
 from contourkit.jit import brief_kernel
 from contourkit.vision import changes, link
 from contourkit.vision.footage import Frame
-from contourkit.vision.gaps import LINES, NO_GAPS, UNEXPLAINED, Line
+from contourkit.vision.gaps import LINES, UNEXPLAINED, Line
 from contourkit.vision.image import Window, size_of
 from contourkit.vision.link import Identity, Moment
 from contourkit.vision.outlines import FitSettings
-from contourkit.vision.path import BLUR
+from contourkit.vision.path import BLUR, FAINT
 from contourkit.vision.propose import Candidate, Scope
 from contourkit.vision.rank import MAX_KINKS, UNLIKE, USUAL_MISFIT, likeness, score
 from contourkit.vision.search import is_sure, search
@@ -149,16 +149,14 @@ class Follower:
         """The state after one more frame. The drop was seen in it if that is the state's `frame`."""
         tried: list[Sighting] = []
         last = state.last
-        wires = last.trace.wires if last.status == "ok" else NO_GAPS
 
         def is_recovering(found: Sighting) -> bool:
             """A faint outline that has strayed may settle on a false edge, so a search must bear it out."""
             return last.status == "poor_fit" and found.status == "ok" and found.trace.is_faint
 
         for guess, reaches in _guesses(state, frame.position):
-            found = trace(
-                frame.image, guess, last.trace.dark, reaches, state.surface, wires=NO_GAPS if tried else wires
-            )
+            earlier = last.trace if last.status == "ok" and not tried else None
+            found = trace(frame.image, guess, last.trace.dark, reaches, state.surface, earlier=earlier)
             if found and self._is_same(found, state, frame, is_searched=False):
                 tried.append(self._verified(found, state, frame))
                 if is_recovering(tried[-1]):
@@ -227,7 +225,8 @@ class Follower:
             return is_near and model.ellipse.b / 2 < size < 3 * model.ellipse.a
 
         wanted = replace(self.wanted, polarity="dark" if model.dark else "bright")
-        near = Scope(expected, reach + 3 * model.ellipse.a, (model.ellipse.b / 2, 3 * model.ellipse.a))
+        radii = model.ellipse.b / 2, 3 * model.ellipse.a
+        near = Scope(expected, reach + radii[1], radii, may_be_faint=UNLIKE * FAINT * model.clutter > 1)
         return search(frame.image, wanted, None, state.surface, could_be, near)
 
     def _another_photograph(self, drops: list[Trace], state: Followed, frame: Frame) -> Followed:

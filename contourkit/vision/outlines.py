@@ -14,7 +14,7 @@ from contourkit.geometry.contour import Contour
 from contourkit.geometry.ellipse import Ellipse
 from contourkit.geometry.polygons import evenly_spaced, moments, nearest, way_along
 from contourkit.geometry.vectors import dot
-from contourkit.jit import brief_kernel, inner_kernel, kernel
+from contourkit.jit import brief_kernel, inner_kernel
 from contourkit.methods.adaptive import traced
 from contourkit.methods.adaptive.traced import KeyFit
 from contourkit.methods.fitting import solve
@@ -45,13 +45,15 @@ class FitSettings(NamedTuple):
 class Outline(NamedTuple):
     """The vertices `xy` of a drop's whole outline, the first in the +x direction, and the `fit` that they follow.
 
-    `area_std` is NaN if the method gives none. `key_fit` is what an adaptive fit hands on to the next frame.
+    `area_std` is NaN if the method gives none. `misses` are the distances of the traced points from the outline.
+    `key_fit` is what an adaptive fit hands on to the next frame.
     """
 
     xy: Points
     shape: Ellipse | Contour
     fit: Fit
     area_std: float
+    misses: Floats
     key_fit: KeyFit | None = None
 
 
@@ -79,7 +81,7 @@ def edge_offsets(xy: Points, trace: Trace) -> Floats:
     return _edge_offsets(xy, trace.points, trace.normals, 2 * trace.evidence.path.spacing)
 
 
-@kernel
+@brief_kernel
 def _edge_offsets(xy: Points, points: Points, normals: Floats, max_step: float) -> Floats:
     """Interpolated between each two `points` whose feet on the outline are under `max_step` apart."""
     way = way_along(xy)
@@ -113,15 +115,20 @@ def _ended(trace: Trace, fit: Fit) -> Outline:
     """The area's error is that of the part of the fit which is kept."""
     area_std = math.nan if fit.area_std is None or fit.radial_std is None else fit.area_std
     if not trace.closures:
-        return Outline(fit.xy, fit.ellipse or Contour(fit.xy), fit, area_std)
+        return _outline(trace, fit.xy, fit.ellipse or Contour(fit.xy), fit, area_std)
     xy, is_kept = _closed(np.ascontiguousarray(fit.xy), trace.packed_gaps)
     if fit.radial_std is not None:
         area_std *= float(fit.radial_std[is_kept].sum() / max(fit.radial_std.sum(), TINY))
-    return _polygon(xy, fit, area_std)
+    return _polygon(trace, xy, fit, area_std)
 
 
-def _polygon(xy: Points, fit: Fit, area_std: float) -> Outline:
-    return Outline(_evenly_from_x(xy, len(fit.xy)), Contour(xy), fit, area_std)
+def _polygon(trace: Trace, xy: Points, fit: Fit, area_std: float) -> Outline:
+    return _outline(trace, _evenly_from_x(xy, len(fit.xy)), Contour(xy), fit, area_std)
+
+
+def _outline(trace: Trace, xy: Points, shape: Ellipse | Contour, fit: Fit, area_std: float) -> Outline:
+    xy = np.ascontiguousarray(xy)
+    return Outline(xy, shape, fit, area_std, nearest(xy, trace.points)[0])
 
 
 @brief_kernel
@@ -147,23 +154,20 @@ def _noise_of(trace: Trace) -> float:
 
 
 def _cuts_a_corner(outline: Outline, trace: Trace) -> bool:
-    """Whether it misses a run of points. A series in the angle round the centre cannot follow a neck or a tail."""
-    is_whole = all(gap.closes for gap in trace.gaps)
-    missed_by = _missed_by(outline.xy, trace.points, trace.outline, is_whole)
+    """Whether it misses a run of points. A series in the angle round the centre cannot follow a neck or a tail.
+
+    Where nothing is to be bridged, a polygon's overshoot of the rough outline counts a third.
+    """
+    missed_by = held_off(outline.misses, BLUR + 1)
+    if isinstance(outline.shape, Contour) and all(gap.closes for gap in trace.gaps):
+        missed_by = max(missed_by, held_off(nearest(trace.outline, outline.xy)[0], BLUR + 1) / 3)
     return missed_by > MAX_MISS and missed_by > 5 * _noise_of(trace)
-
-
-@kernel
-def _missed_by(xy: Points, points: Points, rough: Points, is_whole: bool) -> float:
-    """The worst run of `points`. Where nothing is to be bridged, overshooting the `rough` outline counts a third."""
-    overshoot = held_off(nearest(rough, xy)[0], BLUR + 1) if is_whole else 0.0
-    return max(held_off(nearest(xy, points)[0], BLUR + 1), overshoot / 3)
 
 
 def _as_traced(trace: Trace, fit: Fit) -> Outline:
     """Through the edge points themselves, smoothed by a local parabola."""
     xy = smoothed_outline(evenly_spaced(trace.outline, 2 * len(trace.outline)))
-    return _polygon(xy, fit, _noise_of(trace) * Contour(xy).perimeter / math.sqrt(len(trace.points) / 2))
+    return _polygon(trace, xy, fit, _noise_of(trace) * Contour(xy).perimeter / math.sqrt(len(trace.points) / 2))
 
 
 @brief_kernel

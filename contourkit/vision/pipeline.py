@@ -2,7 +2,7 @@
 
 1. The subject is chosen: it is the user's guess, the drop at their `start`, or else the likeliest in a few frames.
    The film is read in *runs* of consecutive frames. The first run is searched first, and is kept in memory. Unless a
-   large drop moves there, the frames are then chosen from the whole film, so it is read twice.
+   large, plain drop moves there, the frames are then chosen from the whole film, so it is read twice.
 2. A few more frames say where its surface is, if it has one.
 3. It is followed forwards and backwards, a run of frames at a time.
 
@@ -29,6 +29,7 @@ from contourkit.vision import changes, subject
 from contourkit.vision.follow import Followed, Follower
 from contourkit.vision.footage import Footage, Frame, frames_at, in_runs
 from contourkit.vision.gaps import Line
+from contourkit.vision.propose import Scope
 from contourkit.vision.search import is_sure, snap
 from contourkit.vision.settings import REMEDIES, SearchArea
 from contourkit.vision.subject import Subject
@@ -37,9 +38,6 @@ from contourkit.vision.verify import NO_EDGE, Sighting, verify
 
 # The most frames in a run, which is the work of one task.
 RUN = 64
-# A drop in the first run ends the search only if its diameter is over this share of the frame's shorter side. A smaller
-# thing may be a speck, with the drop still to come.
-LARGE = 0.1
 # In this many runs in a row, the drop is sought afresh from the same earlier outline. So no more can be done at once.
 STAGE = 16
 SURFACE_FRAMES = 9  # in which a surface is sought. One that shows in a quarter of a film shows in two of them.
@@ -110,22 +108,23 @@ class Film:
             raise self.area.no_drop_at_start()
         (self._runs[0],) = kept(self._runs[:1])
         self._scouted = self._sizes[0]
-        chosen = self._likeliest_in(self._runs[:1])
-        is_large = chosen and 2 * chosen.drop.radius > LARGE * min(chosen.frame.image.shape)
-        if not (chosen and chosen.has_moved and is_large) and len(self._runs) > 1:
+        frames = self._worth_searching(self._runs[:1])
+        chosen = self._likeliest_in(frames, subject.obvious_in(frames[0])) if len(frames) > 1 else None
+        if not (chosen and chosen.is_obvious):
             self._scouted = len(self.frames)
-            chosen = self._likeliest_in(self._runs)
+            frames = self._worth_searching(self._runs) if len(self._runs) > 1 else frames
+            chosen = self._likeliest_in(frames, Scope())
         if chosen and chosen.rival:
             problem = f"In frame {chosen.frame.number}, {self._in_words(chosen.drop)} was measured, but "
             problem += f"{self._in_words(chosen.rival)} is nearly as likely."
             self.doubts.append(Advice(problem, "Say which you mean with {start} or {guess}."))
         return chosen
 
-    def _likeliest_in(self, runs: list[Delayed]) -> Subject | None:
-        frames = self._worth_searching(runs)
+    def _likeliest_in(self, frames: list[Frame], scope: Scope) -> Subject | None:
         tasks = []
         for frame in frames:
-            given = frame, [other for other in frames if other is not frame], self.follower.wanted, self.baseline
+            others = [other for other in frames if other is not frame]
+            given = frame, others, self.follower.wanted, self.baseline, scope
             tasks.append(dask.delayed(subject.scored_drops)(*map(_as_it_is, given)))
         return subject.likeliest(compute(tasks, False, "frame"))
 

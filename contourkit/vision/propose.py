@@ -9,11 +9,13 @@ There are four searches on an image pyramid, since each finds what the others mi
 - *rings* round which the gradient points the same way, however faint it is at any one pixel.
 
 A level looks for drops of a few sizes only. Noise, texture and blur then look much the same whatever the drop's size.
-Ellipses and loops are sought on every level, rings on the smaller levels, and blobs on one. In a crowd, only ellipses
-and loops are sought. If the user gave a surface, `caps_on` adds the patches that stand on it.
+Ellipses and loops are sought on every level, rings on the smaller levels, and blobs on one. In a crowd, or for a drop
+that is known to be plain, only ellipses and loops are sought. If the user gave a surface, `caps_on` adds the patches
+that stand on it.
 """
 
 import math
+import sys
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -44,6 +46,7 @@ from contourkit.vision.image import (
     as_complex,
     as_xy,
     gradient_of,
+    shrunk,
     size_of,
     slopes_across,
     smoothed,
@@ -53,14 +56,14 @@ MAX_EDGE_POINTS = 6000  # on one level, when one drop is sought. It bounds the t
 MIN_AXIS, MAX_AXIS = 2.5, 70.0  # semi-axes, in pixels of the level
 MAX_ELONGATION = 10.0  # more is a scale bar or a wire
 CORNER = math.radians(30)  # a change of turn at which a chain is cut into arcs
-# Where along an arc its five points lie: over all of it, and over parts, in case its ends run on along a support.
-PLACES = np.linspace([0.05, 0.25, 0, 0.5], [0.9, 0.75, 0.5, 1], 5)[[0, 2, 4, 1, 3]].T
-# The random samples that `Search.drawn` adds to those from arcs: the most from all the edge points, and the least
-# number of local ones for each point.
-SAMPLES = 300, 0.1
+# The parts of an arc that are sampled, since its ends may run on along a support: most of it, and then halves, quarters
+# and eighths that overlap. And where along each part its five points lie, of which the first three also give a circle.
+PARTS = [(0.05, 0.9), *((k / 2 / n, (k / 2 + 1) / n) for n in (2, 4, 8) for k in range(2 * n - 1))]
+PLACES = np.array([np.linspace(start, stop, 5)[[0, 2, 4, 1, 3]] for start, stop in PARTS])
+CELL = 3.3  # pixels of the level: three steps along a chain, as in `methods.adaptive.search`
 REFITS = 5  # after which an ellipse that lies on an edge has stopped moving
 RING_RADII = 10 * 2 ** (np.arange(6) / 6)  # pixels of the level: an octave, in steps that a ring's own width fills
-FFT_STEP = 32  # pixels. Sides are padded to multiples of it, so that the searches of a film share their filters.
+FFT_STEP = 16  # pixels. Sides are padded to multiples of it, so that the searches of a film share their filters.
 MIN_RING = 0.3  # the correlation, which noise reaches at a few places in a frame
 MAX_RING_SIDE, MAX_BLOB_SIDE = 640, 200  # pixels of the largest levels on which those are sought. They bound the time.
 BLOB_SHARES = 2.0 ** -np.arange(1.5, 8, 0.5)  # of the frame that is darker, from a third to a two-hundredth
@@ -103,11 +106,15 @@ class Proposals(NamedTuple):
 
 
 class Scope(NamedTuple):
-    """The square within `reach` of a `center`, in which drops are sought whose radii are between two bounds."""
+    """The square within `reach` of a `center`, in which drops are sought whose radii are between two bounds.
 
-    center: np.ndarray
-    reach: float
+    Unless they `may_be_faint`, their edges are plain, and so only ellipses and loops are sought.
+    """
+
+    center: np.ndarray = np.zeros(2)
+    reach: float = sys.maxsize
     radii: tuple[float, float] = (0, math.inf)
+    may_be_faint: bool = True
 
     def has(self, least: float, most: float) -> bool:
         return self.radii[0] < most and least < self.radii[1]
@@ -126,17 +133,19 @@ def propose(
     blobs: list[Candidate] = []
     rings: list[Candidate] = []
     boxes = [np.empty((0, 4))]
-    scope = scope or Scope(np.zeros(2), max(image.shape))
+    scope = scope or Scope()
     for whole in pyramid(Window.cut(image, scope.center - scope.reach, scope.center + scope.reach)):
         if not whole.pixels.size:
             break
+        if not scope.may_be_faint and scope.radii[0] / (2 * whole.step) > 2 * MIN_AXIS:
+            continue  # the next level shows the least of them amply
         level = whole if start is None else whole.round(start, 2 * MAX_AXIS)
         edges = edges_in(level, per_level and MAX_EDGE_POINTS)
         ellipses += _ellipses(edges, per_level, start)
         loops += _loops(edges)
-        if per_level and scope.has(RING_RADII[0] * level.step, 2 * RING_RADII[0] * level.step):
+        if per_level and scope.may_be_faint and scope.has(RING_RADII[0] * level.step, 2 * RING_RADII[0] * level.step):
             rings += _rings(level, per_level, start)
-        if per_level:
+        if per_level and scope.may_be_faint:
             blobs += _blobs(level)
         boxes.append(captions_in(edges))
     captions = np.vstack(boxes)
@@ -153,8 +162,8 @@ def _ellipses(edges: Edges, count: int | None, start: np.ndarray | None) -> list
     if len(edges.xy) < 2 * len(PLACES[0]):
         return []
     known = Known("ellipse", min_radius=MIN_AXIS * edges.step, max_radius=MAX_AXIS * edges.step)
-    search = Search(edges.xy, edges.step, known, 0, edges.normals)  # one seed, so that the frame alone decides
-    pool = np.vstack([search.through(_samples(edges)), search.drawn(min(SAMPLES[0], len(edges.xy)), SAMPLES[1])])
+    search = Search(edges.xy, edges.step, known, 0, edges.normals, CELL * edges.step)
+    pool = search.through(_samples(edges))
     if start is not None:
         pool = pool[length(pool[:, :2] - start) < (1 + MAX_TWIN_DISTANCE) * pool[:, 2]]
     pool = search.refitted(_best(search, pool, count and 2 * count, edges.step), REFITS)
@@ -162,15 +171,14 @@ def _ellipses(edges: Edges, count: int | None, start: np.ndarray | None) -> list
 
 
 def _samples(edges: Edges) -> np.ndarray:
-    """Rows of five points from each arc between corners, if it bends by more than a corner does."""
+    """Rows of five points from the `PARTS` of each arc between corners, where they bend by more than a corner does."""
     usual_turn = (edges.turn[edges.along(-2 * SPAN)] + edges.turn[edges.along(2 * SPAN)]) / 2
     is_corner = np.minimum(np.abs(edges.turn - usual_turn), np.abs(edges.turn)) > CORNER
     cuts = np.union1d(edges.starts, np.flatnonzero(np.diff(is_corner)) + 1)
-    counts = np.diff(cuts)
-    bends = np.add.reduceat(np.abs(edges.turn), cuts[:-1]) / (2 * SPAN)
-    is_arc = (counts > 2 * SPAN) & (bends > CORNER)
-    places = cuts[:-1][is_arc, None, None] + np.rint(PLACES * (counts[is_arc, None, None] - 1)).astype(int)
-    return places.reshape(-1, PLACES.shape[1])
+    samples = (cuts[:-1, None, None] + np.rint(PLACES * (np.diff(cuts)[:, None, None] - 1)).astype(int)).reshape(-1, 5)
+    first, last = samples[:, 0], samples[:, 2]
+    bends = np.abs(edges.turn).cumsum() / (2 * SPAN)
+    return samples[(last - first > SPAN) & (bends[last] - bends[first] > CORNER / 2)]
 
 
 def _best(search: Search, pool: np.ndarray, count: int | None, step: float) -> np.ndarray:
@@ -290,24 +298,23 @@ def caps_on(image: Pixels, surface: Line) -> list[Candidate]:
 
 
 def _rings(level: Window, count: int, start: np.ndarray | None) -> list[Candidate]:
-    """The peaks of the correlation between rings of outward arrows and the gradient, scaled to about unit length."""
+    """The peaks of the correlation between rings of outward arrows and the gradient, scaled to about unit length.
+
+    That varies slowly from pixel to pixel, so it is correlated at half the resolution.
+    """
     if min(level.pixels.shape) < 2 * RING_RADII[0] or level.pixels.size > MAX_RING_SIDE**2:
         return []
     gradient = gradient_of(level, 1)
     directions = np.nan_to_num(gradient.slopes * (1 / (np.abs(gradient.slopes) + np.float32(gradient.texture + TINY))))
     arrows = gradient._replace(slopes=directions)
-    height, width = directions.shape
-    sides = (FFT_STEP * math.ceil((side + RING_RADII[-1]) / FFT_STEP) for side in (height, width))
-    shape = tuple(fft.next_fast_len(side, real=True) for side in sides)
-    down, across, transforms = _ring_transforms(*shape)
-    divergence = 1j * (across * fft.rfft2(directions.real, shape) + down * fft.rfft2(directions.imag, shape))
-    scores = np.array([fft.irfft2(divergence * ring, shape)[:height, :width] for ring in transforms])
+    across, down = (shrunk(level._replace(pixels=part.copy()), 2) for part in (directions.real, directions.imag))
+    scores = _ring_correlations(across.pixels, down.pixels)
 
     rings = []
     for sign in (1, -1):
         best = scores.max(axis=0) if sign > 0 else -scores.min(axis=0)
-        rows, columns = np.divmod(np.flatnonzero(_peaks_of(best)), width)
-        centers = level.corner + level.step * np.column_stack([columns, rows])
+        rows, columns = np.divmod(np.flatnonzero(_peaks_of(best)), best.shape[1])
+        centers = across.corner + across.step * np.column_stack([columns, rows])
         radii = level.step * RING_RADII[(sign * scores[:, rows, columns]).argmax(axis=0)]
         is_near = np.ones(len(rows), bool) if start is None else length(centers - start) < radii
         for peak in np.flatnonzero(is_near)[np.argsort(-best[rows, columns][is_near], kind="stable")][:count]:
@@ -322,19 +329,29 @@ def _rings(level: Window, count: int, start: np.ndarray | None) -> list[Candidat
     return rings
 
 
+def _ring_correlations(across: Floats, down: Floats) -> Floats:
+    """For each radius, with a field of arrows that has these two components."""
+    height, width = across.shape
+    sides = (FFT_STEP * math.ceil((side + RING_RADII[-1] / 2) / FFT_STEP) for side in (height, width))
+    shape = tuple(fft.next_fast_len(side, real=True) for side in sides)
+    k_down, k_across, transforms = _ring_transforms(*shape)
+    divergence = 1j * (k_across * fft.rfft2(across, shape) + k_down * fft.rfft2(down, shape))
+    return fft.irfft2(divergence * transforms, shape)[:, :height, :width]
+
+
 @kernel
 def _peaks_of(correlations: Floats) -> Mask:
-    """Where they are over `MIN_RING`, and the greatest within `SPAN` each way."""
+    """Where they are over `MIN_RING`, and greater than at any neighbouring pixel."""
     height, width = correlations.shape
-    is_peak = np.empty((height, width), np.bool_)
+    is_peak = np.zeros((height, width), np.bool_)
     for y in range(height):
         for x in range(width):
             here = correlations[y, x]
-            is_greatest = here > MIN_RING
-            for row in range(max(y - SPAN, 0), min(y + SPAN + 1, height) if is_greatest else 0):
-                for column in range(max(x - SPAN, 0), min(x + SPAN + 1, width) if is_greatest else 0):
-                    is_greatest &= here >= correlations[row, column]
-            is_peak[y, x] = is_greatest
+            if here > MIN_RING:
+                is_peak[y, x] = True
+                for row in range(max(y - 1, 0), min(y + 2, height)):
+                    for column in range(max(x - 1, 0), min(x + 2, width)):
+                        is_peak[y, x] &= here >= correlations[row, column]
     return is_peak
 
 
@@ -344,4 +361,5 @@ def _ring_transforms(height: int, width: int) -> tuple[np.ndarray, np.ndarray, n
     down = (math.tau * fft.fftfreq(height)[:, None]).astype(np.float32)
     across = (math.tau * fft.rfftfreq(width)).astype(np.float32)
     frequencies = np.hypot(across, down).clip(TINY)
-    return down, across, np.array([special.j1(radius * frequencies) / frequencies for radius in RING_RADII.tolist()])
+    radii = (RING_RADII / 2).tolist()
+    return down, across, np.array([special.j1(radius * frequencies) / frequencies for radius in radii])

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from contourkit.geometry.averages import median
 from contourkit.geometry.polygons import nearest
 from contourkit.vision import changes, link
 from contourkit.vision.footage import Footage, Frame
@@ -17,7 +18,7 @@ from contourkit.vision.gaps import LINES, Gap, Line
 from contourkit.vision.image import Window, as_xy
 from contourkit.vision.loops import running_median, runs_of
 from contourkit.vision.path import BLUR
-from contourkit.vision.propose import Candidate
+from contourkit.vision.propose import Candidate, Scope
 from contourkit.vision.rank import UNLIKE, holds, likeness, score
 from contourkit.vision.search import is_sure, search
 from contourkit.vision.settings import Wanted
@@ -30,6 +31,7 @@ from contourkit.vision.trace import MIN_RADIUS, WIDE, Trace, trace
 MOTION = 12
 N_COMPARED = 4  # the best drops of each frame, among which the subject is sought
 MIN_PALING = 0.05  # of the contrast. A good mirror loses about a tenth of the light.
+LARGE = 0.1  # of the frame's shorter side. A thing that is less across may be a speck.
 RIVAL = 0.6  # of the best score. A drop that has this much is nearly as likely.
 
 
@@ -48,6 +50,17 @@ class Subject(NamedTuple):
     rival: Trace | None = None
     has_moved: bool = False
 
+    @property
+    def is_obvious(self) -> bool:
+        """Whether it is large and plain, and moves. Nothing that is faint, or is still to come, would be preferred."""
+        is_large = 2 * self.drop.radius > LARGE * min(self.frame.image.shape)
+        return is_large and self.has_moved and not self.drop.is_faint
+
+
+def obvious_in(frame: Frame) -> Scope:
+    """In which to seek a subject that `is_obvious`, and anything that could rival it."""
+    return Scope(radii=(LARGE * min(frame.image.shape) / 2 / UNLIKE, math.inf), may_be_faint=False)
+
 
 def least_usual(footage: Footage, opening: Window) -> tuple[float, Frame] | None:
     """By how much some frame of a run differs most from the `opening` thumbnail of the film, and that frame.
@@ -64,19 +77,19 @@ def least_usual(footage: Footage, opening: Window) -> tuple[float, Frame] | None
     return amounts.max(), frame._replace(image=frame.image.copy())  # so that the run is not kept
 
 
-def scored_drops(frame: Frame, others: list[Frame], wanted: Wanted, surface: Line | None) -> list[Scored]:
+def scored_drops(frame: Frame, others: list[Frame], wanted: Wanted, surface: Line | None, scope: Scope) -> list[Scored]:
     """The best first. A score is raised if the drop is not the same in the `others`."""
     here = changes.thumbnail(frame.image)
     changed = [changes.change(here, changes.thumbnail(other.image)) for other in others]
 
     def weight(candidate: Candidate) -> float:
-        return MOTION**2 if any(np.median(window.at(candidate.points)) > 0 for window in changed) else 1
+        return MOTION**2 if any(median(window.at(candidate.points)) > 0 for window in changed) else 1
 
     def scored(drop: Trace) -> Scored:
         has_moved = any(changes.has_moved(drop, frame.image, other.image) for other in others)
         return Scored(score(drop, wanted.is_conic) * (MOTION if has_moved else 1), drop, frame, has_moved)
 
-    return sorted(map(scored, search(frame.image, wanted, None, surface, weight)), key=lambda one: -one.score)
+    return sorted(map(scored, search(frame.image, wanted, None, surface, weight, scope)), key=lambda one: -one.score)
 
 
 def likeliest(by_frame: list[list[Scored]]) -> Subject | None:

@@ -13,7 +13,7 @@ import numpy as np
 from contourkit.aliases import Complexes, Floats, Mask, Numbers, Points
 from contourkit.geometry.averages import middle
 from contourkit.jit import brief_kernel, inner_kernel, kernel, step_of_kernel
-from contourkit.vision.image import TINY, Window, as_complex, as_xy, levels_across
+from contourkit.vision.image import TINY, Window, as_complex, as_xy, level_at, times
 from contourkit.vision.loops import picked, running_median
 from contourkit.vision.path import moved
 
@@ -24,7 +24,8 @@ PLATEAU = 3  # samples that are averaged for a level: one and its two neighbours
 REACH = 1.2  # edge widths each way, three standard deviations of the blur, where the profile has levelled off
 MARGIN = 1.5  # pixels more, for a point that is not yet on the edge
 MAX_DEPTH = 0.7  # of the radius, past which a profile would meet the far side's blur
-MAX_PASSES = 4
+MAX_PASSES = 3
+SCOUTS = 20  # points, whose median profile gives the width to within a tenth
 SETTLED = 1.2  # a reach that wants to grow by a smaller factor is long enough
 NEIGHBOURHOOD = 1 / 8  # of the points, each way, that share their levels
 MAX_LEVEL_NOISE = 0.15  # of the contrast. A level that differs more from its neighbours' is real, and no noise.
@@ -93,35 +94,44 @@ def crossings_of(
     window: Window, points: Complexes, normals: Complexes, slack: float, radius: float
 ) -> tuple[Points, Mask, Floats, Floats]:
     """The same for kernels, with the two arrays of the profile."""
-    reach = 2 * slack + MARGIN
-    for n_passes in range(1, MAX_PASSES + 1):
-        offsets = reach * UNIT_OFFSETS
-        profiles, usual = _profiles(window, points, normals, offsets)
-        width = figures_of(offsets, usual)[2]
-        wanted = min(REACH * width + MARGIN, max(MAX_DEPTH * radius, 2 * MARGIN))
-        if reach / SETTLED < wanted < SETTLED * reach or n_passes == MAX_PASSES:
-            break
-        reach = wanted
+    offsets = _reach_of_profile(window, points, normals, slack, radius) * UNIT_OFFSETS
+    profiles, usual = _profiles(window, points, normals, offsets)
     shifts, found = _crossings(profiles, offsets, usual)
 
     # A glint or a lid beside the edge moves the crossing far more than it moves the crest, where the point was.
     usual_shift = middle(picked(shifts, found))
-    leeway = max(width / 3, slack / 2)
+    leeway = max(figures_of(offsets, usual)[2] / 3, slack / 2)
     for i in range(len(shifts)):
         shifts[i] = min(max(shifts[i], usual_shift - leeway), usual_shift + leeway)
     return as_xy(picked(moved(points, shifts, normals), found)), found, offsets, usual
 
 
 @step_of_kernel
+def _reach_of_profile(window: Window, points: Complexes, normals: Complexes, slack: float, radius: float) -> float:
+    """That at which the usual profile has levelled off. A few of the points show it."""
+    stride = max(len(points) // SCOUTS, 1)
+    points, normals = points[::stride].copy(), normals[::stride].copy()
+    reach = 2 * slack + MARGIN
+    for _ in range(MAX_PASSES):
+        offsets = reach * UNIT_OFFSETS
+        width = figures_of(offsets, _profiles(window, points, normals, offsets)[1])[2]
+        wanted = min(REACH * width + MARGIN, max(MAX_DEPTH * radius, 2 * MARGIN))
+        if reach / SETTLED < wanted < SETTLED * reach:
+            break
+        reach = wanted
+    return reach
+
+
+@brief_kernel
 def _profiles(window: Window, points: Complexes, normals: Complexes, offsets: Floats) -> tuple[Floats, Floats]:
     """The levels along the normals, by offset and by point; and the usual level at each offset."""
     profiles = np.empty((SAMPLES, len(points)))
     usual = np.empty(SAMPLES)
+    pixels, per_step, corner = window.pixels, 1 / window.step, complex(window.corner[0], window.corner[1])
     for k in range(SAMPLES):
-        levels = levels_across(window, points, normals, offsets[k])
-        usual[k] = middle(levels)
         for i in range(len(points)):
-            profiles[k, i] = levels[i]
+            profiles[k, i] = level_at(pixels, times(per_step, points[i] + times(offsets[k], normals[i]) - corner))
+        usual[k] = middle(profiles[k])
     return profiles, usual
 
 

@@ -58,19 +58,20 @@ class Given(NamedTuple):
     """What is known beforehand. Either point is NaN if there is none.
 
     The film's surface runs through the `foot`, square to `up`; it `is_fixed` if the user gave it. No gap may cut off
-    the point `inside`.
+    the point `inside`. The drop was closed between these `contacts` in the frame before, if there are any.
     """
 
     foot: complex
     up: complex
     is_fixed: bool
     inside: complex
+    contacts: Complexes
 
 
 @kernel
 def close(gradient: Gradient, path: Path, given: Given) -> tuple[Mask, PackedGaps]:
     """Which points of the path are the drop's own edge, and the gaps between them."""
-    foot, up, is_fixed, inside = given
+    foot, up, is_fixed, inside, contacts = given
     places = path.points.copy()
     for i in range(len(places)):
         places[i] = place_of(gradient, places[i])
@@ -84,6 +85,9 @@ def close(gradient: Gradient, path: Path, given: Given) -> tuple[Mask, PackedGap
     breaks = [arc for arc in arcs_in(inverse(is_sound)) if known.gain < 0 or not overlap(arc, known.taken, len(places))]
     before = [side_of(setting.field, places, seen, is_sound, start - 1, 1) for start, _ in breaks]
     after = [side_of(setting.field, places, seen, is_sound, stop, -1) for _, stop in breaks]
+    for k in range(len(breaks)):
+        _keep_near(before[k], gradient, contacts, path.spacing)
+        _keep_near(after[k], gradient, contacts, path.spacing)
     chosen = _with_wires(path, _best_of_all(setting, known, before, after, place_of(gradient, inside)))
     for k in range(len(breaks)):
         is_unexplained = total_over(seen, breaks[k]) < breaks[k][1] - breaks[k][0]
@@ -94,6 +98,18 @@ def close(gradient: Gradient, path: Path, given: Given) -> tuple[Mask, PackedGap
 
     is_own, gaps = _parted(path, chosen)
     return is_own, PackedGaps(gaps.kinds, points_at(gradient, gaps.ways), gaps.firsts)
+
+
+@brief_kernel
+def _keep_near(side: Side, gradient: Gradient, earlier: Complexes, spacing: float) -> None:
+    """If one of the `earlier` contacts is on this side's flank, rule out the contacts that are beyond its blur."""
+    is_near = np.zeros(len(side.gains), np.bool_)
+    for contact in earlier:
+        for k in range(len(is_near)):
+            is_near[k] |= norm(side.flank[k] - place_of(gradient, contact)) < BLUR * spacing
+    if n_true(is_near):
+        for k in range(len(is_near)):
+            side.gains[k] = side.gains[k] if is_near[k] else -math.inf
 
 
 @step_of_kernel

@@ -182,18 +182,20 @@ def trace(
     surface: Line | None = None,
     inside: np.ndarray | None = None,
     is_elliptical: bool = False,
-    wires: PackedGaps = NO_GAPS,
+    earlier: Trace | None = None,
 ) -> Trace | None:
     """The edge of the drop that is about where the outline `guess` is, or None if there is none.
 
     The `image` must be `usable`. `surface` and `inside` are as in `Given`. A drop in a crowd `is_elliptical`
-    wherever its edge is broken. `wires` are those of an earlier frame.
+    wherever its edge is broken. What touched it in an `earlier` frame is sought where it was.
     """
     outline = oriented(guess)
     if surface is not None and surface.is_fixed:  # what lies beyond it is moved on to it
         outline = outline - np.outer(surface.heights(outline).clip(max=0), surface.normal)
     line = (complex(*surface.point), complex(*surface.normal), surface.is_fixed) if surface else (NOWHERE, 0j, False)
-    given = Given(*line, NOWHERE if inside is None else complex(*inside))
+    wires = earlier.wires if earlier else NO_GAPS
+    contacts = [complex(*end.tolist()) for gap in earlier.closures for end in (gap.start, gap.end)] if earlier else []
+    given = Given(*line, NOWHERE if inside is None else complex(*inside), np.array(contacts, complex))
     size = size_of(outline)
     for _ in range(MAX_ROUNDS):
         if not size > MIN_RADIUS / 2:

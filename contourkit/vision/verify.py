@@ -70,8 +70,6 @@ class Shown(NamedTuple):
         The share that shows an edge, and the share of the whole way round that the longest stretch without one takes.
     is_smeared : bool
         As by motion.
-    misses : array
-        The distance of each traced point from the outline.
     spacing : float
         Of the points that were tested.
     """
@@ -80,7 +78,6 @@ class Shown(NamedTuple):
     seen: float
     longest_gap: float
     is_smeared: bool
-    misses: Floats
     spacing: float
 
 
@@ -118,7 +115,7 @@ def _shown_along(outline: Outline, trace: Trace) -> Shown:
     n_moves = math.ceil(INLIER * (outline.fit.departure or 0) / gradient.step)
     tests_all = trace.is_faint and not trace.attached
     edge = trace.profile.width, trace.profile.contrast, trace.ellipse.b, _max_width(trace)
-    return _shown(gradient, typical, oriented(outline.xy), trace.points, n_moves, trace.packed_gaps, tests_all, edge)
+    return _shown(gradient, typical, oriented(outline.xy), n_moves, trace.packed_gaps, tests_all, edge)
 
 
 @kernel
@@ -126,7 +123,6 @@ def _shown(
     gradient: Gradient,
     typical: float,
     xy: Points,
-    traced: Points,
     n_moves: int,
     gaps: PackedGaps,
     tests_all: bool,
@@ -151,7 +147,7 @@ def _shown(
     across = slopes_across(gradient, path.points, normals, 0.0)
     is_smeared = _is_smeared(path.seen, across, inside, outside, contrast, max_width / gradient.step)
     share = n_true(seen) / n_true(is_open)
-    return Shown(significance, share, longest_gap, is_smeared, nearest(xy, traced)[0], path.spacing)
+    return Shown(significance, share, longest_gap, is_smeared, path.spacing)
 
 
 @step_of_kernel
@@ -170,11 +166,11 @@ def _away_from_closures(path: Path, gaps: PackedGaps) -> Mask:
 
 def _why_clipped(trace: Trace, xy: Points, frame_shape: tuple[int, ...]) -> str | None:
     """An outline within a pixel of the outermost ones may go on past them. So does a drop that is dark there."""
-    left, top, right, bottom = bounds(np.ascontiguousarray(xy))
+    left, top, right, bottom = bounds(xy)
     if min(left, top) >= 1 and right <= frame_shape[1] - 2 and bottom <= frame_shape[0] - 2 and not trace.is_cut:
         return None
     is_outside = ((xy < 1) | (xy > np.array(frame_shape[::-1]) - 2)).any(axis=1)
-    share = max(is_outside.mean(), trace.share_of("border"))
+    share = is_outside.mean() or trace.share_of("border")
     cuts = [gap for gap in trace.gaps if gap.kind == "border"]
     beyond = np.reshape([(gap.start + gap.end) / 2 - trace.radius / 2 * gap.line.normal for gap in cuts], (-1, 2))
     beyond = beyond[((beyond < 0) | (beyond > frame_shape[::-1])).any(axis=1)]
@@ -225,17 +221,19 @@ def _is_smeared(
 
 
 def _why_poor(trace: Trace, outline: Outline, shown: Shown, wanted: Wanted) -> str | None:
-    if not is_simple(np.ascontiguousarray(outline.xy)):
+    if not is_simple(outline.xy):
         return "the outline crosses itself"
-    return _why_unseen(trace, outline, shown, wanted) or _why_astray(trace, outline, shown)
+    return _why_unseen(trace, outline, shown, wanted) or _why_astray(trace, outline)
 
 
 def _why_unseen(trace: Trace, outline: Outline, shown: Shown, wanted: Wanted) -> str | None:
     """Whether the image shows too little edge along the outline."""
     if not shown.significance > MIN_SIGNIFICANCE:
         return NO_EDGE
-    if shown.seen < MIN_SEEN / (2 if wanted.shape == "circle" else 1):
-        return f"only {shown.seen:.0%} of the outline shows an edge"
+    # An ellipse that is drawn on from an arc may graze other things' edges, which are no evidence for it.
+    seen = min(shown.seen, trace.seen) if trace.is_elliptical else shown.seen
+    if seen < MIN_SEEN / (2 if wanted.shape == "circle" else 1):
+        return f"only {seen:.0%} of the outline shows an edge"
     if wanted.is_conic:
         return None
     max_gap = MAX_OVERLAP if trace.is_elliptical else MAX_FREE_GAP if outline.fit.shape == "free" else MAX_CONIC_GAP
@@ -264,7 +262,7 @@ def _longest_gap(is_hidden: Mask) -> float:
     return longest / len(joined)
 
 
-def _why_astray(trace: Trace, outline: Outline, shown: Shown) -> str | None:
+def _why_astray(trace: Trace, outline: Outline) -> str | None:
     """Whether the edge is no one drop's, or the outline does not keep to it."""
     fit = outline.fit
     departure = fit.departure or 0
@@ -274,7 +272,7 @@ def _why_astray(trace: Trace, outline: Outline, shown: Shown) -> str | None:
         return f"the edge departs from the {fit.shape} by {departure / trace.radius:.0%} of the radius"
     by_blur = trace.profile.width * (1 / 4 + 2 * trace.clutter)
     tolerance = max(by_blur, 3 / 4 * trace.evidence.path.spacing) + INLIER * departure
-    if (astray := np.count_nonzero(shown.misses > tolerance) / len(trace.points)) > MAX_ASTRAY:
+    if (astray := np.count_nonzero(outline.misses > tolerance) / len(trace.points)) > MAX_ASTRAY:
         return f"{astray:.0%} of the edge points are over {tolerance:.2g} px from the {fit.method} outline"
     if (error := outline.area_std / outline.shape.area) > MAX_AREA_ERROR:
         return f"the area is uncertain by {error:.1%}"

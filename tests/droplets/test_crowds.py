@@ -1,11 +1,18 @@
 """What is a drop in a crowd and what is not, and which drops count in its sizes."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import xarray as xr
+from PIL import Image, ImageDraw, ImageFont
 
 import contourkit as ck
 from contourkit.vision import crowd
+from contourkit.vision.gaps import Gap
+from contourkit.vision.outlines import FitSettings
+from contourkit.vision.settings import Wanted
+from contourkit.vision.verify import verify
 from tests.droplets.drawing import X, Y, disc, photo
 from tests.vision.setups import cover
 
@@ -46,6 +53,22 @@ def test_a_bubble_that_comes_to_two_points_is_whole():
 def test_a_scale_bar_is_no_drop():
     bar = cover(np.minimum(40 - abs(X - 60), 5 - abs(Y - 140)))
     np.testing.assert_allclose(diameters(ck.measure_drops(photo(*TWO, bar))), [70, 80], rtol=0.01)
+
+
+def test_widely_spaced_digits_are_no_drops():
+    picture, font = Image.fromarray(photo(*TWO)), ImageFont.load_default(28)
+    for place, digit in enumerate("08090"):
+        ImageDraw.Draw(picture).text((20 + 40 * place, 122), digit, 15, font, stroke_width=1)
+    np.testing.assert_allclose(diameters(ck.measure_drops(np.asarray(picture))), [70, 80], rtol=0.01)
+
+
+def test_an_ellipse_from_a_short_arc_is_not_borne_out_by_other_edges():
+    image = photo(disc(120, 80, 40))
+    whole = ck.vision.trace_edge(image, ck.Ellipse(120, 80, 40, 40))
+    count = len(whole.points) // 4
+    gap = Gap("neighbour", whole.points[count - 1], whole.points[0])
+    arc = replace(whole, points=whole.points[:count], normals=whole.normals[:count], gaps=[gap], is_elliptical=True)
+    assert verify(image, arc, Wanted(), FitSettings()).reason.startswith("only 2")
 
 
 def test_faint_dust_is_a_speck_unless_its_size_is_asked_for():
@@ -123,5 +146,5 @@ def test_the_inner_edge_of_a_rim_does_not_decide_the_polarity(monkeypatch, dark,
     image = photo(disc(120, 80, 50) - disc(120, 80, 42))
     image = image if dark else 255 - image
     inner_edge = ck.vision.trace_edge(image, ck.Ellipse(120, 80, 42, 42), "bright" if dark else "dark")
-    monkeypatch.setattr(crowd, "search", lambda *_: [inner_edge])
+    monkeypatch.setattr(crowd, "search", lambda *_, scope: [inner_edge])
     assert crowd.usual_polarity([image], None) == polarity

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 
 import contourkit as ck
-from contourkit.vision import accounts, tails
+from contourkit.vision import accounts, support, tails
 from contourkit.vision.image import Window, crest_shifts, gradient_of, slopes_across
 from contourkit.vision.loops import runs_of
 from contourkit.vision.path import BLUR, MIN_SCORE, path_through, radius_of, strip_along
@@ -34,6 +34,19 @@ def scores_of(gradient, typical, edge, way):
     return np.nan_to_num(
         across.real / np.hypot(across.real, typical) * np.cos(np.angle(across)).clip(0) ** 8 - MIN_SCORE
     )
+
+
+@given(seeds)
+def test_only_the_contacts_near_an_earlier_one_are_kept(seed):
+    gradient, setting, (side, _) = scene(seed)
+    gains, spacing = side.gains.copy(), setting.path.spacing
+    support._keep_near(side, gradient, np.array([1000j]), spacing)
+    np.testing.assert_array_equal(side.gains, gains)
+
+    earlier = side.flank[seed % CONTACTS] + 0.1
+    support._keep_near(side, gradient, np.array([1000j, earlier]), spacing)
+    is_near = abs(side.flank[:CONTACTS] - earlier) < BLUR * spacing
+    np.testing.assert_array_equal(side.gains, np.where(is_near, gains, -np.inf))
 
 
 @given(seeds)

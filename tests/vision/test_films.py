@@ -7,7 +7,8 @@ from scipy.special import ndtr
 
 import contourkit as ck
 from contourkit.droplets import swarms
-from contourkit.vision import crowd, outlines, search
+from contourkit.methods.adaptive import selection
+from contourkit.vision import crowd, outlines, propose, search
 from tests.droplets.drawing import X, Y, disc, photo
 from tests.droplets.physics.test_physics import sessile
 from tests.vision.setups import with_a_lobe
@@ -50,6 +51,8 @@ def test_a_free_cap_at_rest_is_fitted_once_and_keeps_its_error(monkeypatch):
 
 @pytest.mark.parametrize("scene", SCENES)
 def test_followed_frames_are_seldom_fitted_in_full_and_agree_with_frames_alone(scene, monkeypatch):
+    """A stretch shares its first frame's estimate of how far errors are correlated, so that is held at none."""
+    monkeypatch.setattr(selection, "inflation", lambda _: 1.0)
     frames = SCENES[scene]()
     fitted = counted(monkeypatch, outlines.traced, "fit")
     track = ck.measure_frames(frames, rng=0)
@@ -62,8 +65,7 @@ def test_followed_frames_are_seldom_fitted_in_full_and_agree_with_frames_alone(s
     np.testing.assert_array_equal(track.attached, in_full.attached)
     for name, tolerance in {"area": 3e-3, "volume": 5e-3, "morphological_area": 5e-3, "width": 5e-3}.items():
         np.testing.assert_allclose(track[name], in_full[name], rtol=tolerance)
-    # A stretch shares its first frame's estimate of how far errors are correlated, which alone moves this by 40%.
-    assert 1 / 1.6 < np.median(track.area_std / in_full.area_std) < 1.6
+    assert np.median(track.area_std / in_full.area_std) == pytest.approx(1, abs=0.25)
 
 
 @pytest.mark.parametrize(
@@ -119,6 +121,23 @@ def test_a_film_of_one_drop_is_searched_three_times(monkeypatch):
     track = ck.measure_frames(film([disc(40 + 0.8 * number, 80, 25)] for number in range(200)), rng=0)
     assert (track.status == "ok").all()
     assert len(surveys) == 3
+
+
+def test_faint_things_are_sought_only_if_no_plain_drop_moves(monkeypatch):
+    sought = counted(monkeypatch, propose, "_rings")
+    ck.measure_frames(film([disc(60 + 2 * number, 80, 25)] for number in range(8)))
+    assert not sought
+    track = ck.measure_frames(film([0.03 * disc(60 + 2 * number, 80, 25)] for number in range(8)))
+    assert sought
+    np.testing.assert_allclose(track.x, 60 + 2 * np.arange(8), atol=1)
+
+
+def test_drops_that_graze_each_other_keep_their_size():
+    """Each one's blur pushes the other's edge inwards."""
+    frames = film([disc(100, 50, 25) + disc(70 + 2 * number, 101, 25)] for number in range(30))
+    diameters = ck.measure_drops(frames, polarity="dark").diameter.values
+    assert len(diameters) == 60
+    assert np.ptp(diameters) < 0.05
 
 
 def test_a_far_better_subject_that_passes_late_and_quickly_is_taken():

@@ -144,15 +144,24 @@ def test_the_offsets_of_an_edge_from_its_outline(seed):
     found = outlines._edge_offsets(circle, points, normals, 4.0)
     assert abs(np.isnan(found).sum() - np.isnan(wanted).sum()) <= 2
     assert np.nanmax(abs(found - wanted)) < 0.05
-    in_a_row = ndimage.minimum_filter1d(abs(offsets), 3, mode="wrap")
-    assert outlines._missed_by(circle, points, points, False) == pytest.approx(in_a_row.max(), abs=1e-3)
+
+
+@pytest.mark.parametrize(("side", "tolerance"), [(100, 1e-6), (700, 0.02)])
+def test_the_noise_and_the_strongest_edge(side, tolerance):
+    magnitude = np.random.default_rng(0).rayleigh(3, (side, side)).astype(np.float32)
+    magnitude[0] = np.nan
+    known = np.sort(np.append(0, magnitude[1:]))
+    noise, strongest = edges._noise_and_strongest(magnitude)
+    assert noise == pytest.approx(known[len(known) // 4] / edges.QUARTILE, rel=tolerance)
+    assert noise == pytest.approx(3, rel=0.03)
+    assert strongest == known[-edges.SPECK]
 
 
 @given(seeds)
 def test_the_loops_of_a_search(seed):
     rng = np.random.default_rng(seed)
     values = rng.normal(0, 0.2, (30, 40)).astype(np.float32)
-    is_peak = (values == ndimage.maximum_filter(values, 2 * edges.SPAN + 1)) & (values > propose.MIN_RING)
+    is_peak = (values == ndimage.maximum_filter(values, 3)) & (values > propose.MIN_RING)
     np.testing.assert_array_equal(propose._peaks_of(values), is_peak)
 
     points, others = rng.random((2, 40, 2))

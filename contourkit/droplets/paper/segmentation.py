@@ -39,12 +39,12 @@ from contourkit.geometry.ellipse import Ellipse
 from contourkit.geometry.polygons import bounds
 from contourkit.jit import brief_kernel, kernel, step_of_kernel
 from contourkit.vision.gaps import Gap, PackedGaps, closes, contacts_of
-from contourkit.vision.image import Window, shrunk, smoothed, times
+from contourkit.vision.image import WORKING_RADIUS, Window, shrunk, smoothed, times
 from contourkit.vision.trace import Trace
 
 SIGMA = 1.2  # pixels, of the smoothing before Otsu's threshold and Canny's edges
 TAPS = np.exp(-((np.arange(-4, 5) / SIGMA) ** 2) / 2).astype(np.float32) / np.float32(SIGMA * math.sqrt(math.tau))
-MAX_RADIUS = 100  # pixels. A larger drop is segmented at a lower resolution.
+MAX_RADIUS = 2 * WORKING_RADIUS  # pixels. A larger drop is segmented at a lower resolution, as it is traced.
 MARGIN, MIN_MARGIN = 0.3, 8  # round the drop, in radii and in pixels, in which wires show
 BLACK, WHITE = 2, 85  # percentiles of the window. The drop takes under half of it.
 SAMPLES = 4096  # pixels, which fix those and the threshold to about a hundredth of the contrast

@@ -16,6 +16,7 @@ Myatt et al. (2002), NAPSAC, and Chum, Matas and Kittler (2003), Locally optimiz
 
 import math
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -88,15 +89,23 @@ MAX_GROWTH = 6  # attempts
 
 
 class Sampler:
-    """Draws candidates, as the rows that `coverage` describes."""
+    """Draws candidates, as the rows that `coverage` describes. The length of a `cell` may be known for all points."""
 
-    def __init__(self, xy: Points, normals: Floats, known: Known, rng: np.random.Generator) -> None:
+    def __init__(
+        self, xy: Points, normals: Floats, known: Known, rng: np.random.Generator, cell: float | None = None
+    ) -> None:
         self.xy = np.ascontiguousarray(xy)
         self.normals = np.ascontiguousarray(normals)
         self.known = known
         self.rng = rng
-        self._tree = KDTree(xy)
-        self.cells = self._tree.query(xy, [min(CELL_NEIGHBOUR + 1, len(xy))])[0][:, 0].clip(np.finfo(float).tiny)
+        if cell is None:
+            self.cells = self._tree.query(xy, [min(CELL_NEIGHBOUR + 1, len(xy))])[0][:, 0].clip(np.finfo(float).tiny)
+        else:
+            self.cells = np.full(len(xy), cell)
+
+    @cached_property
+    def _tree(self) -> KDTree:
+        return KDTree(self.xy)
 
     def draw(self, count: int, per_point: float) -> np.ndarray:
         """From `count` global samples, and the local ones: at least `per_point` for each point of a level."""
@@ -183,11 +192,19 @@ def _describe(candidates: np.ndarray, samples: np.ndarray, xy: Points, normals: 
 class Search:
     """A search among the points `xy`. With unit `normals`, a point counts only for outlines that it faces along."""
 
-    def __init__(self, xy: Points, grid_step: float, known: Known, seed: int, normals: Floats | None = None) -> None:
+    def __init__(
+        self,
+        xy: Points,
+        grid_step: float,
+        known: Known,
+        seed: int,
+        normals: Floats | None = None,
+        cell: float | None = None,
+    ) -> None:
         normals = np.zeros_like(xy) if normals is None else normals
         self.xy = xy
         self.known = known
-        self.sampler = Sampler(xy, normals, known, np.random.default_rng(seed))
+        self.sampler = Sampler(xy, normals, known, np.random.default_rng(seed), cell)
         self.strips = Strips.of(xy, normals, self.sampler.cells)
         self.min_tolerance = grid_step / 2  # rounding alone moves a point this far
         self.unknowns = np.arange(2 * known.harmonics + 1)  # the harmonics that a refit may change
