@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -88,10 +89,10 @@ def verdict(image, mask, **settings):
 
 
 def untuned():
-    """The drop finder on other nuclei than those of Table 5. Choose no constant by this, or it stops being a test."""
+    """The drop finder on all the nuclei but those of Table 5. Choose no constant by this, or it stops being a test."""
     rows = []
     try:
-        for image, mask in nuclei(first=5):
+        for image, mask in chain.from_iterable(map(nuclei, range(1, 10))):
             y, x = np.argwhere(mask).mean(axis=0)
             radius = np.sqrt(mask.sum() / np.pi)
             by_start = verdict(image, mask, start=(x, y))

@@ -126,7 +126,11 @@ def cores():
         "simulated, 14 drops: 128": (ck.measure_drops, np.concatenate([crowd(), crowd()[::-1]] * 2)),
     }
     rows = {}
-    with TemporaryDirectory() as folder, Client(n_workers=2, threads_per_worker=1, dashboard_address=None) as client:
+    with (
+        TemporaryDirectory() as folder,
+        dask.config.set({"distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None}),
+        Client(n_workers=2, threads_per_worker=1, dashboard_address=None) as client,
+    ):
         for name, (measure, frames) in films.items():
             np.save(f"{folder}/film.npy", frames)
             run = partial(measure, f"{folder}/film.npy", progress=False)
