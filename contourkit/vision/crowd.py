@@ -27,6 +27,7 @@ from contourkit.jit import brief_kernel
 from contourkit.methods import direct
 from contourkit.vision import changes, link, rank
 from contourkit.vision.captions import is_lettering
+from contourkit.vision.follow import is_within
 from contourkit.vision.footage import Frame
 from contourkit.vision.gaps import CLOSING, LINES, Gap, Line
 from contourkit.vision.image import Window, as_xy, size_of
@@ -37,7 +38,7 @@ from contourkit.vision.propose import Candidate, Proposals, Scope, propose
 from contourkit.vision.search import search, worth_tracing
 from contourkit.vision.settings import Wanted
 from contourkit.vision.trace import MIN_RADIUS, NARROW, NEAR, WIDE, Trace, trace
-from contourkit.vision.verify import MAX_CONIC_GAP, MAX_OVERLAP, MIN_SEEN, Sighting, verify
+from contourkit.vision.verify import MAX_ASTRAY, MAX_CONIC_GAP, MAX_OVERLAP, MIN_SEEN, Sighting, verify
 
 MAX_DROPS = 20_000  # in one frame. Dense sprays and foams that can still be sized show a few thousand.
 SQUARE = 64  # pixels: the side of the squares by which neighbours are found
@@ -225,10 +226,12 @@ def _from_within(image: Pixels, candidate: Candidate | Trace, surface: Line | No
 
 
 def _alone(image: Pixels, candidate: Candidate, reaches: tuple[float, ...], surface: Line | None) -> Iterator[Trace]:
-    """Of any shape, if it touches no other drop."""
+    """Of any shape, if it touches no other drop and little of its edge has faded."""
     found = trace(image, candidate.outline, candidate.dark, reaches, surface)
-    gaps = [gap for gap in found.gaps if not (surface and gap.kind in LINES)] if found else []
-    if found and is_plausible(found) and all(_is_support(gap, found, image) for gap in gaps):
+    if found is None or not is_plausible(found) or found.share_of("faded") > MAX_ASTRAY:
+        return
+    gaps = [gap for gap in found.gaps if gap.kind != "faded" and not (surface and gap.kind in LINES)]
+    if all(_is_support(gap, found, image) for gap in gaps):
         yield found
 
 
@@ -367,8 +370,11 @@ def _moved(image: Pixels, drop: Trace, shift: np.ndarray, surface: Line | None) 
     found = trace(image, guess, drop.dark, reaches, surface, is_elliptical=is_stiff, earlier=drop)
     if found is None or not is_plausible(found):
         return None
+    if drop.seen - found.seen > MAX_CONIC_GAP or (reaches == NARROW and not is_within(found, guess)):
+        return None  # the strip has missed a part of it, since a neighbour would hide it by degrees
     growth = abs(math.log(found.radius / drop.radius))
-    is_same_ellipse = found.misfit < EXACT * found.evidence.gradient.step and growth * found.seen < NARROW[0] / 4
+    seen = max(found.seen, drop.seen)
+    is_same_ellipse = found.misfit < EXACT * found.evidence.gradient.step and growth * seen < NARROW[0] / 4
     if found.is_elliptical or drop.is_elliptical or (is_stiff and is_same_ellipse):
         return found if is_same_ellipse else None
     is_alike = [gap.kind for gap in found.gaps] == [gap.kind for gap in drop.gaps]

@@ -161,7 +161,7 @@ class Follower:
                 tried.append(self._verified(found, state, frame))
                 if is_recovering(tried[-1]):
                     break
-                if _is_as_good(tried[-1], state, RETRACE) and (reaches != NARROW or _is_within(found, guess)):
+                if _is_as_good(tried[-1], state, RETRACE) and (reaches != NARROW or is_within(found, guess)):
                     return state.seen(tried[-1], frame)
 
         searched = state.searched
@@ -267,7 +267,7 @@ def _is_as_good(found: Sighting, state: Followed, leeway: float) -> bool:
     return found.status in ("ok", state.model.status) and _flaws(found.trace) < state.usual_flaws + leeway
 
 
-def _is_within(found: Trace, guess: Points) -> bool:
+def is_within(found: Trace, guess: Points) -> bool:
     """Whether the edge keeps clear of the sides of a narrow strip, and so does not go on outside it."""
     half_width = max(NARROW[0] * size_of(guess), found.evidence.path.spacing * (BLUR + 1) / 2)
     return int(np.count_nonzero(nearest(guess, found.points)[0] > 2 / 3 * half_width)) < RETRACE * len(found.points)

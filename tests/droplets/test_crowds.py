@@ -71,6 +71,14 @@ def test_an_ellipse_from_a_short_arc_is_not_borne_out_by_other_edges():
     assert verify(image, arc, Wanted(), FitSettings()).reason.startswith("only 2")
 
 
+@pytest.mark.parametrize("jump", [5, 6, 7, 8])
+def test_a_drop_that_jumps_half_out_of_its_strip_is_found_whole(jump):
+    places = [40, 42, 44, 46 + jump]
+    drops = ck.measure_drops(np.stack([photo(disc(x, 50, 10), disc(150, 100, 20), noise=0) for x in places]))
+    np.testing.assert_allclose(drops.x[::2], places, atol=0.02)
+    assert not drops.attached.any()
+
+
 def test_faint_dust_is_a_speck_unless_its_size_is_asked_for():
     image = photo(*TWO, 0.3 * disc(115, 25, 7), disc(110, 135, 7))
     drops = ck.measure_drops(image)

@@ -32,10 +32,9 @@ def test_too_few_edges_are_worse_than_too_many(lesson):
     lesson.says(f"there are {len(few):,}, and only {among_few} are.")
 
 
-def test_one_coin_is_flagged(lesson):
-    is_ok = lesson.table.status == "ok"
-    lesson.says(f"Of the 24 coins, {is_ok.sum()} are measured")
-    assert (~is_ok).sum() == 1
+def test_every_coin_is_measured(lesson):
+    lesson.says(f"All {len(lesson.table)} coins are measured")
+    assert (lesson.table.status == "ok").all()
 
 
 def test_coins_only(lesson):
