@@ -105,7 +105,11 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 signal.signal(signal.SIGHUP, signal.SIG_DFL)
 tabulated = measuring.tabulated
 measuring.tabulated = lambda *args: signal.raise_signal(signal.SIGINT) or tabulated(*args)
-ck.measure_frames = functools.partial(ck.measure_frames, progress=lambda *_: print(flush=True) or time.sleep(300))
+def wait(*_):
+    print(flush=True)
+    for _ in range(3000):  # a signal that comes just as a sleep begins is handled only when that ends
+        time.sleep(0.1)
+ck.measure_frames = functools.partial(ck.measure_frames, progress=wait)
 """
 
 
